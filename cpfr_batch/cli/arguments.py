@@ -1,0 +1,88 @@
+"""Every command's flags and help."""
+
+from __future__ import annotations
+
+import argparse
+import datetime as dt
+from pathlib import Path
+
+from cpfr_batch.version import __version__
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="cpfr",
+        description="Consensus forecasts, exceptions and orders for retailers and their suppliers.",
+        epilog="example:\n  cpfr run sales.parquet --horizon 8",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"cpfr-batch {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str, example: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            epilog=f"example:\n  cpfr {name} {example}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+
+    run = command("run", "forecast and publish", "sales.parquet --out forecasts --horizon 8")
+    _run_options(run)
+
+    combine = command(
+        "combine",
+        "compare combinations of any forecast columns",
+        "biscuit.csv --actual actual --members F1,F2,F4,F5 --covariance forecasts",
+    )
+    combine.add_argument("table", metavar="TABLE", help="one row a period")
+    combine.add_argument("--actual", required=True, metavar="COLUMN", help="what happened")
+    combine.add_argument("--members", metavar="A,B,...", help="default: the other numeric columns")
+    combine.add_argument(
+        "--covariance",
+        choices=["errors", "forecasts"],
+        default="errors",
+        help="what the weights come from (default: errors)",
+    )
+    _plot(combine, "the curve of error against λ")
+
+    demo = command("demo", "make a synthetic chain and run the flow on it", "--out cpfr-demo")
+    demo.add_argument("--out", default="cpfr-demo", metavar="DIR", help="default: cpfr-demo")
+    _runner_options(demo, default="prefect")
+    return parser
+
+
+def _run_options(parser: argparse.ArgumentParser, *, dated: bool = True) -> None:
+    add = parser.add_argument
+    add("sales", nargs="?", metavar="SALES", help="a file, folder or glob of sku, date and units")
+    add("--config", metavar="FILE.toml", help="settings, which flags override")
+    add("--out", metavar="DIR", help="where runs are published (default: cpfr-out)")
+    add("--horizon", type=int, metavar="N", help="periods to forecast (default: 8)")
+    if dated:
+        add("--as-of", type=_date, metavar="DATE", help="run as on the morning after this day")
+    add("--period", choices=["day", "week", "month"], help="sum finer sales to this")
+    add("--plan", metavar="FILE", help="future prices, promotions and other drivers")
+    add("--preset", choices=["best", "fast"], help="fast leaves out the models that are trained")
+    _runner_options(parser, default="prefect if PREFECT_API_URL is set, else local")
+
+
+def _runner_options(parser: argparse.ArgumentParser, *, default: str) -> None:
+    add = parser.add_argument
+    add("--runner", choices=["local", "prefect", "dask"], help=f"default: {default}")
+    add("--workers", type=int, metavar="N", help="batches at once (default: one a core)")
+    add("--batch-size", type=int, metavar="N", help="series in a batch, which sets the memory")
+
+
+def _plot(parser: argparse.ArgumentParser, what: str) -> None:
+    parser.add_argument("--plot", type=Path, metavar="FILE", help=f"save {what} (png, svg or pdf)")
+
+
+def _date(text: str) -> dt.date:
+    try:
+        return dt.date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a date. Write it as 2024-06-09"
+        ) from None

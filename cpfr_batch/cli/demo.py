@@ -1,0 +1,28 @@
+"""`cpfr demo`."""
+
+from __future__ import annotations
+
+import argparse
+
+from cpfr_batch import storage
+from cpfr_batch.cli.run import run_and_tell
+from cpfr_batch.cli.terminal import say
+from cpfr_batch.settings import load_settings
+from cpfr_batch.synthetic import synthetic_chain
+
+
+def main(arguments: argparse.Namespace) -> None:
+    tables = synthetic_chain()
+    inputs = storage.locate(arguments.out) / "synthetic-inputs"
+    paths = {name: str(inputs / f"{name}.parquet") for name in tables}
+    settings = load_settings(
+        **paths,
+        out=arguments.out,
+        runner=arguments.runner or "prefect",
+        workers=arguments.workers,
+        batch_size=arguments.batch_size or 120,
+    )
+    for name, table in tables.items():
+        storage.write_parquet(storage.locate(paths[name]), table)
+    say(f"Made a synthetic chain in {inputs}. All of it is simulated.")
+    run_and_tell(settings)

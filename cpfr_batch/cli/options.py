@@ -1,0 +1,57 @@
+"""From flags to settings, and from settings to the runner that they ask for."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from cpfr_batch.pipeline.run import Runner
+from cpfr_batch.settings import Settings, load_settings
+
+Result = TypeVar("Result")
+
+
+def settings_from(arguments: argparse.Namespace) -> Settings:
+    flags = {key: value for key, value in vars(arguments).items() if key in Settings.model_fields}
+    return load_settings(arguments.config, **flags)
+
+
+def with_runner(settings: Settings, name: str, job: Callable[[Runner], Result]) -> Result:
+    """Do `job` locally, or as a Prefect flow called `name`."""
+    if (settings.runner or ("prefect" if _prefect_is_configured() else "local")) == "local":
+        with Runner(settings.workers) as runner:
+            return job(runner)
+    # The server's logs stay whole, and the terminal shows our own messages.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    if not _prefect_is_configured():
+        os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_ENABLED", "true")
+        os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS", "120")
+        os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
+        os.environ.setdefault("DO_NOT_TRACK", "1")
+    from cpfr_batch.orchestration.runners import in_flow
+
+    return in_flow(settings, name, job)
+
+
+def _prefect_is_configured() -> bool:
+    """Whether Prefect has an API's address. Asking Prefect would cost every run its import."""
+    if os.environ.get("PREFECT_API_URL"):
+        return True
+    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
+    profiles = _toml(Path(os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml")))
+    active = os.environ.get("PREFECT_PROFILE", profiles.get("active"))
+    return bool(
+        profiles.get("profiles", {}).get(active, {}).get("PREFECT_API_URL")
+        or _toml(Path("prefect.toml")).get("api", {}).get("url")
+    )
+
+
+def _toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text())
+    except (OSError, ValueError):
+        return {}

@@ -1,0 +1,1 @@
+"""Partners, exceptions, corrections and overrides."""

@@ -1,0 +1,1 @@
+"""Covariance, weights, the power mean and quantiles. Arrays in, arrays out."""

@@ -1,0 +1,59 @@
+"""The members' error covariance, under an inverse-Wishart prior."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpfr_batch.arrays import Floats, filled, ratio
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Each series' own evidence.
+
+    Attributes:
+        shape: Mean products of errors over `variance`, shape (series, member, member).
+        variance: The typical member's mean squared error, shape (series,).
+        evidence: How many independent errors the series is worth, shape (series,).
+    """
+
+    shape: Floats
+    variance: Floats
+    evidence: Floats
+
+
+def scatter(errors: Floats, prior: Floats) -> Scatter:
+    """Summarise errors of shape (series, origin, horizon, member), NaN where there is none.
+
+    A member with a gap is taken to have made the others' mean error there, so that it neither
+    gains nor loses by its absence.
+    """
+    errors = errors.reshape(len(errors), -1, errors.shape[-1])
+    present = ~np.isnan(errors)
+    typical = ratio(filled(errors) @ prior, present @ prior, 0.0)
+    errors = np.where(present, errors, typical[..., None])
+    count = present.any(axis=-1).sum(axis=1)
+    products = errors.transpose(0, 2, 1) @ errors / count.clip(1)[:, None, None]
+    variance = np.median(np.diagonal(products, axis1=1, axis2=2), axis=1)
+    variance = np.maximum(variance, 1e-4 * products.max(axis=(1, 2)))
+    variance = np.where(variance > 1e-18, variance, 0.0)
+    # Errors from nearby origins overlap, so n of them are worth about 2√n.
+    evidence = np.minimum(2 * np.sqrt(count), count) * (variance > 0)
+    return Scatter(ratio(products, variance[:, None, None], 0.0), variance, evidence)
+
+
+def pooled_covariance(own: Scatter, scale: Floats) -> Floats:
+    """The prior's mean, shape (member, member).
+
+    A series counts by its error over its `scale`, which is how it counts in the RMSSE.
+    """
+    importance = own.evidence * ratio(np.sqrt(own.variance), scale, 0.0).clip(max=3)
+    return ratio(np.tensordot(importance, own.shape, axes=1), importance.sum(), 0.0)
+
+
+def posterior_covariance(own: Scatter, pooled: Floats, strength: float) -> Floats:
+    """The posterior mean for each series, under a prior worth `strength` observations."""
+    share = ratio(own.evidence, own.evidence + strength, 0.0)[:, None, None]
+    return share * own.shape + (1 - share) * pooled

@@ -1,0 +1,99 @@
+"""How large a forecast's error is likely to be."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpfr_batch.arrays import Bools, Floats, Ints, decayed_mean, decayed_sum, filled, lagged, ratio
+
+MAX_FITTED = 60_000
+# The prior is worth this many errors.
+PRIOR_STRENGTH = 30.0
+HORIZON_PRIOR, HORIZON_FLOOR = 0.1, 0.02
+
+
+@dataclass(frozen=True)
+class Clues:
+    """What is known of an error beforehand. Each is of shape (series, origin, horizon).
+
+    Attributes:
+        guess: A first guess at the absolute error.
+        signs: Anything else that may multiply it, on a log scale.
+    """
+
+    guess: Floats
+    signs: list[Floats]
+
+    def design(self) -> Floats:
+        steps = np.log(np.arange(1, self.guess.shape[2] + 1))
+        columns = np.broadcast_arrays(np.ones_like(self.guess), steps, *self.signs)
+        return filled(np.stack(columns, axis=-1))
+
+
+def series_clues(
+    forecasts: Floats, members: Floats, baseline: Floats, origins: Ints, memory: int, counts: Bools
+) -> Clues:
+    """Clues from a series' noise up to each origin, and from how far the members disagree.
+
+    Args:
+        forecasts: The consensus, shape (series, origin, horizon).
+        members: Shape (series, origin, horizon, member).
+        baseline: Past demand without drivers and seasons, shape (series, period).
+        origins: Positions in `baseline`.
+        memory: The span of periods over which a level is judged.
+        counts: Which series sell whole numbers, shape (series,).
+    """
+    levels = decayed_mean(baseline, memory)
+    misses = np.abs(baseline - lagged(levels, 1))
+    level = filled(levels[:, origins, None], forecasts)
+    level = np.maximum(level, 0.05 * forecasts) + 1e-9
+    presumed = 0.2 * level + 0.6 * np.sqrt(level) * counts[:, None, None]
+
+    def noise(span: int) -> tuple[Floats, Floats]:
+        seen = decayed_sum(~np.isnan(misses), 1 - 1 / span)[:, origins, None]
+        total = decayed_sum(filled(misses), 1 - 1 / span)[:, origins, None]
+        return (total + 0.5 * presumed) / (seen + 0.5), seen
+
+    (recent, _), (usual, seen) = noise(memory), noise(4 * memory)
+    lift = (forecasts + 0.02 * level) / level
+    guess = np.sqrt(recent * usual) * lift**0.75
+    gaps = np.abs(members - forecasts[..., None])
+    disagreement = ratio(filled(gaps).sum(axis=-1), (~np.isnan(gaps)).sum(axis=-1), 0.0)
+    signs = [
+        np.log(lift).clip(0),
+        np.log(lift).clip(max=0),
+        np.log(recent / usual).clip(-3, 3),
+        np.log(guess / (forecasts + guess) * 3),
+        np.log(ratio(disagreement, guess, 0.0).clip(max=20) + 0.3) + 0.5,
+        1 / np.sqrt(seen + 1),
+    ]
+    return Clues(guess, signs)
+
+
+def fit_error_size(clues: Clues, errors: Floats) -> Floats:
+    """Coefficients of a log-linear model of the absolute error, by penalised quasi-likelihood."""
+    known = np.isfinite(errors) & (clues.guess > 1e-7)
+    rows = slice(None, None, max(-(-int(known.sum()) // MAX_FITTED), 1))
+    design = clues.design()[known][rows]
+    target = (np.abs(errors[known]) / clues.guess[known])[rows].clip(max=30)
+    prior = np.zeros(design.shape[1])
+    prior[1] = HORIZON_PRIOR
+    coefficients = prior.copy()
+    for _ in range(12):
+        expected = np.exp((design @ coefficients).clip(-8, 4))
+        curvature = design.T @ (design * expected[:, None]) + PRIOR_STRENGTH * np.eye(len(prior))
+        slope = design.T @ (target - expected) - PRIOR_STRENGTH * (coefficients - prior)
+        step = np.linalg.solve(curvature, slope)
+        coefficients += step / max(np.abs(step).max(), 1)
+    # Chance can make late errors look smaller, but the far future is never better known.
+    shortfall = max(HORIZON_FLOOR - coefficients[1], 0)
+    coefficients[:2] += shortfall * np.array([-design[:, 1].sum() / max(len(design), 1), 1])
+    return coefficients
+
+
+def error_size(clues: Clues, coefficients: Floats) -> Floats:
+    """The expected absolute error, shape (series, origin, horizon)."""
+    size: Floats = clues.guess * np.exp((clues.design() @ coefficients).clip(-8, 4))
+    return size

@@ -1,0 +1,53 @@
+"""Minimum-variance weights."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cpfr_batch.arrays import Bools, Floats, ratio
+
+
+def minimum_variance_weights(covariance: Floats, allowed: Bools | None = None) -> Floats:
+    """Weights that sum to one and minimise the combined error (Wang and Xu, Eq. 6).
+
+    Args:
+        covariance: Error covariances, shape (series, member, member).
+        allowed: The members that may have weight, shape (series, member). By default, all.
+
+    Returns:
+        Shape (series, member). A weight may be negative. With no member allowed, all are zero.
+    """
+    if allowed is None:
+        allowed = np.ones(covariance.shape[:-1], dtype=bool)
+    both = allowed[..., :, None] & allowed[..., None, :]
+    inner = np.where(both, covariance, np.eye(covariance.shape[-1]))
+    precision = np.linalg.solve(inner, allowed[..., None].astype(float))[..., 0]
+    return ratio(precision, precision.sum(axis=-1, keepdims=True), 0.0)
+
+
+def non_negative_weights(covariance: Floats, allowed: Bools) -> Floats:
+    """The minimum-variance weights among those ≥ 0, by an active set for all series at once."""
+    weights = ratio(allowed, allowed.sum(axis=1, keepdims=True), 0.0)
+    free = allowed.copy()
+    pending = np.flatnonzero(allowed.any(axis=1))
+    # Every step stays feasible and lowers the variance, so the bound only guards against ties.
+    for _ in range(10 * allowed.shape[1]):
+        if not len(pending):
+            break
+        inner, now, rows = covariance[pending], weights[pending], np.arange(len(pending))
+        goal = minimum_variance_weights(inner, free[pending])
+        room = np.where(goal < 0, ratio(now, now - goal, 0.0), np.inf)
+        blocker = room.argmin(axis=1)
+        blocked = room[rows, blocker] < 1
+        now = (now + room[rows, blocker].clip(max=1)[:, None] * (goal - now)).clip(0)
+        now[rows[blocked], blocker[blocked]] = 0
+        free[pending[blocked], blocker[blocked]] = False
+        # A member left out helps if it covaries less with the consensus than that does with itself.
+        slope = (inner @ now[..., None])[..., 0]
+        variance = (slope * now).sum(axis=1, keepdims=True)
+        gain = np.where(allowed[pending] & ~free[pending], variance * (1 - 1e-10) - slope, 0.0)
+        helps = ~blocked & (gain.max(axis=1) > 0)
+        free[pending[helps], gain.argmax(axis=1)[helps]] = True
+        weights[pending] = now
+        pending = pending[blocked | helps]
+    return weights

@@ -1,0 +1,18 @@
+"""The errors that users are meant to see."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input or settings. The message names the cause and the fix, and a retry cannot help."""
+
+
+def nearest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that suggests the likeliest choice, or else lists them."""
+    choices = list(choices)
+    if close := get_close_matches(word, choices, n=1):
+        return f'Did you mean "{close[0]}"?'
+    return f"The choices are: {', '.join(choices) or 'none'}."

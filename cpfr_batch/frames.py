@@ -1,0 +1,99 @@
+"""Forecasting from Python: frames in, frames out."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from cpfr_batch import storage
+from cpfr_batch.errors import InputError
+from cpfr_batch.pipeline.run import Runner, run
+from cpfr_batch.settings import load_settings
+from cpfr_batch.settings.loading import TABLES
+
+
+def forecast(sales: Any, horizon: int | None = None, **options: Any) -> pl.DataFrame:
+    """The consensus forecast of every series: the `consensus` of `forecast_tables`."""
+    return _tables(sales, horizon, options)["consensus"]
+
+
+def forecast_tables(
+    sales: Any, horizon: int | None = None, **options: Any
+) -> dict[str, pl.DataFrame]:
+    """Every table of a run, by name. Warnings and rejected rows raise a `UserWarning`.
+
+    Args:
+        sales: A polars, pandas or Arrow frame, or a path.
+        horizon: How many periods to forecast.
+        options: `config`, the path of a settings file; and any setting, with sections as dicts.
+            A table's `path` may be a frame.
+
+    Raises:
+        InputError: If a table or a setting is unusable.
+    """
+    return _tables(sales, horizon, options)
+
+
+def _tables(sales: Any, horizon: int | None, options: dict[str, Any]) -> dict[str, pl.DataFrame]:
+    with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
+        folder = Path(scratch)
+        options = {**options, "sales": sales, "horizon": horizon, "out": folder / "out"}
+        options |= {
+            name: _stored(options[name], folder / name) for name in TABLES if name in options
+        }
+        try:
+            settings = load_settings(options.pop("config", None), **options)
+            # Worker processes would import the caller's script again, so they are opt-in.
+            with Runner(settings.workers or 1) as runner:
+                manifest = run(settings, runner)
+        except InputError as error:
+            raise InputError(str(error).replace(scratch + os.sep, "")) from None
+        files = (folder / "out" / manifest["path"]).glob("*.parquet")
+        tables = {file.stem: storage.read_parquet(file) for file in sorted(files)}
+    rejected = tables["rejected"].with_columns(pl.col("file").str.strip_prefix(scratch + os.sep))
+    messages = [message.replace(scratch + os.sep, "") for message in manifest["warnings"]]
+    if rejected.height:
+        first = "{} row {}: {}".format(*rejected.row(0))
+        messages.append(f"{rejected.height} input rows were rejected. The first is {first}.")
+    for message in messages:
+        warnings.warn(message, stacklevel=3)
+    return tables | {"rejected": rejected}
+
+
+def _stored(table: Any, path: Path) -> Any:
+    """Put a frame where the reading layer will find it. Anything else is a setting already."""
+    if table is None or isinstance(table, str | os.PathLike):
+        return table
+    if isinstance(table, dict):
+        return {**table, "path": _stored(table.get("path"), path)}
+    _as_polars(table, path.name).lazy().sink_parquet(path)
+    return path
+
+
+def _as_polars(frame: Any, name: str) -> pl.DataFrame | pl.LazyFrame:
+    if isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        return frame
+    if hasattr(frame, "reset_index"):
+        return _from_pandas(frame)
+    if hasattr(frame, "__arrow_c_stream__"):
+        return pl.DataFrame(frame)
+    raise InputError(f"{name} must be a polars, pandas or Arrow frame, not {type(frame).__name__}.")
+
+
+def _from_pandas(frame: Any) -> pl.DataFrame:
+    frame = frame.reset_index(drop=not any(frame.index.names))
+    columns = {}
+    for name, column in frame.items():
+        if str(column.dtype).startswith("period"):
+            column = column.dt.start_time
+        try:
+            columns[str(name)] = pl.from_pandas(column)
+        except (TypeError, ValueError):
+            # A column of mixed types, as Excel gives, is read as the text that it shows.
+            columns[str(name)] = pl.from_pandas(column.astype("string"))
+    return pl.DataFrame(columns)

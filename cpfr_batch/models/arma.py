@@ -1,0 +1,96 @@
+"""Estimating ARMA models by regressions, which batch over series where likelihoods do not."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cpfr_batch.arrays import Bools, Floats, filled, known_mean, lagged, ratio
+
+KPSS_5_PERCENT = 0.463
+LONG_AR_LAGS = 10
+
+
+def kpss_statistic(values: Floats, lags: int) -> Floats:
+    """The KPSS statistic for stationarity about a level, for each of (series, period)."""
+    known = ~np.isnan(values)
+    centred = filled(values - known_mean(values, axis=1)[:, None])
+    covariances = _lagged_products(centred, lags)
+    bartlett = 1 - np.arange(1, lags + 1) / (lags + 1)
+    long_run = covariances[0] + 2 * bartlett @ covariances[1:]
+    partial_sums = (centred.cumsum(axis=1) ** 2 * known).sum(axis=1)
+    return ratio(partial_sums, known.sum(axis=1) * long_run, 0.0)
+
+
+def needs_differencing(values: Floats) -> Bools:
+    """Whether the KPSS test rejects stationarity at 5%."""
+    return kpss_statistic(values, int(3 * np.sqrt(values.shape[1]) / 13)) > KPSS_5_PERCENT
+
+
+def fit_arma(values: Floats, orders: list[tuple[int, int]]) -> tuple[Floats, Floats]:
+    """The Hannan-Rissanen estimate of the (p, q) with the least AICc, for each series.
+
+    An estimate that is not stationary and invertible is passed over, in the end for white noise.
+
+    Args:
+        values: Centred, stationary series, shape (series, period).
+        orders: The candidates.
+
+    Returns:
+        AR and MA coefficients, each of shape (series, lag), and zero past the chosen order.
+    """
+    most_ar, most_ma = (max(lags) for lags in zip(*orders, strict=True))
+    count = (~np.isnan(values)).sum(axis=1)
+    size = np.sqrt(filled(known_mean(values**2, axis=1)))
+    # Rounding noise in a constant series is not a pattern.
+    values = ratio(filled(values), np.where(size > 1e-9, size, 0.0)[:, None], 0.0)
+    shocks = _long_ar_residuals(values)
+    columns = [lagged(values, lag, 0.0) for lag in range(most_ar + 1)]
+    columns += [lagged(shocks, lag, 0.0) for lag in range(1, most_ma + 1)]
+    stacked = np.stack(columns, axis=1)
+    gram = stacked @ stacked.transpose(0, 2, 1)
+    best = np.zeros((len(values), len(columns)))
+    best_score = np.full(len(values), np.inf)
+    for p, q in orders:
+        used = np.r_[1 : p + 1, most_ar + 1 : most_ar + q + 1]
+        fit = np.zeros_like(best)
+        inner = gram[:, used[:, None], used] + 1e-3 * np.eye(p + q)
+        fit[:, used] = np.linalg.solve(inner, gram[:, used, :1])[..., 0]
+        residual = (gram[:, 0, 0] - (fit * gram[:, 0]).sum(axis=1)).clip(1e-9)
+        penalty = ratio(2 * (p + q + 1) * count, count - p - q - 2, np.inf)
+        score = count * np.log(residual) + penalty
+        stable = _is_stable(fit[:, 1 : p + 1]) & _is_stable(-fit[:, most_ar + 1 :][:, :q])
+        better = stable & (score < best_score - 1e-6)
+        best[better], best_score[better] = fit[better], score[better]
+    return best[:, 1 : most_ar + 1], best[:, most_ar + 1 :]
+
+
+def _lagged_products(values: Floats, lags: int) -> Floats:
+    periods = values.shape[1]
+    return np.array(
+        [
+            np.einsum("sp,sp->s", values[:, lag:], values[:, : max(periods - lag, 0)])
+            for lag in range(lags + 1)
+        ]
+    )
+
+
+def _long_ar_residuals(values: Floats) -> Floats:
+    """Residuals of a long Yule-Walker autoregression, which stand in for the unseen shocks."""
+    lags = int(np.clip(values.shape[1] // 5, 1, LONG_AR_LAGS))
+    covariances = _lagged_products(values, lags).T
+    toeplitz = covariances[:, np.abs(np.subtract.outer(np.arange(lags), np.arange(lags)))]
+    fit = np.linalg.solve(toeplitz + 1e-6 * np.eye(lags), covariances[:, 1:, None])
+    residuals = values.copy(order="K")
+    for lag in range(1, lags + 1):
+        residuals[:, lag:] -= fit[:, lag - 1] * values[:, :-lag]
+    return residuals
+
+
+def _is_stable(coefficients: Floats) -> Bools:
+    """Whether an AR polynomial's partial autocorrelations all lie inside (-1, 1)."""
+    stable = np.ones(len(coefficients), dtype=bool)
+    while coefficients.shape[1]:
+        stable &= np.abs(coefficients[:, -1]) < 0.995
+        last, rest = np.where(stable, coefficients[:, -1], 0.0)[:, None], coefficients[:, :-1]
+        coefficients = (rest + last * rest[:, ::-1]) / (1 - last**2)
+    return stable

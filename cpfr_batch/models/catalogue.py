@@ -1,0 +1,68 @@
+"""The built-in models by name, and building any model from settings."""
+
+from __future__ import annotations
+
+import dataclasses
+import pkgutil
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from cpfr_batch.errors import InputError, nearest
+from cpfr_batch.models.arima import Arima
+from cpfr_batch.models.base import Model
+from cpfr_batch.models.exponential_smoothing import ExponentialSmoothing
+from cpfr_batch.models.moving_average import MovingAverage
+from cpfr_batch.models.neural_network import NeuralNetwork
+from cpfr_batch.models.polynomial_trend import PolynomialTrend
+from cpfr_batch.models.statsmodels_members import StatsmodelsArima, StatsmodelsEts
+
+LOCAL: dict[str, type[Model]] = {
+    "moving_average": MovingAverage,
+    "exponential_smoothing": ExponentialSmoothing,
+    "polynomial_trend": PolynomialTrend,
+    "arima": Arima,
+}
+GLOBAL: dict[str, type[Model]] = {"neural_network": NeuralNetwork}
+OPTIONAL: dict[str, type[Model]] = {
+    "statsmodels_arima": StatsmodelsArima,
+    "statsmodels_ets": StatsmodelsEts,
+}
+BUILT_IN = LOCAL | GLOBAL | OPTIONAL
+PRESETS = {"best": [*LOCAL, *GLOBAL], "fast": [*LOCAL]}
+
+
+def build_model(name: str, parameters: Mapping[str, Any]) -> Model:
+    """A built-in model by name, or a user's by its path, "package.module:Class"."""
+    kind = BUILT_IN.get(name) or _imported(name)
+    where = f"[models.parameters.{name}]"
+    if not dataclasses.is_dataclass(kind):
+        try:
+            return kind(**parameters)
+        except TypeError as error:
+            raise InputError(f"{where}: the model cannot be built: {error}.") from error
+    known = [field.name for field in dataclasses.fields(kind)]
+    for key in parameters.keys() - known:
+        raise InputError(f'{where} has no parameter "{key}". {nearest(key, known)}')
+    try:
+        return TypeAdapter(kind).validate_python(parameters) if parameters else kind()
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(
+            f"{where} {fault['loc'][0]} = {fault['input']}: {fault['msg']}."
+        ) from error
+
+
+def _imported(path: str) -> type[Model]:
+    if ":" not in path and "." not in path:
+        raise InputError(f'There is no model named "{path}". {nearest(path, BUILT_IN)}')
+    try:
+        kind = pkgutil.resolve_name(path)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(
+            f'The model "{path}" cannot be imported: {error}. Install it, or add it to PYTHONPATH.'
+        ) from error
+    if not (isinstance(kind, type) and issubclass(kind, Model)):
+        raise InputError(f'The model "{path}" must be a subclass of cpfr_batch.models.Model.')
+    return kind

@@ -1,0 +1,89 @@
+"""Many series on one calendar, and the origins to forecast them from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpfr_batch.arrays import Bools, Floats, Ints
+
+PERIODS_PER_YEAR = {"day": 365.25, "week": 52.1775, "month": 12.0}
+
+# Demand keeps its level for about a quarter, but noisy monthly data needs more points than that.
+MEMORY = {"day": 42, "week": 10, "month": 6}
+
+
+@dataclass(frozen=True)
+class Panel:
+    """What is known of a batch of series.
+
+    Attributes:
+        units: Demand, shape (series, period). NaN where unknown, and before the first sale.
+        sku: Each series' SKU, numbered from 0. A SKU's stores are adjacent.
+        period: "day", "week" or "month".
+        origins: The last period that each forecast may see, ascending. The last is the run's.
+        horizon: How many periods to forecast.
+        drivers: Values known ahead, by name, each of shape (series, period + horizon).
+        events: Calendar effects such as weekdays and holidays, shape (event, period + horizon).
+    """
+
+    units: Floats
+    sku: Ints
+    period: str
+    origins: Ints
+    horizon: int
+    drivers: dict[str, Floats]
+    events: Floats
+
+    @property
+    def year(self) -> int:
+        """Periods in a year."""
+        return round(PERIODS_PER_YEAR[self.period])
+
+    @property
+    def memory(self) -> int:
+        """The span of periods over which a level is usually judged."""
+        return MEMORY[self.period]
+
+    @property
+    def targets(self) -> Ints:
+        """The periods to forecast, shape (origin, horizon)."""
+        return self.origins[:, None] + np.arange(1, self.horizon + 1)
+
+    @property
+    def needed(self) -> Bools:
+        """Which targets are used: all of the last origin's, and earlier ones with an actual."""
+        last = self.origins[-1]
+        needed: Bools = (self.targets <= last) | (self.origins == last)[:, None]
+        return needed
+
+    def actuals(self) -> Floats:
+        """Demand in the targets, shape (series, origin, horizon). NaN where unknown."""
+        return self.padded(self.units)[:, self.targets]
+
+    def seen(self) -> Ints:
+        """How many periods are known at each origin, shape (series, origin)."""
+        seen: Ints = np.cumsum(~np.isnan(self.units), axis=1)[:, self.origins]
+        return seen
+
+    def padded(self, values: Floats, fill: float = np.nan) -> Floats:
+        """Extend (series, period) values over the horizon."""
+        result = np.full((len(values), values.shape[1] + self.horizon), fill, order="F")
+        result[:, : values.shape[1]] = values
+        return result
+
+
+def choose_origins(periods: int, horizon: int, period: str) -> Ints:
+    """The run's origin and the recent ones before it, which give out-of-sample errors.
+
+    They reach back about two horizons, and leave at least half the history to learn from.
+    """
+    count = int(np.clip(32 // horizon, 8, 16))
+    step = max(round(horizon / 4), 1)
+    if period == "day" and horizon >= 7:
+        step = 7 * max(round(step / 7), 1)
+    room = periods // 2
+    step = max(min(step, room // count), 1)
+    back = np.arange(min(count, room // step), -1, -1) * step
+    return periods - 1 - back

@@ -1,0 +1,1 @@
+"""Prefect flows, tasks and runners. Nothing else in the package imports Prefect."""

@@ -1,0 +1,91 @@
+"""The runner that makes each stage and each batch a Prefect task."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from typing import Any, Self, TypeVar
+
+from prefect import Task, flow
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State, TaskRun
+from prefect.futures import as_completed
+from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+
+from cpfr_batch.errors import InputError
+from cpfr_batch.pipeline.forecast import forecast_batch
+from cpfr_batch.pipeline.run import RETRIES, Runner
+from cpfr_batch.settings import Settings
+
+Result = TypeVar("Result")
+RETRY_DELAYS = [2.0, 15.0]
+
+
+def in_flow(settings: Settings, name: str, job: Callable[[Runner], Result]) -> Result:
+    """Do `job` inside a flow, with the runner that the settings ask for."""
+
+    @flow(name=name, persist_result=False)
+    def body() -> Result:
+        with PrefectRunner(settings.workers) as runner:
+            return job(runner)
+
+    return body()
+
+
+def as_task(function: Callable[..., Result], name: str, run_name: str) -> Task[..., Result]:
+    return Task(
+        function,
+        name=name,
+        task_run_name=run_name,
+        retries=RETRIES,
+        retry_delay_seconds=RETRY_DELAYS,
+        retry_condition_fn=_may_pass,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+    )
+
+
+def _may_pass(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> bool:
+    return not isinstance(state.data, InputError)
+
+
+class PrefectRunner(Runner):
+    """Batch tasks are threads that hand their work to the local runner's pool.
+
+    Prefect's own process pool costs far more for each task, and a killed worker breaks it for
+    good. Here the task fails, and its retry gets a fresh worker.
+    """
+
+    def __enter__(self) -> Self:
+        self._stack = ExitStack()
+        self._stack.callback(self.pool.close)
+        self.tasks = self._stack.enter_context(self.task_runner())
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def task_runner(self) -> TaskRunner[Any]:
+        return ThreadPoolTaskRunner(max_workers=self.pool.workers)
+
+    def batch_function(self, count: int) -> Callable[[str, int], None]:
+        def in_pool(path: str, index: int) -> None:
+            self.pool.call(forecast_batch, path, index)
+
+        return in_pool if min(self.pool.workers, count) > 1 else forecast_batch
+
+    def stage(self, function: Callable[[Any], Result], argument: object) -> Result:
+        return as_task(function, function.__name__, function.__name__)(argument)
+
+    def batches(self, work: str, indices: list[int]) -> Iterator[None]:
+        batch = as_task(self.batch_function(len(indices)), "forecast", "forecast batch {index}")
+        futures = [self.tasks.submit(batch, {"path": work, "index": index}) for index in indices]
+        failures = []
+        # All tasks end before a failure is raised, so that none writes to a folder being cleared.
+        for future in as_completed(futures):
+            try:
+                yield future.result()
+            except Exception as error:
+                failures.append(error)
+        if failures:
+            raise failures[0]

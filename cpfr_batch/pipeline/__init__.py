@@ -1,0 +1,1 @@
+"""The four stages of a run, the local runner, and the run store."""

@@ -1,0 +1,37 @@
+"""The models and the combiner that the settings ask for."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cpfr_batch.combination.consensus import Combiner
+from cpfr_batch.errors import InputError, nearest
+from cpfr_batch.models import Model
+from cpfr_batch.models.catalogue import PRESETS, build_model
+from cpfr_batch.settings import Settings
+
+
+def build_models(settings: Settings) -> dict[str, Model]:
+    """The unfitted models by name, in the order of their names."""
+    names = settings.models.members or PRESETS[settings.preset]
+    weights = settings.combination.prior_weights
+    for section, given in [
+        ("models.parameters", set(settings.models.parameters)),
+        ("combination.prior_weights", set(weights)),
+    ]:
+        for name in sorted(given - set(names)):
+            raise InputError(f'[{section}] names "{name}", not a member. {nearest(name, names)}')
+    if not any(weights.get(name, 1) for name in names):
+        raise InputError("[combination.prior_weights] are all zero. Give some model a weight.")
+    parameters = settings.models.parameters
+    return {name: build_model(name, parameters.get(name, {})) for name in sorted(names)}
+
+
+def build_combiner(settings: Settings, models: dict[str, Model]) -> Combiner:
+    options = settings.combination
+    prior = np.array([options.prior_weights.get(n, m.prior_weight) for n, m in models.items()])
+    if not prior.any():
+        raise InputError("No model with a weight can run on these sales. Add to [models] members.")
+    return Combiner(
+        options.method, prior, options.prior_strength, options.power, options.lognormal_correction
+    )

@@ -1,0 +1,59 @@
+"""Dealing SKUs into batches, and rows into the batches' files, in bounded memory."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch import storage
+from cpfr_batch.pipeline.work import SAMPLE, Work
+from cpfr_batch.tables.grid import Timeline
+
+BATCH_CELLS = 1_200_000
+SAMPLE_CELLS = 2_000_000
+SAMPLE_SERIES = 4000
+SAMPLE_SKUS = 12
+BUFFER_ROWS = 3_000_000
+
+
+def assign_batches(series: pl.DataFrame, timeline: Timeline, size: int | None) -> pl.DataFrame:
+    """Each `sku` in order, with its `stores`, its `batch`, and whether it is `sampled`."""
+    cells = timeline.origin + 1 + 20 * timeline.horizon
+    size = size or int(np.clip(BATCH_CELLS // cells, 50, 5000))
+    skus = series.group_by("sku").agg(stores=pl.len().cast(pl.Int64)).sort("sku")
+    stores = skus["stores"].to_numpy()
+    batch = np.unique((stores.cumsum() - stores) // size, return_inverse=True)[1]
+    # Drawn by a hash of the code, so that a new SKU does not change the whole sample overnight.
+    order = np.argsort([zlib.crc32(sku.encode()) for sku in skus["sku"]], kind="stable")
+    before = stores[order].cumsum() - stores[order]
+    limit = min(SAMPLE_CELLS // cells, SAMPLE_SERIES)
+    sampled = np.empty(len(stores), dtype=bool)
+    sampled[order] = (before < limit) | (np.arange(len(order)) < SAMPLE_SKUS) & (before < 3 * limit)
+    return skus.with_columns(batch=batch, sampled=sampled)
+
+
+def deal(work: Work, skus: pl.DataFrame, table: str, chunks: Iterable[pl.DataFrame]) -> None:
+    """Write each row to its SKU's batch, and to the sample. Rows of other SKUs are passed over."""
+    homes = skus.select("sku", "batch", "sampled")
+    buffer: list[pl.DataFrame] = []
+    piece = 0
+
+    def flush() -> None:
+        rows = pl.concat(buffer)
+        buffer.clear()
+        batches = rows.partition_by("batch", as_dict=True) | {(SAMPLE,): rows.filter("sampled")}
+        for (batch,), part in batches.items():
+            if part.height:
+                path = work.input_path(batch, table, piece)
+                storage.write_parquet(path, part.drop("batch", "sampled"), lasting=False)
+
+    for chunk in chunks:
+        buffer.append(chunk.join(homes, on="sku", maintain_order="left"))
+        if sum(rows.height for rows in buffer) >= BUFFER_ROWS:
+            flush()
+            piece += 1
+    if buffer:
+        flush()

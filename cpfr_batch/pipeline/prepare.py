@@ -1,0 +1,135 @@
+"""Stage 1: scan the inputs, check them, and write batches."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from cpfr_batch import storage
+from cpfr_batch.pipeline.inputs import Inputs, open_inputs, usable_chunks, visible
+from cpfr_batch.pipeline.members import build_models
+from cpfr_batch.pipeline.partition import assign_batches, deal
+from cpfr_batch.pipeline.store import RunStore
+from cpfr_batch.pipeline.timing import SalesDates, settle_dates
+from cpfr_batch.pipeline.work import Job, Work
+from cpfr_batch.settings import Settings
+from cpfr_batch.tables.findings import Findings
+from cpfr_batch.tables.grid import Timeline
+from cpfr_batch.tables.schemas import ONLY_STORE, SERIES
+from cpfr_batch.tables.silence import silent_periods
+from cpfr_batch.version import __version__
+
+
+def prepare(settings: Settings) -> str:
+    """Return the work folder, which is an unfinished run's if nothing has changed since."""
+    started = time.perf_counter()
+    build_models(settings)
+    store = RunStore(settings.out)
+    with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
+        inputs = open_inputs(settings, Path(scratch))
+        described = inputs.describe()
+        decisive = settings.model_dump(mode="json", exclude={"runner", "workers"})
+        state = json.dumps([__version__, decisive, described, store.state()], sort_keys=True)
+        path = store.work_folder(hashlib.sha256(state.encode()).hexdigest()[:16])
+        work = Work(path)
+        if not work.has("job"):
+            storage.remove(work.folder)
+            findings = Findings()
+            job = _write_batches(work, settings, inputs, described, findings)
+            work.save("findings", findings)
+            work.save("prepare seconds", time.perf_counter() - started)
+            work.save("job", job)
+    return path
+
+
+def _write_batches(
+    work: Work, settings: Settings, inputs: Inputs, described: dict[str, Any], findings: Findings
+) -> Job:
+    dates = settle_dates(inputs.sales, settings, findings)
+    timeline = dates.timeline
+    sales = _sales_rows(inputs, dates)
+    series = _series(inputs, sales, timeline)
+    skus = assign_batches(series, timeline, settings.batch_size)
+    sizes = skus.group_by("batch").agg(pl.col("stores").sum()).sort("batch")["stores"].to_list()
+    deal(work, skus, "series", [series])
+    deal(work, skus, "sales", _history_chunks(inputs, sales, timeline, findings))
+    if inputs.plan:
+        deal(
+            work, skus, "plan", usable_chunks(inputs.plan, _plan(inputs, timeline), skus, findings)
+        )
+    files = [file for batch in range(len(sizes)) for file in work.input_files(batch, "sales")]
+    history = storage.scan_parquet(*files)
+    storage.write_parquet(work.folder / "silent.parquet", silent_periods(history, series, timeline))
+    return Job(
+        settings=settings,
+        timeline=timeline,
+        drivers=inputs.drivers,
+        batch_sizes=sizes,
+        sample_is_whole=skus["sampled"].all(),
+        last_reported=dates.last_reported,
+        inputs=described,
+    )
+
+
+def _sales_rows(inputs: Inputs, dates: SalesDates) -> pl.LazyFrame:
+    rows = inputs.sales.scan(inputs.extra_drivers)
+    if "store" not in inputs.sales.columns:
+        rows = rows.with_columns(store=pl.lit(ONLY_STORE))
+    if dates.timeline.hides_later:
+        rows = rows.filter((pl.col("date") <= dates.timeline.as_of).fill_null(True))
+    if dates.mistakes.height:
+        mistake = pl.col("date").replace_strict(*dates.mistakes.get_columns(), default=None)
+        rows = rows.with_columns(
+            reason=pl.coalesce("reason", pl.format("date {} {}", "date", mistake)),
+            date=pl.when(mistake.is_null()).then("date"),
+        )
+    return rows
+
+
+def _plan(inputs: Inputs, timeline: Timeline) -> pl.LazyFrame:
+    """The plan's rows for the horizon, and those that cannot be read."""
+    assert inputs.plan
+    start = timeline.calendar.first_day(timeline.origin + 1)
+    end = timeline.calendar.last_day(timeline.origin + timeline.horizon)
+    rows = visible(inputs.plan, timeline, inputs.extra_drivers)
+    return rows.filter(pl.col("date").is_between(start, end).fill_null(True))
+
+
+def _series(inputs: Inputs, sales: pl.LazyFrame, timeline: Timeline) -> pl.DataFrame:
+    """Every series with its `first_sale`. One that is only in the plan is `new`."""
+    end = timeline.calendar.last_day(timeline.origin)
+    rows = sales.filter(pl.col("reason").is_null(), pl.col("date") <= end)
+    first_sale = pl.when(pl.col("units") > 0).then("date").min()
+    series = inputs.sales.collect(rows.group_by(SERIES).agg(first_sale=first_sale))
+    series = series.with_columns(new=False)
+    if inputs.plan and ("store" in inputs.plan.columns) == ("store" in inputs.sales.columns):
+        planned = _plan(inputs, timeline).filter(pl.col("reason").is_null())
+        if "store" not in inputs.plan.columns:
+            planned = planned.with_columns(store=pl.lit(ONLY_STORE))
+        new = inputs.plan.collect(planned.select(SERIES).unique()).join(series, SERIES, "anti")
+        series = pl.concat([series, new.with_columns(new=True)], how="diagonal")
+    return series.sort(SERIES)
+
+
+def _history_chunks(
+    inputs: Inputs, sales: pl.LazyFrame, timeline: Timeline, findings: Findings
+) -> Iterator[pl.DataFrame]:
+    for chunk in inputs.sales.chunks(sales):
+        if chunk["reason"].null_count() < chunk.height:
+            findings.reject("sales", chunk.filter(pl.col("reason").is_not_null()))
+            # A row with a good key and a bad value makes its period unknown, and not zero.
+            units = pl.when(pl.col("reason").is_null()).then("units")
+            chunk = chunk.drop_nulls([*SERIES, "date"]).with_columns(units=units)
+        period = timeline.calendar.index_of(chunk["date"])
+        findings.count("sales: rows before the history that is used", (period < 0).sum())
+        if not timeline.hides_later:
+            findings.count("sales: rows in an unfinished period", (period > timeline.origin).sum())
+        inside = (period >= 0) & (period <= timeline.origin)
+        yield chunk.drop("reason").with_columns(period=period).filter(inside)

@@ -1,0 +1,99 @@
+"""Stage 4: join the batches' parts, check them, and move the run into place."""
+
+from __future__ import annotations
+
+import datetime as dt
+import time
+import uuid
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from cpfr_batch import storage
+from cpfr_batch.pipeline.forecast import Finished, finished_name
+from cpfr_batch.pipeline.learn import Learned
+from cpfr_batch.pipeline.store import Manifest, RunStore
+from cpfr_batch.pipeline.work import Job, Work
+from cpfr_batch.version import __version__
+
+
+def publish(path: str) -> Manifest:
+    work, started = Work(path), time.perf_counter()
+    job, findings = work.job(), work.findings()
+    learned: Learned = work.load("learned")
+    batches = range(len(job.batch_sizes))
+    finished: list[Finished] = [work.load(finished_name(index)) for index in batches]
+    findings.warn(*learned.warnings)
+    for batch in finished:
+        findings.add(batch.findings)
+    staged = work.folder / "staged"
+    storage.remove(staged)
+    for table in finished[0].tables:
+        parts = storage.scan_parquet(*(work.part_path(index, table) for index in batches))
+        storage.write_parquet(staged / f"{table}.parquet", parts)
+    rejected = findings.rejected()
+    storage.write_parquet(staged / "rejected.parquet", rejected)
+    _check(storage.scan_parquet(staged / "consensus.parquet"), job)
+    timeline = job.timeline
+    manifest = {
+        "version": __version__,
+        "run_id": uuid.uuid4().hex,
+        "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
+        "as_of": str(timeline.as_of),
+        "period": timeline.calendar.period,
+        "origin": str(timeline.calendar.label(timeline.origin)),
+        "dates": [str(date) for date in timeline.dates],
+        "counts": _counts(staged, job)
+        | {"rejected_rows": rejected.height, "reused_batches": work.load("reused batches")},
+        "models": list(learned.models),
+        "drivers": job.drivers,
+        "power": learned.combiner.power,
+        "corrections": dict(sorted(findings.corrections.items())),
+        "warnings": findings.warnings,
+        "inputs": job.inputs,
+        "settings": job.settings.model_dump(mode="json"),
+        "timings": {
+            "prepare": round(work.load("prepare seconds"), 3),
+            "learn": round(work.load("learn seconds"), 3),
+            "forecast": round(sum(batch.seconds for batch in finished), 3),
+            "publish": round(time.perf_counter() - started, 3),
+        },
+    }
+    store = RunStore(job.settings.out)
+    published = store.publish(staged, manifest)
+    storage.remove(work.folder)
+    return published
+
+
+def _check(consensus: pl.LazyFrame, job: Job) -> None:
+    """A fault of ours must stop the run, and not reach the shelves."""
+    quantiles = list(job.settings.quantile_columns)
+    numbers = pl.col("forecast", "combined", "statistical", *quantiles)
+    sound = pl.all_horizontal(
+        numbers.is_finite() & (numbers >= 0),
+        *(pl.col(low) <= pl.col(high) for low, high in pairwise(quantiles)),
+    )
+    rows, good = consensus.select(rows=pl.len(), good=sound.sum()).collect().row(0)
+    expected = sum(job.batch_sizes) * job.timeline.horizon
+    if not rows == good == expected:
+        raise RuntimeError(f"the consensus has {good} sound rows of {rows}, and needs {expected}")
+
+
+def _counts(staged: Path, job: Job) -> dict[str, Any]:
+    exceptions = storage.scan_parquet(staged / "exceptions.parquet")
+    groups = exceptions.group_by("kind", "priority", "status").len().collect()
+    still_open = groups.filter(status="open")
+
+    def tally(rows: pl.DataFrame, column: str) -> dict[str, int]:
+        return dict(rows.group_by(column).agg(pl.col("len").sum()).sort(column).rows())
+
+    return {
+        "series": sum(job.batch_sizes),
+        "periods_of_history": job.timeline.origin + 1,
+        "batches": len(job.batch_sizes),
+        "exceptions": tally(groups, "status"),
+        "open_by_kind": tally(still_open, "kind"),
+        "open_by_priority": tally(still_open, "priority"),
+    }

@@ -1,0 +1,89 @@
+"""A whole run: the four stages in order, under any runner."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
+from typing import Any, Self, TypeVar
+
+from cpfr_batch.pipeline.forecast import finished_name, forecast_batch
+from cpfr_batch.pipeline.learn import learn
+from cpfr_batch.pipeline.pool import WorkerPool, usable_cores
+from cpfr_batch.pipeline.prepare import prepare
+from cpfr_batch.pipeline.publish import publish
+from cpfr_batch.pipeline.store import Manifest, RunStore
+from cpfr_batch.pipeline.work import Work
+from cpfr_batch.settings import Settings
+
+RETRIES = 2
+Result = TypeVar("Result")
+# Told what is being done, how much of it is done, and of how much.
+Progress = Callable[[str, int, int], None]
+
+
+def no_progress(doing: str, done: int, total: int) -> None:
+    """For callers that show none."""
+
+
+class Runner:
+    """The local runner: stages in this process, and batches in a pool. Other runners extend it."""
+
+    def __init__(self, workers: int | None = None) -> None:
+        self.pool = WorkerPool(workers or usable_cores())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.pool.close()
+
+    def stage(self, function: Callable[[Any], Result], argument: object) -> Result:
+        return function(argument)
+
+    def batches(self, work: str, indices: list[int]) -> Iterator[None]:
+        """Forecast the batches, and yield as each one ends."""
+        if min(self.pool.workers, len(indices)) <= 1:
+            for index in indices:
+                forecast_batch(work, index)
+                yield
+            return
+        threads = ThreadPoolExecutor(self.pool.workers)
+        try:
+            futures = [threads.submit(self._with_retries, work, index) for index in indices]
+            yield from (future.result() for future in as_completed(futures))
+        finally:
+            threads.shutdown(cancel_futures=True)
+
+    def published(self, manifest: Manifest) -> None:
+        """Called when a run is out."""
+
+    def _with_retries(self, work: str, index: int) -> None:
+        for _ in range(RETRIES):
+            with suppress(BrokenProcessPool):
+                self.pool.call(forecast_batch, work, index)
+                return
+        self.pool.call(forecast_batch, work, index)
+
+
+def run(settings: Settings, runner: Runner, progress: Progress = no_progress) -> Manifest:
+    """Forecast and publish. Batches that an interrupted run finished are not done again."""
+    progress("Waiting for the output folder", 0, 1)
+    with RunStore(settings.out).locked():
+        progress("Reading", 0, 1)
+        path = runner.stage(prepare, settings)
+        progress("Learning", 0, 1)
+        runner.stage(learn, path)
+        work = Work(path)
+        total = len(work.job().batch_sizes)
+        pending = [index for index in range(total) if not work.has(finished_name(index))]
+        reused = total - len(pending)
+        work.save("reused batches", reused)
+        progress("Forecasting", reused, total)
+        for done, _ in enumerate(runner.batches(path, pending), start=reused + 1):
+            progress("Forecasting", done, total)
+        progress("Publishing", 0, 1)
+        manifest = runner.stage(publish, path)
+    runner.published(manifest)
+    return manifest

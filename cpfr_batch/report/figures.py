@@ -1,0 +1,66 @@
+"""Charts saved as picture files."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from cpfr_batch.errors import InputError
+from cpfr_batch.evaluation.comparison import POWER_LIMIT, Comparison
+
+# Okabe and Ito's palette, which holds up under colour blindness.
+BLUE, ORANGE, GREEN, PINK, SKY, RED = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+)
+STYLE = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "legend.frameon": False,
+    # A code between dollar signs is text, and not a formula.
+    "text.parse_math": False,
+}
+
+
+@contextmanager
+def saved_figure(path: Path, height: float = 4.5) -> Iterator[Figure]:
+    """A figure that is written to `path`, in the format of its ending."""
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path}: a chart's name must end in .png, .svg or .pdf.")
+    if not path.parent.is_dir():
+        raise InputError(
+            f"The folder {path.parent} does not exist. Make it, or give another --plot."
+        )
+    with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
+        figure = Figure(figsize=(8, height), dpi=130, layout="constrained")
+        yield figure
+        figure.savefig(path)
+
+
+def draw_power_curve(comparison: Comparison, path: Path) -> None:
+    """Squared error against λ, with the infeasible values shaded."""
+    powers = np.linspace(-POWER_LIMIT, POWER_LIMIT, 801)
+    errors = np.array([comparison.sse(power) for power in powers])
+    with saved_figure(path) as figure:
+        axes = figure.subplots()
+        axes.plot(powers, np.where(np.isfinite(errors), errors, np.nan), color=BLUE)
+        if np.isinf(errors).any():
+            band = axes.get_xaxis_transform()
+            where = list(np.isinf(errors))
+            axes.fill_between(
+                powers, 0, 1, where, transform=band, color="0.9", label="no real mean"
+            )
+        if (best := comparison.best_power()) is not None:
+            axes.plot(best, comparison.sse(best), "o", color=RED, label=f"best λ = {best:.3f}")
+        axes.set(xlabel="λ", ylabel="SSE, in sample", title="Error of the power mean")
+        axes.legend()

@@ -1,0 +1,31 @@
+"""A run in a few lines: what was forecast, what needs attention, and where the files are."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+def summary_lines(manifest: dict[str, Any]) -> list[str]:
+    counts, dates = manifest["counts"], manifest["dates"]
+    folder = f"{manifest['settings']['out'].rstrip('/')}/{manifest['path']}"
+    lines = [
+        f"Forecast {counts['series']:,} series for {len(dates)} {manifest['period']}"
+        f"{'s' * (len(dates) > 1)}, {dates[0]} to {dates[-1]}, as of {manifest['as_of']}."
+    ]
+    if kinds := counts["open_by_kind"]:
+        listed = ", ".join(
+            f"{n:,} {kind}" for kind, n in sorted(kinds.items(), key=lambda k: -k[1])
+        )
+        high = counts["open_by_priority"].get("high", 0)
+        lines.append(
+            f"Open exceptions: {sum(kinds.values()):,}, {high:,} of high priority ({listed})."
+        )
+    else:
+        lines.append("No open exceptions.")
+    lines += [f"Corrected: {what} ({n:,})." for what, n in manifest["corrections"].items()]
+    if counts["rejected_rows"]:
+        lines.append(
+            f"Warning: input rows rejected: {counts['rejected_rows']:,}. See rejected.parquet."
+        )
+    lines += [f"Warning: {warning}" for warning in manifest["warnings"]]
+    return [*lines, f"Files: {folder}"]

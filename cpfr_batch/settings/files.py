@@ -1,0 +1,43 @@
+"""Settings for the input tables."""
+
+from __future__ import annotations
+
+import codecs
+from pathlib import PurePath
+from typing import Any, Literal
+
+from pydantic import field_validator, model_validator
+
+from cpfr_batch.settings.section import Section
+
+
+class File(Section):
+    """Where a table is, and how to read it where that cannot be worked out."""
+
+    path: str | None = None
+    columns: dict[str, str] = {}
+    date_format: str | None = None
+    date_marks: Literal["start", "end"] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_path(cls, value: Any) -> Any:
+        return {"path": str(value)} if isinstance(value, str | PurePath) else value
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_codec(cls, value: str | None) -> str | None:
+        try:
+            return value and codecs.lookup(value).name
+        except LookupError:
+            raise ValueError('it must name an encoding, such as "cp1252"') from None
+
+
+class SalesFile(File):
+    """The sales table, and what its absent and repeated rows mean."""
+
+    absent: Literal["auto", "zero", "unknown"] = "auto"
+    repeated: Literal["sum", "error"] = "sum"

@@ -1,0 +1,106 @@
+"""Reading settings from TOML and flags, with errors that say what to change."""
+
+from __future__ import annotations
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from cpfr_batch.errors import InputError, nearest
+from cpfr_batch.settings.model import Settings
+
+# Top-level keys that hold a table's place, as text or as a section with `path`.
+TABLES = ("sales", "plan")
+
+
+def load_settings(config: str | os.PathLike[str] | None = None, /, **changes: Any) -> Settings:
+    """Settings from a TOML file, if any, with `changes` laid over it. A change of None is none."""
+    values = _with_sections(_read(Path(config))) if config else {}
+    if config:
+        _anchor_paths(values, Path(config).parent)
+    try:
+        return Settings.model_validate(_merged(values, _with_sections(changes)))
+    except ValidationError as error:
+        raise InputError("\n".join(_describe(fault) for fault in error.errors())) from None
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+        wide = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path of the config file.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}.") from None
+
+
+def _with_sections(values: dict[str, Any]) -> dict[str, Any]:
+    """Turn a bare path into a section, so that a flag changes a table's place and nothing else."""
+
+    def section(value: Any) -> Any:
+        return {"path": os.fspath(value)} if isinstance(value, str | os.PathLike) else value
+
+    return {key: section(value) if key in TABLES else value for key, value in values.items()}
+
+
+def _anchor_paths(values: dict[str, Any], folder: Path) -> None:
+    """Paths in a file are relative to it, so that it works from any directory."""
+    tables = [values.get(name) for name in TABLES]
+    for section, key in [(values, "out"), *((table, "path") for table in tables)]:
+        path = section.get(key) if isinstance(section, dict) else None
+        if isinstance(section, dict) and isinstance(path, str) and "://" not in path:
+            section[key] = str(folder / os.path.expanduser(path))
+
+
+def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in changes.items():
+        if isinstance(value, Mapping) and isinstance(result.get(key), Mapping):
+            result[key] = _merged(result[key], value)
+        elif value is not None:
+            result[key] = value
+    return result
+
+
+def _describe(fault: Mapping[str, Any]) -> str:
+    name = ".".join(str(part) for part in fault["loc"])
+    if fault["type"] == "extra_forbidden":
+        key, keys = fault["loc"][-1], list(_section_at(fault["loc"][:-1]).model_fields)
+        elsewhere = [path for path in setting_names() if path.split(".")[-1] == key]
+        hint = f'Did you mean "{elsewhere[0]}"?' if elsewhere else nearest(key, keys)
+        return f'There is no setting "{name}". {hint}'
+    reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+    if isinstance(fault["input"], Mapping) or not name:
+        return f"Settings{f' under [{name}]' if name else ''}: {reason}."
+    return f"The setting {name} cannot be {fault['input']!r}: {reason}."
+
+
+def _section_at(location: tuple[Any, ...]) -> type[BaseModel]:
+    section: type[BaseModel] = Settings
+    for part in location:
+        if field := section.model_fields.get(part):
+            section = _inner_section(field.annotation) or section
+    return section
+
+
+def _inner_section(annotation: Any) -> type[BaseModel] | None:
+    for kind in (annotation, *get_args(annotation)):
+        if isinstance(kind, type) and issubclass(kind, BaseModel):
+            return kind
+    return None
+
+
+def setting_names(section: type[BaseModel] = Settings) -> Iterator[str]:
+    """Every key's dotted name."""
+    for name, field in section.model_fields.items():
+        if inner := _inner_section(field.annotation):
+            yield from (f"{name}.{key}" for key in setting_names(inner))
+        else:
+            yield name

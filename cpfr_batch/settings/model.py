@@ -1,0 +1,79 @@
+"""The settings model. docs/settings.md describes every key."""
+
+from __future__ import annotations
+
+import datetime as dt
+from typing import Annotated, Any, Literal, get_args
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator
+
+from cpfr_batch.settings.files import File, SalesFile
+from cpfr_batch.settings.section import Amount, Section
+from cpfr_batch.settings.standard import Standard
+
+MAX_HORIZON = 400
+Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+WEEKDAYS = get_args(Weekday)
+
+
+class Models(Section):
+    """Which base models run."""
+
+    members: Annotated[list[str], Field(min_length=1)] | None = None
+    parameters: dict[str, dict[str, Any]] = {}
+
+
+class Combination(Section):
+    """How the members become one forecast."""
+
+    method: Literal["bayesian", "average", "optimal_linear", "prior"] = "bayesian"
+    power: Annotated[float, Field(ge=-100, le=100)] | None = None
+    prior_weights: dict[str, Amount] = {}
+    prior_strength: Amount = 60.0
+    lognormal_correction: bool = False
+
+
+class Settings(Section):
+    """Everything that decides a run."""
+
+    out: str = "cpfr-out"
+    horizon: Annotated[int, Field(ge=1, le=MAX_HORIZON)] = 8
+    as_of: dt.date | None = None
+    period: Literal["day", "week", "month"] | None = None
+    week_start: Weekday = "monday"
+    history: Annotated[int, Field(ge=1, le=7500)] | None = None
+    timezone: str | None = None
+    country: str | None = None
+    quantiles: Annotated[list[Annotated[float, Field(gt=0, lt=1)]], Field(max_length=99)] = []
+    preset: Literal["best", "fast"] = "best"
+
+    runner: Literal["local", "prefect", "dask"] | None = None
+    workers: Annotated[int, Field(ge=1, le=1024)] | None = None
+    batch_size: Annotated[int, Field(ge=1)] | None = None
+
+    sales: SalesFile = SalesFile()
+    plan: File = File()
+
+    models: Models = Models()
+    combination: Combination = Combination()
+    exceptions: Standard = Standard()
+
+    @property
+    def quantile_columns(self) -> dict[str, float]:
+        """Levels by column name, ascending: p10, p50, p90 and any others asked for."""
+        levels = sorted({0.1, 0.5, 0.9, *self.quantiles})
+        return {f"p{100 * level:.10g}": level for level in levels}
+
+    @field_validator("out", mode="before")
+    @classmethod
+    def _as_text(cls, value: Any) -> str:
+        return str(value)
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_zone(cls, value: str | None) -> str | None:
+        try:
+            return value and ZoneInfo(value).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError('it must name a time zone, such as "Europe/Paris"') from None

@@ -1,0 +1,111 @@
+"""A simulated grocery chain, with seasons, promotions, slow movers, launches and stock-outs."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.arrays import Bools, Floats
+
+FIRST_WEEK = dt.date(2022, 6, 13)
+WEEKS, HORIZON = 156, 8
+# Weekly units in a usual store, price, the week of the year's peak, and the season's strength.
+PRODUCTS = {
+    "orange-juice": (90, 2.8, 3, 0.1),
+    "ice-cream": (45, 4.5, 29, 0.7),
+    "tomato-soup": (40, 1.4, 2, 0.5),
+    "butter-biscuits": (60, 1.9, 50, 0.25),
+    "ground-coffee": (35, 6.2, 48, 0.1),
+    "sparkling-water": (120, 0.8, 30, 0.35),
+    "olive-oil": (12, 8.9, 20, 0.05),
+    "sun-cream": (4, 9.5, 28, 1.2),
+    "saffron": (0.6, 7.4, 51, 0.3),
+    "shoe-polish": (0.3, 3.6, 44, 0.1),
+}
+SIZES = {"small": (0.6, 0.65), "regular": (1.0, 1.0), "family": (0.4, 1.8)}
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The truth behind a chain. Arrays are (series, week), and run on through the horizon."""
+
+    series: pl.DataFrame
+    expected: Floats
+    units: Floats
+    price: Floats
+    promo: Floats
+    in_stock: Bools
+    listed: Bools
+
+    def table(self, weeks: slice, **columns: Floats | Bools) -> pl.DataFrame:
+        """The listed series' rows for some weeks."""
+        series, week = np.nonzero(self.listed[:, weeks])
+        week += weeks.start or 0
+        values = {name: column[series, week] for name, column in columns.items()}
+        return self.series[series].with_columns(date=np.datetime64(FIRST_WEEK) + 7 * week, **values)
+
+    def sales(self) -> pl.DataFrame:
+        return self.table(
+            slice(WEEKS),
+            units=self.units,
+            price=self.price,
+            promo=self.promo,
+            in_stock=self.in_stock,
+        )
+
+    def plan(self) -> pl.DataFrame:
+        return self.table(slice(WEEKS, None), price=self.price, promo=self.promo)
+
+
+def simulate(stores: int = 12, seed: int = 0) -> Simulation:
+    """Thirty SKUs in each store, for three years."""
+    random = np.random.default_rng(seed)
+    skus = [f"{product}-{size}" for product in PRODUCTS for size in SIZES]
+    level, price, peak, strength = np.repeat([*PRODUCTS.values()], len(SIZES), axis=0).T[..., None]
+    volume, dearness = np.tile([*SIZES.values()], (len(PRODUCTS), 1)).T[..., None]
+    week = np.arange(WEEKS + HORIZON)
+    of_year = (week + FIRST_WEEK.isocalendar().week) % 52.18
+    season = strength * np.cos(2 * np.pi * (of_year - peak) / 52.18)
+    christmas = 0.5 * (peak > 45) * np.exp(-((of_year - 51) ** 2) / 2)
+    promo = (random.random((len(skus), len(week))) < 0.1) & (level > 10)
+    cut = 1 - promo * random.choice([0.15, 0.25, 0.33], promo.shape)
+    drift = random.normal(0, 0.015, promo.shape).cumsum(axis=1)
+    by_sku = level * volume * np.exp(season + christmas + drift + 0.2 * promo) * cut**-2.0
+
+    def in_stores(values: Floats) -> Floats:
+        return np.repeat(values, stores, axis=0)
+
+    count = len(skus) * stores
+    store_size = np.tile(random.lognormal(0, 0.45, stores), len(skus))[:, None]
+    local = random.normal(0, 0.015, (count, len(week))).cumsum(axis=1)
+    expected = in_stores(by_sku) * store_size * random.lognormal(0, 0.2, (count, 1)) * np.exp(local)
+    fate = random.random((count, 1))
+    # Some series are launched late, a few only in the plan, and some are delisted.
+    launch = np.where(fate < 0.08, random.integers(WEEKS - 40, WEEKS + 1, (count, 1)), 0)
+    expected *= np.where(fate > 0.98, week < random.integers(WEEKS - 12, WEEKS - 3, (count, 1)), 1)
+    in_stock = random.random(expected.shape) > 0.015
+    units = random.poisson(expected * random.gamma(40, 1 / 40, expected.shape))
+    series = pl.DataFrame(
+        {
+            "sku": np.repeat(skus, stores),
+            "store": np.tile([f"S{number + 1:02d}" for number in range(stores)], len(skus)),
+        }
+    )
+    return Simulation(
+        series=series,
+        expected=expected,
+        units=np.where(in_stock, units, units // 4).astype(float),
+        price=in_stores((price * dearness * cut).round(2)),
+        promo=in_stores(promo.astype(float)),
+        in_stock=in_stock,
+        listed=week >= launch,
+    )
+
+
+def synthetic_chain() -> dict[str, pl.DataFrame]:
+    """The demo's input tables, by name."""
+    chain = simulate()
+    return {"sales": chain.sales(), "plan": chain.plan()}

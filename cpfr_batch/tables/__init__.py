@@ -1,0 +1,1 @@
+"""Reading and checking tables, their schemas, and the calendar of periods."""

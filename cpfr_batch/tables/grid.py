@@ -1,0 +1,109 @@
+"""The series and future periods of a batch: where arrays and tables meet."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from cpfr_batch.arrays import Bools, Floats, Ints
+from cpfr_batch.tables.findings import Findings
+from cpfr_batch.tables.periods import DAY, Calendar, Dates
+from cpfr_batch.tables.schemas import SERIES
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """When a run happens.
+
+    Attributes:
+        calendar: Numbered from the first period of history.
+        origin: The last period that ended by `as_of`.
+        hides_later: Whether the date was asked for, so that what was issued later is hidden.
+    """
+
+    calendar: Calendar
+    as_of: dt.date
+    origin: int
+    horizon: int
+    hides_later: bool
+
+    @property
+    def today(self) -> dt.date:
+        """The morning on which the run happens."""
+        return self.as_of + DAY
+
+    @property
+    def future(self) -> Ints:
+        return self.origin + np.arange(1, self.horizon + 1)
+
+    @property
+    def dates(self) -> Dates:
+        return self.calendar.label(self.future)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Sorted series, by the periods of a timeline's horizon."""
+
+    series: pl.DataFrame
+    timeline: Timeline
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.series.height, self.timeline.horizon
+
+    def rows(self, series: Ints, step: Ints | None = None, **columns: NDArray[Any]) -> pl.DataFrame:
+        """A table of the given series and, if given, steps ahead from 0. NaN becomes null."""
+        keys = self.series.select(pl.lit(self.timeline.as_of).alias("as_of"), *SERIES)[series]
+        if step is not None:
+            columns = {"date": self.timeline.dates[step], "horizon": step + 1, **columns}
+        return keys.with_columns(
+            pl.Series(name, values, nan_to_null=True) for name, values in columns.items()
+        )
+
+    def table(self, **columns: NDArray[Any]) -> pl.DataFrame:
+        """A table of every series and period, from arrays of shape (series, horizon)."""
+        series, step = np.indices(self.shape).reshape(2, -1)
+        return self.rows(series, step, **{name: values.ravel() for name, values in columns.items()})
+
+    def within(
+        self, skus: list[str] | None, stores: list[str] | None, horizons: list[int] | None
+    ) -> Bools:
+        """The cells of these SKUs, stores and horizons, where None is all."""
+        where = np.ones(self.shape, dtype=bool)
+        for column, codes in zip(SERIES, (skus, stores), strict=True):
+            if codes is not None:
+                where &= self.series[column].is_in(codes).to_numpy()[:, None]
+        if horizons is not None:
+            where &= np.isin(np.arange(1, self.timeline.horizon + 1), horizons)
+        return where
+
+    def numbered(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Add `series`, null where there is none. A row with no store goes to all its SKU's."""
+        on = [column for column in SERIES if column in rows.columns]
+        known = self.series.select(on).with_row_index("series")
+        return rows.join(known, on=on, how="left", maintain_order="left")
+
+    def matched(self, rows: pl.DataFrame, table: str, findings: Findings) -> pl.DataFrame:
+        """The `numbered` rows that have a series. The others are rejected."""
+        rows = self.numbered(rows)
+        if rows["series"].has_nulls():
+            unmatched = rows.filter(pl.col("series").is_null())
+            reason = pl.format('sku "{}" in store "{}" matches no series', *SERIES)
+            findings.reject(table, unmatched, reason)
+            findings.count(f"{table}: rows that match no series", unmatched.height)
+        return rows.drop_nulls("series")
+
+    def array(self, rows: pl.DataFrame, column: str) -> Floats:
+        """One column of a table with series and dates, shape (series, horizon). NaN elsewhere."""
+        rows = self.numbered(rows).drop_nulls("series")
+        step = self.timeline.calendar.index_of(rows["date"]) - self.timeline.origin - 1
+        inside = (step >= 0) & (step < self.timeline.horizon)
+        values = np.full(self.shape, np.nan)
+        values[rows["series"].to_numpy()[inside], step[inside]] = rows[column].to_numpy()[inside]
+        return values

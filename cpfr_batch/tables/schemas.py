@@ -1,0 +1,46 @@
+"""The columns of each input table."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+Kind = Literal["code", "text", "date", "number", "flag"]
+
+SERIES = ["sku", "store"]
+KEY = [*SERIES, "date"]
+# The store of every series when the sales name none.
+ONLY_STORE = "all"
+KNOWN_DRIVERS = ("price", "promo")
+
+
+@dataclass(frozen=True)
+class Schema:
+    """A table's columns.
+
+    Attributes:
+        required: Columns that the table must have, with a value in every row.
+        optional: Columns that it may have.
+        keys: Optional columns that need a value in every row if the table has them.
+    """
+
+    name: str
+    required: dict[str, Kind]
+    optional: dict[str, Kind] = field(default_factory=dict)
+    keys: tuple[str, ...] = ("store", "issued")
+
+    @property
+    def columns(self) -> dict[str, Kind]:
+        return self.required | self.optional
+
+
+SALES = Schema(
+    "sales",
+    {"sku": "code", "date": "date", "units": "number"},
+    {"store": "code", "in_stock": "flag", "price": "number", "promo": "number"},
+)
+PLAN = Schema(
+    "plan",
+    {"sku": "code", "date": "date"},
+    {"store": "code", "issued": "date", "price": "number", "promo": "number"},
+)

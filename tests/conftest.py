@@ -1,0 +1,49 @@
+import os
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import settings
+
+# Set before numpy or Prefect is imported, here or in a child process.
+for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_", "CPFR_"))]:
+    del os.environ[name]
+os.environ.update(
+    OMP_NUM_THREADS="1",
+    OPENBLAS_NUM_THREADS="1",
+    DO_NOT_TRACK="1",
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    AWS_EC2_METADATA_DISABLED="true",
+)
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def own_prefect_home(tmp_path_factory):
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cpfr(capsys, tmp_path, monkeypatch):
+    """Call the command in this process, from a scratch folder."""
+    from cpfr_batch.cli.main import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments, code=0):
+        try:
+            returned = main([str(argument) for argument in arguments])
+        except SystemExit as exit:
+            returned = exit.code
+        outcome = Outcome(returned, *capsys.readouterr())
+        assert returned == code, outcome
+        return outcome
+
+    return call
