@@ -32,6 +32,13 @@ def build_parser() -> argparse.ArgumentParser:
     run = command("run", "forecast and publish", "sales.parquet --out forecasts --horizon 8")
     _run_options(run)
 
+    backtest = command("backtest", "score runs from past origins", "sales.parquet --origins 4")
+    _run_options(backtest)
+    backtest.add_argument("--origins", type=_count, default=3, metavar="N", help="default: 3")
+    backtest.add_argument(
+        "--step", type=_count, metavar="N", help="periods between origins (default: the horizon)"
+    )
+
     combine = command(
         "combine",
         "compare combinations of any forecast columns",
@@ -77,6 +84,12 @@ def _runner_options(parser: argparse.ArgumentParser, *, default: str) -> None:
 
 def _plot(parser: argparse.ArgumentParser, what: str) -> None:
     parser.add_argument("--plot", type=Path, metavar="FILE", help=f"save {what} (png, svg or pdf)")
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
+    return int(text)
 
 
 def _date(text: str) -> dt.date:

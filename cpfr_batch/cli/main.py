@@ -10,14 +10,13 @@ from collections.abc import Sequence
 from cpfr_batch.cli.arguments import build_parser
 from cpfr_batch.cli.terminal import complain
 from cpfr_batch.errors import InputError
+from cpfr_batch.pipeline.process import tune_process
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Return 0 on success, 2 for bad input or settings, and 1 for anything else."""
     arguments = build_parser().parse_args(argv)
-    # Parallelism is by batch. Idle BLAS and OpenMP threads would only spin.
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    tune_process()
     try:
         pkgutil.resolve_name(f"cpfr_batch.cli.{arguments.command}:main")(arguments)
         sys.stdout.flush()

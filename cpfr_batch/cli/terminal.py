@@ -6,11 +6,15 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
+
+if TYPE_CHECKING:
+    import polars as pl
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -39,6 +43,10 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object
         table.add_row(*(plain(cell(value)) for value in row))
     say(f"\n{title}", style="bold")
     _console().print(table)
+
+
+def show_frame(title: str, frame: pl.DataFrame) -> None:
+    show_table(title, [name.replace("_", " ") for name in frame.columns], frame.rows())
 
 
 def cell(value: object) -> str:

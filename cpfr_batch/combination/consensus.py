@@ -20,12 +20,12 @@ from cpfr_batch.combination.weights import minimum_variance_weights, non_negativ
 Method = Literal["bayesian", "average", "optimal_linear", "prior"]
 
 POWERS = (-1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0)
-POWER_PRIOR = 0.5
+POWER_PRIOR = 0.0
 # A power one away from the prior must lower the error by this share, and more with few series.
 POWER_PENALTY = 0.004
-POWER_SERIES = 1000
+POWER_SERIES = 600
 # The prior's own part: a diagonal whose minimum-variance weights are the prior weights.
-RIDGE = 0.05
+RIDGE = 0.15
 SHIFT = 0.1
 
 

@@ -30,11 +30,11 @@ def scatter(errors: Floats, prior: Floats) -> Scatter:
     A member with a gap is taken to have made the others' mean error there, so that it neither
     gains nor loses by its absence.
     """
-    errors = errors.reshape(len(errors), -1, errors.shape[-1])
+    errors = np.ascontiguousarray(errors).reshape(len(errors), -1, errors.shape[-1])
     present = ~np.isnan(errors)
     typical = ratio(filled(errors) @ prior, present @ prior, 0.0)
     errors = np.where(present, errors, typical[..., None])
-    count = present.any(axis=-1).sum(axis=1)
+    count = (present @ np.ones(len(prior)) > 0).sum(axis=1)
     products = errors.transpose(0, 2, 1) @ errors / count.clip(1)[:, None, None]
     variance = np.median(np.diagonal(products, axis1=1, axis2=2), axis=1)
     variance = np.maximum(variance, 1e-4 * products.max(axis=(1, 2)))

@@ -41,7 +41,7 @@ def is_feasible(values: Floats, weights: Floats, power: float, shift: ArrayLike 
 def present_weights(values: Floats, weights: Floats) -> Floats:
     """Weights that sum to one over the members present, and are equal if those have none."""
     present = ~np.isnan(values)
-    weights = np.where(present, weights, 0.0)
+    weights = np.multiply(present, weights, out=np.empty_like(values, dtype=np.float64))
     total = weights.sum(axis=-1, keepdims=True)
     if (total <= 0).any():
         weights = np.where(total > 0, weights, present)

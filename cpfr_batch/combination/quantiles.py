@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
-from scipy.special import gammaincinv, ndtr, ndtri
 
 from cpfr_batch.arrays import Bools, Floats, filled, ratio
 from cpfr_batch.combination.error_size import Clues, error_size, fit_error_size
@@ -47,7 +47,7 @@ class Demand:
 
     def quantiles(self, levels: list[float]) -> Floats:
         """Shape (series, horizon, level)."""
-        return self.at_scores(ndtri(np.array([levels])))
+        return self.at_scores(np.array([[NormalDist().inv_cdf(level) for level in levels]]))
 
 
 @dataclass(frozen=True)
@@ -102,9 +102,11 @@ def _noise_position(mean: Floats, size: Floats) -> Floats:
 
 def _shape(ranked: Floats, weight: Floats, noise: float) -> Floats:
     """Weighted quantiles of sorted errors, shrunk toward those of a gamma distribution."""
-    levels = ndtr(SCORES)
+    levels = np.array([NormalDist().cdf(score) for score in SCORES])
     gamma_shape = 1 / (1.25 * noise * (1 + 0.3 * noise**2)) ** 2
-    prior: Floats = (gammaincinv(gamma_shape, levels) / gamma_shape - 1) / noise
+    # Seeded draws: importing scipy for the exact quantiles would cost more than this whole fit.
+    draws = np.sort(np.random.default_rng(0).gamma(gamma_shape, 1 / gamma_shape, 20_000))
+    prior: Floats = (draws[(levels * len(draws)).astype(int)] - 1) / noise
     if not weight.any():
         return prior
     ranked, weight = ranked[weight > 0], weight[weight > 0]

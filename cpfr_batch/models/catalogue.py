@@ -12,10 +12,15 @@ from pydantic import TypeAdapter, ValidationError
 from cpfr_batch.errors import InputError, nearest
 from cpfr_batch.models.arima import Arima
 from cpfr_batch.models.base import Model
+from cpfr_batch.models.damped_trend import DampedTrend
 from cpfr_batch.models.exponential_smoothing import ExponentialSmoothing
+from cpfr_batch.models.gradient_boosting import GradientBoosting
+from cpfr_batch.models.intermittent import Intermittent
 from cpfr_batch.models.moving_average import MovingAverage
 from cpfr_batch.models.neural_network import NeuralNetwork
 from cpfr_batch.models.polynomial_trend import PolynomialTrend
+from cpfr_batch.models.regression import Regression
+from cpfr_batch.models.seasonal import Seasonal
 from cpfr_batch.models.statsmodels_members import StatsmodelsArima, StatsmodelsEts
 
 LOCAL: dict[str, type[Model]] = {
@@ -23,8 +28,12 @@ LOCAL: dict[str, type[Model]] = {
     "exponential_smoothing": ExponentialSmoothing,
     "polynomial_trend": PolynomialTrend,
     "arima": Arima,
+    "damped_trend": DampedTrend,
+    "intermittent": Intermittent,
+    "regression": Regression,
+    "seasonal": Seasonal,
 }
-GLOBAL: dict[str, type[Model]] = {"neural_network": NeuralNetwork}
+GLOBAL: dict[str, type[Model]] = {"neural_network": NeuralNetwork, "lightgbm": GradientBoosting}
 OPTIONAL: dict[str, type[Model]] = {
     "statsmodels_arima": StatsmodelsArima,
     "statsmodels_ets": StatsmodelsEts,

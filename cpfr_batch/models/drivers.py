@@ -10,6 +10,7 @@ from cpfr_batch.models.panel import Panel
 # A 10% cut in price moves demand about as much as a third of a promotion does.
 PRICE_SCALE = 1 / 3
 MAX_TERM = 6.0
+RIVAL_SCALE = 0.7
 
 
 def driver_scales(sample: Panel) -> dict[str, float]:
@@ -25,14 +26,21 @@ def driver_scales(sample: Panel) -> dict[str, float]:
     return scales
 
 
-def driver_terms(panel: Panel, scales: dict[str, float]) -> list[Floats]:
-    """One centred, scaled term for each driver, and then one for each calendar event."""
+def driver_terms(
+    panel: Panel, scales: dict[str, float], means: list[Floats] | None
+) -> tuple[list[Floats], list[Floats]]:
+    """A term for each driver, for its mean over the chain, and for each event; and those means.
+
+    The chain's mean stands for the rivals on the shelf, whose promotions take sales away.
+    """
     drivers = [
         filled(_centred(panel, name, values) / scales[name]).clip(-MAX_TERM, MAX_TERM)
         for name, values in panel.drivers.items()
     ]
     shape = (len(panel.units), panel.events.shape[1])
-    return drivers + [np.broadcast_to(event, shape) for event in panel.events]
+    if means is None:
+        means = [RIVAL_SCALE * term.mean(axis=0) for term in drivers]
+    return drivers + [np.broadcast_to(term, shape) for term in [*means, *panel.events]], means
 
 
 def _centred(panel: Panel, name: str, values: Floats) -> Floats:

@@ -10,8 +10,8 @@ from cpfr_batch.arrays import Floats, Ints, decayed_sum, filled, group_sum, lagg
 from cpfr_batch.models.panel import Panel
 
 # Prior standard deviations of a coefficient about that of the level above.
-SKU_SPREAD = 0.3
-STORE_SPREAD = 0.15
+SKU_SPREAD = 0.2
+STORE_SPREAD = 0.1
 MAX_LOG_LIFT = 4.0
 ITERATIONS = 3
 
@@ -53,6 +53,7 @@ def fit_effects(
     *,
     prior: Floats,
     prior_spread: float,
+    span: int,
     chain: Floats | None,
 ) -> Effects:
     """Regress demand over its recent level on the terms, by Gauss-Newton steps of quasi-likelihood.
@@ -63,6 +64,7 @@ def fit_effects(
         terms: The regressors, each of shape (series, period + horizon).
         prior: The chain's coefficients before any data, shape (term,).
         prior_spread: Their prior standard deviation.
+        span: How many periods the coefficients remember.
         chain: The chain's coefficients if they are already learned, shape (origin, term).
     """
     shape = (len(demand), len(panel.origins), len(terms))
@@ -75,7 +77,7 @@ def fit_effects(
         weight, response, residual = _linearise(
             demand, effects.past_log_lift(panel.origins), level, cautious=iteration == 0
         )
-        gram, moment = _normal_equations(changes, response, weight, residual, panel.origins)
+        gram, moment = _normal_equations(changes, response, weight, residual, panel.origins, span)
         # Steps before the last pool within a SKU alone, so that no batch depends on another.
         final = iteration == ITERATIONS - 1
         effects = _shrink(
@@ -114,13 +116,22 @@ def _linearise(
 
 
 def _normal_equations(
-    changes: list[Floats], response: Floats, weight: Floats, residual: Floats, origins: Ints
+    changes: list[Floats],
+    response: Floats,
+    weight: Floats,
+    residual: Floats,
+    origins: Ints,
+    memory: int,
 ) -> tuple[Floats, Floats]:
     """Each series' least squares up to each origin, in units of its own noise."""
 
     def up_to_origins(left: Floats, right: Floats) -> Floats:
         sums = [np.einsum("sp,sp->s", left[:, span], right[:, span]) for span in _spans(origins)]
-        return np.cumsum(sums, axis=0).T
+        return np.asarray(np.cumsum(sums, axis=0).T / recency[origins])
+
+    recency = np.exp((np.arange(weight.shape[1]) - origins[-1]) / memory)
+    present = (weight > 0) * recency
+    weight = weight * recency
 
     gram = np.empty((len(weight), len(origins), len(changes), len(changes)))
     moment = np.empty(gram.shape[:-1])
@@ -131,7 +142,7 @@ def _normal_equations(
             gram[..., row, column] = gram[..., column, row] = up_to_origins(
                 weighted, changes[column]
             )
-    count = np.cumsum(weight > 0, axis=1)[:, origins]
+    count = np.cumsum(present, axis=1)[:, origins] / recency[origins]
     noise = (up_to_origins(residual * weight, residual) + 0.25) / (count + 1)
     return gram / noise[..., None, None], moment / noise[..., None]
 

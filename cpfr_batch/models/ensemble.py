@@ -46,7 +46,8 @@ def run_models(models: dict[str, Model], history: History) -> ModelForecasts:
     seen = history.seen()
     largest = np.maximum.accumulate(filled(history.baseline), axis=1)[:, history.origins]
     limit = RUNAWAY * (largest[..., None] + 1) * history.factor.clip(1)
-    values = np.empty((*history.factor.shape, len(models)))
+    # Stored model by model, which makes sums over the last axis several times faster.
+    values = np.moveaxis(np.empty((len(models), *history.factor.shape)), 0, -1)
     failed = np.empty((len(seen), len(models)), dtype=bool)
     errors = {}
     for index, (name, model) in enumerate(models.items()):
@@ -66,7 +67,7 @@ def borrow_for_new_series(values: Floats, history: History, new: Bools) -> Float
     """Give series with no history their SKU's mean baseline, with their own drivers."""
     factor = history.factor[:, -1, :, None]
     siblings = group_mean(values[:, -1] / factor, history.sku)[history.sku]
-    values = values.copy()
+    values = values.copy(order="K")
     values[new, -1] = (siblings * factor)[new]
     return values
 

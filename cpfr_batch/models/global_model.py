@@ -8,26 +8,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, decayed_mean, ratio
+from cpfr_batch.arrays import Floats, decayed_mean, filled, lagged, ratio
 from cpfr_batch.models.base import Model, UnavailableError
-from cpfr_batch.models.features import describe
+from cpfr_batch.models.features import Features
 from cpfr_batch.models.history import History
 
 MIN_EXAMPLES = 100
-MAX_EXAMPLES = 80_000
+MAX_EXAMPLES = 70_000
 # The early fit only gives past errors, so it can do with less.
-EARLY_SHARE = 0.5
+EARLY_EXAMPLES = 25_000
+# A SKU's stores share their shocks. With this many SKU-periods a correction is half believed.
+HALF_TRUST = 3000
+# A sale this many times the usual is a one-off, and is learned from as if it were no larger.
+ONE_OFF = 10
 
 Predictor = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
 class Examples:
-    """Features, demand over the plain forecast, and how much each example counts."""
+    """Features, demand over the plain forecast, and how much each example counts.
+
+    `trust` is the share of a learned correction to apply.
+    """
 
     features: Floats
     target: Floats
     weight: Floats
+    trust: float = 1.0
 
 
 class GlobalModel(Model):
@@ -38,11 +46,11 @@ class GlobalModel(Model):
         """Return a picklable function from features to the expected target."""
 
     def fit(self, sample: History) -> Model:
-        late = _examples(sample, sample.origins[-1], MAX_EXAMPLES)
+        early, late = sample.once(_early_and_late_examples)
         if late is None:
             raise UnavailableError(f"the history gives it under {MIN_EXAMPLES} examples")
-        early = _examples(sample, sample.origins[0], int(EARLY_SHARE * MAX_EXAMPLES))
-        return _Fitted(self.train(early) if early else None, self.train(late), self.prior_weight)
+        fits = [(self.train(some), some.trust) if some else None for some in (early, late)]
+        return _Fitted(fits[0], fits[1], self.prior_weight)
 
     def forecast(self, history: History) -> Floats:
         return self.fit(history).forecast(history)
@@ -52,42 +60,45 @@ class GlobalModel(Model):
 class _Fitted(Model):
     """One fit from before the past origins, which keeps their errors honest, and one from now."""
 
-    early: Predictor | None
-    late: Predictor
+    early: tuple[Predictor, float] | None
+    late: tuple[Predictor, float] | None
     prior_weight: float
 
     def forecast(self, history: History) -> Floats:
-        if "questions" not in history.shared:
-            series = np.arange(len(history.units))
-            history.shared["questions"] = [
-                describe(
-                    history,
-                    series,
-                    np.full_like(series, origin),
-                    np.tile(np.flatnonzero(needed) + 1, (len(series), 1)),
-                )
-                for origin, needed in zip(history.origins, history.needed, strict=True)
-            ]
         forecasts = np.full(history.factor.shape, np.nan)
-        predictors = [*[self.early] * (len(history.origins) - 1), self.late]
-        for origin, predict in enumerate(predictors):
-            features, plain = history.shared["questions"][origin]
-            if predict:
+        fits = [*[self.early] * (len(history.origins) - 1), self.late]
+        for origin, (features, plain) in enumerate(history.once(_questions)):
+            if fit := fits[origin]:
+                predict, trust = fit
                 correction = predict(features.reshape(plain.size, -1)).reshape(plain.shape)
-                forecasts[:, origin, : plain.shape[1]] = plain * correction
+                forecasts[:, origin, : plain.shape[1]] = plain * (1 + trust * (correction - 1))
         return forecasts
 
 
-def _examples(sample: History, last: int, limit: int) -> Examples | None:
+def _questions(history: History) -> list[tuple[Floats, Floats]]:
+    series, features = np.arange(len(history.units))[:, None], history.once(Features)
+    return [
+        features.describe(series, np.array([[origin]]), np.flatnonzero(needed)[None] + 1)
+        for origin, needed in zip(history.origins, history.needed, strict=True)
+    ]
+
+
+def _early_and_late_examples(sample: History) -> tuple[Examples | None, Examples | None]:
+    span = 10 * sample.memory
+    usual = decayed_mean(sample.units, span)
+    noise = np.sqrt(decayed_mean((sample.units - lagged(sample.units, 1)) ** 2, span))
+    # A steady series' errors say more than a noisy one's.
+    clarity = np.sqrt(filled(ratio(usual, noise), 1.0).clip(0.2, 8))
+    return (
+        _draw(sample, sample.origins[0], EARLY_EXAMPLES, usual, clarity),
+        _draw(sample, sample.origins[-1], MAX_EXAMPLES, usual, clarity),
+    )
+
+
+def _draw(
+    sample: History, last: int, limit: int, usual: Floats, clarity: Floats
+) -> Examples | None:
     """A seeded draw of forecasts whose actuals are known by period `last`."""
-    key = f"examples to {last}, {limit}"
-    if key not in sample.shared:
-        sample.shared[key] = _draw(sample, last, limit)
-    examples: Examples | None = sample.shared[key]
-    return examples
-
-
-def _draw(sample: History, last: int, limit: int) -> Examples | None:
     random = np.random.default_rng(0)
     known = ~np.isnan(sample.units[:, : last + 1])
     series, target = np.nonzero(known[:, 1:] & (known.cumsum(axis=1)[:, :-1] > 0))
@@ -95,18 +106,22 @@ def _draw(sample: History, last: int, limit: int) -> Examples | None:
         return None
     target += 1
     # Recent periods are drawn more often, and one period may serve several horizons.
-    chance = np.exp((target - last) / (2 * sample.year))
-    chosen = random.choice(len(series), min(limit, 4 * len(series)), p=chance / chance.sum())
+    chance = np.cumsum(np.exp((target - last) / (1.5 * sample.year)))
+    count = min(limit, 4 * len(series))
+    chosen = np.searchsorted(chance, (np.arange(count) + 0.5) * chance[-1] / count)
     series, target = series[chosen], target[chosen]
     room = np.minimum(target - known.argmax(axis=1)[series], sample.horizon)
-    steps = random.integers(1, room + 1)
-    features, plain = describe(sample, series, target - steps, steps[:, None])
-    features, plain, actual = features[:, 0], plain[:, 0], sample.units[series, target]
-    # Poisson weights on each series' own scale: a dead series' rare sale is no thousandfold lift.
-    usual = decayed_mean(sample.units, 10 * sample.memory)[series, target - steps]
-    weight = ratio(plain, usual, 0.0).clip(0, 10)
-    usable = weight > 1e-3
-    if usable.sum() < MIN_EXAMPLES or not actual[usable].any():
+    origin = target - random.integers(1, room + 1)
+    pairs = (column[:, None] for column in (series, origin, target - origin))
+    features, plain = (part[:, 0] for part in sample.once(Features).describe(*pairs))
+    actual, scale = sample.units[series, target], usual[series, origin]
+    # Weighted by the plain forecast, so that a dead series' rare sale is no thousandfold lift.
+    size = ratio(plain, scale, 0.0).clip(0, 10)
+    usable = random.permutation(np.flatnonzero(size > 1e-3))
+    if len(usable) < MIN_EXAMPLES or not actual[usable].any():
         return None
-    relative = np.minimum(actual[usable] / plain[usable], 20 / weight[usable].clip(max=1))
-    return Examples(features[usable], relative, weight[usable] / weight[usable].mean())
+    relative = ratio(np.minimum(actual, ONE_OFF * np.maximum(scale, plain)), plain)
+    weight = (size * clarity[series, origin])[usable]
+    evidence = len(np.unique(sample.sku[series] * (last + 1) + target))
+    trust = evidence / (evidence + HALF_TRUST)
+    return Examples(features[usable], relative[usable], weight / weight.mean(), trust)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -13,12 +14,15 @@ from cpfr_batch.models.effects import Effects, fit_effects
 from cpfr_batch.models.panel import Panel
 from cpfr_batch.models.seasons import SEASON_PRIOR, season_period, season_terms
 
+Shared = TypeVar("Shared")
+
 
 @dataclass(frozen=True)
 class ChainPatterns:
     """What the decomposition learns from all series, and gives to every batch."""
 
     driver_scales: dict[str, float]
+    driver_means: list[Floats]
     driver_coefficients: Floats
     season_indices: list[Floats]
     season_coefficients: Floats
@@ -31,15 +35,23 @@ class History(Panel):
     A model with no notion of promotions or seasons forecasts `baseline`, and calls `restore`.
 
     Attributes:
-        baseline: Demand without the effects of drivers and seasons, shape (series, period).
+        undriven: Demand without the effects of drivers and events, shape (series, period).
+        baseline: The same, and without the seasons too.
         factor: What those effects multiply the targets by, shape (series, origin, horizon).
     """
 
+    undriven: Floats
     baseline: Floats
     factor: Floats
     driver_effects: Effects
     season_effects: Effects
-    shared: dict[str, Any] = field(default_factory=dict, init=False, repr=False)
+    _shared: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def once(self, compute: Callable[[History], Shared]) -> Shared:
+        """Compute something that several models need, the first time that one asks."""
+        if compute not in self._shared:
+            self._shared[compute] = compute(self)
+        return cast(Shared, self._shared[compute])
 
     def restore(self, baseline: Floats) -> Floats:
         """Demand from forecasts of the baseline: (series, origin, horizon), or flat without it."""
@@ -58,6 +70,7 @@ class History(Panel):
             units=self.units[rows],
             sku=self.sku[rows] - self.sku[rows][0],
             drivers={name: values[rows] for name, values in self.drivers.items()},
+            undriven=self.undriven[rows],
             baseline=self.baseline[rows],
             factor=self.factor[rows],
             driver_effects=part(self.driver_effects),
@@ -68,13 +81,14 @@ class History(Panel):
 def decompose(panel: Panel, chain: ChainPatterns | None = None) -> tuple[History, ChainPatterns]:
     """Take drivers out of demand, and then seasons. Without `chain`, learn it from this panel."""
     scales = chain.driver_scales if chain else driver_scales(panel)
-    terms = driver_terms(panel, scales)
+    terms, means = driver_terms(panel, scales, chain.driver_means if chain else None)
     drivers = fit_effects(
         panel,
         panel.units,
         terms,
         prior=np.zeros(len(terms)),
         prior_spread=1.5,
+        span=10 * panel.memory,
         chain=chain.driver_coefficients if chain else None,
     )
     undriven = panel.units * np.exp(-drivers.past_log_lift(panel.origins))
@@ -85,6 +99,7 @@ def decompose(panel: Panel, chain: ChainPatterns | None = None) -> tuple[History
         terms,
         prior=SEASON_PRIOR[: len(terms)],
         prior_spread=0.3,
+        span=4 * panel.year,
         chain=chain.season_coefficients if chain else None,
     )
     series = np.arange(len(panel.units))[:, None, None]
@@ -94,12 +109,13 @@ def decompose(panel: Panel, chain: ChainPatterns | None = None) -> tuple[History
     )
     history = History(
         **vars(panel),
+        undriven=undriven,
         baseline=undriven * np.exp(-seasons.past_log_lift(panel.origins)),
         factor=np.exp(by_drivers + by_season),
         driver_effects=drivers,
         season_effects=seasons,
     )
-    return history, ChainPatterns(scales, drivers.chain, indices, seasons.chain)
+    return history, ChainPatterns(scales, means, drivers.chain, indices, seasons.chain)
 
 
 def log_factors(

@@ -16,19 +16,24 @@ Count = Annotated[int, Field(ge=1, le=1000)]
 Layers = list[tuple[Floats, Floats]]
 
 BATCH = 256
-LEARNING_RATE = 0.004
+LEARNING_RATE = 0.008
 WEIGHT_DECAY = 0.1
 MAX_LOG_OUTPUT = 3.0
 
 
 @dataclass(frozen=True)
 class NeuralNetwork(GlobalModel):
-    """Chooses its number of epochs by the loss on held-out examples, unless `epochs` is given."""
+    """Chooses its number of epochs by the loss on held-out examples, unless `epochs` is given.
+
+    The standardised inputs are blurred by `noise` in training, which keeps it from learning one
+    SKU's one promotion by heart.
+    """
 
     hidden: tuple[Count, Count] = (32, 16)
     epochs: Count | None = None
+    noise: Annotated[float, Field(ge=0)] = 0.5
 
-    prior_weight = 4.0
+    prior_weight = 5.0
 
     def train(self, examples: Examples) -> Predictor:
         random = np.random.default_rng(0)
@@ -38,11 +43,13 @@ class NeuralNetwork(GlobalModel):
         held_out = 0 if self.epochs else len(inputs) // 10
         layers = _initial_layers([inputs.shape[1], *self.hidden, 1], random)
         optimiser = _Adam([array for layer in layers for array in layer])
-        epochs = self.epochs or 6
+        blur = self.noise * random.standard_normal(inputs.shape, dtype=np.float32)
+        epochs = self.epochs or 5
         best, best_loss = layers, np.inf
         for epoch in range(epochs):
             order = held_out + random.permutation(len(inputs) - held_out)
             shuffled = [array[order] for array in data]
+            shuffled[0] += blur[: len(order)]
             for start in range(0, len(order), BATCH):
                 remaining = 1 - (epoch + start / len(order)) / epochs
                 batch = (array[start : start + BATCH] for array in shuffled)

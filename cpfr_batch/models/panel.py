@@ -42,6 +42,15 @@ class Panel:
         return round(PERIODS_PER_YEAR[self.period])
 
     @property
+    def year_lag(self) -> int:
+        """The periods back to the same time last year, on the same weekday."""
+        return 364 if self.period == "day" else self.year
+
+    def year_earlier(self, origin: Ints, steps: Ints) -> Ints:
+        """The latest period by `origin` that is a whole number of years before the target."""
+        return np.asarray(origin + steps + -steps // self.year_lag * self.year_lag)
+
+    @property
     def memory(self) -> int:
         """The span of periods over which a level is usually judged."""
         return MEMORY[self.period]

@@ -26,7 +26,7 @@ from cpfr_batch.models.panel import PERIODS_PER_YEAR, Panel
 HALF_WINDOW = {"day": 10, "week": 2, "month": 1}
 YEAR_DECAY = 0.8
 # The precision of the belief that an index equals the one of the level above.
-PARENT_PRECISION = 8.0
+PARENT_PRECISION = 12.0
 # Expected coefficients: smooth then sharp, for the chain, the SKU and the series.
 SEASON_PRIOR = np.array([0.8, 0.6, 0.6, 0.4, 0.4, 0.3])
 

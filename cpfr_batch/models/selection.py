@@ -8,14 +8,19 @@ from cpfr_batch.arrays import Floats, filled, lagged
 from cpfr_batch.models.history import History
 
 
-def running_loss(history: History, next_period: Floats) -> Floats:
-    """Discounted squared one-step errors at each origin, shape (series, origin).
+def middle_step(history: History) -> int:
+    """The step ahead at which candidates are judged."""
+    return min((history.horizon + 1) // 2, history.memory // 2)
+
+
+def running_loss(history: History, ahead: Floats) -> Floats:
+    """Discounted squared errors at each origin, shape (series, origin).
 
     Args:
         history: Gives the baseline.
-        next_period: The forecast made in each period for the one after, shape (series, period).
+        ahead: The forecast made in each period for `middle_step` later, shape (series, period).
     """
-    squares = filled(history.baseline - lagged(next_period, 1)) ** 2
+    squares = filled(history.baseline - lagged(ahead, middle_step(history))) ** 2
     age = history.origins - np.arange(squares.shape[1])[:, None]
     discount = np.where(age >= 0, (1 - 1 / (6 * history.memory)) ** age.clip(0), 0.0)
     return squares @ discount

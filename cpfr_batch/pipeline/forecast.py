@@ -12,12 +12,11 @@ from threadpoolctl import threadpool_limits
 from cpfr_batch import storage
 from cpfr_batch.collaboration.exceptions import Raiser
 from cpfr_batch.collaboration.series_exceptions import series_exceptions
-from cpfr_batch.models.ensemble import run_models
 from cpfr_batch.models.history import decompose
 from cpfr_batch.pipeline.batch import Batch, load_batch
 from cpfr_batch.pipeline.learn import Learned
 from cpfr_batch.pipeline.member_tables import member_tables
-from cpfr_batch.pipeline.statistical import clues_for, model_record
+from cpfr_batch.pipeline.statistical import Statistical, forecast_statistically
 from cpfr_batch.pipeline.work import Work
 from cpfr_batch.tables.findings import Findings
 from cpfr_batch.tables.outputs import EXCEPTIONS
@@ -49,25 +48,14 @@ def forecast_batch(path: str, index: int) -> None:
 
 
 def _tables(batch: Batch, learned: Learned) -> dict[str, pl.DataFrame]:
-    settings, grid, findings = batch.job.settings, batch.grid, batch.findings
-    history, _ = decompose(batch.panel, learned.chain)
-    if batch.work.has("model forecasts"):
-        forecasts = batch.work.load("model forecasts")
-    else:
-        forecasts = run_models(learned.models, history)
-    findings.warn(
-        *(f"The model {name} raised {error}." for name, error in forecasts.errors.items())
-    )
-    record = model_record(batch, history, forecasts)
-    statistical = learned.combiner.combine(record)
-    findings.count("forecasts with no real power mean, combined linearly", statistical.infeasible)
-    final = statistical.forecasts[:, -1]
-    clues = clues_for(batch, history, record, statistical.forecasts)
-    demand = learned.errors.demand(final, clues, batch.counts)
+    settings, grid = batch.job.settings, batch.grid
+    statistical = _statistical(batch, learned)
+    consensus = statistical.consensus
+    final = consensus.forecasts[:, -1]
+    demand = learned.errors.demand(final, statistical.clues, batch.counts)
     levels = settings.quantile_columns
     quantiles = np.moveaxis(demand.quantiles(list(levels.values())), -1, 0)
     raiser = Raiser(grid, settings.exceptions, batch.prices, learned.high_impact)
-    failed = dict(zip(learned.models, forecasts.failed.T, strict=True))
     return {
         "consensus": grid.table(
             forecast=final,
@@ -75,8 +63,22 @@ def _tables(batch: Batch, learned: Learned) -> dict[str, pl.DataFrame]:
             combined=final,
             statistical=final,
         ),
-        **member_tables(grid, list(learned.models), record, statistical, learned.combiner.power),
+        **member_tables(
+            grid, list(learned.models), statistical.record, consensus, learned.combiner.power
+        ),
         "exceptions": EXCEPTIONS.conform(
-            *series_exceptions(raiser, history, statistical.forecasts, failed)
+            *series_exceptions(raiser, batch.panel, consensus.forecasts, statistical.failed)
         ),
     }
+
+
+def _statistical(batch: Batch, learned: Learned) -> Statistical:
+    if batch.index == batch.job.sample:
+        statistical: Statistical = batch.work.load("statistical")
+    else:
+        history, _ = decompose(batch.panel, learned.chain)
+        statistical = forecast_statistically(batch, history, learned.models, learned.combiner)
+    batch.findings.warn(*statistical.warnings)
+    infeasible = statistical.consensus.infeasible
+    batch.findings.count("forecasts with no real power mean, combined linearly", infeasible)
+    return statistical

@@ -12,11 +12,11 @@ from cpfr_batch.combination.consensus import Combiner
 from cpfr_batch.combination.quantiles import ErrorModel, fit_error_model
 from cpfr_batch.errors import InputError
 from cpfr_batch.models import Model
-from cpfr_batch.models.ensemble import fit_models, run_models
+from cpfr_batch.models.ensemble import fit_models
 from cpfr_batch.models.history import ChainPatterns, decompose
 from cpfr_batch.pipeline.batch import load_batch
 from cpfr_batch.pipeline.members import build_combiner, build_models
-from cpfr_batch.pipeline.statistical import clues_for, model_record
+from cpfr_batch.pipeline.statistical import forecast_statistically
 from cpfr_batch.pipeline.work import SAMPLE, Work
 
 
@@ -43,20 +43,16 @@ def learn(path: str) -> None:
 
 
 def _learn(work: Work) -> Learned:
-    sample = load_batch(work, SAMPLE)
+    sample = load_batch(work, work.job().sample)
     settings = sample.job.settings
     history, chain = decompose(sample.panel)
     models, warnings = fit_models(build_models(settings), history)
     if not models:
         raise InputError(f"{' '.join(warnings)} No other is left. Add to [models] members.")
-    forecasts = run_models(models, history)
-    if sample.job.sample_is_whole and len(sample.job.batch_sizes) == 1:
-        work.save("model forecasts", forecasts)
-    record = model_record(sample, history, forecasts)
-    combiner = build_combiner(settings, models).learn(record)
-    consensus = combiner.combine(record).forecasts
-    errors = fit_error_model(
-        consensus, record.actuals, clues_for(sample, history, record, consensus)
-    )
+    statistical = forecast_statistically(sample, history, models, build_combiner(settings, models))
+    if sample.index != SAMPLE:
+        work.save("statistical", statistical)
+    consensus = statistical.consensus.forecasts
+    errors = fit_error_model(consensus, statistical.record.actuals, statistical.clues)
     high_impact = default_high_impact(consensus[:, -1], sample.prices)
-    return Learned(chain, models, combiner, errors, high_impact, warnings)
+    return Learned(chain, models, statistical.combiner, errors, high_impact, warnings)

@@ -20,19 +20,23 @@ BUFFER_ROWS = 3_000_000
 
 
 def assign_batches(series: pl.DataFrame, timeline: Timeline, size: int | None) -> pl.DataFrame:
-    """Each `sku` in order, with its `stores`, its `batch`, and whether it is `sampled`."""
+    """Each `sku` in order, with its `stores`, its `batch`, and whether it is `sampled` apart."""
     cells = timeline.origin + 1 + 20 * timeline.horizon
-    size = size or int(np.clip(BATCH_CELLS // cells, 50, 5000))
+    limit = min(SAMPLE_CELLS // cells, SAMPLE_SERIES)
+    # What fits in the sample is one batch, whose models then run only once.
+    size = size or (
+        limit if series.height <= limit else int(np.clip(BATCH_CELLS // cells, 50, 5000))
+    )
     skus = series.group_by("sku").agg(stores=pl.len().cast(pl.Int64)).sort("sku")
     stores = skus["stores"].to_numpy()
     batch = np.unique((stores.cumsum() - stores) // size, return_inverse=True)[1]
     # Drawn by a hash of the code, so that a new SKU does not change the whole sample overnight.
     order = np.argsort([zlib.crc32(sku.encode()) for sku in skus["sku"]], kind="stable")
     before = stores[order].cumsum() - stores[order]
-    limit = min(SAMPLE_CELLS // cells, SAMPLE_SERIES)
     sampled = np.empty(len(stores), dtype=bool)
     sampled[order] = (before < limit) | (np.arange(len(order)) < SAMPLE_SKUS) & (before < 3 * limit)
-    return skus.with_columns(batch=batch, sampled=sampled)
+    # A sample that is the only batch needs no files of its own.
+    return skus.with_columns(batch=batch, sampled=sampled & (batch.any() or not sampled.all()))
 
 
 def deal(work: Work, skus: pl.DataFrame, table: str, chunks: Iterable[pl.DataFrame]) -> None:

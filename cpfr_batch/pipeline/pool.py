@@ -10,6 +10,8 @@ from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
+from cpfr_batch.pipeline.process import tune_process
+
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -45,8 +47,9 @@ class WorkerPool:
 
 
 def _start_worker() -> None:
-    # This module imports neither polars nor numpy, so it is not too late for these.
-    os.environ.update(POLARS_MAX_THREADS="1", OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    # This module imports neither polars nor numpy, so it is not too late.
+    os.environ["POLARS_MAX_THREADS"] = "1"
+    tune_process()
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
 

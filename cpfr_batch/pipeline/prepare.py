@@ -18,11 +18,12 @@ from cpfr_batch.pipeline.members import build_models
 from cpfr_batch.pipeline.partition import assign_batches, deal
 from cpfr_batch.pipeline.store import RunStore
 from cpfr_batch.pipeline.timing import SalesDates, settle_dates
-from cpfr_batch.pipeline.work import Job, Work
+from cpfr_batch.pipeline.work import SAMPLE, Job, Work
 from cpfr_batch.settings import Settings
 from cpfr_batch.tables.findings import Findings
 from cpfr_batch.tables.grid import Timeline
-from cpfr_batch.tables.schemas import ONLY_STORE, SERIES
+from cpfr_batch.tables.reading import Table
+from cpfr_batch.tables.schemas import KEY, ONLY_STORE, SERIES
 from cpfr_batch.tables.silence import silent_periods
 from cpfr_batch.version import __version__
 
@@ -55,15 +56,21 @@ def _write_batches(
     dates = settle_dates(inputs.sales, settings, findings)
     timeline = dates.timeline
     sales = _sales_rows(inputs, dates)
-    series = _series(inputs, sales, timeline)
+    series = _series(inputs, sales, timeline, None if settings.plan.realised else inputs.plan)
     skus = assign_batches(series, timeline, settings.batch_size)
     sizes = skus.group_by("batch").agg(pl.col("stores").sum()).sort("batch")["stores"].to_list()
+    if inputs.plan:
+        unused = {*inputs.plan.columns, *inputs.plan.extras} - {*KEY, "issued", *inputs.drivers}
+        for name in sorted(unused):
+            findings.warn(f'The plan\'s "{name}" is not used, as the sales have no such column.')
     deal(work, skus, "series", [series])
     deal(work, skus, "sales", _history_chunks(inputs, sales, timeline, findings))
-    if inputs.plan:
-        deal(
-            work, skus, "plan", usable_chunks(inputs.plan, _plan(inputs, timeline), skus, findings)
-        )
+    if settings.plan.realised:
+        findings.warn("The realised prices and promotions were taken as the plan.")
+        deal(work, skus, "plan", inputs.sales.chunks(_realised_plan(inputs, series, timeline)))
+    elif inputs.plan:
+        plan = _in_horizon(visible(inputs.plan, timeline, inputs.extra_drivers), timeline)
+        deal(work, skus, "plan", usable_chunks(inputs.plan, plan, skus, findings))
     files = [file for batch in range(len(sizes)) for file in work.input_files(batch, "sales")]
     history = storage.scan_parquet(*files)
     storage.write_parquet(work.folder / "silent.parquet", silent_periods(history, series, timeline))
@@ -72,7 +79,7 @@ def _write_batches(
         timeline=timeline,
         drivers=inputs.drivers,
         batch_sizes=sizes,
-        sample_is_whole=skus["sampled"].all(),
+        sample=SAMPLE if skus["sampled"].any() else 0,
         last_reported=dates.last_reported,
         inputs=described,
     )
@@ -93,27 +100,35 @@ def _sales_rows(inputs: Inputs, dates: SalesDates) -> pl.LazyFrame:
     return rows
 
 
-def _plan(inputs: Inputs, timeline: Timeline) -> pl.LazyFrame:
-    """The plan's rows for the horizon, and those that cannot be read."""
-    assert inputs.plan
+def _realised_plan(inputs: Inputs, series: pl.DataFrame, timeline: Timeline) -> pl.LazyFrame:
+    rows = _in_horizon(inputs.sales.scan(inputs.extra_drivers), timeline)
+    codes = [column for column in SERIES if column in inputs.sales.columns]
+    known = rows.filter(pl.col("reason").is_null()).join(series.lazy(), codes, "semi")
+    return known.group_by(*codes, "date").agg(pl.mean(*inputs.drivers), pl.first("file", "row"))
+
+
+def _in_horizon(rows: pl.LazyFrame, timeline: Timeline) -> pl.LazyFrame:
+    """The rows for the horizon, and those with no date."""
     start = timeline.calendar.first_day(timeline.origin + 1)
     end = timeline.calendar.last_day(timeline.origin + timeline.horizon)
-    rows = visible(inputs.plan, timeline, inputs.extra_drivers)
+
     return rows.filter(pl.col("date").is_between(start, end).fill_null(True))
 
 
-def _series(inputs: Inputs, sales: pl.LazyFrame, timeline: Timeline) -> pl.DataFrame:
+def _series(
+    inputs: Inputs, sales: pl.LazyFrame, timeline: Timeline, plan: Table | None
+) -> pl.DataFrame:
     """Every series with its `first_sale`. One that is only in the plan is `new`."""
     end = timeline.calendar.last_day(timeline.origin)
     rows = sales.filter(pl.col("reason").is_null(), pl.col("date") <= end)
     first_sale = pl.when(pl.col("units") > 0).then("date").min()
     series = inputs.sales.collect(rows.group_by(SERIES).agg(first_sale=first_sale))
     series = series.with_columns(new=False)
-    if inputs.plan and ("store" in inputs.plan.columns) == ("store" in inputs.sales.columns):
-        planned = _plan(inputs, timeline).filter(pl.col("reason").is_null())
-        if "store" not in inputs.plan.columns:
+    if plan and ("store" in plan.columns) == ("store" in inputs.sales.columns):
+        planned = _in_horizon(visible(plan, timeline), timeline).filter(pl.col("reason").is_null())
+        if "store" not in plan.columns:
             planned = planned.with_columns(store=pl.lit(ONLY_STORE))
-        new = inputs.plan.collect(planned.select(SERIES).unique()).join(series, SERIES, "anti")
+        new = plan.collect(planned.select(SERIES).unique()).join(series, SERIES, "anti")
         series = pl.concat([series, new.with_columns(new=True)], how="diagonal")
     return series.sort(SERIES)
 

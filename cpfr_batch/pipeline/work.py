@@ -24,7 +24,7 @@ class Job:
 
     Attributes:
         batch_sizes: The number of series in each batch.
-        sample_is_whole: Whether the sample holds every series.
+        sample: The batch that Learn reads: SAMPLE, or 0 if that batch is all there is.
         last_reported: The last period of history that has any sales.
         inputs: How each table was understood, for the manifest.
     """
@@ -33,7 +33,7 @@ class Job:
     timeline: Timeline
     drivers: list[str]
     batch_sizes: list[int]
-    sample_is_whole: bool
+    sample: int
     last_reported: int
     inputs: dict[str, dict[str, Any]]
 

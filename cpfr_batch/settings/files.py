@@ -36,6 +36,12 @@ class File(Section):
             raise ValueError('it must name an encoding, such as "cp1252"') from None
 
 
+class PlanFile(File):
+    """The plan. A `realised` one is the drivers that the sales show after the run's date."""
+
+    realised: bool = False
+
+
 class SalesFile(File):
     """The sales table, and what its absent and repeated rows mean."""
 

@@ -8,11 +8,12 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from cpfr_batch.settings.files import File, SalesFile
+from cpfr_batch.settings.files import PlanFile, SalesFile
 from cpfr_batch.settings.section import Amount, Section
 from cpfr_batch.settings.standard import Standard
 
 MAX_HORIZON = 400
+MAX_HISTORY = 7500
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 WEEKDAYS = get_args(Weekday)
 
@@ -30,7 +31,7 @@ class Combination(Section):
     method: Literal["bayesian", "average", "optimal_linear", "prior"] = "bayesian"
     power: Annotated[float, Field(ge=-100, le=100)] | None = None
     prior_weights: dict[str, Amount] = {}
-    prior_strength: Amount = 60.0
+    prior_strength: Amount = 200.0
     lognormal_correction: bool = False
 
 
@@ -42,7 +43,7 @@ class Settings(Section):
     as_of: dt.date | None = None
     period: Literal["day", "week", "month"] | None = None
     week_start: Weekday = "monday"
-    history: Annotated[int, Field(ge=1, le=7500)] | None = None
+    history: Annotated[int, Field(ge=1, le=MAX_HISTORY)] | None = None
     timezone: str | None = None
     country: str | None = None
     quantiles: Annotated[list[Annotated[float, Field(gt=0, lt=1)]], Field(max_length=99)] = []
@@ -53,7 +54,7 @@ class Settings(Section):
     batch_size: Annotated[int, Field(ge=1)] | None = None
 
     sales: SalesFile = SalesFile()
-    plan: File = File()
+    plan: PlanFile = PlanFile()
 
     models: Models = Models()
     combination: Combination = Combination()

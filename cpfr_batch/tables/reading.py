@@ -44,7 +44,7 @@ class Reader:
         return Table(name, schema, options, files, raw)
 
 
-@dataclass
+@dataclass(eq=False)
 class Table:
     """An input table, understood but not yet read."""
 

@@ -133,5 +133,5 @@ def test_the_network_learns_a_curve_that_no_line_can():
     features = random.normal(size=(20_000, 2)).astype(np.float32)
     truth = 0.5 + np.abs(features[:, 0] - features[:, 1])
     examples = Examples(features, random.poisson(truth).astype(float), np.ones(len(truth)))
-    predictions = neural_network.NeuralNetwork().train(examples)(features)
+    predictions = neural_network.NeuralNetwork(noise=0).train(examples)(features)
     assert np.abs(predictions - truth).mean() < 0.3 * truth.std()  # A line errs by 0.8.

@@ -1,0 +1,94 @@
+"""Accuracy and CPU time of `cpfr run` beside its peers, on a folder of sales files.
+
+    python benchmarks/accuracy.py DATA [CASE ...] [--peer mlforecast] [--peer-python PYTHON]
+
+DATA holds CASE.parquet for each case in cases.toml. Peers named with --peer are run now. The others'
+scores come from peer_scores.csv, which holds no times.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import polars as pl
+import product
+from splits import KEY, load_cases, score, splits
+
+HERE = Path(__file__).parent
+
+
+def measure(case):
+    rows = []
+    for split in splits(case):
+        plan = {"plan": split.plan} if case.drivers else {}
+        for preset in ("best", "fast"):
+            with tempfile.TemporaryDirectory() as work:
+                flags = "--horizon", case.horizon, "--preset", preset
+                run = product.run(Path(work), split.history, *flags, **plan)
+                scores = score(run.table("consensus"), split, case.step)
+                average = run.table("members").group_by(KEY).agg(pl.mean("forecast"))
+                urgent = run.table("exceptions").filter(priority="high").n_unique(["sku", "store"])
+            urgent /= split.history.n_unique(["sku", "store"])
+            rows.append({"method": preset, **scores, "urgent": urgent, "cpu_s": run.cpu_s})
+            if preset == "best":
+                rows.append({"method": "average of members", **score(average, split, case.step)})
+    means = pl.DataFrame(rows).group_by("method", maintain_order=True).mean()
+    return means.select(pl.lit(case.name).alias("case"), pl.all())
+
+
+def run_peer(peer, case, arguments):
+    with tempfile.TemporaryDirectory() as work:
+        table = Path(work) / "scores.csv"
+        script = [arguments.peer_python, HERE / "peers.py", peer, arguments.data, table, case.name]
+        subprocess.run([*script, "--cases", arguments.cases], check=True)
+        return pl.read_csv(table).cast({"wql": pl.Float64, "over_p90": pl.Float64})
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("names", nargs="*")
+    parser.add_argument("--cases", type=Path, default=HERE / "cases.toml")
+    parser.add_argument("--peer", action="append", default=[])
+    parser.add_argument("--peer-python", default=sys.executable)
+    arguments = parser.parse_args()
+    cases = load_cases(arguments.cases, arguments.data, arguments.names)
+    ours, peers = [], []
+    for case in cases:
+        ours.append(measure(case))
+        peers += [run_peer(peer, case, arguments) for peer in arguments.peer]
+    stored = pl.read_csv(HERE / "peer_scores.csv").filter(
+        pl.col("case").is_in([c.name for c in cases])
+    )
+    ours = pl.concat(ours)
+    peers = pl.concat([*peers, stored], how="diagonal").unique(["case", "method"], keep="first")
+    best = peers.group_by("case").agg(pl.min("rmsse", "wql"))
+    ratios = ours.filter(pl.col("cpu_s").is_not_null()).join(best, on="case", maintain_order="left")
+    ratios = ratios.select(
+        "case", "method", *(pl.col(m) / pl.col(f"{m}_right") for m in ("rmsse", "wql"))
+    )
+    everyone = pl.concat([ours, peers], how="diagonal")
+    with pl.Config(
+        tbl_rows=-1,
+        tbl_cols=-1,
+        tbl_width_chars=160,
+        float_precision=4,
+        tbl_formatting="MARKDOWN",
+        tbl_hide_column_data_types=True,
+    ):
+        print(everyone.sort("case", "rmsse"))
+        print("Over the best peer:", ratios.sort("method", "case"))
+        print(
+            "Geometric mean:",
+            ratios.group_by("method").agg(pl.col("rmsse", "wql").log().mean().exp()),
+        )
+        print(
+            "CPU seconds, summed:",
+            everyone.drop_nulls("cpu_s").group_by("method").agg(pl.sum("cpu_s")),
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,43 @@
+"""`cpfr backtest`."""
+
+from __future__ import annotations
+
+import argparse
+
+import polars as pl
+
+from cpfr_batch.cli.options import settings_from, with_runner
+from cpfr_batch.cli.terminal import progress_bar, say, show_frame
+from cpfr_batch.pipeline.backtest import backtest
+
+
+def main(arguments: argparse.Namespace) -> None:
+    settings = settings_from(arguments)
+    with progress_bar() as progress:
+        result = with_runner(
+            settings,
+            "cpfr-backtest",
+            lambda runner: backtest(settings, runner, arguments.origins, arguments.step, progress),
+        )
+    manifest, scores = result.manifest, result.tables["scores"]
+    say(
+        f"Backtest of {manifest['series']:,} series, as of {', '.join(manifest['origins'])}.",
+        "bold",
+    )
+    overall = scores.filter(pl.col("horizon").is_null()).sort("rmsse", nulls_last=True)
+    show_frame(
+        "Accuracy", overall.select("member", "rmsse", "wape", "bias", "sse", "mse", "mape", "rmspe")
+    )
+    show_frame(
+        "The consensus by horizon",
+        scores.filter(member="consensus").select(
+            pl.col("horizon").cast(pl.String).fill_null("all"),
+            *("rmsse", "wape", "bias", "quantile_loss", "coverage", "above_p90"),
+        ),
+    )
+    say()
+    if manifest["rejected_rows"]:
+        say(f"Warning: input rows rejected: {manifest['rejected_rows']:,}.", "yellow")
+    for warning in manifest["warnings"]:
+        say(f"Warning: {warning}", "yellow")
+    say(f"Files, with every member by horizon: {settings.out}/backtest")

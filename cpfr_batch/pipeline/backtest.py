@@ -1,0 +1,133 @@
+"""Real runs from past origins, scored against what was then sold."""
+
+from __future__ import annotations
+
+import datetime as dt
+import json
+import tempfile
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch import storage
+from cpfr_batch.arrays import forward_filled, known_mean
+from cpfr_batch.errors import InputError
+from cpfr_batch.evaluation.scores import naive_scale, score_sums, scores
+from cpfr_batch.pipeline.batch import load_batch
+from cpfr_batch.pipeline.prepare import prepare
+from cpfr_batch.pipeline.published import PastRun, past_run
+from cpfr_batch.pipeline.replay import for_replay
+from cpfr_batch.pipeline.run import Progress, Runner, no_progress, run
+from cpfr_batch.pipeline.store import FORMAT_VERSION, RunStore
+from cpfr_batch.pipeline.work import Work
+from cpfr_batch.settings import Settings
+from cpfr_batch.settings.model import MAX_HISTORY
+from cpfr_batch.tables.findings import Findings
+from cpfr_batch.tables.grid import Timeline
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """Its tables by name, and a description."""
+
+    tables: dict[str, pl.DataFrame]
+    manifest: dict[str, Any]
+
+
+def backtest(
+    settings: Settings,
+    runner: Runner,
+    origins: int,
+    step: int | None = None,
+    progress: Progress = no_progress,
+) -> Backtest:
+    """Score the last `origins` whose horizons are past, `step` periods apart, into OUT/backtest."""
+    replayed = for_replay(settings, realise_absent_plan=True)
+    with _scratch(settings) as scratch:
+        changes = {"out": f"{scratch}/truth", "history": MAX_HISTORY}
+        truth = Work(runner.stage(prepare, settings.model_copy(update=changes)))
+        job, findings = truth.job(), truth.findings()
+        dates = _origin_dates(job.timeline, origins, step or settings.horizon)
+        store = RunStore(f"{scratch}/runs")
+        for done, as_of in enumerate(dates):
+            progress("Origin", done, len(dates))
+            changes = {"out": f"{scratch}/runs", "as_of": as_of}
+            findings.warn(*run(replayed.model_copy(update=changes), runner)["warnings"])
+        progress("Scoring", 0, 1)
+        tables = _score(truth, store, settings, findings)
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "origins": [str(date) for date in dates],
+        "period": job.timeline.calendar.period,
+        "series": sum(job.batch_sizes),
+        "corrections": dict(findings.corrections),
+        "rejected_rows": tables["rejected"].height,
+        "warnings": findings.warnings,
+        "settings": replayed.model_dump(mode="json"),
+    }
+    folder = storage.locate(settings.out) / "backtest"
+    storage.remove(folder)
+    for name, table in tables.items():
+        storage.write_parquet(folder / f"{name}.parquet", table)
+    storage.write_bytes(folder / "manifest.json", json.dumps(manifest, indent=2).encode())
+    return Backtest(tables, manifest)
+
+
+@contextmanager
+def _scratch(settings: Settings) -> Iterator[str]:
+    """Room for the runs: a temporary folder, unless workers on other machines must reach it."""
+    if settings.runner != "dask":
+        with tempfile.TemporaryDirectory(prefix="cpfr-") as folder:
+            yield folder
+        return
+    shared = storage.locate(settings.out) / f".backtest-{uuid.uuid4().hex}"
+    try:
+        yield str(shared)
+    finally:
+        storage.remove(shared)
+
+
+def _origin_dates(timeline: Timeline, origins: int, step: int) -> list[dt.date]:
+    last = timeline.origin - timeline.horizon
+    room = max((last - 1) // step + 1, 0)
+    if origins > room:
+        raise InputError(
+            f"{timeline.origin + 1} {timeline.calendar.period}s of sales leave room for {room} "
+            f"origins, {step} apart, at a horizon of {timeline.horizon}. "
+            "Lower --origins, --step or --horizon."
+        )
+    return [timeline.calendar.last_day(last - step * back) for back in reversed(range(origins))]
+
+
+def _score(
+    truth: Work, store: RunStore, settings: Settings, findings: Findings
+) -> dict[str, pl.DataFrame]:
+    sums: list[pl.DataFrame] = []
+    for index in range(len(truth.job().batch_sizes)):
+        batch = load_batch(truth, index)
+        findings.add(batch.findings)
+        for as_of in store.dates():
+            sums += _accuracy(past_run(store, as_of, batch), settings)
+    return {"scores": scores(sums), "rejected": findings.rejected()}
+
+
+def _accuracy(past: PastRun, settings: Settings) -> list[pl.DataFrame]:
+    scale, final = naive_scale(past.history), past.column("forecast")
+    quantiles = {level: past.column(name) for name, level in settings.quantile_columns.items()}
+    members = past.by_member("forecast")
+    last_sold = np.nan_to_num(forward_filled(past.history)[:, -1:])
+    others = {
+        "statistical": past.column("statistical"),
+        "average": known_mean(np.array([np.full_like(final, np.nan), *members.values()]), axis=0),
+        "naive": np.where(np.isnan(final), np.nan, last_sold),
+        **members,
+    }
+    return [
+        score_sums("consensus", final, past.actuals, scale, quantiles),
+        *(score_sums(name, values, past.actuals, scale) for name, values in others.items()),
+    ]

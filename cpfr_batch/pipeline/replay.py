@@ -1,0 +1,26 @@
+"""What backfills and backtests may use, as they replay days that are past."""
+
+from __future__ import annotations
+
+import tempfile
+from pathlib import Path
+
+from cpfr_batch.errors import InputError
+from cpfr_batch.pipeline.inputs import open_inputs
+from cpfr_batch.settings import Settings
+
+
+def for_replay(settings: Settings, *, realise_absent_plan: bool) -> Settings:
+    """Refuse tables that describe only today. An undated plan gives way to what happened."""
+    with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
+        inputs = open_inputs(settings, Path(scratch))
+        for table in inputs.tables:
+            if table not in (inputs.sales, inputs.plan) and "issued" not in table.columns:
+                raise InputError(
+                    f'{table.options.path} has no "issued" column, so it describes today and cannot '
+                    f"be replayed. Add the date on which each row was issued, or leave the table out."
+                )
+        undated = "issued" not in inputs.plan.columns if inputs.plan else realise_absent_plan
+        if not (undated and inputs.drivers):
+            return settings
+    return settings.model_copy(update={"plan": settings.plan.model_copy(update={"realised": True})})
