@@ -2,8 +2,8 @@
 
     python benchmarks/accuracy.py DATA [CASE ...] [--peer mlforecast] [--peer-python PYTHON]
 
-DATA holds CASE.parquet for each case in cases.toml. Peers named with --peer are run now. The others'
-scores come from peer_scores.csv, which holds no times.
+DATA holds CASE.parquet for each case in cases.toml. Peers named with --peer are run now. The
+others' scores come from peer_scores.csv, which holds no times.
 """
 
 import argparse

@@ -17,8 +17,8 @@ from cpfr_batch.models.global_model import Examples, GlobalModel, Predictor
 class GradientBoosting(GlobalModel):
     """Trees that correct the plain forecast, under a Tweedie loss."""
 
-    trees: Annotated[int, Field(ge=1, le=5000)] = 60
-    leaves: Annotated[int, Field(ge=2, le=1024)] = 24
+    trees: Annotated[int, Field(ge=1, le=5000)] = 75
+    leaves: Annotated[int, Field(ge=2, le=1024)] = 31
 
     prior_weight = 8.0
 
@@ -32,7 +32,7 @@ class GradientBoosting(GlobalModel):
             ) from error
         parameters = {
             "objective": "tweedie",
-            "learning_rate": min(8 / self.trees, 0.3),
+            "learning_rate": min(10 / self.trees, 0.3),
             # Random thresholds cannot single out one date, as the best ones can.
             "extra_trees": True,
             "num_leaves": self.leaves,

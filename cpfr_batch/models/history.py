@@ -88,7 +88,7 @@ def decompose(panel: Panel, chain: ChainPatterns | None = None) -> tuple[History
         terms,
         prior=np.zeros(len(terms)),
         prior_spread=1.5,
-        span=10 * panel.memory,
+        span=7 * panel.memory,
         chain=chain.driver_coefficients if chain else None,
     )
     undriven = panel.units * np.exp(-drivers.past_log_lift(panel.origins))

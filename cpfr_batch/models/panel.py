@@ -11,7 +11,7 @@ from cpfr_batch.arrays import Bools, Floats, Ints
 PERIODS_PER_YEAR = {"day": 365.25, "week": 52.1775, "month": 12.0}
 
 # Demand keeps its level for about a quarter, but noisy monthly data needs more points than that.
-MEMORY = {"day": 42, "week": 10, "month": 6}
+MEMORY = {"day": 28, "week": 10, "month": 6}
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ def for_replay(settings: Settings, *, realise_absent_plan: bool) -> Settings:
         for table in inputs.tables:
             if table not in (inputs.sales, inputs.plan) and "issued" not in table.columns:
                 raise InputError(
-                    f'{table.options.path} has no "issued" column, so it describes today and cannot '
-                    f"be replayed. Add the date on which each row was issued, or leave the table out."
+                    f'{table.options.path} has no "issued" column, so it describes today and '
+                    "cannot be replayed. Add the date of issue to each row, or leave the table out."
                 )
         undated = "issued" not in inputs.plan.columns if inputs.plan else realise_absent_plan
         if not (undated and inputs.drivers):
