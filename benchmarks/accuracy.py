@@ -70,24 +70,14 @@ def main():
         "case", "method", *(pl.col(m) / pl.col(f"{m}_right") for m in ("rmsse", "wql"))
     )
     everyone = pl.concat([ours, peers], how="diagonal")
-    with pl.Config(
-        tbl_rows=-1,
-        tbl_cols=-1,
-        tbl_width_chars=160,
-        float_precision=4,
-        tbl_formatting="MARKDOWN",
-        tbl_hide_column_data_types=True,
-    ):
-        print(everyone.sort("case", "rmsse"))
-        print("Over the best peer:", ratios.sort("method", "case"))
-        print(
-            "Geometric mean:",
-            ratios.group_by("method").agg(pl.col("rmsse", "wql").log().mean().exp()),
-        )
-        print(
-            "CPU seconds, summed:",
-            everyone.drop_nulls("cpu_s").group_by("method").agg(pl.sum("cpu_s")),
-        )
+    product.show("Scores", everyone.sort("case", "rmsse"))
+    product.show("Over the best peer", ratios.sort("method", "case"))
+    product.show(
+        "Geometric mean", ratios.group_by("method").agg(pl.col("rmsse", "wql").log().mean().exp())
+    )
+    product.show(
+        "CPU seconds", everyone.drop_nulls("cpu_s").group_by("method").agg(pl.sum("cpu_s"))
+    )
 
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ import tempfile
 import warnings
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import polars as pl
 
@@ -46,6 +47,11 @@ def _tables(sales: Any, horizon: int | None, options: dict[str, Any]) -> dict[st
         options |= {
             name: _stored(options[name], folder / name) for name in TABLES if name in options
         }
+        partners = (options.get("partners") or {}).items()
+        options["partners"] = {
+            name: _stored(table, folder / f"partner {quote(name, safe='')}")
+            for name, table in partners
+        }
         try:
             settings = load_settings(options.pop("config", None), **options)
             # Worker processes would import the caller's script again, so they are opt-in.
@@ -68,11 +74,13 @@ def _tables(sales: Any, horizon: int | None, options: dict[str, Any]) -> dict[st
 def _stored(table: Any, path: Path) -> Any:
     """Put a frame where the reading layer will find it. Anything else is a setting already."""
     if table is None or isinstance(table, str | os.PathLike):
-        return table
+        return table and os.fspath(table)
     if isinstance(table, dict):
-        return {**table, "path": _stored(table.get("path"), path)}
+        places = {"path": path, "mapping": path.with_name(f"{path.name} mapping")}
+        stored = {key: _stored(table[key], place) for key, place in places.items() if key in table}
+        return table | stored
     _as_polars(table, path.name).lazy().sink_parquet(path)
-    return path
+    return str(path)
 
 
 def _as_polars(frame: Any, name: str) -> pl.DataFrame | pl.LazyFrame:

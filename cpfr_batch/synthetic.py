@@ -59,6 +59,17 @@ class Simulation:
     def plan(self) -> pl.DataFrame:
         return self.table(slice(WEEKS, None), price=self.price, promo=self.promo)
 
+    def partner(self, bias: float, noise: float, seed: int, issues: int = 20) -> pl.DataFrame:
+        """Weekly issues from a partner who sees expected demand through a lasting haze."""
+        random = np.random.default_rng(seed)
+        haze = bias * random.lognormal(0, noise, self.expected.shape)
+        tables = []
+        for week in range(WEEKS - issues, WEEKS + 1):
+            units = self.expected * haze * random.lognormal(0, noise / 3, haze.shape)
+            rows = self.table(slice(week, week + HORIZON), units=units.round(1))
+            tables.append(rows.with_columns(issued=FIRST_WEEK + dt.timedelta(weeks=week)))
+        return pl.concat(tables)
+
 
 def simulate(stores: int = 12, seed: int = 0) -> Simulation:
     """Thirty SKUs in each store, for three years."""
@@ -108,4 +119,17 @@ def simulate(stores: int = 12, seed: int = 0) -> Simulation:
 def synthetic_chain() -> dict[str, pl.DataFrame]:
     """The demo's input tables, by name."""
     chain = simulate()
-    return {"sales": chain.sales(), "plan": chain.plan()}
+    retailer = chain.partner(bias=1.0, noise=0.12, seed=1)
+    # The retailer expects a campaign that is not in the plan.
+    campaign = pl.col("sku").str.starts_with("ice-cream-regular") & (
+        pl.col("date") == FIRST_WEEK + dt.timedelta(weeks=WEEKS + 3)
+    )
+    manufacturer = chain.partner(bias=1.12, noise=0.08, seed=2)
+    return {
+        "sales": chain.sales(),
+        "plan": chain.plan(),
+        "retailer": retailer.with_columns(pl.col("units") * (1 + 1.5 * campaign)),
+        "manufacturer": manufacturer.group_by("sku", "date", "issued", maintain_order=True).agg(
+            pl.sum("units").round()
+        ),
+    }

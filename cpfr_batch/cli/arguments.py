@@ -71,6 +71,8 @@ def _run_options(parser: argparse.ArgumentParser, *, dated: bool = True) -> None
         add("--as-of", type=_date, metavar="DATE", help="run as on the morning after this day")
     add("--period", choices=["day", "week", "month"], help="sum finer sales to this")
     add("--plan", metavar="FILE", help="future prices, promotions and other drivers")
+    add("--partner", action="append", default=[], metavar="NAME=FILE", help="a partner's forecasts")
+    add("--overrides", metavar="FILE", help="planners' numbers, or a filled-in exceptions.xlsx")
     add("--preset", choices=["best", "fast"], help="fast leaves out the models that are trained")
     _runner_options(parser, default="prefect if PREFECT_API_URL is set, else local")
 

@@ -35,6 +35,8 @@ def main(arguments: argparse.Namespace) -> None:
             *("rmsse", "wape", "bias", "quantile_loss", "coverage", "above_p90"),
         ),
     )
+    if result.tables["value_added"].height:
+        show_frame("Value added: the WAPE that each saved", result.tables["value_added"])
     say()
     if manifest["rejected_rows"]:
         say(f"Warning: input rows rejected: {manifest['rejected_rows']:,}.", "yellow")

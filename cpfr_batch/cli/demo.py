@@ -10,13 +10,16 @@ from cpfr_batch.cli.terminal import say
 from cpfr_batch.settings import load_settings
 from cpfr_batch.synthetic import synthetic_chain
 
+PARTNERS = ("retailer", "manufacturer")
+
 
 def main(arguments: argparse.Namespace) -> None:
     tables = synthetic_chain()
     inputs = storage.locate(arguments.out) / "synthetic-inputs"
     paths = {name: str(inputs / f"{name}.parquet") for name in tables}
     settings = load_settings(
-        **paths,
+        partners={name: paths[name] for name in PARTNERS},
+        **{name: path for name, path in paths.items() if name not in PARTNERS},
         out=arguments.out,
         runner=arguments.runner or "prefect",
         workers=arguments.workers,

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from cpfr_batch.errors import InputError
 from cpfr_batch.pipeline.run import Runner
 from cpfr_batch.settings import Settings, load_settings
 
@@ -17,7 +18,14 @@ Result = TypeVar("Result")
 
 def settings_from(arguments: argparse.Namespace) -> Settings:
     flags = {key: value for key, value in vars(arguments).items() if key in Settings.model_fields}
-    return load_settings(arguments.config, **flags)
+    partners: dict[str, str] = {}
+    for name, _, path in (flag.partition("=") for flag in arguments.partner):
+        if not (name and path):
+            raise InputError(f"--partner {name} needs a name and a file, as in retailer=plan.xlsx.")
+        if name in partners:
+            raise InputError(f'Two partners are called "{name}". Give each its own name.')
+        partners[name] = path
+    return load_settings(arguments.config, **flags, partners=partners)
 
 
 def with_runner(settings: Settings, name: str, job: Callable[[Runner], Result]) -> Result:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import json
 from dataclasses import dataclass
 from typing import Any
 
@@ -114,7 +113,7 @@ class Raiser:
 
         lay_over(getattr(self.standard, kind), np.ones(self.grid.shape, dtype=bool))
         for rule in self.standard.rules:
-            lay_over(getattr(rule, kind), self.grid.within(rule.skus, rule.stores, rule.horizons))
+            lay_over(getattr(rule, kind), self.grid.within(rule))
         return limits
 
 
@@ -128,6 +127,6 @@ def amount(column: str) -> pl.Expr:
 def _ids(rows: pl.DataFrame, *, dated: bool) -> pl.Series:
     """A digest of what an exception is about, so that it is the same tomorrow."""
     about = rows.select("kind", "sku", "store", "member", "against", *["date"] * dated)
-    texts = about.cast(pl.String).iter_rows()
-    digests = (hashlib.blake2b(json.dumps(text).encode(), digest_size=8) for text in texts)
+    texts = about.select(pl.concat_str(pl.all().cast(pl.String).fill_null(""), separator="\x1f"))
+    digests = (hashlib.blake2b(text.encode(), digest_size=8) for text in texts.to_series())
     return pl.Series([f"X{digest.hexdigest()}" for digest in digests], dtype=pl.String)

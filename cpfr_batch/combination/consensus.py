@@ -19,6 +19,7 @@ from cpfr_batch.combination.weights import minimum_variance_weights, non_negativ
 
 Method = Literal["bayesian", "average", "optimal_linear", "prior"]
 
+LINEAR = ("average", "optimal_linear")
 POWERS = (-1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0)
 POWER_PRIOR = 0.0
 # A power one away from the prior must lower the error by this share, and more with few series.
@@ -87,7 +88,7 @@ class Combiner:
         pooled = replace(self, pooled=pooled_covariance(own, sample.scale))
         if self.power is not None:
             return pooled
-        if self.method in ("average", "optimal_linear"):
+        if self.method in LINEAR:
             return replace(pooled, power=1.0)
         return replace(pooled, power=choose_power(sample, pooled.weights(sample)[:, None, None]))
 

@@ -6,7 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, Ints, decayed_mean, decayed_sum, filled, lagged, ratio
+from cpfr_batch.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    decayed_mean,
+    decayed_sum,
+    filled,
+    known_mean,
+    lagged,
+    ratio,
+)
 
 MAX_FITTED = 60_000
 # The prior is worth this many errors.
@@ -32,13 +42,50 @@ class Clues:
         return filled(np.stack(columns, axis=-1))
 
 
-def series_clues(
-    forecasts: Floats, members: Floats, baseline: Floats, origins: Ints, memory: int, counts: Bools
-) -> Clues:
-    """Clues from a series' noise up to each origin, and from how far the members disagree.
+@dataclass(frozen=True)
+class Noise:
+    """How each series has behaved up to each origin, in arrays of shape (series, origin, 1).
+
+    Attributes:
+        recent: The discounted sum and count of a plain level's absolute misses.
+        usual: The same, with a longer memory.
+        disagreement: The members' mean distance from their consensus, as a share of that.
+    """
+
+    level: Floats
+    recent: tuple[Floats, Floats]
+    usual: tuple[Floats, Floats]
+    counts: Bools
+    disagreement: Floats
+
+    def clues(self, forecasts: Floats, models_share: Floats) -> Clues:
+        """Clues for forecasts of shape (series, origin, horizon) that partners have a share in."""
+        level = np.maximum(filled(self.level, forecasts), 0.05 * forecasts) + 1e-9
+        presumed = 0.2 * level + 0.6 * np.sqrt(level) * self.counts
+        recent, usual = (
+            (total + presumed / 2) / (count + 0.5) for total, count in (self.recent, self.usual)
+        )
+        lift = (forecasts + 0.02 * level) / level
+        guess = np.sqrt(recent * usual) * lift**0.75
+        signs = [
+            np.log(lift).clip(0),
+            np.log(lift).clip(max=0),
+            np.log(recent / usual).clip(-3, 3),
+            np.log(guess / (forecasts + guess) * 3),
+            np.log((self.disagreement * forecasts / guess).clip(max=20) + 0.3) + 0.5,
+            1 / np.sqrt(self.usual[1] + 1),
+            np.log(0.9 * models_share.clip(0) + 0.1),
+        ]
+        return Clues(guess, signs)
+
+
+def measure_noise(
+    consensus: Floats, members: Floats, baseline: Floats, origins: Ints, memory: int, counts: Bools
+) -> Noise:
+    """Describe a batch's noise.
 
     Args:
-        forecasts: The consensus, shape (series, origin, horizon).
+        consensus: Shape (series, origin, horizon).
         members: Shape (series, origin, horizon, member).
         baseline: Past demand without drivers and seasons, shape (series, period).
         origins: Positions in `baseline`.
@@ -47,29 +94,21 @@ def series_clues(
     """
     levels = decayed_mean(baseline, memory)
     misses = np.abs(baseline - lagged(levels, 1))
-    level = filled(levels[:, origins, None], forecasts)
-    level = np.maximum(level, 0.05 * forecasts) + 1e-9
-    presumed = 0.2 * level + 0.6 * np.sqrt(level) * counts[:, None, None]
 
-    def noise(span: int) -> tuple[Floats, Floats]:
-        seen = decayed_sum(~np.isnan(misses), 1 - 1 / span)[:, origins, None]
-        total = decayed_sum(filled(misses), 1 - 1 / span)[:, origins, None]
-        return (total + 0.5 * presumed) / (seen + 0.5), seen
+    def remembered(span: int) -> tuple[Floats, Floats]:
+        total, count = (
+            decayed_sum(part, 1 - 1 / span) for part in (filled(misses), ~np.isnan(misses))
+        )
+        return total[:, origins, None], count[:, origins, None]
 
-    (recent, _), (usual, seen) = noise(memory), noise(4 * memory)
-    lift = (forecasts + 0.02 * level) / level
-    guess = np.sqrt(recent * usual) * lift**0.75
-    gaps = np.abs(members - forecasts[..., None])
-    disagreement = ratio(filled(gaps).sum(axis=-1), (~np.isnan(gaps)).sum(axis=-1), 0.0)
-    signs = [
-        np.log(lift).clip(0),
-        np.log(lift).clip(max=0),
-        np.log(recent / usual).clip(-3, 3),
-        np.log(guess / (forecasts + guess) * 3),
-        np.log(ratio(disagreement, guess, 0.0).clip(max=20) + 0.3) + 0.5,
-        1 / np.sqrt(seen + 1),
-    ]
-    return Clues(guess, signs)
+    distance = known_mean(np.abs(members - consensus[..., None]), axis=-1)
+    return Noise(
+        level=levels[:, origins, None],
+        recent=remembered(memory),
+        usual=remembered(4 * memory),
+        counts=counts[:, None, None],
+        disagreement=ratio(distance, consensus, 0.0),
+    )
 
 
 def fit_error_size(clues: Clues, errors: Floats) -> Floats:

@@ -18,6 +18,7 @@ from cpfr_batch import storage
 from cpfr_batch.arrays import forward_filled, known_mean
 from cpfr_batch.errors import InputError
 from cpfr_batch.evaluation.scores import naive_scale, score_sums, scores
+from cpfr_batch.evaluation.value_added import value_added
 from cpfr_batch.pipeline.batch import load_batch
 from cpfr_batch.pipeline.prepare import prepare
 from cpfr_batch.pipeline.published import PastRun, past_run
@@ -26,6 +27,7 @@ from cpfr_batch.pipeline.run import Progress, Runner, no_progress, run
 from cpfr_batch.pipeline.store import FORMAT_VERSION, RunStore
 from cpfr_batch.pipeline.work import Work
 from cpfr_batch.settings import Settings
+from cpfr_batch.settings.files import File
 from cpfr_batch.settings.model import MAX_HISTORY
 from cpfr_batch.tables.findings import Findings
 from cpfr_batch.tables.grid import Timeline
@@ -49,7 +51,8 @@ def backtest(
     """Score the last `origins` whose horizons are past, `step` periods apart, into OUT/backtest."""
     replayed = for_replay(settings, realise_absent_plan=True)
     with _scratch(settings) as scratch:
-        changes = {"out": f"{scratch}/truth", "history": MAX_HISTORY}
+        changes: dict[str, Any] = {"out": f"{scratch}/truth", "history": MAX_HISTORY}
+        changes |= {"partners": {}, "overrides": File()}
         truth = Work(runner.stage(prepare, settings.model_copy(update=changes)))
         job, findings = truth.job(), truth.findings()
         dates = _origin_dates(job.timeline, origins, step or settings.horizon)
@@ -58,6 +61,7 @@ def backtest(
             progress("Origin", done, len(dates))
             changes = {"out": f"{scratch}/runs", "as_of": as_of}
             findings.warn(*run(replayed.model_copy(update=changes), runner)["warnings"])
+            findings.rejects.append(store.scan(as_of, "rejected").collect())
         progress("Scoring", 0, 1)
         tables = _score(truth, store, settings, findings)
     manifest = {
@@ -108,12 +112,19 @@ def _score(
     truth: Work, store: RunStore, settings: Settings, findings: Findings
 ) -> dict[str, pl.DataFrame]:
     sums: list[pl.DataFrame] = []
+    value: list[pl.DataFrame] = []
     for index in range(len(truth.job().batch_sizes)):
         batch = load_batch(truth, index)
         findings.add(batch.findings)
         for as_of in store.dates():
-            sums += _accuracy(past_run(store, as_of, batch), settings)
-    return {"scores": scores(sums), "rejected": findings.rejected()}
+            past = past_run(store, as_of, batch)
+            sums += _accuracy(past, settings)
+            value += past.value_sums()
+    return {
+        "scores": scores(sums),
+        "value_added": value_added(value),
+        "rejected": findings.rejected(),
+    }
 
 
 def _accuracy(past: PastRun, settings: Settings) -> list[pl.DataFrame]:

@@ -5,21 +5,20 @@ from __future__ import annotations
 import time
 from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
 from cpfr_batch import storage
-from cpfr_batch.collaboration.exceptions import Raiser
-from cpfr_batch.collaboration.series_exceptions import series_exceptions
 from cpfr_batch.models.history import decompose
+from cpfr_batch.pipeline.agreement import agree
 from cpfr_batch.pipeline.batch import Batch, load_batch
+from cpfr_batch.pipeline.consensus_tables import consensus_tables
 from cpfr_batch.pipeline.learn import Learned
 from cpfr_batch.pipeline.member_tables import member_tables
+from cpfr_batch.pipeline.published import published_value_sums
 from cpfr_batch.pipeline.statistical import Statistical, forecast_statistically
 from cpfr_batch.pipeline.work import Work
 from cpfr_batch.tables.findings import Findings
-from cpfr_batch.tables.outputs import EXCEPTIONS
 
 
 @dataclass(frozen=True)
@@ -28,6 +27,7 @@ class Finished:
 
     tables: list[str]
     findings: Findings
+    value_sums: list[pl.DataFrame]
     seconds: float
 
 
@@ -37,39 +37,33 @@ def finished_name(index: int) -> str:
 
 def forecast_batch(path: str, index: int) -> None:
     work, started = Work(path), time.perf_counter()
-    batch = load_batch(work, index)
+    batch, learned = load_batch(work, index), work.load("learned")
     with threadpool_limits(1):
-        tables = _tables(batch, work.load("learned"))
+        tables = _tables(batch, learned)
     for name, table in tables.items():
         storage.write_parquet(work.part_path(index, name), table, lasting=False)
+    sums = published_value_sums(batch)
     work.save(
-        finished_name(index), Finished([*tables], batch.findings, time.perf_counter() - started)
+        finished_name(index),
+        Finished([*tables], batch.findings, sums, time.perf_counter() - started),
     )
 
 
 def _tables(batch: Batch, learned: Learned) -> dict[str, pl.DataFrame]:
-    settings, grid = batch.job.settings, batch.grid
     statistical = _statistical(batch, learned)
-    consensus = statistical.consensus
-    final = consensus.forecasts[:, -1]
-    demand = learned.errors.demand(final, statistical.clues, batch.counts)
-    levels = settings.quantile_columns
-    quantiles = np.moveaxis(demand.quantiles(list(levels.values())), -1, 0)
-    raiser = Raiser(grid, settings.exceptions, batch.prices, learned.high_impact)
-    return {
-        "consensus": grid.table(
-            forecast=final,
-            **dict(zip(levels, quantiles, strict=True)),
-            combined=final,
-            statistical=final,
-        ),
-        **member_tables(
-            grid, list(learned.models), statistical.record, consensus, learned.combiner.power
-        ),
-        "exceptions": EXCEPTIONS.conform(
-            *series_exceptions(raiser, batch.panel, consensus.forecasts, statistical.failed)
-        ),
+    agreement = agree(batch, statistical, learned)
+    collaboration = agreement.collaboration
+    blend = collaboration.blend if collaboration else None
+    demand, totals = learned.uncertainty.demand(batch, statistical, blend, agreement.trail.forecast)
+    tables = {
+        **consensus_tables(batch, statistical, agreement, demand, totals),
+        **member_tables(batch.grid, statistical, collaboration),
+        "exceptions": agreement.exceptions,
+        "decisions": agreement.decisions,
     }
+    if collaboration:
+        tables["partners"] = collaboration.partners.snapshot
+    return tables
 
 
 def _statistical(batch: Batch, learned: Learned) -> Statistical:

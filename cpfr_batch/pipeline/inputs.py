@@ -11,10 +11,13 @@ import polars as pl
 
 from cpfr_batch.errors import InputError
 from cpfr_batch.settings import Settings
+from cpfr_batch.settings.files import File
 from cpfr_batch.tables import schemas
 from cpfr_batch.tables.findings import Findings
 from cpfr_batch.tables.grid import Timeline
+from cpfr_batch.tables.partners import PartnerTables
 from cpfr_batch.tables.reading import Reader, Table
+from cpfr_batch.tables.schemas import Schema
 
 MAX_DRIVERS = 20
 
@@ -25,10 +28,19 @@ class Inputs:
 
     sales: Table
     plan: Table | None
+    partners: dict[str, PartnerTables]
+    overrides: Table | None
 
     @property
     def tables(self) -> list[Table]:
-        return [table for table in (self.sales, self.plan) if table]
+        mappings = [partner.mapping for partner in self.partners.values()]
+        return [table for table in (self.sales, self.plan, *self.issued, *mappings) if table]
+
+    @property
+    def issued(self) -> list[Table]:
+        """The tables that describe today unless their rows say when they were issued."""
+        tables = [*(partner.forecasts for partner in self.partners.values()), self.overrides]
+        return [table for table in tables if table]
 
     @property
     def extra_drivers(self) -> list[str]:
@@ -56,10 +68,30 @@ def open_inputs(settings: Settings, scratch: Path) -> Inputs:
     if not settings.sales.path:
         raise InputError("No sales were given. Name the file, or set path under [sales].")
     reader = Reader(scratch, settings.timezone)
+
+    def optional(schema: Schema, options: File, name: str | None = None) -> Table | None:
+        return reader.open(schema, options, name) if options.path else None
+
     inputs = Inputs(
         sales=reader.open(schemas.SALES, settings.sales),
-        plan=reader.open(schemas.PLAN, settings.plan) if settings.plan.path else None,
+        plan=optional(schemas.PLAN, settings.plan),
+        partners={
+            name: PartnerTables(
+                reader.open(schemas.PARTNER, options, f"partners.{name}"),
+                optional(schemas.MAPPING, File(path=options.mapping), f"partners.{name}.mapping"),
+                options,
+            )
+            for name, options in sorted(settings.partners.items())
+        },
+        overrides=optional(schemas.OVERRIDES, settings.overrides),
     )
+    for table in (inputs.overrides,):
+        if table and "store" in inputs.sales.columns and "store" not in table.columns:
+            raise InputError(
+                f'{table.options.path} has no column "store", and the sales do. Add it.'
+            )
+    if inputs.overrides and not {"units", "action"} & set(inputs.overrides.columns):
+        raise InputError(f'{settings.overrides.path} has no column "units". Add it, or "action".')
     if len(inputs.drivers) > MAX_DRIVERS:
         raise InputError(
             f"Sales and plan share {len(inputs.drivers)} numeric columns, and the limit is "
@@ -76,13 +108,20 @@ def visible(table: Table, timeline: Timeline, extras: list[str] | None = None) -
     return rows
 
 
+def with_store(rows: pl.LazyFrame) -> pl.LazyFrame:
+    """Rows that name no store are of the only one."""
+    if "store" in rows.collect_schema():
+        return rows
+    return rows.with_columns(store=pl.lit(schemas.ONLY_STORE))
+
+
 def usable_chunks(
     table: Table, rows: pl.LazyFrame, skus: pl.DataFrame, findings: Findings
 ) -> Iterator[pl.DataFrame]:
     """Stream rows, setting aside those that cannot be read or whose SKU is not forecast."""
     for chunk in table.chunks(rows):
-        findings.reject(table.name, chunk.filter(pl.col("reason").is_not_null()))
-        chunk = chunk.filter(pl.col("reason").is_null()).drop("reason")
+        findings.reject(table.name, chunk.filter(pl.col("fault").is_not_null()))
+        chunk = chunk.filter(pl.col("fault").is_null()).drop("fault")
         unmatched = chunk.join(skus, on="sku", how="anti")
         findings.reject(table.name, unmatched, pl.format('sku "{}" matches no series', "sku"))
         findings.count(f"{table.name}: rows that match no series", unmatched.height)

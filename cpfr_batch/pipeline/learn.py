@@ -5,18 +5,21 @@ from __future__ import annotations
 import time
 from dataclasses import dataclass
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cpfr_batch.collaboration.exceptions import default_high_impact
+from cpfr_batch.combination.blend import Blender
 from cpfr_batch.combination.consensus import Combiner
-from cpfr_batch.combination.quantiles import ErrorModel, fit_error_model
 from cpfr_batch.errors import InputError
 from cpfr_batch.models import Model
 from cpfr_batch.models.ensemble import fit_models
 from cpfr_batch.models.history import ChainPatterns, decompose
 from cpfr_batch.pipeline.batch import load_batch
-from cpfr_batch.pipeline.members import build_combiner, build_models
+from cpfr_batch.pipeline.members import build_blender, build_combiner, build_models
+from cpfr_batch.pipeline.partners import gather_partners
 from cpfr_batch.pipeline.statistical import forecast_statistically
+from cpfr_batch.pipeline.uncertainty import Uncertainty, learn_uncertainty
 from cpfr_batch.pipeline.work import SAMPLE, Work
 
 
@@ -27,7 +30,9 @@ class Learned:
     chain: ChainPatterns
     models: dict[str, Model]
     combiner: Combiner
-    errors: ErrorModel
+    blender: Blender | None
+    partner_coverage: dict[str, float]
+    uncertainty: Uncertainty
     high_impact: float
     warnings: list[str]
 
@@ -52,7 +57,22 @@ def _learn(work: Work) -> Learned:
     statistical = forecast_statistically(sample, history, models, build_combiner(settings, models))
     if sample.index != SAMPLE:
         work.save("statistical", statistical)
-    consensus = statistical.consensus.forecasts
-    errors = fit_error_model(consensus, statistical.record.actuals, statistical.clues)
-    high_impact = default_high_impact(consensus[:, -1], sample.prices)
-    return Learned(chain, models, statistical.combiner, errors, high_impact, warnings)
+    blender, blend, coverage = None, None, {}
+    if settings.partners:
+        partners = gather_partners(sample, statistical)
+        blender = build_blender(settings, len(models)).learn(partners.record, history.targets)
+        blend = blender.blend(partners.record)
+        coverage = {
+            name: float((~np.isnan(sent)).any(axis=1).mean())
+            for name, sent in partners.sent.items()
+        }
+    return Learned(
+        chain=chain,
+        models=models,
+        combiner=statistical.combiner,
+        blender=blender,
+        partner_coverage=coverage,
+        uncertainty=learn_uncertainty(sample, statistical, blend),
+        high_impact=default_high_impact(statistical.consensus.forecasts[:, -1], sample.prices),
+        warnings=warnings,
+    )

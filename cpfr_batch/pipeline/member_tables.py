@@ -5,35 +5,52 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import known_mean
-from cpfr_batch.combination.consensus import Consensus, Record
+from cpfr_batch.arrays import Floats, known_mean
+from cpfr_batch.pipeline.agreement import Collaboration
+from cpfr_batch.pipeline.statistical import Statistical
 from cpfr_batch.tables.grid import Grid
 from cpfr_batch.tables.outputs import MEMBERS, WEIGHTS
 
 
 def member_tables(
-    grid: Grid, names: list[str], record: Record, consensus: Consensus, power: float | None
+    grid: Grid, statistical: Statistical, collaboration: Collaboration | None
 ) -> dict[str, pl.DataFrame]:
     """`members` and `weights`. A member has rows only where it has a forecast."""
-    member = pl.col("member").replace_strict(dict(enumerate(names)), return_dtype=pl.String)
+    names, record = list(statistical.failed), statistical.record
     values = record.forecasts[:, -1]
-    series, step, index = np.nonzero(~np.isnan(values))
-    members = grid.rows(
-        series,
-        step,
-        member=index,
-        forecast=values[series, step, index],
-        weight=consensus.weights[series, index],
-    )
-    series, index = np.nonzero(~np.isnan(values).all(axis=1))
-    past_error = np.sqrt(known_mean(record.errors**2, axis=(1, 2)))
+    weight = np.broadcast_to(statistical.consensus.weights[:, None], values.shape)
+    columns = {"forecast": values, "weight": weight}
+    past_error, partner_power = _root_mean_square(record.errors), None
+    if collaboration:
+        blend, corrected = collaboration.blend, collaboration.corrected
+        names, shares = [*names, *collaboration.partners.sent], corrected.weights[..., 1:]
+        blank = np.full(values.shape, np.nan)
+        both = {
+            "forecast": [values, np.stack([*collaboration.partners.sent.values()], axis=-1)],
+            "weight": [weight * (1 - shares.sum(axis=-1, keepdims=True)).clip(0), shares],
+            "adjusted": [blank, blend.record.forecasts[:, -1, :, 1:]],
+            "without": [blank, corrected.without],
+        }
+        columns = {name: np.concatenate(parts, axis=-1) for name, parts in both.items()}
+        past_error = np.hstack([past_error, _root_mean_square(blend.record.errors[..., 1:])])
+        partner_power = blend.power
+    order = np.argsort(names)
+    present = ~np.isnan(columns["forecast"])[..., order]
+    series, step, rank = np.nonzero(present)
+    cells = {name: column[series, step, order[rank]] for name, column in columns.items()}
+    members = grid.rows(series, step, **cells).with_columns(member=pl.Series(sorted(names))[rank])
+    series, rank = np.nonzero(present.any(axis=1))
     weights = grid.rows(
         series,
-        member=index,
-        weight=consensus.weights[series, index],
-        past_error=past_error[series, index],
+        weight=columns["weight"].mean(axis=1)[series, order[rank]],
+        past_error=past_error[series, order[rank]],
+    ).with_columns(
+        member=pl.Series(sorted(names))[rank],
+        power=statistical.combiner.power,
+        partner_power=partner_power,
     )
-    return {
-        "members": MEMBERS.conform(members.with_columns(member)),
-        "weights": WEIGHTS.conform(weights.with_columns(member, power=power)),
-    }
+    return {"members": MEMBERS.select(members), "weights": WEIGHTS.select(weights)}
+
+
+def _root_mean_square(errors: Floats) -> Floats:
+    return np.sqrt(known_mean(errors**2, axis=(1, 2)))

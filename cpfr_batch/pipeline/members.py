@@ -4,16 +4,25 @@ from __future__ import annotations
 
 import numpy as np
 
-from cpfr_batch.combination.consensus import Combiner
+from cpfr_batch.combination.blend import Blender
+from cpfr_batch.combination.consensus import LINEAR, Combiner
 from cpfr_batch.errors import InputError, nearest
 from cpfr_batch.models import Model
-from cpfr_batch.models.catalogue import PRESETS, build_model
+from cpfr_batch.models.catalogue import BUILT_IN, PRESETS, build_model
 from cpfr_batch.settings import Settings
+
+# Names that rows of the scores and the exceptions go by.
+RESERVED = ("consensus", "statistical", "combined", "average", "naive", "overrides")
 
 
 def build_models(settings: Settings) -> dict[str, Model]:
     """The unfitted models by name, in the order of their names."""
     names = settings.models.members or PRESETS[settings.preset]
+    taken = {name.casefold() for name in (*BUILT_IN, *names, *RESERVED)}
+    for name in settings.partners:
+        if name.casefold() in taken or not name.strip():
+            raise InputError(f'A partner cannot be called "{name}", which is taken. Rename it.')
+        taken.add(name.casefold())
     weights = settings.combination.prior_weights
     for section, given in [
         ("models.parameters", set(settings.models.parameters)),
@@ -25,6 +34,19 @@ def build_models(settings: Settings) -> dict[str, Model]:
         raise InputError("[combination.prior_weights] are all zero. Give some model a weight.")
     parameters = settings.models.parameters
     return {name: build_model(name, parameters.get(name, {})) for name in sorted(names)}
+
+
+def build_blender(settings: Settings, models: int) -> Blender:
+    options, partners = settings.combination, [p for _, p in sorted(settings.partners.items())]
+    equal = options.method == "average"
+    return Blender(
+        prior=np.array(
+            [1 / (models + len(partners)) if equal else p.prior_weight for p in partners]
+        ),
+        corrects_bias=np.array([partner.correct_bias for partner in partners]),
+        learns=options.method not in ("average", "prior"),
+        power=1.0 if options.power is None and options.method in LINEAR else options.power,
+    )
 
 
 def build_combiner(settings: Settings, models: dict[str, Model]) -> Combiner:

@@ -13,17 +13,20 @@ from typing import Any
 import polars as pl
 
 from cpfr_batch import storage
-from cpfr_batch.pipeline.inputs import Inputs, open_inputs, usable_chunks, visible
+from cpfr_batch.models.panel import choose_origins
+from cpfr_batch.pipeline.earlier import earlier_runs
+from cpfr_batch.pipeline.inputs import Inputs, open_inputs, usable_chunks, visible, with_store
 from cpfr_batch.pipeline.members import build_models
 from cpfr_batch.pipeline.partition import assign_batches, deal
 from cpfr_batch.pipeline.store import RunStore
 from cpfr_batch.pipeline.timing import SalesDates, settle_dates
-from cpfr_batch.pipeline.work import SAMPLE, Job, Work
+from cpfr_batch.pipeline.work import SAMPLE, Job, Work, partner_table
 from cpfr_batch.settings import Settings
 from cpfr_batch.tables.findings import Findings
 from cpfr_batch.tables.grid import Timeline
+from cpfr_batch.tables.overrides import decision_rows
 from cpfr_batch.tables.reading import Table
-from cpfr_batch.tables.schemas import KEY, ONLY_STORE, SERIES
+from cpfr_batch.tables.schemas import KEY, SERIES
 from cpfr_batch.tables.silence import silent_periods
 from cpfr_batch.version import __version__
 
@@ -71,6 +74,8 @@ def _write_batches(
     elif inputs.plan:
         plan = _in_horizon(visible(inputs.plan, timeline, inputs.extra_drivers), timeline)
         deal(work, skus, "plan", usable_chunks(inputs.plan, plan, skus, findings))
+    _deal_collaboration(work, settings, inputs, skus, timeline, findings)
+    earlier, decided_in = earlier_runs(RunStore(settings.out), timeline, findings)
     files = [file for batch in range(len(sizes)) for file in work.input_files(batch, "sales")]
     history = storage.scan_parquet(*files)
     storage.write_parquet(work.folder / "silent.parquet", silent_periods(history, series, timeline))
@@ -81,20 +86,44 @@ def _write_batches(
         batch_sizes=sizes,
         sample=SAMPLE if skus["sampled"].any() else 0,
         last_reported=dates.last_reported,
+        earlier_runs=earlier,
+        decided_in=decided_in,
         inputs=described,
     )
 
 
+def _deal_collaboration(
+    work: Work,
+    settings: Settings,
+    inputs: Inputs,
+    skus: pl.DataFrame,
+    timeline: Timeline,
+    findings: Findings,
+) -> None:
+    calendar = timeline.calendar
+    first_origin = int(choose_origins(timeline.origin + 1, timeline.horizon, calendar.period)[0])
+    for name, partner in inputs.partners.items():
+        table = partner.forecasts
+        rows = partner.rows(visible(table, timeline), timeline, findings)
+        wanted = (pl.col("end") >= calendar.first_day(first_origin + 1)) & (
+            pl.col("start") <= calendar.last_day(timeline.origin + timeline.horizon)
+        )
+        chunks = usable_chunks(table, rows.filter(wanted.fill_null(True)), skus, findings)
+        deal(work, skus, partner_table(settings, name), chunks)
+    if inputs.overrides:
+        table = inputs.overrides
+        rows = decision_rows(table, with_store(visible(table, timeline)), timeline)
+        deal(work, skus, "overrides", usable_chunks(table, rows, skus, findings))
+
+
 def _sales_rows(inputs: Inputs, dates: SalesDates) -> pl.LazyFrame:
-    rows = inputs.sales.scan(inputs.extra_drivers)
-    if "store" not in inputs.sales.columns:
-        rows = rows.with_columns(store=pl.lit(ONLY_STORE))
+    rows = with_store(inputs.sales.scan(inputs.extra_drivers))
     if dates.timeline.hides_later:
         rows = rows.filter((pl.col("date") <= dates.timeline.as_of).fill_null(True))
     if dates.mistakes.height:
         mistake = pl.col("date").replace_strict(*dates.mistakes.get_columns(), default=None)
         rows = rows.with_columns(
-            reason=pl.coalesce("reason", pl.format("date {} {}", "date", mistake)),
+            fault=pl.coalesce("fault", pl.format("date {} {}", "date", mistake)),
             date=pl.when(mistake.is_null()).then("date"),
         )
     return rows
@@ -103,7 +132,7 @@ def _sales_rows(inputs: Inputs, dates: SalesDates) -> pl.LazyFrame:
 def _realised_plan(inputs: Inputs, series: pl.DataFrame, timeline: Timeline) -> pl.LazyFrame:
     rows = _in_horizon(inputs.sales.scan(inputs.extra_drivers), timeline)
     codes = [column for column in SERIES if column in inputs.sales.columns]
-    known = rows.filter(pl.col("reason").is_null()).join(series.lazy(), codes, "semi")
+    known = rows.filter(pl.col("fault").is_null()).join(series.lazy(), codes, "semi")
     return known.group_by(*codes, "date").agg(pl.mean(*inputs.drivers), pl.first("file", "row"))
 
 
@@ -120,14 +149,13 @@ def _series(
 ) -> pl.DataFrame:
     """Every series with its `first_sale`. One that is only in the plan is `new`."""
     end = timeline.calendar.last_day(timeline.origin)
-    rows = sales.filter(pl.col("reason").is_null(), pl.col("date") <= end)
+    rows = sales.filter(pl.col("fault").is_null(), pl.col("date") <= end)
     first_sale = pl.when(pl.col("units") > 0).then("date").min()
     series = inputs.sales.collect(rows.group_by(SERIES).agg(first_sale=first_sale))
     series = series.with_columns(new=False)
     if plan and ("store" in plan.columns) == ("store" in inputs.sales.columns):
-        planned = _in_horizon(visible(plan, timeline), timeline).filter(pl.col("reason").is_null())
-        if "store" not in plan.columns:
-            planned = planned.with_columns(store=pl.lit(ONLY_STORE))
+        planned = _in_horizon(visible(plan, timeline), timeline).filter(pl.col("fault").is_null())
+        planned = with_store(planned)
         new = plan.collect(planned.select(SERIES).unique()).join(series, SERIES, "anti")
         series = pl.concat([series, new.with_columns(new=True)], how="diagonal")
     return series.sort(SERIES)
@@ -137,14 +165,14 @@ def _history_chunks(
     inputs: Inputs, sales: pl.LazyFrame, timeline: Timeline, findings: Findings
 ) -> Iterator[pl.DataFrame]:
     for chunk in inputs.sales.chunks(sales):
-        if chunk["reason"].null_count() < chunk.height:
-            findings.reject("sales", chunk.filter(pl.col("reason").is_not_null()))
+        if chunk["fault"].null_count() < chunk.height:
+            findings.reject("sales", chunk.filter(pl.col("fault").is_not_null()))
             # A row with a good key and a bad value makes its period unknown, and not zero.
-            units = pl.when(pl.col("reason").is_null()).then("units")
+            units = pl.when(pl.col("fault").is_null()).then("units")
             chunk = chunk.drop_nulls([*SERIES, "date"]).with_columns(units=units)
         period = timeline.calendar.index_of(chunk["date"])
         findings.count("sales: rows before the history that is used", (period < 0).sum())
         if not timeline.hides_later:
             findings.count("sales: rows in an unfinished period", (period > timeline.origin).sum())
         inside = (period >= 0) & (period <= timeline.origin)
-        yield chunk.drop("reason").with_columns(period=period).filter(inside)
+        yield chunk.drop("fault").with_columns(period=period).filter(inside)

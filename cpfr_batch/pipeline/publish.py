@@ -12,6 +12,7 @@ from typing import Any
 import polars as pl
 
 from cpfr_batch import storage
+from cpfr_batch.evaluation.value_added import value_added
 from cpfr_batch.pipeline.forecast import Finished, finished_name
 from cpfr_batch.pipeline.learn import Learned
 from cpfr_batch.pipeline.store import Manifest, RunStore
@@ -28,11 +29,17 @@ def publish(path: str) -> Manifest:
     findings.warn(*learned.warnings)
     for batch in finished:
         findings.add(batch.findings)
-    staged = work.folder / "staged"
+    staged, store, as_of = work.folder / "staged", RunStore(job.settings.out), job.timeline.as_of
     storage.remove(staged)
     for table in finished[0].tables:
         parts = storage.scan_parquet(*(work.part_path(index, table) for index in batches))
-        storage.write_parquet(staged / f"{table}.parquet", parts)
+        # Snapshots live outside the runs, so that partners' records outlast any pruning.
+        place = store.snapshot_path(as_of) if table == "partners" else staged / f"{table}.parquet"
+        storage.write_parquet(place, parts)
+    value = value_added([sums for batch in finished for sums in batch.value_sums])
+    storage.write_parquet(
+        staged / "value_added.parquet", value.insert_column(0, pl.lit(as_of).alias("as_of"))
+    )
     rejected = findings.rejected()
     storage.write_parquet(staged / "rejected.parquet", rejected)
     _check(storage.scan_parquet(staged / "consensus.parquet"), job)
@@ -48,6 +55,7 @@ def publish(path: str) -> Manifest:
         "counts": _counts(staged, job)
         | {"rejected_rows": rejected.height, "reused_batches": work.load("reused batches")},
         "models": list(learned.models),
+        "partners": _partners(learned),
         "drivers": job.drivers,
         "power": learned.combiner.power,
         "corrections": dict(sorted(findings.corrections.items())),
@@ -61,10 +69,23 @@ def publish(path: str) -> Manifest:
             "publish": round(time.perf_counter() - started, 3),
         },
     }
-    store = RunStore(job.settings.out)
+
     published = store.publish(staged, manifest)
     storage.remove(work.folder)
     return published
+
+
+def _partners(learned: Learned) -> dict[str, dict[str, float]]:
+    """For each partner, as the sample shows it."""
+    blender = learned.blender
+    if not blender or blender.biases is None or blender.earned is None:
+        return {}
+    return {
+        name: {"coverage": coverage, "bias_factor": float(bias), "record": float(earned)}
+        for (name, coverage), bias, earned in zip(
+            learned.partner_coverage.items(), blender.biases, blender.earned, strict=True
+        )
+    }
 
 
 def _check(consensus: pl.LazyFrame, job: Job) -> None:
@@ -84,6 +105,7 @@ def _check(consensus: pl.LazyFrame, job: Job) -> None:
 def _counts(staged: Path, job: Job) -> dict[str, Any]:
     exceptions = storage.scan_parquet(staged / "exceptions.parquet")
     groups = exceptions.group_by("kind", "priority", "status").len().collect()
+    decisions = storage.scan_parquet(staged / "decisions.parquet")
     still_open = groups.filter(status="open")
 
     def tally(rows: pl.DataFrame, column: str) -> dict[str, int]:
@@ -93,6 +115,7 @@ def _counts(staged: Path, job: Job) -> dict[str, Any]:
         "series": sum(job.batch_sizes),
         "periods_of_history": job.timeline.origin + 1,
         "batches": len(job.batch_sizes),
+        "overrides": decisions.select((pl.col("action") == "override").sum()).collect().item(),
         "exceptions": tally(groups, "status"),
         "open_by_kind": tally(still_open, "kind"),
         "open_by_priority": tally(still_open, "priority"),

@@ -9,20 +9,17 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Floats
+from cpfr_batch.evaluation.value_added import value_sums
 from cpfr_batch.pipeline.batch import Batch
 from cpfr_batch.pipeline.store import RunStore
 from cpfr_batch.tables.grid import Grid
 
 
-def batch_rows(
-    store: RunStore, as_of: dt.date, table: str, grid: Grid, *conditions: pl.Expr
-) -> pl.DataFrame | None:
-    """A published table's rows for a batch. Tables are sorted, so only those are read."""
-    rows = store.scan(as_of, table)
-    first, last = (pl.lit(grid.series["sku"][index]) for index in (0, -1))
-    if rows is None:
-        return None
-    return rows.filter(pl.col("sku").is_between(first, last), *conditions).collect()
+def rows_for(rows: pl.LazyFrame, grid: Grid) -> pl.DataFrame:
+    """A stored table's rows for a batch's SKUs. Tables are sorted, so only those are read."""
+    skus = grid.series["sku"]
+    in_range = pl.col("sku").is_between(pl.lit(skus[0]), pl.lit(skus[-1]))
+    return rows.filter(in_range, pl.col("sku").is_in(skus.unique().implode())).collect()
 
 
 @dataclass(frozen=True)
@@ -38,6 +35,7 @@ class PastRun:
     grid: Grid
     consensus: pl.DataFrame
     members: pl.DataFrame
+    partners: list[str]
     history: Floats
     actuals: Floats
 
@@ -48,14 +46,42 @@ class PastRun:
         groups = self.members.sort("member").partition_by("member", as_dict=True)
         return {name: self.grid.array(rows, column) for (name,), rows in groups.items()}
 
+    def value_sums(self) -> list[pl.DataFrame]:
+        """What each partner, and the overrides, did to the errors."""
+        final, before = self.column("forecast"), self.column("before_override")
+        overridden = self.grid.array(self.consensus.filter(source="override"), "forecast")
+        sums = [value_sums("overrides", overridden, final, before, self.actuals)]
+        for name in self.partners:
+            rows = self.members.filter(member=name)
+            sent, without = (self.grid.array(rows, column) for column in ("forecast", "without"))
+            sums.append(value_sums(name, sent, before, without, self.actuals))
+        return sums
 
-def past_run(store: RunStore, as_of: dt.date, batch: Batch, *conditions: pl.Expr) -> PastRun:
-    """Read a run of the same calendar. `conditions` choose among its members."""
-    timeline, horizon = batch.job.timeline, len(store.manifest(as_of)["dates"])
+
+def published_value_sums(batch: Batch) -> list[pl.DataFrame]:
+    """Value added in the earlier runs that had partners or overrides, where actuals have come."""
+    store, sums = RunStore(batch.job.settings.out), []
+    for as_of in batch.job.earlier_runs:
+        manifest = store.manifest(as_of)
+        if manifest["partners"] or manifest["counts"]["overrides"]:
+            sums += past_run(store, as_of, batch, with_models=False).value_sums()
+    return sums
+
+
+def past_run(store: RunStore, as_of: dt.date, batch: Batch, *, with_models: bool = True) -> PastRun:
+    """Read a run of the same calendar."""
+    manifest, timeline = store.manifest(as_of), batch.job.timeline
+    horizon, partners = len(manifest["dates"]), list(manifest["partners"])
     origin = timeline.calendar.last_ended_by(as_of)
     grid = Grid(batch.grid.series, replace(timeline, as_of=as_of, origin=origin, horizon=horizon))
-    consensus = batch_rows(store, as_of, "consensus", grid)
-    members = batch_rows(store, as_of, "members", grid, *conditions)
-    assert consensus is not None and members is not None
+    consensus, members = (
+        rows_for(store.scan(as_of, "consensus"), grid),
+        store.scan(as_of, "members"),
+    )
+    if not with_models:
+        members = members.filter(
+            pl.col("member").is_in(pl.Series(partners, dtype=pl.String).implode())
+        )
     units = np.pad(batch.panel.units, ((0, 0), (0, horizon)), constant_values=np.nan)
-    return PastRun(grid, consensus, members, units[:, : origin + 1], units[:, grid.timeline.future])
+    history, actuals = units[:, : origin + 1], units[:, grid.timeline.future]
+    return PastRun(grid, consensus, rows_for(members, grid), partners, history, actuals)

@@ -14,8 +14,8 @@ def for_replay(settings: Settings, *, realise_absent_plan: bool) -> Settings:
     """Refuse tables that describe only today. An undated plan gives way to what happened."""
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
         inputs = open_inputs(settings, Path(scratch))
-        for table in inputs.tables:
-            if table not in (inputs.sales, inputs.plan) and "issued" not in table.columns:
+        for table in inputs.issued:
+            if "issued" not in table.columns:
                 raise InputError(
                     f'{table.options.path} has no "issued" column, so it describes today and '
                     "cannot be replayed. Add the date of issue to each row, or leave the table out."

@@ -8,7 +8,7 @@ import numpy as np
 
 from cpfr_batch.arrays import Bools, filled, known_mean, lagged
 from cpfr_batch.combination.consensus import Combiner, Consensus, Record
-from cpfr_batch.combination.error_size import Clues, series_clues
+from cpfr_batch.combination.error_size import Noise, measure_noise
 from cpfr_batch.models import History, Model
 from cpfr_batch.models.ensemble import borrow_for_new_series, run_models
 from cpfr_batch.pipeline.batch import Batch
@@ -25,7 +25,7 @@ class Statistical:
 
     record: Record
     consensus: Consensus
-    clues: Clues
+    noise: Noise
     failed: dict[str, Bools]
     warnings: list[str]
     combiner: Combiner
@@ -49,9 +49,9 @@ def forecast_statistically(
     if combiner.pooled is None:
         combiner = combiner.learn(record)
     consensus = combiner.combine(record)
-    clues = series_clues(
+    noise = measure_noise(
         consensus.forecasts, values, history.baseline, history.origins, history.memory, batch.counts
     )
     failed = dict(zip(models, forecasts.failed.T, strict=True))
     warnings = [f"The model {name} raised {error}." for name, error in forecasts.errors.items()]
-    return Statistical(record, consensus, clues, failed, warnings, combiner)
+    return Statistical(record, consensus, noise, failed, warnings, combiner)

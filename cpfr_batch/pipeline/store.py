@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -52,10 +53,22 @@ class RunStore:
         path: str = self.manifest(as_of)["path"]
         return self.root / path
 
-    def scan(self, as_of: dt.date, table: str) -> pl.LazyFrame | None:
-        """A published table, or None if the run has none."""
-        path = self.folder(as_of) / f"{table}.parquet"
-        return storage.scan_parquet(path) if path.exists() else None
+    def scan(self, as_of: dt.date, table: str) -> pl.LazyFrame:
+        return storage.scan_parquet(self.folder(as_of) / f"{table}.parquet")
+
+    def snapshot_path(self, as_of: dt.date) -> Path:
+        return self.root / "partners" / f"{as_of}.parquet"
+
+    def snapshot_dates(self) -> list[dt.date]:
+        files = storage.children(self.root / "partners")
+        return [
+            dt.date.fromisoformat(f.stem)
+            for f in files
+            if re.fullmatch(r"[\d-]{10}\.parquet", f.name)
+        ]
+
+    def scan_snapshot(self, as_of: dt.date) -> pl.LazyFrame:
+        return storage.scan_parquet(self.snapshot_path(as_of))
 
     def state(self) -> list[str]:
         """Changes whenever a run is published, since a new run builds on the earlier ones."""

@@ -82,10 +82,10 @@ def settle_dates(sales: Table, settings: Settings, findings: Findings) -> SalesD
 
 
 def _visible_dates(sales: Table, as_of: dt.date | None) -> tuple[Dates, Ints]:
-    usable = sales.scan().filter(pl.col("reason").is_null())
+    usable = sales.scan().filter(pl.col("fault").is_null())
     counts = sales.collect(usable.group_by("date").len().sort("date"))
     if counts.is_empty():
-        first = sales.collect(sales.scan().select("row", "reason").head(1))
+        first = sales.collect(sales.scan().select("row", "fault").head(1))
         cause = "Row {}: {}.".format(*first.row(0)) if first.height else "It has only a header."
         raise InputError(f"{sales.options.path} has no usable rows. {cause} Check the export.")
     visible = counts.filter(pl.col("date") <= as_of) if as_of else counts

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import pickle
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +27,8 @@ class Job:
         batch_sizes: The number of series in each batch.
         sample: The batch that Learn reads: SAMPLE, or 0 if that batch is all there is.
         last_reported: The last period of history that has any sales.
+        earlier_runs: The dates of the runs that this one builds on: the last of each origin.
+        decided_in: The run whose decisions carry over, which may be of this date.
         inputs: How each table was understood, for the manifest.
     """
 
@@ -35,7 +38,14 @@ class Job:
     batch_sizes: list[int]
     sample: int
     last_reported: int
+    earlier_runs: list[dt.date]
+    decided_in: dt.date | None
     inputs: dict[str, dict[str, Any]]
+
+
+def partner_table(settings: Settings, name: str) -> str:
+    """What a partner's rows are stored as. Its name is the user's text, and no path."""
+    return f"partner-{sorted(settings.partners).index(name)}"
 
 
 class Work:

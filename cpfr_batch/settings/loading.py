@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
+from itertools import product
 from pathlib import Path
 from typing import Any, get_args
 
@@ -14,7 +15,7 @@ from cpfr_batch.errors import InputError, nearest
 from cpfr_batch.settings.model import Settings
 
 # Top-level keys that hold a table's place, as text or as a section with `path`.
-TABLES = ("sales", "plan")
+TABLES = ("sales", "plan", "overrides")
 
 
 def load_settings(config: str | os.PathLike[str] | None = None, /, **changes: Any) -> Settings:
@@ -47,13 +48,18 @@ def _with_sections(values: dict[str, Any]) -> dict[str, Any]:
     def section(value: Any) -> Any:
         return {"path": os.fspath(value)} if isinstance(value, str | os.PathLike) else value
 
-    return {key: section(value) if key in TABLES else value for key, value in values.items()}
+    values = {key: section(value) if key in TABLES else value for key, value in values.items()}
+    if isinstance(partners := values.get("partners"), Mapping):
+        values["partners"] = {name: section(value) for name, value in partners.items()}
+    return values
 
 
 def _anchor_paths(values: dict[str, Any], folder: Path) -> None:
     """Paths in a file are relative to it, so that it works from any directory."""
     tables = [values.get(name) for name in TABLES]
-    for section, key in [(values, "out"), *((table, "path") for table in tables)]:
+    if isinstance(values.get("partners"), dict):
+        tables += values["partners"].values()
+    for section, key in [(values, "out"), *product(tables, ("path", "mapping"))]:
         path = section.get(key) if isinstance(section, dict) else None
         if isinstance(section, dict) and isinstance(path, str) and "://" not in path:
             section[key] = str(folder / os.path.expanduser(path))

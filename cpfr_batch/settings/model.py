@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import datetime as dt
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
-from cpfr_batch.settings.files import PlanFile, SalesFile
+from cpfr_batch.settings.files import File, PlanFile, SalesFile
+from cpfr_batch.settings.partners import Corrections, PartnerFile
 from cpfr_batch.settings.section import Amount, Section
 from cpfr_batch.settings.standard import Standard
 
@@ -56,15 +57,29 @@ class Settings(Section):
     sales: SalesFile = SalesFile()
     plan: PlanFile = PlanFile()
 
+    partners: dict[str, PartnerFile] = {}
+    overrides: File = File()
+
     models: Models = Models()
     combination: Combination = Combination()
     exceptions: Standard = Standard()
+    corrections: Corrections = Corrections()
 
     @property
     def quantile_columns(self) -> dict[str, float]:
         """Levels by column name, ascending: p10, p50, p90 and any others asked for."""
         levels = sorted({0.1, 0.5, 0.9, *self.quantiles})
         return {f"p{100 * level:.10g}": level for level in levels}
+
+    @model_validator(mode="after")
+    def _partners_are_known(self) -> Self:
+        for name, partner in self.partners.items():
+            if not partner.path:
+                raise ValueError(f"[partners.{name}] needs a path, or --partner {name}=FILE")
+        for settlement in (self.corrections, *self.corrections.rules):
+            if settlement.partner is not None and settlement.partner not in self.partners:
+                raise ValueError(f'[corrections] settles on "{settlement.partner}", not a partner')
+        return self
 
     @field_validator("out", mode="before")
     @classmethod

@@ -16,3 +16,11 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
     )
+
+
+class Scope(Section):
+    """Some SKUs, stores and horizons. What is left out means all."""
+
+    skus: list[str] | None = None
+    stores: list[str] | None = None
+    horizons: list[Annotated[int, Field(ge=1)]] | None = None

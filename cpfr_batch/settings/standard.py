@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated
-
-from pydantic import Field
-
-from cpfr_batch.settings.section import Amount, Section
+from cpfr_batch.settings.section import Amount, Scope, Section
 
 DEFAULT_THRESHOLDS = {
     "partner_gap": (30.0, 10.0),
@@ -40,12 +36,8 @@ class Thresholds(Section):
     model_failed: Threshold = Threshold()
 
 
-class Rule(Thresholds):
+class Rule(Thresholds, Scope):
     """Other thresholds for some SKUs, stores or horizons. A later rule wins."""
-
-    skus: list[str] | None = None
-    stores: list[str] | None = None
-    horizons: list[Annotated[int, Field(ge=1)]] | None = None
 
 
 class Standard(Thresholds):

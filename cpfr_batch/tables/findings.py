@@ -26,12 +26,11 @@ class Findings:
     def warn(self, *messages: str) -> None:
         self.warnings += [message for message in messages if message not in self.warnings]
 
-    def reject(self, table: str, rows: pl.DataFrame, reason: str | pl.Expr | None = None) -> None:
-        """Set rows aside. They have `file` and `row`, and `reason` unless it is given."""
+    def reject(self, table: str, rows: pl.DataFrame, reason: pl.Expr | None = None) -> None:
+        """Set rows aside. They have `file` and `row`, and a `fault` unless a reason is given."""
         if rows.height:
-            why = pl.lit(reason) if isinstance(reason, str) else reason
-            rows = rows if why is None else rows.with_columns(reason=why)
-            self.rejects.append(REJECTED.conform(rows.with_columns(table=pl.lit(table))))
+            why = pl.col("fault") if reason is None else reason
+            self.rejects.append(REJECTED.select(rows.with_columns(reason=why, table=pl.lit(table))))
 
     def add(self, other: Findings) -> None:
         self.corrections.update(other.corrections)

@@ -11,6 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cpfr_batch.arrays import Bools, Floats, Ints
+from cpfr_batch.settings.section import Scope
 from cpfr_batch.tables.findings import Findings
 from cpfr_batch.tables.periods import DAY, Calendar, Dates
 from cpfr_batch.tables.schemas import SERIES
@@ -71,16 +72,14 @@ class Grid:
         series, step = np.indices(self.shape).reshape(2, -1)
         return self.rows(series, step, **{name: values.ravel() for name, values in columns.items()})
 
-    def within(
-        self, skus: list[str] | None, stores: list[str] | None, horizons: list[int] | None
-    ) -> Bools:
-        """The cells of these SKUs, stores and horizons, where None is all."""
+    def within(self, scope: Scope) -> Bools:
+        """Shape (series, horizon)."""
         where = np.ones(self.shape, dtype=bool)
-        for column, codes in zip(SERIES, (skus, stores), strict=True):
+        for column, codes in zip(SERIES, (scope.skus, scope.stores), strict=True):
             if codes is not None:
                 where &= self.series[column].is_in(codes).to_numpy()[:, None]
-        if horizons is not None:
-            where &= np.isin(np.arange(1, self.timeline.horizon + 1), horizons)
+        if scope.horizons is not None:
+            where &= np.isin(np.arange(1, self.timeline.horizon + 1), scope.horizons)
         return where
 
     def numbered(self, rows: pl.DataFrame) -> pl.DataFrame:

@@ -17,12 +17,17 @@ class Output:
     def empty(self) -> pl.DataFrame:
         return pl.DataFrame(schema=self.columns)
 
+    def select(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Rows in this table's columns. What they lack is null."""
+        return rows.with_columns(
+            (pl.col(name) if name in rows.columns else pl.lit(None)).cast(kind).alias(name)
+            for name, kind in self.columns.items()
+        ).select(*self.columns)
+
     def conform(self, *frames: pl.DataFrame) -> pl.DataFrame:
-        """The frames' rows in this table's columns and order. What a frame lacks is null."""
-        rows = pl.concat([self.empty(), *frames], how="diagonal_relaxed")
-        return rows.select(pl.col(name).cast(kind) for name, kind in self.columns.items()).sort(
-            self.key
-        )
+        """The frames' rows as one table, in its columns and order."""
+        rows = pl.concat([self.empty(), *(self.select(frame) for frame in frames if frame.height)])
+        return rows.sort(self.key, maintain_order=True)
 
 
 def _numbers(*names: str) -> dict[str, type[pl.DataType]]:
@@ -36,11 +41,16 @@ def _texts(*names: str) -> dict[str, type[pl.DataType]]:
 _SERIES: dict[str, type[pl.DataType]] = {"as_of": pl.Date, **_texts(*SERIES)}
 
 MEMBERS = Output(
-    {**_SERIES, "date": pl.Date, "member": pl.String, **_numbers("forecast", "weight")},
+    {
+        **_SERIES,
+        "date": pl.Date,
+        "member": pl.String,
+        **_numbers("forecast", "weight", "adjusted", "without"),
+    },
     [*KEY, "member"],
 )
 WEIGHTS = Output(
-    {**_SERIES, "member": pl.String, **_numbers("weight", "power", "past_error")},
+    {**_SERIES, "member": pl.String, **_numbers("weight", "power", "past_error", "partner_power")},
     [*SERIES, "member"],
 )
 EXCEPTIONS = Output(
@@ -53,6 +63,25 @@ EXCEPTIONS = Output(
         **_texts("priority", "status", "resolution", "message", "impact_unit", "against"),
     },
     [*KEY, "kind", "member", "against"],
+)
+DECISIONS = Output(
+    {
+        **_SERIES,
+        "date": pl.Date,
+        **_texts("action", "id"),
+        **_numbers("units", "impact"),
+        **_texts("reason", "author"),
+        "issued": pl.Date,
+    },
+    [*KEY, "action", "id"],
+)
+SNAPSHOT = Output(
+    {
+        **_texts(*SERIES, "partner", "item"),
+        **dict.fromkeys(("start", "end", "issued"), pl.Date),
+        "units": pl.Float64,
+    },
+    [*SERIES, "partner", "item", "start"],
 )
 REJECTED = Output(
     {"file": pl.String, "row": pl.Int64, **_texts("reason", "table")}, ["table", "file", "row"]

@@ -79,10 +79,10 @@ class Calendar:
         """The same periods, numbered from the one that is now `index`."""
         return replace(self, first=self.first_day(index))
 
-    def overlap(self, index: Ints, other: Calendar, other_index: Ints) -> Ints:
-        """Days shared by periods of this calendar and of another, shape (period, other period)."""
-        start = np.maximum(self.start(index)[:, None], other.start(other_index))
-        end = np.minimum(self.end(index)[:, None], other.end(other_index))
+    def days_within(self, first: Dates, last: Dates, index: Ints) -> Ints:
+        """How many days of each span fall in each period, shape (span, period)."""
+        start = np.maximum(first[:, None], self.start(index))
+        end = np.minimum(last[:, None], self.end(index))
         days: Ints = ((end - start).astype(int) + 1).clip(0)
         return days
 

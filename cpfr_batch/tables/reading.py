@@ -68,7 +68,7 @@ class Table:
         return [c.name for c in texts if not c.cast(pl.Float64, strict=False).has_nulls()]
 
     def scan(self, extras: list[str] | None = None) -> pl.LazyFrame:
-        """Typed rows, with `file`, `row`, and the `reason` why a row cannot be used, if any."""
+        """Typed rows, with `file`, `row`, and the `fault` that makes a row unusable, if any."""
         kinds: dict[str, Kind] = {c: self.schema.columns[c] for c in self.columns}
         kinds |= dict.fromkeys(extras or [], "number")
         types = {"date": pl.Date, "number": pl.Float64, "flag": pl.Boolean}
@@ -81,7 +81,7 @@ class Table:
         }
         needed = [c for c in kinds if c in self.schema.required or c in self.schema.keys]
         reason = pl.coalesce(pl.when(values[c].is_null()).then(pl.lit(f"no {c}")) for c in needed)
-        return self.raw.select("file", "row", reason=reason, **values)
+        return self.raw.select("file", "row", fault=reason, **values)
 
     def chunks(self, rows: pl.LazyFrame) -> Iterator[pl.DataFrame]:
         """Stream a query on this table."""
@@ -92,6 +92,11 @@ class Table:
         """Run a query on this table."""
         with readable(self.options.path):
             return rows.collect()
+
+
+def also_reject(rows: pl.LazyFrame, where: pl.Expr, why: pl.Expr) -> pl.LazyFrame:
+    """Give a fault to the rows that have none yet."""
+    return rows.with_columns(fault=pl.coalesce("fault", pl.when(where).then(why)))
 
 
 @contextmanager

@@ -39,6 +39,26 @@ SALES = Schema(
     {"sku": "code", "date": "date", "units": "number"},
     {"store": "code", "in_stock": "flag", "price": "number", "promo": "number"},
 )
+PARTNER = Schema(
+    "partner",
+    {"sku": "code", "date": "date", "units": "number"},
+    {"store": "code", "issued": "date"},
+)
+MAPPING = Schema("mapping", {"partner_sku": "code", "sku": "code"}, {"case_pack": "number"})
+OVERRIDES = Schema(
+    "overrides",
+    {"sku": "code", "date": "date"},
+    {
+        "store": "code",
+        "units": "number",
+        "action": "text",
+        "reason": "text",
+        "author": "text",
+        "issued": "date",
+        "id": "text",
+        "impact": "number",
+    },
+)
 PLAN = Schema(
     "plan",
     {"sku": "code", "date": "date"},

@@ -57,9 +57,9 @@ def test_the_seasonal_member_repeats_last_years_path_with_growth():
     assert Seasonal().forecast(history)[0, -1] == pytest.approx(2 * year[50:], rel=0.03)
 
 
-def test_the_trees_find_the_expected_value_of_a_step():
+def test_the_trees_find_the_expected_value_under_noise():
     random = np.random.default_rng(0)
     features = random.normal(size=(20_000, 3)).astype(np.float32)
-    truth = np.where(features[:, 0] > 0, 2.0, 0.5)
+    truth = 2.0 ** features[:, 0].clip(-2, 2)
     predict = GradientBoosting().train(Examples(features, random.poisson(truth), np.ones(20_000)))
-    assert predict(np.array([[-1.0, 0, 0], [1, 0, 0]])) == pytest.approx([0.5, 2], rel=0.15)
+    assert np.abs(predict(features) - truth).mean() < 0.25 * truth.std()

@@ -1,0 +1,86 @@
+"""What a partner had said at each origin, on our series and our periods."""
+
+from __future__ import annotations
+
+import datetime as dt
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.arrays import Floats, Ints, filled, group_sum, known_mean, ratio
+from cpfr_batch.tables.grid import Grid, Timeline
+from cpfr_batch.tables.repeats import latest
+
+PARTNER_KEY = ["item", "store", "start"]
+# A period that a partner's rows cover for less than this share counts as not covered.
+MIN_COVER = 0.5
+
+
+def issue_cutoff(timeline: Timeline, origin: int) -> dt.date:
+    """The morning of a run from a past origin, as far into its period as today is."""
+    calendar = timeline.calendar
+    lag = timeline.today - calendar.last_day(timeline.origin)
+    return min(calendar.last_day(origin) + lag, calendar.last_day(origin + 1))
+
+
+def in_force(rows: pl.DataFrame, timeline: Timeline, origin: int) -> pl.DataFrame:
+    """The latest of the rows, sorted by issue, that a run from `origin` would use."""
+    start, end = (
+        timeline.calendar.first_day(origin + 1),
+        timeline.calendar.last_day(origin + timeline.horizon),
+    )
+    rows = rows.filter(pl.col("end") >= start, pl.col("start") <= end)
+    if origin < timeline.origin:
+        rows = rows.filter(pl.col("issued") <= issue_cutoff(timeline, origin))
+    return latest(rows, PARTNER_KEY)
+
+
+def align(
+    rows: pl.DataFrame, grid: Grid, sku: Ints, origin: int, statistical: Floats
+) -> tuple[Floats, int]:
+    """Rows in force as forecasts of shape (series, horizon), and a count of periods filled out.
+
+    A row is shared among our periods by their days in common. Where those are single days, and
+    between stores for a row with no store, it follows the statistical forecast.
+
+    Args:
+        rows: With `series`. A total over stores has that of its SKU's first store.
+        grid: The batch.
+        sku: Each series' SKU number.
+        origin: The period before the first forecast.
+        statistical: The models' forecast from that origin, shape (series, horizon).
+    """
+    pattern = filled(statistical, filled(known_mean(statistical, axis=1))[:, None]) + 1e-12
+    by_store, totals = (rows.filter(pl.col("store").is_null() == flag) for flag in (False, True))
+    values, partial = _on_our_periods(by_store, grid, origin, pattern)
+    if totals.height:
+        by_sku = group_sum(pattern, sku)[sku]
+        whole, whole_partial = _on_our_periods(totals, grid, origin, by_sku)
+        first_store = np.searchsorted(sku, sku)
+        values = filled(values, whole[first_store] * pattern / by_sku)
+        partial += whole_partial
+    return values, partial
+
+
+def _on_our_periods(
+    rows: pl.DataFrame, grid: Grid, origin: int, pattern: Floats
+) -> tuple[Floats, int]:
+    if rows.is_empty():
+        return np.full(grid.shape, np.nan), 0
+    calendar, periods = grid.timeline.calendar, origin + 1 + np.arange(grid.shape[1])
+    start, end = rows["start"].to_numpy(), rows["end"].to_numpy()
+    spans = start.astype(int) * 1000 + (end - start).astype(int)
+    _, first, span = np.unique(spans, return_index=True, return_inverse=True)
+    start, end = start[first], end[first]
+    shared = calendar.days_within(start, end, periods)
+    cell, size = rows["series"].to_numpy() * len(first) + span, grid.shape[0] * len(first)
+    units = np.bincount(cell, rows["units"].to_numpy(), size).reshape(-1, len(first))
+    given = np.bincount(cell, minlength=size).reshape(units.shape) > 0
+    share = shared / ((end - start).astype(int) + 1)[:, None]
+    if calendar.period == "day":
+        values = ratio(units * share.sum(axis=1), pattern @ shared.T, 0.0) @ shared * pattern
+    else:
+        values = units @ share
+    cover = given @ shared / calendar.days(periods)
+    covered = cover >= MIN_COVER
+    return np.where(covered, ratio(values, cover), np.nan), int((covered & (cover < 1)).sum())

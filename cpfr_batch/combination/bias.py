@@ -1,0 +1,61 @@
+"""Learning a partner's steady bias. Only one that stands out from its noise is corrected."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cpfr_batch.arrays import Floats, filled, ratio
+
+# A bias within this many standard errors is taken for chance.
+SIGNIFICANCE = 2.0
+# Among thousands of series some stand out by chance, so each is held to a stricter test.
+MANY_TESTS = 3.0
+# All series share their shocks, so their common bias is never known better than this in a period.
+COMMON_SHOCK = 0.08
+# A series this far from the rest, on a log scale, has a bias of its own.
+APART = 0.5
+
+
+def pooled_bias(forecasts: Floats, actuals: Floats, periods: int) -> float:
+    """The factor that corrects all series, given (series, origin, horizon) over `periods`."""
+    forecast, actual, count, noise = _evidence(forecasts, actuals)
+    # Each series counts by its record, whatever its size.
+    weight = ratio(count, forecast + actual, 0.0) / (noise**2 + 0.25)
+    if not (weight @ forecast and weight @ actual):
+        return 1.0
+    first = float(weight @ actual / (weight @ forecast))
+    ordinary = weight * (np.abs(np.log(series_bias(forecasts, actuals, first) / first)) < APART)
+    if ordinary.sum() > weight.sum() / 2 and ordinary @ forecast and ordinary @ actual:
+        weight = ordinary
+    share = weight * (forecast + actual) / (weight @ (forecast + actual))
+    variance = COMMON_SHOCK**2 / periods + share**2 @ noise**2
+    return float(np.exp(_beyond_chance(np.log(weight @ actual / (weight @ forecast)), variance)))
+
+
+def series_bias(forecasts: Floats, actuals: Floats, pooled: float) -> Floats:
+    """The factor that corrects each series, shape (series,)."""
+    forecast, actual, count, noise = _evidence(pooled * forecasts, actuals)
+    cushion = ratio(forecast + actual, 4 * count, 0.0)
+    own = np.log(ratio(actual + cushion, forecast + cushion, 1.0))
+    return np.asarray(pooled * np.exp(_beyond_chance(own, MANY_TESTS * noise**2)))
+
+
+def _evidence(forecasts: Floats, actuals: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Summed forecasts and actuals, their count, and the standard error of their log ratio."""
+    both = ~np.isnan(forecasts + actuals)
+    forecasts, actuals = np.where(both, forecasts, 0.0), np.where(both, actuals, 0.0)
+    forecast, actual, count = (part.sum(axis=(1, 2)) for part in (forecasts, actuals, both * 1.0))
+    # The scatter that is left once the two have the same total.
+    shares = [
+        ratio(part, total[:, None, None], 0.0)
+        for part, total in ((forecasts, forecast), (actuals, actual))
+    ]
+    scatter = count * ((shares[0] - shares[1]) ** 2).sum(axis=(1, 2))
+    # Overlapping errors count as 2√n, and a few of them cannot show their own scatter.
+    variance = ratio(scatter + ratio(0.5, count), np.minimum(2 * np.sqrt(count), count))
+    return forecast, actual, count, np.sqrt(filled(variance, 1.0))
+
+
+def _beyond_chance(bias: Floats, variance: Floats) -> Floats:
+    """James-Stein shrinkage: a small bias becomes none, and a large one stays."""
+    return np.asarray(bias * (1 - ratio(SIGNIFICANCE**2 * variance, bias**2, 1.0)).clip(0))

@@ -1,0 +1,142 @@
+"""The second combination: the models' consensus as one member, and each partner as another.
+
+Partners come and go by series and period, so each pair's covariance rests on the errors that the
+two have in common, and the weights are solved for whoever is present.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cpfr_batch.arrays import Bools, Floats, Ints, filled, ratio
+from cpfr_batch.combination.bias import pooled_bias, series_bias
+from cpfr_batch.combination.consensus import Record, choose_power
+from cpfr_batch.combination.power_mean import power_mean
+from cpfr_batch.combination.weights import non_negative_weights
+
+# Partners differ between series more than models do, so their prior is weaker.
+STRENGTH = 15.0
+RIDGE = 0.01
+# Periods with a known error after which a partner's prior weight has no say.
+FULL_RECORD = 6
+POWER_PRIOR = 0.5
+
+
+@dataclass(frozen=True)
+class Blend:
+    """One batch, ready to be combined. Member 0 is the models.
+
+    Attributes:
+        record: With the partners' biases corrected.
+        covariance: Over the models' error variance, shape (series, member, member).
+        earned: How far each partner's record has replaced its prior weight, shape (partner,).
+    """
+
+    record: Record
+    covariance: Floats
+    prior: Floats
+    earned: Floats
+    power: float
+
+    def weights(self, allowed: Bools) -> Floats:
+        """Weights for the members allowed in each period, shape (series, period, member)."""
+        members = allowed.shape[-1]
+        on_record = allowed & np.r_[True, self.earned > 0]
+        covariance = np.repeat(self.covariance, allowed.shape[1], axis=0)
+        learned = non_negative_weights(covariance, on_record.reshape(-1, members))
+        learned = learned.reshape(allowed.shape)[..., 1:]
+        unproven = allowed[..., 1:] * (1 - self.earned) * self.prior
+        unproven /= unproven.sum(axis=-1, keepdims=True).clip(1)
+        partners = unproven + self.earned * learned * (1 - unproven.sum(axis=-1, keepdims=True))
+        models = (1 - partners.sum(axis=-1, keepdims=True)).clip(0)
+        # The trace of weight lets a partner stand in where the models know nothing.
+        weights = np.concatenate([models, partners + 1e-12 * ~allowed[..., :1]], axis=-1) * allowed
+        return ratio(weights, weights.sum(axis=-1, keepdims=True), 0.0)
+
+    def mean(self, weights: Floats) -> Floats:
+        """The consensus from the last origin, shape (series, horizon)."""
+        values = np.where(weights > 0, self.record.forecasts[:, -1], np.nan)
+        return power_mean(values, weights, self.power, self.record.shift[:, 0])
+
+    def usual_weights(self) -> Floats:
+        """Each series' weights with every member that it has had, shape (series, 1, 1, member)."""
+        ever = np.asarray(~np.isnan(self.record.forecasts).all(axis=(1, 2)))
+        return self.weights(ever[:, None])[:, None] + 1e-9
+
+
+@dataclass(frozen=True)
+class Blender:
+    """What is learned about the partners from all series. Arrays are by partner.
+
+    Attributes:
+        prior: Each partner's share of the consensus while it has no record.
+        corrects_bias: Whose bias may be corrected.
+        learns: Whether records count at all.
+        power: λ. `learn` chooses it if it is None.
+    """
+
+    prior: Floats
+    corrects_bias: Bools
+    learns: bool
+    power: float | None
+    biases: Floats | None = None
+    earned: Floats | None = None
+    pooled: Floats | None = None
+
+    def learn(self, sample: Record, targets: Ints) -> Blender:
+        """`targets` gives the period of each (origin, horizon)."""
+        scored = np.asarray(~np.isnan(sample.errors[..., 1:]).all(axis=0))
+        periods = [len(np.unique(targets[part])) for part in np.moveaxis(scored, -1, 0)]
+        biases = [
+            pooled_bias(sample.forecasts[..., 1 + index], sample.actuals, count) if count else 1.0
+            for index, count in enumerate(periods)
+        ]
+        earned = np.minimum(np.array(periods) / FULL_RECORD, 1) * self.learns
+        result = replace(self, biases=np.array(biases), earned=earned)
+        own, evidence, importance = _scatter(result._corrected(sample))
+        weight = evidence * importance[:, None, None]
+        pooled = ratio((own * weight).sum(axis=0), weight.sum(axis=0), np.eye(own.shape[1]))
+        result = replace(result, pooled=pooled)
+        if self.power is not None:
+            return result
+        blend = replace(result, power=1.0).blend(sample)
+        return replace(result, power=choose_power(blend.record, blend.usual_weights(), POWER_PRIOR))
+
+    def blend(self, record: Record) -> Blend:
+        assert self.pooled is not None and self.earned is not None and self.power is not None
+        record = self._corrected(record)
+        own, evidence, _ = _scatter(record)
+        share = evidence / (evidence + STRENGTH)
+        # Pairs that rest on different errors need not make a covariance, so mend the spectrum.
+        spectrum, axes = np.linalg.eigh(share * own + (1 - share) * self.pooled)
+        covariance = axes * (spectrum.clip(0) + RIDGE)[:, None] @ axes.transpose(0, 2, 1)
+        return Blend(record, covariance, self.prior, self.earned, self.power)
+
+    def _corrected(self, record: Record) -> Record:
+        assert self.biases is not None
+        forecasts = record.forecasts.copy(order="K")
+        for index in np.flatnonzero(self.corrects_bias & self.learns):
+            sent = forecasts[..., 1 + index]
+            sent *= series_bias(sent, record.actuals, self.biases[index])[:, None, None]
+        return replace(record, forecasts=forecasts)
+
+
+def _scatter(record: Record) -> tuple[Floats, Floats, Floats]:
+    """Each pair's error products over the models', their evidence, and each series' importance."""
+    errors = np.ascontiguousarray(record.errors).reshape(
+        len(record.level), -1, record.forecasts.shape[-1]
+    )
+    present = ~np.isnan(errors) & ~np.isnan(errors[..., :1])
+    errors, known = np.where(present, errors, 0.0), present * 1.0
+    count = known.transpose(0, 2, 1) @ known
+    products = errors.transpose(0, 2, 1) @ errors
+    models = (known * errors[..., :1] ** 2).transpose(0, 2, 1) @ known
+    # Where the models were all but exact, the floor keeps the ratios in bounds.
+    largest = np.diagonal(products, axis1=1, axis2=2).max(axis=1)[:, None, None]
+    floor = 0.02 * largest * count / count.max(axis=(1, 2), keepdims=True).clip(1)
+    base = np.maximum(models, floor + 1e-12)
+    evidence = np.minimum(2 * np.sqrt(count), count) * (largest > 1e-12)
+    importance = ratio(np.sqrt(filled(ratio(base, count))[:, 0, 0]), record.scale, 0.0).clip(max=3)
+    return products / base, evidence, importance

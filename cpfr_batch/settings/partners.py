@@ -1,0 +1,56 @@
+"""Settings for the trading partners, and for what is done when they disagree."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cpfr_batch.settings.files import File
+from cpfr_batch.settings.section import Scope, Section
+
+
+class PartnerFile(File):
+    """A partner's forecasts, and how they differ from our own tables."""
+
+    period: Literal["day", "week", "month", "quarter"] | None = None
+    unit: Literal["units", "cases"] | None = None
+    case_pack: Annotated[float, Field(gt=0)] | None = None
+    mapping: str | None = None
+    covers: Literal["auto", "all", "some"] = "auto"
+    prior_weight: Annotated[float, Field(ge=0, le=1)] = 0.15
+    correct_bias: bool = True
+
+    @model_validator(mode="after")
+    def _knows_its_cases(self) -> Self:
+        if self.unit == "cases" and not (self.case_pack or self.mapping):
+            raise ValueError('unit = "cases" needs case_pack, or a mapping with that column')
+        if self.unit == "units" and self.case_pack:
+            raise ValueError('case_pack is for forecasts in cases, so remove it or unit = "units"')
+        return self
+
+
+class Settlement(Section):
+    """What becomes of a period with a partner gap."""
+
+    rule: Literal["set_aside", "partner", "average", "higher", "lower"] = "set_aside"
+    partner: str | None = None
+
+    @model_validator(mode="after")
+    def _names_its_partner(self) -> Self:
+        if (self.rule == "partner") != (self.partner is not None):
+            raise ValueError('rule = "partner" and partner = "NAME" go together')
+        return self
+
+
+class ScopedSettlement(Settlement, Scope):
+    """Another settlement for some SKUs, stores or horizons. A later one wins."""
+
+
+class Corrections(Settlement):
+    """The loop that combines, tests and corrects."""
+
+    rounds: Annotated[int, Field(ge=0, le=20)] = 3
+    far_out: Annotated[float, Field(gt=1)] = 2.0
+    frozen_horizon: Annotated[int, Field(ge=0)] = 0
+    rules: list[ScopedSettlement] = []

@@ -1,0 +1,108 @@
+"""A partner's table in our terms: our codes, units, and the days that each row is for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.errors import InputError
+from cpfr_batch.settings.partners import PartnerFile
+from cpfr_batch.tables.cycles import fitting_calendar, infer_calendar
+from cpfr_batch.tables.findings import Findings
+from cpfr_batch.tables.grid import Timeline
+from cpfr_batch.tables.periods import Calendar
+from cpfr_batch.tables.reading import Table, also_reject
+from cpfr_batch.tables.repeats import without_repeats
+
+
+@dataclass(frozen=True)
+class PartnerTables:
+    forecasts: Table
+    mapping: Table | None
+    options: PartnerFile
+
+    def rows(self, visible: pl.LazyFrame, timeline: Timeline, findings: Findings) -> pl.LazyFrame:
+        """The visible rows with `item` (their code), `sku`, `start`, `end` and `issued`."""
+        rows = visible.with_columns(item="sku")
+        rows = also_reject(rows, pl.col("units") < 0, pl.lit("units are below zero"))
+        if "issued" not in self.forecasts.columns:
+            rows = rows.with_columns(issued=pl.lit(timeline.today))
+        rows = self._with_days(rows, timeline.calendar)
+        pack = pl.lit(self.options.case_pack, pl.Float64)
+        if self.mapping:
+            codes = self._codes(findings)
+            rows = rows.drop("sku").join(codes.lazy(), on="item", how="left", maintain_order="left")
+            unmapped = pl.format('code "{}" is not in the mapping', "item")
+            rows = also_reject(rows, pl.col("sku").is_null(), unmapped)
+            pack = pl.coalesce("case_pack", pack) if "case_pack" in codes.columns else pack
+        if self._is_in_cases():
+            rows = also_reject(
+                rows, pack.is_null(), pl.format('code "{}" has no case_pack', "item")
+            )
+            rows = rows.with_columns(pl.col("units") * pack)
+        return rows.drop("case_pack", strict=False)
+
+    def _is_in_cases(self) -> bool:
+        if self.options.unit is None and self.mapping and "case_pack" in self.mapping.columns:
+            raise InputError(
+                f"{self.options.mapping} gives case packs, so {self.options.path} may be in cases. "
+                f'Set unit = "cases" or "units" under [{self.forecasts.name}].'
+            )
+        return self.options.unit == "cases" or bool(self.options.case_pack)
+
+    def _codes(self, findings: Findings) -> pl.DataFrame:
+        assert self.mapping
+        rows = self.mapping.scan()
+        if "case_pack" in self.mapping.columns:
+            rows = also_reject(
+                rows, pl.col("case_pack") <= 0, pl.lit("case_pack is not above zero")
+            )
+        codes = self.mapping.collect(rows)
+        findings.reject(self.mapping.name, codes.drop_nulls("fault"))
+        values = [column for column in self.mapping.columns if column != "partner_sku"]
+        codes = codes.filter(pl.col("fault").is_null())
+        codes = without_repeats(codes, ["partner_sku"], values, self.mapping.name, findings)
+        return codes.select(*values, item="partner_sku")
+
+    def _with_days(self, rows: pl.LazyFrame, ours: Calendar) -> pl.LazyFrame:
+        usable = rows.filter(pl.col("fault").is_null())
+        counts = self.forecasts.collect(usable.group_by("date").len().sort("date"))
+        calendar = self._calendar(counts, ours) if counts.height else ours
+        self.forecasts.guesses.append(f"each row is for one {calendar.period}")
+        dates = counts["date"].to_numpy()
+        dates = dates[calendar.is_label(dates)]
+        index = calendar.index(dates)
+        days = pl.LazyFrame(
+            {"date": dates, "start": calendar.start(index), "end": calendar.end(index)}
+        )
+        rows = rows.join(days, on="date", how="left", maintain_order="left")
+        mistake = pl.format(f"date {{}} is not on the calendar of {calendar.period}s", "date")
+        return also_reject(rows, pl.col("start").is_null(), mistake)
+
+    def _calendar(self, counts: pl.DataFrame, ours: Calendar) -> Calendar:
+        dates, rows = counts["date"].to_numpy(), counts["len"].to_numpy().astype(np.int64)
+        stated, marks_end = self.options.period or self.forecasts.period, self.forecasts.marks_end
+        on_ours = ours.is_label(dates)
+        like_ours = rows[on_ours].sum() >= 0.8 * rows.sum() and not self.options.date_marks
+        calendar: Calendar | None
+        if stated:
+            same = like_ours and stated == ours.period
+            calendar = ours if same else fitting_calendar(dates, rows, stated, marks_end=marks_end)
+        elif like_ours and (len(dates) == 1 or ours.period == "week"):
+            calendar = ours
+        elif len(dates) > 1:
+            calendar = infer_calendar(
+                dates, rows, ["quarter", "month", "week"], marks_end=marks_end
+            )
+        else:
+            calendar = None
+        steps = np.diff(calendar.index(dates)) if calendar else np.ones(1)
+        if calendar is None or (not stated and len(steps) > 1 and min(steps) > 1):
+            raise InputError(
+                f"{self.options.path}: dates such as {', '.join(map(str, dates[:3]))} do not show "
+                f'how long a row is for. Set period = "day", "week", "month" or "quarter" under '
+                f"[{self.forecasts.name}], and date each row at its period's start."
+            )
+        return calendar
