@@ -40,7 +40,7 @@ def combine_and_correct(blend: Blend, options: Corrections) -> Corrected:
     allowed, weights = present.copy(), blend.weights(present)
     combined, doubted = blend.mean(weights), ~_trusted(blend)
     without = _without_each(blend, allowed)
-    cushion = blend.record.shift + 1e-9
+    cushion = 0.1 * blend.record.level[:, None, None] + 1e-9
     for _ in range(options.rounds):
         distance = np.abs(np.log((values[..., 1:] + cushion) / (without + cushion)))
         testable = allowed[..., 1:] & allowed[..., :1] & doubted

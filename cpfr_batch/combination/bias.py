@@ -51,8 +51,9 @@ def _evidence(forecasts: Floats, actuals: Floats) -> tuple[Floats, Floats, Float
         for part, total in ((forecasts, forecast), (actuals, actual))
     ]
     scatter = count * ((shares[0] - shares[1]) ** 2).sum(axis=(1, 2))
-    # Overlapping errors count as 2√n, and a few of them cannot show their own scatter.
-    variance = ratio(scatter + ratio(0.5, count), np.minimum(2 * np.sqrt(count), count))
+    # Overlapping errors count as 2√n, and a few sales cannot show their own scatter.
+    sales = (forecasts + actuals > 0).sum(axis=(1, 2))
+    variance = ratio(scatter, np.minimum(2 * np.sqrt(count), count)) + ratio(0.1, sales)
     return forecast, actual, count, np.sqrt(filled(variance, 1.0))
 
 

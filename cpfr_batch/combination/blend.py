@@ -17,11 +17,15 @@ from cpfr_batch.combination.power_mean import power_mean
 from cpfr_batch.combination.weights import non_negative_weights
 
 # Partners differ between series more than models do, so their prior is weaker.
-STRENGTH = 15.0
-RIDGE = 0.01
+STRENGTH = 50.0
+# A partner's error variance is taken to be this much larger, so that a tie goes to the models.
+DOUBT = 0.04
+RIDGE = 0.002
 # Periods with a known error after which a partner's prior weight has no say.
 FULL_RECORD = 6
 POWER_PRIOR = 0.5
+# Smaller than the models', since a partner's zero is often knowledge.
+SHIFT = 0.002
 
 
 @dataclass(frozen=True)
@@ -112,6 +116,7 @@ class Blender:
         # Pairs that rest on different errors need not make a covariance, so mend the spectrum.
         spectrum, axes = np.linalg.eigh(share * own + (1 - share) * self.pooled)
         covariance = axes * (spectrum.clip(0) + RIDGE)[:, None] @ axes.transpose(0, 2, 1)
+        covariance *= 1 + DOUBT * np.diag(np.arange(len(self.pooled)) > 0)
         return Blend(record, covariance, self.prior, self.earned, self.power)
 
     def _corrected(self, record: Record) -> Record:
@@ -120,7 +125,7 @@ class Blender:
         for index in np.flatnonzero(self.corrects_bias & self.learns):
             sent = forecasts[..., 1 + index]
             sent *= series_bias(sent, record.actuals, self.biases[index])[:, None, None]
-        return replace(record, forecasts=forecasts)
+        return replace(record, forecasts=forecasts, shift_share=SHIFT)
 
 
 def _scatter(record: Record) -> tuple[Floats, Floats, Floats]:

@@ -39,12 +39,14 @@ class Record:
         actuals: Shape (series, origin, horizon). NaN where unknown.
         level: Usual demand, shape (series,).
         scale: The usual change from one period to the next, shape (series,).
+        shift_share: The power mean's shift, as a share of the level.
     """
 
     forecasts: Floats
     actuals: Floats
     level: Floats
     scale: Floats
+    shift_share: float = SHIFT
 
     @property
     def errors(self) -> Floats:
@@ -52,7 +54,7 @@ class Record:
 
     @property
     def shift(self) -> Floats:
-        return SHIFT * self.level[:, None, None]
+        return self.shift_share * self.level[:, None, None]
 
 
 @dataclass(frozen=True)
