@@ -66,7 +66,9 @@ def measure(case, split):
     for name, table in partners.items():
         _, consensus, members, exceptions = run(partner=table)
         # Where the partner says nothing, it is scored on the models' forecast.
-        own = pl.concat([members.filter(member="partner"), alone], how="diagonal").unique(KEY, keep="first")
+        own = pl.concat([members.filter(member="partner"), alone], how="diagonal").unique(
+            KEY, keep="first"
+        )
         yield {
             "case": case.name,
             "partner": name,
@@ -74,7 +76,6 @@ def measure(case, split):
             "own": rmsse(own),
             "consensus": rmsse(consensus),
             "over models": rmsse(consensus) / rmsse(alone),
-
             "above p90": score(consensus, split, case.step)["over_p90"],
             "series with gaps": exceptions.filter(kind="partner_gap").n_unique(SERIES)
             / alone.n_unique(SERIES),

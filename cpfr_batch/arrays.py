@@ -29,6 +29,11 @@ def known_mean(values: Floats, axis: int | tuple[int, ...] | None = None) -> Flo
     return ratio(filled(values).sum(axis=axis), (~np.isnan(values)).sum(axis=axis))
 
 
+def root_mean_square(errors: Floats) -> Floats:
+    """Over the origins and horizons of errors of shape (series, origin, horizon, ...)."""
+    return np.sqrt(known_mean(errors**2, axis=(1, 2)))
+
+
 def lagged(values: Floats, lag: int, fill: float = np.nan) -> Floats:
     """Shift (series, period) values later by `lag` periods, or earlier if it is negative."""
     result = np.full_like(values, fill)

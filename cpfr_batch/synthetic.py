@@ -59,6 +59,15 @@ class Simulation:
     def plan(self) -> pl.DataFrame:
         return self.table(slice(WEEKS, None), price=self.price, promo=self.promo)
 
+    def inventory(self) -> pl.DataFrame:
+        usual = self.expected[:, WEEKS - 8 : WEEKS].mean(axis=1)
+        return self.series.with_columns(
+            on_hand=(usual * np.random.default_rng(0).uniform(1.5, 3.5, len(usual))).round(),
+            lead_time=2,
+            case_pack=np.where(usual > 10, 12, 1),
+            service_level=0.95,
+        )
+
     def partner(self, bias: float, noise: float, seed: int, issues: int = 20) -> pl.DataFrame:
         """Weekly issues from a partner who sees expected demand through a lasting haze."""
         random = np.random.default_rng(seed)
@@ -128,6 +137,7 @@ def synthetic_chain() -> dict[str, pl.DataFrame]:
     return {
         "sales": chain.sales(),
         "plan": chain.plan(),
+        "inventory": chain.inventory(),
         "retailer": retailer.with_columns(pl.col("units") * (1 + 1.5 * campaign)),
         "manufacturer": manufacturer.group_by("sku", "date", "issued", maintain_order=True).agg(
             pl.sum("units").round()

@@ -39,6 +39,26 @@ def build_parser() -> argparse.ArgumentParser:
         "--step", type=_count, metavar="N", help="periods between origins (default: the horizon)"
     )
 
+    backtest.add_argument("--prices", metavar="FILE", help="price, wholesale and cost, for profit")
+
+    economics = command(
+        "economics", "show what collaborating is worth", "--price 10 --wholesale 7 --cost 3"
+    )
+    for flag, default, meaning in [
+        ("--price", None, "the retail price"),
+        ("--wholesale", None, "what the retailer pays"),
+        ("--cost", None, "what the supplier pays"),
+        ("--kappa", 1.0, "an accuracy A costs kappa * A^q"),
+        ("--q", 2.0, "how steeply that cost rises"),
+        ("--rho", 0.3, "the correlation of the two sides' errors"),
+        ("--mean", 100.0, "mean demand"),
+    ]:
+        meaning += f" (default: {default:g})" if default else ""
+        economics.add_argument(
+            flag, type=float, default=default, required=not default, help=meaning
+        )
+    _plot(economics, "the map of where accuracy falls")
+
     combine = command(
         "combine",
         "compare combinations of any forecast columns",
@@ -73,6 +93,8 @@ def _run_options(parser: argparse.ArgumentParser, *, dated: bool = True) -> None
     add("--plan", metavar="FILE", help="future prices, promotions and other drivers")
     add("--partner", action="append", default=[], metavar="NAME=FILE", help="a partner's forecasts")
     add("--overrides", metavar="FILE", help="planners' numbers, or a filled-in exceptions.xlsx")
+    add("--inventory", metavar="FILE", help="stock and lead times, to get orders")
+    add("--receipts", metavar="FILE", help="orders that are on their way")
     add("--preset", choices=["best", "fast"], help="fast leaves out the models that are trained")
     _runner_options(parser, default="prefect if PREFECT_API_URL is set, else local")
 

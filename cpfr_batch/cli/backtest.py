@@ -37,9 +37,15 @@ def main(arguments: argparse.Namespace) -> None:
     )
     if result.tables["value_added"].height:
         show_frame("Value added: the WAPE that each saved", result.tables["value_added"])
+    for name, title in [
+        ("parties", "Accuracy (1 / error variance), and the correlation of errors"),
+        ("profit", "Profit of ordering on a party's forecast alone, and on the consensus"),
+    ]:
+        if name in result.tables:
+            show_frame(title, result.tables[name].filter(pl.col("sku").is_null()).drop("sku"))
     say()
     if manifest["rejected_rows"]:
         say(f"Warning: input rows rejected: {manifest['rejected_rows']:,}.", "yellow")
     for warning in manifest["warnings"]:
         say(f"Warning: {warning}", "yellow")
-    say(f"Files, with every member by horizon: {settings.out}/backtest")
+    say(f"Files, by horizon and by SKU: {settings.out}/backtest")

@@ -11,25 +11,19 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from cpfr_batch import storage
-from cpfr_batch.arrays import forward_filled, known_mean
 from cpfr_batch.errors import InputError
-from cpfr_batch.evaluation.scores import naive_scale, score_sums, scores
-from cpfr_batch.evaluation.value_added import value_added
-from cpfr_batch.pipeline.batch import load_batch
 from cpfr_batch.pipeline.prepare import prepare
-from cpfr_batch.pipeline.published import PastRun, past_run
 from cpfr_batch.pipeline.replay import for_replay
 from cpfr_batch.pipeline.run import Progress, Runner, no_progress, run
+from cpfr_batch.pipeline.scoring import score_runs
 from cpfr_batch.pipeline.store import FORMAT_VERSION, RunStore
 from cpfr_batch.pipeline.work import Work
 from cpfr_batch.settings import Settings
 from cpfr_batch.settings.files import File
 from cpfr_batch.settings.model import MAX_HISTORY
-from cpfr_batch.tables.findings import Findings
 from cpfr_batch.tables.grid import Timeline
 
 
@@ -52,7 +46,7 @@ def backtest(
     replayed = for_replay(settings, realise_absent_plan=True)
     with _scratch(settings) as scratch:
         changes: dict[str, Any] = {"out": f"{scratch}/truth", "history": MAX_HISTORY}
-        changes |= {"partners": {}, "overrides": File()}
+        changes |= {"partners": {}, "overrides": File(), "receipts": File()}
         truth = Work(runner.stage(prepare, settings.model_copy(update=changes)))
         job, findings = truth.job(), truth.findings()
         dates = _origin_dates(job.timeline, origins, step or settings.horizon)
@@ -63,7 +57,7 @@ def backtest(
             findings.warn(*run(replayed.model_copy(update=changes), runner)["warnings"])
             findings.rejects.append(store.scan(as_of, "rejected").collect())
         progress("Scoring", 0, 1)
-        tables = _score(truth, store, settings, findings)
+        tables = score_runs(truth, store, findings) | {"rejected": findings.rejected()}
     manifest = {
         "format_version": FORMAT_VERSION,
         "origins": [str(date) for date in dates],
@@ -106,39 +100,3 @@ def _origin_dates(timeline: Timeline, origins: int, step: int) -> list[dt.date]:
             "Lower --origins, --step or --horizon."
         )
     return [timeline.calendar.last_day(last - step * back) for back in reversed(range(origins))]
-
-
-def _score(
-    truth: Work, store: RunStore, settings: Settings, findings: Findings
-) -> dict[str, pl.DataFrame]:
-    sums: list[pl.DataFrame] = []
-    value: list[pl.DataFrame] = []
-    for index in range(len(truth.job().batch_sizes)):
-        batch = load_batch(truth, index)
-        findings.add(batch.findings)
-        for as_of in store.dates():
-            past = past_run(store, as_of, batch)
-            sums += _accuracy(past, settings)
-            value += past.value_sums()
-    return {
-        "scores": scores(sums),
-        "value_added": value_added(value),
-        "rejected": findings.rejected(),
-    }
-
-
-def _accuracy(past: PastRun, settings: Settings) -> list[pl.DataFrame]:
-    scale, final = naive_scale(past.history), past.column("forecast")
-    quantiles = {level: past.column(name) for name, level in settings.quantile_columns.items()}
-    members = past.by_member("forecast")
-    last_sold = np.nan_to_num(forward_filled(past.history)[:, -1:])
-    others = {
-        "statistical": past.column("statistical"),
-        "average": known_mean(np.array([np.full_like(final, np.nan), *members.values()]), axis=0),
-        "naive": np.where(np.isnan(final), np.nan, last_sold),
-        **members,
-    }
-    return [
-        score_sums("consensus", final, past.actuals, scale, quantiles),
-        *(score_sums(name, values, past.actuals, scale) for name, values in others.items()),
-    ]

@@ -17,6 +17,7 @@ from cpfr_batch.tables.grid import Grid
 from cpfr_batch.tables.repeats import latest, without_repeats
 from cpfr_batch.tables.sales import demand_array, driver_array, out_of_stock
 from cpfr_batch.tables.schemas import KEY, SERIES
+from cpfr_batch.tables.stock import current_stock
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Batch:
     Attributes:
         closed: Where a store is shut on that weekday, shape (series, period + horizon).
         out_of_stock: Shape (series, period).
+        stock: The series' rows of the inventory, if the run has one.
         findings: What has been dropped or corrected in this batch.
     """
 
@@ -36,6 +38,7 @@ class Batch:
     panel: Panel
     closed: Bools
     out_of_stock: Bools
+    stock: pl.DataFrame | None
     findings: Findings
 
     @property
@@ -48,7 +51,10 @@ class Batch:
     def prices(self) -> Floats:
         """Shape (series, horizon), and NaN where there is none."""
         unknown = np.full(self.grid.shape, np.nan)
-        return self.panel.drivers.get("price", unknown)[:, -self.panel.horizon :]
+        planned = self.panel.drivers.get("price", unknown)[:, -self.panel.horizon :]
+        if self.stock is None:
+            return planned
+        return filled(planned, self.grid.by_series(self.stock, "price")[:, None])
 
     def read(self, table: str) -> pl.DataFrame | None:
         return self.work.read_input(self.index, table)
@@ -72,9 +78,11 @@ def load_batch(work: Work, index: int) -> Batch:
         drivers={name: driver_array(name, sales, plan, grid, findings) for name in job.drivers},
         events=calendar_events(timeline, job.settings.country),
     )
-    return Batch(
-        work, index, job, grid, panel, closed, out_of_stock(sales, panel.units.shape), findings
-    )
+    stock = None
+    if job.settings.inventory.path:
+        stock = current_stock(work.read_input(index, "inventory"), grid, findings)
+    empty_shelf = out_of_stock(sales, panel.units.shape)
+    return Batch(work, index, job, grid, panel, closed, empty_shelf, stock, findings)
 
 
 def _numbered(grid: Grid, rows: pl.DataFrame | None) -> pl.DataFrame:

@@ -5,18 +5,19 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from cpfr_batch.combination.quantiles import Demand
 from cpfr_batch.pipeline.agreement import SOURCES, Agreement
 from cpfr_batch.pipeline.batch import Batch
 from cpfr_batch.pipeline.statistical import Statistical
+from cpfr_batch.pipeline.uncertainty import Outlook
 from cpfr_batch.tables.grid import Grid
 
 
 def consensus_tables(
-    batch: Batch, statistical: Statistical, agreement: Agreement, demand: Demand, totals: Demand
+    batch: Batch, statistical: Statistical, agreement: Agreement, outlook: Outlook
 ) -> dict[str, pl.DataFrame]:
     levels, trail, sku = batch.job.settings.quantile_columns, agreement.trail, batch.panel.sku
-    by_series, by_sku = (part.quantiles(list(levels.values())) for part in (demand, totals))
+    totals = outlook.totals
+    by_series, by_sku = (part.quantiles(list(levels.values())) for part in (outlook.series, totals))
     consensus = batch.grid.table(
         forecast=trail.forecast,
         **{name: by_series[..., index] for index, name in enumerate(levels)},

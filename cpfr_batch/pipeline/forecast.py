@@ -15,6 +15,7 @@ from cpfr_batch.pipeline.batch import Batch, load_batch
 from cpfr_batch.pipeline.consensus_tables import consensus_tables
 from cpfr_batch.pipeline.learn import Learned
 from cpfr_batch.pipeline.member_tables import member_tables
+from cpfr_batch.pipeline.ordering import order_tables
 from cpfr_batch.pipeline.published import published_value_sums
 from cpfr_batch.pipeline.statistical import Statistical, forecast_statistically
 from cpfr_batch.pipeline.work import Work
@@ -54,15 +55,17 @@ def _tables(batch: Batch, learned: Learned) -> dict[str, pl.DataFrame]:
     agreement = agree(batch, statistical, learned)
     collaboration = agreement.collaboration
     blend = collaboration.blend if collaboration else None
-    demand, totals = learned.uncertainty.demand(batch, statistical, blend, agreement.trail.forecast)
+    outlook = learned.uncertainty.outlook(batch, statistical, blend, agreement.trail.forecast)
     tables = {
-        **consensus_tables(batch, statistical, agreement, demand, totals),
-        **member_tables(batch.grid, statistical, collaboration),
+        **consensus_tables(batch, statistical, agreement, outlook),
+        **member_tables(batch.grid, statistical, collaboration, outlook.past_error),
         "exceptions": agreement.exceptions,
         "decisions": agreement.decisions,
     }
     if collaboration:
         tables["partners"] = collaboration.partners.snapshot
+    if batch.stock is not None:
+        tables |= order_tables(batch, outlook.series, learned.uncertainty.series)
     return tables
 
 

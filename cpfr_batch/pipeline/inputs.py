@@ -30,16 +30,24 @@ class Inputs:
     plan: Table | None
     partners: dict[str, PartnerTables]
     overrides: Table | None
+    inventory: Table | None
+    receipts: Table | None
+    prices: Table | None
 
     @property
     def tables(self) -> list[Table]:
         mappings = [partner.mapping for partner in self.partners.values()]
-        return [table for table in (self.sales, self.plan, *self.issued, *mappings) if table]
+        return [
+            table
+            for table in (self.sales, self.plan, *self.issued, self.prices, *mappings)
+            if table
+        ]
 
     @property
     def issued(self) -> list[Table]:
         """The tables that describe today unless their rows say when they were issued."""
-        tables = [*(partner.forecasts for partner in self.partners.values()), self.overrides]
+        partners = [partner.forecasts for partner in self.partners.values()]
+        tables = [*partners, self.overrides, self.inventory, self.receipts]
         return [table for table in tables if table]
 
     @property
@@ -84,8 +92,11 @@ def open_inputs(settings: Settings, scratch: Path) -> Inputs:
             for name, options in sorted(settings.partners.items())
         },
         overrides=optional(schemas.OVERRIDES, settings.overrides),
+        inventory=optional(schemas.INVENTORY, settings.inventory),
+        receipts=optional(schemas.RECEIPTS, settings.receipts),
+        prices=optional(schemas.PRICES, settings.prices),
     )
-    for table in (inputs.overrides,):
+    for table in (inputs.overrides, inputs.inventory, inputs.receipts):
         if table and "store" in inputs.sales.columns and "store" not in table.columns:
             raise InputError(
                 f'{table.options.path} has no column "store", and the sales do. Add it.'

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, known_mean
+from cpfr_batch.arrays import Floats, root_mean_square
 from cpfr_batch.pipeline.agreement import Collaboration
 from cpfr_batch.pipeline.statistical import Statistical
 from cpfr_batch.tables.grid import Grid
@@ -13,14 +13,17 @@ from cpfr_batch.tables.outputs import MEMBERS, WEIGHTS
 
 
 def member_tables(
-    grid: Grid, statistical: Statistical, collaboration: Collaboration | None
+    grid: Grid,
+    statistical: Statistical,
+    collaboration: Collaboration | None,
+    consensus_error: Floats,
 ) -> dict[str, pl.DataFrame]:
     """`members` and `weights`. A member has rows only where it has a forecast."""
     names, record = list(statistical.failed), statistical.record
     values = record.forecasts[:, -1]
     weight = np.broadcast_to(statistical.consensus.weights[:, None], values.shape)
     columns = {"forecast": values, "weight": weight}
-    past_error, partner_power = _root_mean_square(record.errors), None
+    past_error, partner_power = root_mean_square(record.errors), None
     if collaboration:
         blend, corrected = collaboration.blend, collaboration.corrected
         names, shares = [*names, *collaboration.partners.sent], corrected.weights[..., 1:]
@@ -32,7 +35,9 @@ def member_tables(
             "without": [blank, corrected.without],
         }
         columns = {name: np.concatenate(parts, axis=-1) for name, parts in both.items()}
-        past_error = np.hstack([past_error, _root_mean_square(blend.record.errors[..., 1:])])
+        past_error = np.hstack(
+            [past_error, root_mean_square(collaboration.partners.record.errors[..., 1:])]
+        )
         partner_power = blend.power
     order = np.argsort(names)
     present = ~np.isnan(columns["forecast"])[..., order]
@@ -44,13 +49,13 @@ def member_tables(
         series,
         weight=columns["weight"].mean(axis=1)[series, order[rank]],
         past_error=past_error[series, order[rank]],
+        statistical_error=root_mean_square(statistical.consensus.forecasts - record.actuals)[
+            series
+        ],
+        consensus_error=consensus_error[series],
     ).with_columns(
         member=pl.Series(sorted(names))[rank],
         power=statistical.combiner.power,
         partner_power=partner_power,
     )
     return {"members": MEMBERS.select(members), "weights": WEIGHTS.select(weights)}
-
-
-def _root_mean_square(errors: Floats) -> Floats:
-    return np.sqrt(known_mean(errors**2, axis=(1, 2)))

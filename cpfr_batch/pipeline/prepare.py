@@ -25,7 +25,7 @@ from cpfr_batch.settings import Settings
 from cpfr_batch.tables.findings import Findings
 from cpfr_batch.tables.grid import Timeline
 from cpfr_batch.tables.overrides import decision_rows
-from cpfr_batch.tables.reading import Table
+from cpfr_batch.tables.reading import Table, also_reject
 from cpfr_batch.tables.schemas import KEY, SERIES
 from cpfr_batch.tables.silence import silent_periods
 from cpfr_batch.version import __version__
@@ -114,6 +114,12 @@ def _deal_collaboration(
         table = inputs.overrides
         rows = decision_rows(table, with_store(visible(table, timeline)), timeline)
         deal(work, skus, "overrides", usable_chunks(table, rows, skus, findings))
+    for table in filter(None, (inputs.inventory, inputs.receipts, inputs.prices)):
+        rows = visible(table, timeline)
+        rows = rows if table is inputs.prices else with_store(rows)
+        if table is inputs.receipts:
+            rows = also_reject(rows, pl.col("units") < 0, pl.lit("units are below zero"))
+        deal(work, skus, table.name, usable_chunks(table, rows, skus, findings))
 
 
 def _sales_rows(inputs: Inputs, dates: SalesDates) -> pl.LazyFrame:

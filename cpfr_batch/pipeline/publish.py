@@ -111,8 +111,17 @@ def _counts(staged: Path, job: Job) -> dict[str, Any]:
     def tally(rows: pl.DataFrame, column: str) -> dict[str, int]:
         return dict(rows.group_by(column).agg(pl.col("len").sum()).sort(column).rows())
 
+    ordering = {}
+    if job.settings.inventory.path:
+        quantities = storage.scan_parquet(staged / "orders.parquet").select("quantity").collect()
+        ordering = {
+            "orders": (quantities["quantity"] > 0).sum(),
+            "units_ordered": quantities["quantity"].sum(),
+            "series_without_inventory": sum(job.batch_sizes) - quantities.height,
+        }
     return {
         "series": sum(job.batch_sizes),
+        **ordering,
         "periods_of_history": job.timeline.origin + 1,
         "batches": len(job.batch_sizes),
         "overrides": decisions.select((pl.col("action") == "override").sum()).collect().item(),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, group_sum
+from cpfr_batch.arrays import Floats, group_sum, root_mean_square
 from cpfr_batch.combination.blend import Blend
 from cpfr_batch.combination.error_size import Clues, error_size
 from cpfr_batch.combination.power_mean import power_mean, present_weights
@@ -17,20 +17,30 @@ from cpfr_batch.pipeline.statistical import Statistical
 
 
 @dataclass(frozen=True)
+class Outlook:
+    """Demand by series and by SKU, and each series' RMSE at the past origins."""
+
+    series: Demand
+    totals: Demand
+    past_error: Floats
+
+
+@dataclass(frozen=True)
 class Uncertainty:
     series: ErrorModel
     totals: ErrorModel
 
-    def demand(
+    def outlook(
         self, batch: Batch, statistical: Statistical, blend: Blend | None, final: Floats
-    ) -> tuple[Demand, Demand]:
-        """By series and by SKU, about the `final` forecasts of shape (series, horizon)."""
+    ) -> Outlook:
+        """The distributions about the `final` forecasts of shape (series, horizon)."""
         forecasts, clues = _forecasts_and_clues(statistical, blend, final)
         by_series, sku = self.series.demand(final, clues, batch.counts), batch.panel.sku
         last = forecasts[:, -1:], statistical.record.actuals[:, -1:], by_series.size[:, None]
         totals, _, total_clues = sku_totals(*last, sku)
         counts = group_sum(~batch.counts, sku) == 0
-        return by_series, self.totals.demand(totals[:, -1], total_clues, counts)
+        by_sku = self.totals.demand(totals[:, -1], total_clues, counts)
+        return Outlook(by_series, by_sku, root_mean_square(forecasts - statistical.record.actuals))
 
 
 def learn_uncertainty(sample: Batch, statistical: Statistical, blend: Blend | None) -> Uncertainty:

@@ -9,7 +9,9 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
+from cpfr_batch.economics import collaboration_worth
 from cpfr_batch.errors import InputError
 from cpfr_batch.evaluation.comparison import POWER_LIMIT, Comparison
 
@@ -64,3 +66,24 @@ def draw_power_curve(comparison: Comparison, path: Path) -> None:
             axes.plot(best, comparison.sse(best), "o", color=RED, label=f"best λ = {best:.3f}")
         axes.set(xlabel="λ", ylabel="SSE, in sample", title="Error of the power mean")
         axes.legend()
+
+
+def draw_accuracy_map(
+    price: float, wholesale: float, cost: float, q: float, rho: float, path: Path
+) -> None:
+    """Figure 1 of Galbreth, Kurtuluş and Shor: where collaborating lowers accuracy, by margin."""
+    margins = np.linspace(0.002, 0.998, 400)
+    chain, retailer = np.meshgrid(margins, margins)
+    worth = collaboration_worth(1, 1 - np.minimum(retailer, chain), 1 - chain, q=q, rho=rho)
+    with saved_figure(path, height=6) as figure:
+        axes = figure.subplots()
+        regions = np.ma.masked_where(retailer > chain, worth.less_accurate * 1.0)
+        axes.contourf(chain, retailer, regions, [-0.5, 0.5, 1.5], colors=[SKY, ORANGE])
+        point = axes.plot(1 - cost / price, 1 - wholesale / price, "ko", label="your prices")
+        keys = [Patch(color=SKY, label="more accurate"), Patch(color=ORANGE, label="less accurate")]
+        axes.legend(handles=[*keys, *point], loc="upper left")
+        axes.set(
+            xlabel="Chain's margin, 1 − c/r",
+            ylabel="Retailer's margin, 1 − w/r",
+            title=f"Collaborating, with {'joint' if worth.joint.all() else 'targeted'} investment",
+        )

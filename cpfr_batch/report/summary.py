@@ -22,6 +22,12 @@ def summary_lines(manifest: dict[str, Any]) -> list[str]:
         )
     else:
         lines.append("No open exceptions.")
+    if "orders" in counts:
+        lines.append(f"Orders: {counts['orders']:,}, for {counts['units_ordered']:,.0f} units.")
+    if unordered := counts.get("series_without_inventory"):
+        lines.append(
+            f"Warning: series with no stock row or order: {unordered:,}. See no_inventory.parquet."
+        )
     lines += [f"Corrected: {what} ({n:,})." for what, n in manifest["corrections"].items()]
     if counts["rejected_rows"]:
         lines.append(

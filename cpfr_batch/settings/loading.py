@@ -15,7 +15,7 @@ from cpfr_batch.errors import InputError, nearest
 from cpfr_batch.settings.model import Settings
 
 # Top-level keys that hold a table's place, as text or as a section with `path`.
-TABLES = ("sales", "plan", "overrides")
+TABLES = ("sales", "plan", "overrides", "inventory", "receipts", "prices")
 
 
 def load_settings(config: str | os.PathLike[str] | None = None, /, **changes: Any) -> Settings:

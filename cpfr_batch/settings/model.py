@@ -36,6 +36,13 @@ class Combination(Section):
     lognormal_correction: bool = False
 
 
+class Orders(Section):
+    """What the inventory table leaves open."""
+
+    service_level: Annotated[float, Field(gt=0, lt=1)] = 0.95
+    fractile: Literal["chain", "retailer"] = "chain"
+
+
 class Settings(Section):
     """Everything that decides a run."""
 
@@ -59,11 +66,15 @@ class Settings(Section):
 
     partners: dict[str, PartnerFile] = {}
     overrides: File = File()
+    inventory: File = File()
+    receipts: File = File()
+    prices: File = File()
 
     models: Models = Models()
     combination: Combination = Combination()
     exceptions: Standard = Standard()
     corrections: Corrections = Corrections()
+    orders: Orders = Orders()
 
     @property
     def quantile_columns(self) -> dict[str, float]:
@@ -72,7 +83,9 @@ class Settings(Section):
         return {f"p{100 * level:.10g}": level for level in levels}
 
     @model_validator(mode="after")
-    def _partners_are_known(self) -> Self:
+    def _tables_go_together(self) -> Self:
+        if self.receipts.path and not self.inventory.path:
+            raise ValueError("receipts are of use only with stock, so give --inventory too")
         for name, partner in self.partners.items():
             if not partner.path:
                 raise ValueError(f"[partners.{name}] needs a path, or --partner {name}=FILE")

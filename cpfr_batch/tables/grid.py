@@ -98,6 +98,13 @@ class Grid:
             findings.count(f"{table}: rows that match no series", unmatched.height)
         return rows.drop_nulls("series")
 
+    def by_series(self, rows: pl.DataFrame, column: str) -> Floats:
+        """One column of a table with series, shape (series,). NaN elsewhere."""
+        rows = self.numbered(rows.drop("series", strict=False)).drop_nulls("series")
+        values = np.full(self.series.height, np.nan)
+        values[rows["series"].to_numpy()] = rows[column].to_numpy()
+        return values
+
     def array(self, rows: pl.DataFrame, column: str) -> Floats:
         """One column of a table with series and dates, shape (series, horizon). NaN elsewhere."""
         rows = self.numbered(rows).drop_nulls("series")

@@ -50,7 +50,13 @@ MEMBERS = Output(
     [*KEY, "member"],
 )
 WEIGHTS = Output(
-    {**_SERIES, "member": pl.String, **_numbers("weight", "power", "past_error", "partner_power")},
+    {
+        **_SERIES,
+        "member": pl.String,
+        **_numbers(
+            "weight", "power", "past_error", "partner_power", "statistical_error", "consensus_error"
+        ),
+    },
     [*SERIES, "member"],
 )
 EXCEPTIONS = Output(
@@ -63,6 +69,19 @@ EXCEPTIONS = Output(
         **_texts("priority", "status", "resolution", "message", "impact_unit", "against"),
     },
     [*KEY, "kind", "member", "against"],
+)
+ORDERS = Output(
+    {
+        **_SERIES,
+        "quantity": pl.Float64,
+        **dict.fromkeys(("order_date", "arrival_date"), pl.Date),
+        **dict.fromkeys(("lead_time", "review_period"), pl.Int64),
+        **_numbers("on_hand", "on_order", "expected_demand", "projected_stock", "safety_stock"),
+        **_numbers("stockout_chance", "retailer_quantity", "chain_quantity"),
+        "basis": pl.String,
+        "delisted": pl.Boolean,
+    },
+    SERIES,
 )
 DECISIONS = Output(
     {

@@ -59,6 +59,30 @@ OVERRIDES = Schema(
         "impact": "number",
     },
 )
+INVENTORY = Schema(
+    "inventory",
+    {"sku": "code", "on_hand": "number", "lead_time": "number"},
+    {
+        "store": "code",
+        "issued": "date",
+        "review_period": "number",
+        "case_pack": "number",
+        "min_order": "number",
+        "delisted": "flag",
+        "service_level": "number",
+        "holding_cost": "number",
+        "shortage_cost": "number",
+        "price": "number",
+        "wholesale": "number",
+        "cost": "number",
+    },
+)
+RECEIPTS = Schema("receipts", PARTNER.required, PARTNER.optional)
+PRICES = Schema(
+    "prices",
+    {"sku": "code", "price": "number", "wholesale": "number", "cost": "number"},
+    {"store": "code"},
+)
 PLAN = Schema(
     "plan",
     {"sku": "code", "date": "date"},

@@ -1,0 +1,5 @@
+"""Orders, and what collaborating is worth."""
+
+from cpfr_batch.economics.worth import Worth, collaboration_worth
+
+__all__ = ["Worth", "collaboration_worth"]
