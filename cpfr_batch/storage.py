@@ -74,6 +74,14 @@ def write_bytes(path: Path, content: bytes) -> None:
         file.write(content)
 
 
+def copy(source: Path, target: Path) -> None:
+    if is_local(target):
+        with source.open("rb") as original, replacing(target) as file:
+            shutil.copyfileobj(original, file)
+    else:
+        source.fs.cp_file(source.path, target.path)  # type: ignore[attr-defined]
+
+
 def write_parquet(path: Path, table: pl.DataFrame | pl.LazyFrame, *, lasting: bool = True) -> None:
     """A file that is not `lasting` is work in progress, and favours speed over size."""
     with replacing(path) as file:

@@ -31,6 +31,32 @@ def build_parser() -> argparse.ArgumentParser:
 
     run = command("run", "forecast and publish", "sales.parquet --out forecasts --horizon 8")
     _run_options(run)
+    run.add_argument(
+        "--force", dest="ignore_gates", action="store_true", help="same as --ignore-gates"
+    )
+
+    backfill = command(
+        "backfill",
+        "run past dates as they would have run",
+        "sales.parquet --from 2024-01-01 --to 2024-03-31",
+    )
+    _run_options(backfill, dated=False)
+    backfill.add_argument("--from", dest="first", type=_date, required=True, metavar="DATE")
+    backfill.add_argument("--to", dest="last", type=_date, required=True, metavar="DATE")
+    backfill.add_argument("--daily", action="store_true", help="run every day, not every period")
+    backfill.add_argument(
+        "--sku", dest="skus", action="append", metavar="SKU", help="only this SKU; may be repeated"
+    )
+    backfill.add_argument("--force", action="store_true", help="run finished dates again")
+
+    serve = command(
+        "serve",
+        "serve the nightly and backfill flows",
+        "--config cpfr.toml --timezone Europe/Paris",
+    )
+    serve.add_argument("--config", required=True, metavar="FILE.toml")
+    serve.add_argument("--cron", default="30 3 * * *", help="default: 03:30 every day")
+    serve.add_argument("--timezone", metavar="ZONE", help="default: the timezone setting")
 
     backtest = command("backtest", "score runs from past origins", "sales.parquet --origins 4")
     _run_options(backtest)
@@ -96,7 +122,9 @@ def _run_options(parser: argparse.ArgumentParser, *, dated: bool = True) -> None
     add("--inventory", metavar="FILE", help="stock and lead times, to get orders")
     add("--receipts", metavar="FILE", help="orders that are on their way")
     add("--preset", choices=["best", "fast"], help="fast leaves out the models that are trained")
+    add("--ignore-gates", action="store_true", help="publish even if the feed looks broken")
     _runner_options(parser, default="prefect if PREFECT_API_URL is set, else local")
+    add("--dask-address", metavar="ADDRESS", help="a scheduler (default: a local cluster)")
 
 
 def _runner_options(parser: argparse.ArgumentParser, *, default: str) -> None:

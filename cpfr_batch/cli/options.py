@@ -25,27 +25,32 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         if name in partners:
             raise InputError(f'Two partners are called "{name}". Give each its own name.')
         partners[name] = path
-    return load_settings(arguments.config, **flags, partners=partners)
+    return load_settings(
+        arguments.config,
+        **flags,
+        partners=partners,
+        gates={"force": arguments.ignore_gates or None},
+    )
 
 
 def with_runner(settings: Settings, name: str, job: Callable[[Runner], Result]) -> Result:
     """Do `job` locally, or as a Prefect flow called `name`."""
-    if (settings.runner or ("prefect" if _prefect_is_configured() else "local")) == "local":
+    if (settings.runner or ("prefect" if prefect_is_configured() else "local")) == "local":
         with Runner(settings.workers) as runner:
             return job(runner)
     # The server's logs stay whole, and the terminal shows our own messages.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
-    if not _prefect_is_configured():
+    if not prefect_is_configured():
         os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_ENABLED", "true")
         os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS", "120")
         os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
         os.environ.setdefault("DO_NOT_TRACK", "1")
-    from cpfr_batch.orchestration.runners import in_flow
+    from cpfr_batch.orchestration.flows import in_flow
 
     return in_flow(settings, name, job)
 
 
-def _prefect_is_configured() -> bool:
+def prefect_is_configured() -> bool:
     """Whether Prefect has an API's address. Asking Prefect would cost every run its import."""
     if os.environ.get("PREFECT_API_URL"):
         return True

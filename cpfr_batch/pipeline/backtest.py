@@ -23,7 +23,7 @@ from cpfr_batch.pipeline.store import FORMAT_VERSION, RunStore
 from cpfr_batch.pipeline.work import Work
 from cpfr_batch.settings import Settings
 from cpfr_batch.settings.files import File
-from cpfr_batch.settings.model import MAX_HISTORY
+from cpfr_batch.settings.model import MAX_HISTORY, Gates
 from cpfr_batch.tables.grid import Timeline
 
 
@@ -43,6 +43,9 @@ def backtest(
     progress: Progress = no_progress,
 ) -> Backtest:
     """Score the last `origins` whose horizons are past, `step` periods apart, into OUT/backtest."""
+    # Scores are wanted for bad weeks too, and the inner runs are thrown away.
+    whole = {"gates": Gates(force=True), "skus": None, "keep_runs": None, "report": False}
+    settings = settings.model_copy(update=whole)
     replayed = for_replay(settings, realise_absent_plan=True)
     with _scratch(settings) as scratch:
         changes: dict[str, Any] = {"out": f"{scratch}/truth", "history": MAX_HISTORY}

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch import storage
+from cpfr_batch.errors import InputError
 from cpfr_batch.pipeline.work import SAMPLE, Work
 from cpfr_batch.tables.grid import Timeline
 
@@ -37,6 +38,14 @@ def assign_batches(series: pl.DataFrame, timeline: Timeline, size: int | None) -
     sampled[order] = (before < limit) | (np.arange(len(order)) < SAMPLE_SKUS) & (before < 3 * limit)
     # A sample that is the only batch needs no files of its own.
     return skus.with_columns(batch=batch, sampled=sampled & (batch.any() or not sampled.all()))
+
+
+def chosen_batches(skus: pl.DataFrame, chosen: list[str] | None) -> list[int]:
+    """The batches that hold the chosen SKUs, or all."""
+    for sku in sorted(set(chosen or []) - set(skus["sku"])):
+        raise InputError(f'The sales have no sku "{sku}" by this date. Check the code.')
+    rows = skus if chosen is None else skus.filter(pl.col("sku").is_in(chosen))
+    return rows["batch"].unique().sort().to_list()
 
 
 def deal(work: Work, skus: pl.DataFrame, table: str, chunks: Iterable[pl.DataFrame]) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from cpfr_batch import storage
 from cpfr_batch.arrays import Bools, Floats, filled, group_sum
 from cpfr_batch.collaboration.alignment import PARTNER_KEY, align, in_force, issue_cutoff
 from cpfr_batch.combination.consensus import Record
@@ -100,5 +101,8 @@ def _stored_rows(batch: Batch) -> pl.DataFrame:
     taken, needed = store.snapshot_dates(), set()
     for origin in batch.panel.origins[:-1]:
         needed |= set([date for date in taken if date < issue_cutoff(timeline, origin)][-1:])
-    rows = [rows_for(store.scan_snapshot(date), batch.grid) for date in sorted(needed)]
+    rows = [
+        rows_for(storage.scan_parquet(store.snapshot_path(date)), batch.grid)
+        for date in sorted(needed)
+    ]
     return pl.concat([SNAPSHOT.empty(), *rows])

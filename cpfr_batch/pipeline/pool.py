@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from queue import SimpleQueue
 from typing import Any
 
 from cpfr_batch.pipeline.process import tune_process
@@ -18,32 +19,39 @@ def usable_cores() -> int:
 
 
 class WorkerPool:
-    """Runs calls from any thread. Its processes start with the first call."""
+    """Runs calls from any thread. A process starts with its first call.
+
+    Each worker has an executor of its own. In a shared one, a death fails every worker's call,
+    and can hang if another is starting.
+    """
 
     def __init__(self, workers: int) -> None:
         self.workers = workers
-        self._executor: ProcessPoolExecutor | None = None
-        self._lock = threading.Lock()
+        self._idle: SimpleQueue[ProcessPoolExecutor | None] = SimpleQueue()
+        for _ in range(workers):
+            self._idle.put(None)
 
     def call(self, function: Callable[..., None], *arguments: Any) -> None:
-        """Raises BrokenProcessPool if a worker dies. The next call then gets fresh ones."""
-        with self._lock:
-            # A fork after polars has run hangs the child.
-            executor = self._executor = self._executor or ProcessPoolExecutor(
-                self.workers, multiprocessing.get_context("spawn"), _start_worker
-            )
+        """Raises BrokenProcessPool if the worker dies. A later call gets a fresh one."""
+        worker = self._idle.get()
         try:
-            executor.submit(function, *arguments).result()
-        except BrokenProcessPool:
-            with self._lock:
-                if self._executor is executor:
-                    self._executor = None
-            executor.shutdown(wait=False)
-            raise
+            # A fork after polars has run hangs the child.
+            worker = worker or ProcessPoolExecutor(
+                1, multiprocessing.get_context("spawn"), _start_worker
+            )
+            worker.submit(function, *arguments).result()
+        except (BrokenProcessPool, BrokenPipeError) as error:
+            worker = None
+            raise BrokenProcessPool("a worker was killed, perhaps for memory") from error
+        finally:
+            self._idle.put(worker)
 
     def close(self) -> None:
-        if self._executor:
-            self._executor.shutdown(cancel_futures=True)
+        """End the idle processes, and free their memory."""
+        for worker in [self._idle.get() for _ in range(self._idle.qsize())]:
+            if worker:
+                worker.shutdown()
+            self._idle.put(None)
 
 
 def _start_worker() -> None:

@@ -15,9 +15,10 @@ import polars as pl
 from cpfr_batch import storage
 from cpfr_batch.models.panel import choose_origins
 from cpfr_batch.pipeline.earlier import earlier_runs
+from cpfr_batch.pipeline.gates import check_gates
 from cpfr_batch.pipeline.inputs import Inputs, open_inputs, usable_chunks, visible, with_store
 from cpfr_batch.pipeline.members import build_models
-from cpfr_batch.pipeline.partition import assign_batches, deal
+from cpfr_batch.pipeline.partition import assign_batches, chosen_batches, deal
 from cpfr_batch.pipeline.store import RunStore
 from cpfr_batch.pipeline.timing import SalesDates, settle_dates
 from cpfr_batch.pipeline.work import SAMPLE, Job, Work, partner_table
@@ -30,6 +31,8 @@ from cpfr_batch.tables.schemas import KEY, SERIES
 from cpfr_batch.tables.silence import silent_periods
 from cpfr_batch.version import __version__
 
+BEFORE_HISTORY = "sales: rows before the history that is used"
+
 
 def prepare(settings: Settings) -> str:
     """Return the work folder, which is an unfinished run's if nothing has changed since."""
@@ -39,7 +42,7 @@ def prepare(settings: Settings) -> str:
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
         inputs = open_inputs(settings, Path(scratch))
         described = inputs.describe()
-        decisive = settings.model_dump(mode="json", exclude={"runner", "workers"})
+        decisive = settings.model_dump(mode="json", exclude={"runner", "workers", "dask_address"})
         state = json.dumps([__version__, decisive, described, store.state()], sort_keys=True)
         path = store.work_folder(hashlib.sha256(state.encode()).hexdigest()[:16])
         work = Work(path)
@@ -79,17 +82,23 @@ def _write_batches(
     files = [file for batch in range(len(sizes)) for file in work.input_files(batch, "sales")]
     history = storage.scan_parquet(*files)
     storage.write_parquet(work.folder / "silent.parquet", silent_periods(history, series, timeline))
-    return Job(
+    job = Job(
         settings=settings,
         timeline=timeline,
         drivers=inputs.drivers,
         batch_sizes=sizes,
+        batches=chosen_batches(skus, settings.skus),
         sample=SAMPLE if skus["sampled"].any() else 0,
         last_reported=dates.last_reported,
         earlier_runs=earlier,
         decided_in=decided_in,
         inputs=described,
     )
+    rejected = sum(rows.filter(table="sales").height for rows in findings.rejects)
+    usable = history.select(pl.col("units").count()).collect().item()
+    usable += findings.corrections[BEFORE_HISTORY]
+    check_gates(job, history, rejected / max(rejected + usable, 1), findings)
+    return job
 
 
 def _deal_collaboration(
@@ -177,7 +186,7 @@ def _history_chunks(
             units = pl.when(pl.col("fault").is_null()).then("units")
             chunk = chunk.drop_nulls([*SERIES, "date"]).with_columns(units=units)
         period = timeline.calendar.index_of(chunk["date"])
-        findings.count("sales: rows before the history that is used", (period < 0).sum())
+        findings.count(BEFORE_HISTORY, chunk["units"].filter(period < 0).count())
         if not timeline.hides_later:
             findings.count("sales: rows in an unfinished period", (period > timeline.origin).sum())
         inside = (period >= 0) & (period <= timeline.origin)

@@ -14,6 +14,7 @@ import polars as pl
 from cpfr_batch import storage
 from cpfr_batch.evaluation.value_added import value_added
 from cpfr_batch.pipeline.forecast import Finished, finished_name
+from cpfr_batch.pipeline.joining import joined_tables, skus_held
 from cpfr_batch.pipeline.learn import Learned
 from cpfr_batch.pipeline.store import Manifest, RunStore
 from cpfr_batch.pipeline.work import Job, Work
@@ -24,15 +25,15 @@ def publish(path: str) -> Manifest:
     work, started = Work(path), time.perf_counter()
     job, findings = work.job(), work.findings()
     learned: Learned = work.load("learned")
-    batches = range(len(job.batch_sizes))
-    finished: list[Finished] = [work.load(finished_name(index)) for index in batches]
+
+    finished: list[Finished] = [work.load(finished_name(index)) for index in job.batches]
     findings.warn(*learned.warnings)
     for batch in finished:
         findings.add(batch.findings)
     staged, store, as_of = work.folder / "staged", RunStore(job.settings.out), job.timeline.as_of
     storage.remove(staged)
-    for table in finished[0].tables:
-        parts = storage.scan_parquet(*(work.part_path(index, table) for index in batches))
+    tables = joined_tables(work, job, finished[0].tables, store)
+    for table, parts in tables.items():
         # Snapshots live outside the runs, so that partners' records outlast any pruning.
         place = store.snapshot_path(as_of) if table == "partners" else staged / f"{table}.parquet"
         storage.write_parquet(place, parts)
@@ -42,7 +43,7 @@ def publish(path: str) -> Manifest:
     )
     rejected = findings.rejected()
     storage.write_parquet(staged / "rejected.parquet", rejected)
-    _check(storage.scan_parquet(staged / "consensus.parquet"), job)
+    _check(storage.scan_parquet(*(work.part_path(i, "consensus") for i in job.batches)), job)
     timeline = job.timeline
     manifest = {
         "version": __version__,
@@ -54,6 +55,8 @@ def publish(path: str) -> Manifest:
         "dates": [str(date) for date in timeline.dates],
         "counts": _counts(staged, job)
         | {"rejected_rows": rejected.height, "reused_batches": work.load("reused batches")},
+        "only_skus": skus_held(job, store),
+        "series_tables": sorted(set(tables) - {"partners"}),
         "models": list(learned.models),
         "partners": _partners(learned),
         "drivers": job.drivers,
@@ -72,6 +75,8 @@ def publish(path: str) -> Manifest:
 
     published = store.publish(staged, manifest)
     storage.remove(work.folder)
+    if job.settings.keep_runs and as_of == store.latest():
+        store.prune(job.settings.keep_runs)
     return published
 
 
@@ -97,7 +102,7 @@ def _check(consensus: pl.LazyFrame, job: Job) -> None:
         *(pl.col(low) <= pl.col(high) for low, high in pairwise(quantiles)),
     )
     rows, good = consensus.select(rows=pl.len(), good=sound.sum()).collect().row(0)
-    expected = sum(job.batch_sizes) * job.timeline.horizon
+    expected = sum(job.batch_sizes[index] for index in job.batches) * job.timeline.horizon
     if not rows == good == expected:
         raise RuntimeError(f"the consensus has {good} sound rows of {rows}, and needs {expected}")
 
@@ -111,16 +116,17 @@ def _counts(staged: Path, job: Job) -> dict[str, Any]:
     def tally(rows: pl.DataFrame, column: str) -> dict[str, int]:
         return dict(rows.group_by(column).agg(pl.col("len").sum()).sort(column).rows())
 
-    ordering = {}
+    rows = storage.scan_parquet(staged / "consensus.parquet").select(pl.len()).collect().item()
+    series, ordering = rows // job.timeline.horizon, {}
     if job.settings.inventory.path:
         quantities = storage.scan_parquet(staged / "orders.parquet").select("quantity").collect()
         ordering = {
             "orders": (quantities["quantity"] > 0).sum(),
             "units_ordered": quantities["quantity"].sum(),
-            "series_without_inventory": sum(job.batch_sizes) - quantities.height,
+            "series_without_inventory": series - quantities.height,
         }
     return {
-        "series": sum(job.batch_sizes),
+        "series": series,
         **ordering,
         "periods_of_history": job.timeline.origin + 1,
         "batches": len(job.batch_sizes),

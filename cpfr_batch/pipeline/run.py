@@ -76,8 +76,9 @@ def run(settings: Settings, runner: Runner, progress: Progress = no_progress) ->
         progress("Learning", 0, 1)
         runner.stage(learn, path)
         work = Work(path)
-        total = len(work.job().batch_sizes)
-        pending = [index for index in range(total) if not work.has(finished_name(index))]
+        batches = work.job().batches
+        total = len(batches)
+        pending = [index for index in batches if not work.has(finished_name(index))]
         reused = total - len(pending)
         work.save("reused batches", reused)
         progress("Forecasting", reused, total)

@@ -25,6 +25,7 @@ class Job:
 
     Attributes:
         batch_sizes: The number of series in each batch.
+        batches: Those to forecast: all, or the ones with a chosen SKU.
         sample: The batch that Learn reads: SAMPLE, or 0 if that batch is all there is.
         last_reported: The last period of history that has any sales.
         earlier_runs: The dates of the runs that this one builds on: the last of each origin.
@@ -36,6 +37,7 @@ class Job:
     timeline: Timeline
     drivers: list[str]
     batch_sizes: list[int]
+    batches: list[int]
     sample: int
     last_reported: int
     earlier_runs: list[dt.date]

@@ -68,8 +68,8 @@ def _anchor_paths(values: dict[str, Any], folder: Path) -> None:
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     result = dict(base)
     for key, value in changes.items():
-        if isinstance(value, Mapping) and isinstance(result.get(key), Mapping):
-            result[key] = _merged(result[key], value)
+        if isinstance(value, Mapping) and isinstance(result.get(key, {}), Mapping):
+            result[key] = _merged(result.get(key, {}), value)
         elif value is not None:
             result[key] = value
     return result

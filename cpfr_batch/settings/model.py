@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from cpfr_batch.settings.files import File, PlanFile, SalesFile
 from cpfr_batch.settings.partners import Corrections, PartnerFile
-from cpfr_batch.settings.section import Amount, Section
+from cpfr_batch.settings.section import Amount, Section, Share
 from cpfr_batch.settings.standard import Standard
 
 MAX_HORIZON = 400
@@ -43,6 +43,16 @@ class Orders(Section):
     fractile: Literal["chain", "retailer"] = "chain"
 
 
+class Gates(Section):
+    """When a feed counts as broken."""
+
+    late_periods: Annotated[int, Field(ge=0)] = 2
+    min_share: Share = 0.4
+    rejected_share: Share = 0.05
+    min_series: Annotated[int, Field(ge=0)] = 50
+    force: bool = False
+
+
 class Settings(Section):
     """Everything that decides a run."""
 
@@ -61,6 +71,11 @@ class Settings(Section):
     workers: Annotated[int, Field(ge=1, le=1024)] | None = None
     batch_size: Annotated[int, Field(ge=1)] | None = None
 
+    dask_address: str | None = None
+    skus: Annotated[list[str], Field(min_length=1)] | None = None
+    keep_runs: Annotated[int, Field(ge=2)] | None = None
+    report: bool = True
+
     sales: SalesFile = SalesFile()
     plan: PlanFile = PlanFile()
 
@@ -75,6 +90,7 @@ class Settings(Section):
     exceptions: Standard = Standard()
     corrections: Corrections = Corrections()
     orders: Orders = Orders()
+    gates: Gates = Gates()
 
     @property
     def quantile_columns(self) -> dict[str, float]:

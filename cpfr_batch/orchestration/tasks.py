@@ -6,30 +6,20 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import Any, Self, TypeVar
 
-from prefect import Task, flow
+from prefect import Task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 from prefect.futures import as_completed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from cpfr_batch.errors import InputError
+from cpfr_batch.orchestration.announcements import announce
 from cpfr_batch.pipeline.forecast import forecast_batch
 from cpfr_batch.pipeline.run import RETRIES, Runner
-from cpfr_batch.settings import Settings
+from cpfr_batch.pipeline.store import Manifest
 
 Result = TypeVar("Result")
 RETRY_DELAYS = [2.0, 15.0]
-
-
-def in_flow(settings: Settings, name: str, job: Callable[[Runner], Result]) -> Result:
-    """Do `job` inside a flow, with the runner that the settings ask for."""
-
-    @flow(name=name, persist_result=False)
-    def body() -> Result:
-        with PrefectRunner(settings.workers) as runner:
-            return job(runner)
-
-    return body()
 
 
 def as_task(function: Callable[..., Result], name: str, run_name: str) -> Task[..., Result]:
@@ -76,6 +66,9 @@ class PrefectRunner(Runner):
 
     def stage(self, function: Callable[[Any], Result], argument: object) -> Result:
         return as_task(function, function.__name__, function.__name__)(argument)
+
+    def published(self, manifest: Manifest) -> None:
+        announce(manifest)
 
     def batches(self, work: str, indices: list[int]) -> Iterator[None]:
         batch = as_task(self.batch_function(len(indices)), "forecast", "forecast batch {index}")

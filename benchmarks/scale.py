@@ -1,0 +1,90 @@
+"""Time and memory on simulated weekly sales. Run it alone on the machine.
+
+    python benchmarks/scale.py FOLDER SERIES[:WORKERS[:RUNNER]] ... [--peer-python PYTHON]
+
+FOLDER keeps the simulated files. With --peer-python, statsforecast's ETS and Theta are timed on
+some of the same series.
+"""
+
+import argparse
+import shutil
+import subprocess
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import polars as pl
+import product
+import psutil
+import pyarrow.parquet as pq
+
+from cpfr_batch.synthetic import simulate
+
+STORES = 100
+PEER = """
+import sys, time, numpy as np, polars as pl
+from statsforecast.models import AutoETS, DynamicOptimizedTheta
+rows = pl.scan_parquet(sys.argv[1]).head(468_000).collect()
+rows = rows.group_by("sku", "store", maintain_order=True).agg("units")
+series = [np.array(units) for units in rows["units"].to_list()[::60] if len(units) == 156]
+start = time.process_time()
+for units in series:
+    for model in (AutoETS(52), DynamicOptimizedTheta(52)):
+        model.forecast(units, 8, level=[80])
+print("statsforecast, CPU ms a series:", 1000 * (time.process_time() - start) / len(series))
+"""
+
+
+def sales_file(folder, series):
+    """Chains of 3,000 series of 156 weeks, each with its own SKUs."""
+    path = folder / f"simulated-{series}.parquet"
+    if not path.exists():
+        chains = [
+            simulate(STORES, seed).sales().select("sku", "store", "date", "units")
+            for seed in range(10)
+        ]
+        with pq.ParquetWriter(path, chains[0].to_arrow().schema) as writer:
+            for index in range(-(-series // (30 * STORES))):
+                renamed = chains[index % 10].with_columns(sku=f"{index:04d}-" + pl.col("sku"))
+                writer.write_table(renamed.to_arrow())
+    return path
+
+
+def measure(path, workers, runner):
+    out = path.parent / "out"
+    shutil.rmtree(out, ignore_errors=True)
+    flags = ["--out", out, "--workers", workers, "--runner", runner]
+    cpu, start, peak = product.children_cpu(), time.perf_counter(), 0
+    process = psutil.Popen([*product.command(), "run", path, *flags], stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, sum(p.memory_info().rss for p in [process, *process.children(True)]))
+        time.sleep(0.25)
+    if process.returncode:
+        raise SystemExit(f"cpfr run exited {process.returncode}")
+    return {
+        "wall_s": time.perf_counter() - start,
+        "cpu_s": product.children_cpu() - cpu,
+        "peak_gib": peak / 2**30,
+    }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("runs", nargs="+")
+    parser.add_argument("--peer-python")
+    arguments = parser.parse_args()
+    arguments.folder.mkdir(exist_ok=True)
+    for run in arguments.runs:
+        given = run.split(":")
+        series, workers, runner = [*given, *["2", "local"][len(given) - 1 :]]
+        path = sales_file(arguments.folder, int(series))
+        figures = " ".join(f"{k}={v:.2f}" for k, v in measure(path, workers, runner).items())
+        print(f"series={series} workers={workers} runner={runner} {figures}", flush=True)
+    if arguments.peer_python:
+        subprocess.run([arguments.peer_python, "-W", "ignore", "-c", PEER, path], check=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,31 @@
+"""`cpfr backfill`."""
+
+from __future__ import annotations
+
+import argparse
+
+from cpfr_batch.cli.options import settings_from, with_runner
+from cpfr_batch.cli.terminal import progress_bar, say
+from cpfr_batch.pipeline.backfill import backfill
+from cpfr_batch.pipeline.run import Runner
+from cpfr_batch.report.summary import summary_lines
+
+
+def main(arguments: argparse.Namespace) -> None:
+    settings = settings_from(arguments)
+    said: set[str] = set()
+
+    def fill(runner: Runner) -> None:
+        options = {"daily": arguments.daily, "redo": arguments.force, "progress": progress}
+        for as_of, manifest in backfill(
+            settings, runner, arguments.first, arguments.last, **options
+        ):
+            lines = summary_lines(manifest) if manifest else [f"{as_of} is finished, so skipped."]
+            for line in [lines[0], *(line for line in lines if line.startswith("Warning"))]:
+                if line not in said:
+                    say(line)
+                    said.add(line)
+
+    with progress_bar() as progress:
+        with_runner(settings, "cpfr-backfill", fill)
+    say(f"Files: {settings.out}/runs")

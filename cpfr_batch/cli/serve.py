@@ -1,0 +1,21 @@
+"""`cpfr serve`."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from cpfr_batch.cli.options import prefect_is_configured
+from cpfr_batch.errors import InputError
+from cpfr_batch.settings import load_settings
+
+
+def main(arguments: argparse.Namespace) -> None:
+    settings = load_settings(arguments.config, timezone=arguments.timezone)
+    if not settings.timezone:
+        raise InputError('A schedule needs its zone. Give --timezone, such as "Europe/Paris".')
+    if not prefect_is_configured():
+        raise InputError("A schedule needs a Prefect server. Start one, and set PREFECT_API_URL.")
+    from cpfr_batch.orchestration.flows import serve_flows
+
+    serve_flows(str(Path(arguments.config).resolve()), arguments.cron, settings.timezone)

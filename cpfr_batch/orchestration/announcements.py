@@ -1,0 +1,45 @@
+"""Telling Prefect about a published run: artifacts for people, and an event for automations."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+
+import polars as pl
+from prefect.artifacts import create_markdown_artifact, create_table_artifact
+from prefect.events import emit_event
+
+from cpfr_batch.pipeline.store import Manifest, RunStore
+from cpfr_batch.report.summary import summary_lines
+
+PUBLISHED_EVENT = "cpfr.run.published"
+TOP_EXCEPTIONS = 20
+
+
+def announce(manifest: Manifest) -> None:
+    out, as_of = manifest["settings"]["out"], dt.date.fromisoformat(manifest["as_of"])
+    store = RunStore(out)
+    emit_event(
+        PUBLISHED_EVENT,
+        resource={"prefect.resource.id": f"cpfr.run.{as_of}", "cpfr.out": out},
+        payload={
+            "as_of": str(as_of),
+            "path": f"{out}/{manifest['path']}",
+            "is_latest": store.latest() == as_of,
+            "counts": manifest["counts"],
+        },
+    )
+    summary = "\n".join(f"- {_as_text(line)}" for line in summary_lines(manifest))
+    create_markdown_artifact(summary, key="cpfr-summary", description=f"The run of {as_of}")
+    top = store.scan(as_of, "exceptions").filter(status="open").top_k(TOP_EXCEPTIONS, by="impact")
+    rows = top.sort("impact", descending=True).select(
+        "priority", "kind", "sku", "store", pl.col("impact").round(1), "message"
+    )
+    create_table_artifact(
+        rows.collect().to_dicts(), key="cpfr-exceptions", description=f"As of {as_of}"
+    )
+
+
+def _as_text(line: str) -> str:
+    """Keep users' paths and names from being read as Markdown or HTML."""
+    return re.sub(r"([\\`*_\[\]<>&|~!#])", r"\\\1", " ".join(line.split()))

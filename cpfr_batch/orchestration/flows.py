@@ -1,0 +1,113 @@
+"""The flows: nightly, backfill, and the one that a command runs in."""
+
+import datetime as dt
+from collections.abc import Callable
+from contextvars import ContextVar
+from importlib.util import find_spec
+from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
+
+from prefect import flow, serve
+from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect.runtime import flow_run
+from prefect.schedules import Cron
+from prefect.types.entrypoint import EntrypointType
+
+from cpfr_batch.errors import InputError
+from cpfr_batch.orchestration.tasks import PrefectRunner
+from cpfr_batch.pipeline.backfill import backfill as backfill_dates
+from cpfr_batch.pipeline.run import Runner, run
+from cpfr_batch.settings import Settings, load_settings
+
+Result = TypeVar("Result")
+# Dask ships the flow with every task, so it must not hold the job, which holds a progress bar.
+_WORK: ContextVar[Callable[[], None]] = ContextVar("work")
+
+
+@flow(name="cpfr-nightly", persist_result=False)
+def nightly(
+    config: str,
+    timezone: str | None = None,
+    as_of: dt.date | None = None,
+    ignore_gates: bool = False,
+) -> str:
+    """Run as of the day before the scheduled time in the business's zone, and return that date."""
+    settings = load_settings(config, timezone=timezone, gates={"force": ignore_gates or None})
+    as_of = as_of or business_date(flow_run.scheduled_start_time, settings.timezone or "UTC")
+    with _runner(settings) as runner:
+        run(settings.model_copy(update={"as_of": as_of}), runner)
+    return str(as_of)
+
+
+@flow(name="cpfr-backfill", persist_result=False)
+def backfill(
+    config: str,
+    first: dt.date,
+    last: dt.date,
+    skus: list[str] | None = None,
+    daily: bool = False,
+    force: bool = False,
+) -> list[str]:
+    """Run each unfinished date of a range, and return those that were run."""
+    settings = load_settings(config, skus=skus)
+    with _runner(settings) as runner:
+        runs = backfill_dates(settings, runner, first, last, daily=daily, redo=force)
+        return [str(as_of) for as_of, manifest in runs if manifest]
+
+
+def business_date(scheduled: dt.datetime, zone: str) -> dt.date:
+    """Prefect gives scheduled times in UTC, whatever the schedule's zone."""
+    return scheduled.astimezone(ZoneInfo(zone)).date() - dt.timedelta(days=1)
+
+
+def in_flow(settings: Settings, name: str, job: Callable[[Runner], Result]) -> Result:
+    """Do `job` inside a flow, with the runner that the settings ask for."""
+    results: list[Result] = []
+
+    def work() -> None:
+        with _runner(settings) as runner:
+            results.append(job(runner))
+
+    _WORK.set(work)
+    _command.with_options(name=name)()
+    return results[0]
+
+
+@flow(persist_result=False)
+def _command() -> None:
+    _WORK.get()()
+
+
+def serve_flows(config: str, cron: str, timezone: str) -> None:
+    """Run both flows from this process, one run at a time, until it is stopped."""
+    try:
+        schedule = Cron(cron, timezone=timezone)
+    except ValueError:
+        raise InputError(
+            f'--cron "{cron}" is not a schedule. 02:00 daily is "0 2 * * *".'
+        ) from None
+    alone = ConcurrencyLimitConfig(limit=1, collision_strategy=ConcurrencyLimitStrategy.ENQUEUE)
+    shared: dict[str, Any] = {
+        "concurrency_limit": alone,
+        "entrypoint_type": EntrypointType.MODULE_PATH,
+    }
+    deployments = [
+        nightly.to_deployment(
+            "served",
+            schedule=schedule,
+            parameters={"config": config, "timezone": timezone},
+            **shared,
+        ),
+        backfill.to_deployment("served", parameters={"config": config}, **shared),
+    ]
+    serve(*deployments, limit=1)  # type: ignore[arg-type]
+
+
+def _runner(settings: Settings) -> Runner:
+    if settings.runner != "dask":
+        return PrefectRunner(settings.workers)
+    if not find_spec("prefect_dask"):
+        raise InputError('The dask runner needs the dask extra: pip install ".[dask]".')
+    from cpfr_batch.orchestration.cluster import DaskRunner
+
+    return DaskRunner(settings.workers, settings.dask_address)

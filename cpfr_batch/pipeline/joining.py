@@ -1,0 +1,54 @@
+"""Joining the batches' parts into whole tables."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from cpfr_batch import storage
+from cpfr_batch.errors import InputError
+from cpfr_batch.pipeline.store import RunStore
+from cpfr_batch.pipeline.work import Job, Work
+
+
+def joined_tables(
+    work: Work, job: Job, names: list[str], store: RunStore
+) -> dict[str, pl.LazyFrame]:
+    """Each table of the run. A run on some SKUs keeps what its date has for the others."""
+    tables = {
+        name: storage.scan_parquet(*(work.part_path(index, name) for index in job.batches))
+        for name in names
+    }
+    if job.settings.skus is None:
+        return tables
+    chosen = pl.col("sku").is_in(job.settings.skus)
+    tables = {name: rows.filter(chosen) for name, rows in tables.items()}
+    for name, published in _published_tables(job, store).items():
+        others = published.filter(~chosen)
+        if name in tables and tables[name].collect_schema() != others.collect_schema():
+            raise InputError(
+                f"The published {name} has other columns. Keep its quantiles, or run all SKUs."
+            )
+        tables[name] = others.merge_sorted(tables[name], "sku") if name in tables else others
+    return tables
+
+
+def skus_held(job: Job, store: RunStore) -> list[str] | None:
+    """The SKUs that the date will hold once this run is out, or None for all."""
+    skus, as_of = job.settings.skus, job.timeline.as_of
+    before = store.manifest(as_of)["only_skus"] if as_of in store.dates() else []
+    return None if skus is None or before is None else sorted({*skus, *before})
+
+
+def _published_tables(job: Job, store: RunStore) -> dict[str, pl.LazyFrame]:
+    as_of = job.timeline.as_of
+    if as_of not in store.dates():
+        return {}
+    manifest = store.manifest(as_of)
+    if manifest["dates"] != [str(date) for date in job.timeline.dates]:
+        raise InputError(
+            f"The run of {as_of} has other periods. Keep its horizon, or run all SKUs."
+        )
+    tables = {name: store.scan(as_of, name) for name in manifest["series_tables"]}
+    if as_of in store.snapshot_dates():
+        tables["partners"] = storage.scan_parquet(store.snapshot_path(as_of))
+    return tables

@@ -1,0 +1,5 @@
+"""The backfill flow, as prefect.yaml deploys it. It lives in the package, for `cpfr serve`."""
+
+from cpfr_batch.orchestration.flows import backfill
+
+__all__ = ["backfill"]

@@ -1,0 +1,187 @@
+"""A real Prefect server and worker, Dask cluster and S3 server, all on loopback."""
+
+import datetime as dt
+import io
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import boto3
+import httpx
+import polars as pl
+import psutil
+import pytest
+from polars.testing import assert_frame_equal
+
+from tests.support import COMMAND, ROOT, Published, noisy, saved, table, tables, week
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("services")]
+SALES = table(noisy(12, stores=2))
+FAST = "--preset", "fast", "--horizon", "4"
+BIN = Path(sys.executable).parent
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def eventually(check, seconds=120):
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(httpx.TransportError):
+            if result := check():
+                return result
+        time.sleep(0.05)
+    raise TimeoutError
+
+
+@contextmanager
+def started(program, *arguments, **options):
+    process = psutil.Popen([BIN / program, *map(str, arguments)], **options)
+    try:
+        yield process
+    finally:
+        with suppress(psutil.NoSuchProcess):
+            for member in [*process.children(recursive=True), process]:
+                with suppress(psutil.NoSuchProcess):
+                    member.kill()
+        process.wait()
+
+
+@pytest.fixture(scope="module")
+def env():
+    port = free_port()
+    api = f"http://127.0.0.1:{port}/api"
+    env = os.environ | {"PREFECT_API_URL": api, "PREFECT_UI_ENABLED": "false"}
+    env["PATH"] = f"{BIN}{os.pathsep}{env['PATH']}"
+    with started("prefect", "server", "start", "--host", "127.0.0.1", "--port", port, env=env):
+        eventually(lambda: httpx.get(f"{api}/health").is_success)
+        yield env
+
+
+def ask(env, path, **body):
+    return (
+        httpx.post(f"{env['PREFECT_API_URL']}/{path}", json=body, timeout=60)
+        .raise_for_status()
+        .json()
+    )
+
+
+def test_a_worker_runs_the_deployed_nightly_flow_for_its_business_date(env, tmp_path):
+    shutil.copy(ROOT / "prefect.yaml", tmp_path)
+    shutil.copytree(ROOT / "flows", tmp_path / "flows")
+    (tmp_path / "configs").mkdir()
+    (tmp_path / "configs/cpfr.toml").write_text(
+        'sales = "../sales.parquet"\nout = "../out"\npreset = "fast"'
+    )
+    saved(SALES, tmp_path / "sales.parquet")
+    here = {"env": env, "cwd": tmp_path}
+    with started("prefect", "worker", "start", "--pool", "cpfr", "--type", "process", **here):
+        eventually(lambda: ask(env, "work_pools/filter"))
+        subprocess.run([BIN / "prefect", "--no-prompt", "deploy", "--all"], check=True, **here)
+        nightly = next(d for d in ask(env, "deployments/filter") if d["name"] == "nightly")
+        assert nightly["schedules"][0]["schedule"]["timezone"] == "Europe/Paris"
+        assert nightly["global_concurrency_limit"]["limit"] == 1
+        # Sunday night in UTC is Monday morning in Paris.
+        state = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2024-10-06T23:30:00Z"}}
+        run = ask(env, f"deployments/{nightly['id']}/create_flow_run", state=state)
+        mine = {"flow_runs": {"id": {"any_": [run["id"]]}}}
+        ended = ("COMPLETED", "FAILED", "CRASHED")
+        eventually(lambda: ask(env, "flow_runs/filter", **mine)[0]["state_type"] in ended)
+    assert Published(tmp_path / "out").manifest["as_of"] == "2024-10-06"
+    assert {a["key"] for a in ask(env, "artifacts/filter", **mine)} == {
+        "cpfr-summary",
+        "cpfr-exceptions",
+    }
+    eventually(
+        lambda: "forecast batch 0" in {t["name"] for t in ask(env, "task_runs/filter", **mine)}
+    )
+    eventually(
+        lambda: ask(env, "events/filter", filter={"event": {"name": ["cpfr.run.published"]}})[
+            "total"
+        ]
+    )
+
+
+def test_serve_runs_a_backfill_with_no_work_pool(env, tmp_path):
+    (tmp_path / "cpfr.toml").write_text('sales = "sales.parquet"\nout = "out"\npreset = "fast"')
+    saved(SALES, tmp_path / "sales.parquet")
+    with started("cpfr", "serve", "--config", tmp_path / "cpfr.toml", "--timezone", "UTC", env=env):
+
+        def served():
+            found = ask(env, "deployments/filter")
+            return [d for d in found if d["name"] == "served" and not d["schedules"]]
+
+        dates = {"first": str(week(30)), "last": str(week(31))}
+        ask(env, f"deployments/{eventually(served)[0]['id']}/create_flow_run", parameters=dates)
+        eventually((tmp_path / "out/latest.json").exists)
+    assert Published(tmp_path / "out").manifest["as_of"] == str(week(31) - dt.timedelta(1))
+
+
+def test_bad_input_is_not_retried(env, tmp_path):
+    done = subprocess.run(
+        [*COMMAND, "run", "nowhere.csv"], env=env, cwd=tmp_path, capture_output=True
+    )
+    assert (done.returncode, b"Traceback" in done.stderr) == (2, False)
+    failed = {"state": {"type": {"any_": ["FAILED"]}}}
+    assert eventually(lambda: ask(env, "task_runs/filter", task_runs=failed))[0]["run_count"] == 1
+
+
+def test_dask_workers_with_no_shared_disk_survive_a_kill(env, tmp_path):
+    s3_port, dask_port = free_port(), free_port()
+    endpoint, address = f"http://127.0.0.1:{s3_port}", f"tcp://127.0.0.1:{dask_port}"
+    keys = {"aws_access_key_id": "dummy", "aws_secret_access_key": "dummy-secret"}
+    env = env | {name.upper(): value for name, value in keys.items()}
+    env |= {
+        "AWS_ENDPOINT_URL": endpoint,
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_ALLOW_HTTP": "true",
+    }
+    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    with ExitStack() as stack:
+        stack.enter_context(
+            started("moto_server", "-H", "127.0.0.1", "-p", s3_port, stderr=subprocess.DEVNULL)
+        )
+        stack.enter_context(started("dask", "scheduler", "--port", dask_port, *local, env=env))
+        worker = "dask", "worker", address, "--nthreads", 1, "--no-nanny", *local
+        workers = [stack.enter_context(started(*worker, env=env)) for _ in range(2)]
+        eventually(lambda: httpx.get(endpoint))
+        s3 = boto3.client("s3", "us-east-1", endpoint_url=endpoint, **keys)
+        s3.create_bucket(Bucket="chain")
+        s3.upload_file(saved(SALES, tmp_path / "sales.parquet"), "chain", "in/sales.parquet")
+
+        def names(prefix):
+            return [
+                o["Key"]
+                for o in s3.list_objects_v2(Bucket="chain", Prefix=prefix).get("Contents", [])
+            ]
+
+        def read(key):
+            return s3.get_object(Bucket="chain", Key=f"out/{key}")["Body"].read()
+
+        command = "run", "s3://chain/in", "--out", "s3://chain/out", *FAST, "--batch-size"
+        run = stack.enter_context(
+            started("cpfr", *command, 3, "--runner", "dask", "--dask-address", address, env=env)
+        )
+        eventually(
+            lambda: run.poll() is not None or any("finished" in n for n in names("out/.work"))
+        )
+        workers[0].kill()
+        assert not names("out/latest.json")
+        assert run.wait(240) == 0
+        first = json.loads(read("latest.json"))["path"]
+        consensus = pl.read_parquet(io.BytesIO(read(f"{first}/consensus.parquet")))
+        assert_frame_equal(consensus, tables(SALES)["consensus"], rel_tol=1e-9)
+        assert b"dummy" not in read(f"{first}/manifest.json")
+        subprocess.run([*COMMAND, *command, "99", "--runner", "local"], env=env, check=True)
+        assert json.loads(read("latest.json"))["path"] != first
+        assert read(f"{first}/consensus.parquet")
+        assert not names("out/.work")
