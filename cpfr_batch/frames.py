@@ -76,7 +76,8 @@ def _stored(table: Any, path: Path) -> Any:
     if table is None or isinstance(table, str | os.PathLike):
         return table and os.fspath(table)
     if isinstance(table, dict):
-        places = {"path": path, "mapping": path.with_name(f"{path.name} mapping")}
+        places = {key: path.with_name(f"{path.name} {key}") for key in ("mapping", "calendar")}
+        places["path"] = path
         stored = {key: _stored(table[key], place) for key, place in places.items() if key in table}
         return table | stored
     _as_polars(table, path.name).lazy().sink_parquet(path)

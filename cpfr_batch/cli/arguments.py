@@ -58,6 +58,12 @@ def build_parser() -> argparse.ArgumentParser:
     serve.add_argument("--cron", default="30 3 * * *", help="default: 03:30 every day")
     serve.add_argument("--timezone", metavar="ZONE", help="default: the timezone setting")
 
+    _run_options(
+        command(
+            "check", "show how the inputs are understood", "sales.csv --partner retailer=plan.xlsx"
+        )
+    )
+
     backtest = command("backtest", "score runs from past origins", "sales.parquet --origins 4")
     _run_options(backtest)
     backtest.add_argument("--origins", type=_count, default=3, metavar="N", help="default: 3")

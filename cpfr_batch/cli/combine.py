@@ -57,9 +57,11 @@ def main(arguments: argparse.Namespace) -> None:
 def _read(path: str, actual: str, names: list[str]) -> pl.DataFrame:
     """The actual and then the members, in the rows that have them all."""
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
-        schema = Schema("table", dict.fromkeys([actual, *names], "number"))
+        schema = Schema("table", dict.fromkeys([actual, *names], "number"), keeps_names=True)
         table = Reader(Path(scratch)).open(schema, File(path=path))
-        extras = [] if names else [c for c in table.extras if c.lower() not in PERIOD_NAMES]
+        extras = (
+            [] if names else [c for c in table.extras if c.lower().strip("_") not in PERIOD_NAMES]
+        )
         rows = table.collect(table.scan(extras))
     extras = [c for c in extras if not (rows[c].diff().drop_nulls() == 1).all()]
     names = names or extras

@@ -74,7 +74,7 @@ def agree(batch: Batch, statistical: Statistical, learned: Learned) -> Agreement
         )
         trail = Trail(collaboration.corrected.combined)
         raised += _weigh_partners(batch, raiser, collaboration, trail, learned)
-    decisions = _decisions(batch)
+    decisions = current_decisions(batch)
     overrides = grid.array(decisions.filter(action="override"), "units")
     if batch.job.earlier_runs:
         raised.append(_against_last_run(batch, raiser, trail, overrides))
@@ -131,7 +131,7 @@ def _against_last_run(
     return _resolved(changes, batch, words)
 
 
-def _decisions(batch: Batch) -> pl.DataFrame:
+def current_decisions(batch: Batch) -> pl.DataFrame:
     job, stored = batch.job, None
     if job.decided_in:
         stored = rows_for(RunStore(job.settings.out).scan(job.decided_in, "decisions"), batch.grid)

@@ -17,13 +17,13 @@ def order_tables(batch: Batch, demand: Demand, errors: ErrorModel) -> dict[str, 
     assert batch.stock is not None
     grid, correlation = batch.grid, errors.correlation(batch.grid.shape[1])
     orders = plan_orders(
-        grid, batch.stock, _receipts(batch), demand, correlation, batch.job.settings.orders
+        grid, batch.stock, receipts_due(batch), demand, correlation, batch.job.settings.orders
     )
     unstocked = np.setdiff1d(np.arange(grid.shape[0]), batch.stock["series"].to_numpy())
     return {"orders": orders, "no_inventory": grid.rows(unstocked).select("as_of", *SERIES)}
 
 
-def _receipts(batch: Batch) -> Floats:
+def receipts_due(batch: Batch) -> Floats:
     """Units that reach the shelf at the start of each period, shape (series, horizon)."""
     grid, findings, rows = batch.grid, batch.findings, batch.read("receipts")
     receipts = np.zeros(grid.shape)

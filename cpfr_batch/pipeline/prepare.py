@@ -65,6 +65,10 @@ def _write_batches(
     series = _series(inputs, sales, timeline, None if settings.plan.realised else inputs.plan)
     skus = assign_batches(series, timeline, settings.batch_size)
     sizes = skus.group_by("batch").agg(pl.col("stores").sum()).sort("batch")["stores"].to_list()
+    for table in inputs.tables:
+        findings.warn(
+            *(f"{table.name}: {guess}." for guess in table.guesses if "not used" in guess)
+        )
     if inputs.plan:
         unused = {*inputs.plan.columns, *inputs.plan.extras} - {*KEY, "issued", *inputs.drivers}
         for name in sorted(unused):

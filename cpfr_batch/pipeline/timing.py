@@ -98,6 +98,8 @@ def _visible_dates(sales: Table, as_of: dt.date | None) -> tuple[Dates, Ints]:
 
 
 def _own_calendar(sales: Table, dates: Dates, rows: Ints, settings: Settings) -> Calendar:
+    if sales.period == "quarter":
+        raise InputError(f"{sales.options.path} is by quarter. Give sales by day, week or month.")
     stated = sales.period or (settings.period if len(dates) == 1 else None)
     if stated in ("day", "week", "month"):
         calendar = fitting_calendar(dates, rows, stated, marks_end=sales.marks_end)

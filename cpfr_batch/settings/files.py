@@ -21,6 +21,7 @@ class File(Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
+    calendar: str | None = None
 
     @model_validator(mode="before")
     @classmethod

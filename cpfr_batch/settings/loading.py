@@ -59,7 +59,7 @@ def _anchor_paths(values: dict[str, Any], folder: Path) -> None:
     tables = [values.get(name) for name in TABLES]
     if isinstance(values.get("partners"), dict):
         tables += values["partners"].values()
-    for section, key in [(values, "out"), *product(tables, ("path", "mapping"))]:
+    for section, key in [(values, "out"), *product(tables, ("path", "mapping", "calendar"))]:
         path = section.get(key) if isinstance(section, dict) else None
         if isinstance(section, dict) and isinstance(path, str) and "://" not in path:
             section[key] = str(folder / os.path.expanduser(path))

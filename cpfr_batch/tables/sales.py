@@ -10,6 +10,7 @@ from cpfr_batch.errors import InputError
 from cpfr_batch.settings.files import SalesFile
 from cpfr_batch.tables.findings import Findings
 from cpfr_batch.tables.grid import Grid
+from cpfr_batch.tables.schemas import ONLY_STORE
 
 # The periods from which a regular price is judged.
 RECENT = {"day": 91, "week": 13, "month": 6}
@@ -95,6 +96,11 @@ def _check_repeats(rows: pl.DataFrame, options: SalesFile, findings: Findings) -
             f'{row["date"]}. Remove it, or set repeated = "sum" under [sales].'
         )
     findings.count("sales: repeated rows summed", repeats.height)
+    if repeats.height > rows.height / 4 and (rows["store"] == ONLY_STORE).all():
+        findings.warn(
+            "Many sales rows share a SKU and a date, and were summed. If a column tells stores "
+            'apart, set columns = { store = "HEADER" } under [sales].'
+        )
 
 
 class _Cells:

@@ -22,12 +22,14 @@ class Schema:
         required: Columns that the table must have, with a value in every row.
         optional: Columns that it may have.
         keys: Optional columns that need a value in every row if the table has them.
+        keeps_names: Whether further columns go by their headers as written.
     """
 
     name: str
     required: dict[str, Kind]
     optional: dict[str, Kind] = field(default_factory=dict)
     keys: tuple[str, ...] = ("store", "issued")
+    keeps_names: bool = False
 
     @property
     def columns(self) -> dict[str, Kind]:
@@ -44,6 +46,7 @@ PARTNER = Schema(
     {"sku": "code", "date": "date", "units": "number"},
     {"store": "code", "issued": "date"},
 )
+CALENDAR = Schema("calendar", {"label": "code", "date": "date"})
 MAPPING = Schema("mapping", {"partner_sku": "code", "sku": "code"}, {"case_pack": "number"})
 OVERRIDES = Schema(
     "overrides",

@@ -1,0 +1,40 @@
+"""`cpfr check`."""
+
+from __future__ import annotations
+
+import argparse
+
+from cpfr_batch.cli.options import settings_from
+from cpfr_batch.cli.terminal import progress_bar, say, show_frame
+from cpfr_batch.pipeline.check import check
+
+REJECTS_SHOWN = 10
+
+
+def main(arguments: argparse.Namespace) -> None:
+    with progress_bar() as progress:
+        progress("Reading", 0, 1)
+        checked = check(settings_from(arguments))
+    job, findings = checked.job, checked.findings
+    timeline, calendar, series = job.timeline, job.timeline.calendar, sum(job.batch_sizes)
+    say(f"{series:,} series by {calendar.period}, as of {timeline.as_of}.", "bold")
+    first, last = calendar.label([0, timeline.origin])
+    say(f"History: {timeline.origin + 1} {calendar.period}s, {first} to {last}.")
+    say(f"Horizon: {timeline.dates[0]} to {timeline.dates[-1]}.")
+    say(f"Drivers: {', '.join(job.drivers) or 'none'}.")
+    for name, table in job.inputs.items():
+        say(f"\n{name}: {table['path']} ({len(table['files'])} file(s))", "bold")
+        say(f"  Columns: {', '.join(table['columns'])}")
+        for guess in table["guesses"]:
+            say(f"  Understood: {guess}")
+        if name in checked.covered:
+            say(f"  Covers {checked.covered[name]:,} of {series:,} series.")
+    say("\nGaps and corrections:" if findings.corrections else "\nNo gaps or corrections.", "bold")
+    for what, count in sorted(findings.corrections.items()):
+        say(f"  {what}: {count:,}")
+    if (rejected := findings.rejected()).height:
+        show_frame(
+            f"Rejected rows: {rejected.height:,}", rejected.head(REJECTS_SHOWN).drop("table")
+        )
+    for warning in findings.warnings:
+        say(f"Warning: {warning}", "yellow")

@@ -1,0 +1,146 @@
+"""The rows of a text file or a worksheet, as text."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import datetime as dt
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from cpfr_batch.errors import InputError
+
+# Follows a number that was stored as one, so that its point is never taken for thousands.
+TYPED = "\x1f"
+MAX_WORKBOOK_BYTES = 2 * 2**30
+MAX_COLUMNS = 10_000
+BLOCK = 2**20
+DELIMITERS = ",;\t|"
+# In the order of testing: UTF-32's marks start with UTF-16's.
+MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+]
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One way to read a file: with a delimiter, or as one of its sheets."""
+
+    label: str
+    rows: Callable[[], Iterator[Row]]
+    is_sheet: bool = False
+
+
+def detect_encoding(path: Path, given: str | None) -> str:
+    """A byte-order mark, or else the setting, UTF-16's zero bytes, UTF-8, and last cp1252."""
+    with path.open("rb") as file:
+        head = file.read(4096)
+        for mark, encoding in MARKS:
+            if head.startswith(mark):
+                return encoding
+        if given:
+            return given
+        for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+            if head[offset::2].count(0) > len(head) / 4 > 4 * head[1 - offset :: 2].count(0):
+                return encoding
+        file.seek(0)
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        try:
+            while block := file.read(BLOCK):
+                decoder.decode(block)
+        except UnicodeDecodeError:
+            return "cp1252"
+    return "utf-8"
+
+
+def text_readings(path: Path, encoding: str) -> list[Reading]:
+    with path.open(encoding=encoding, errors="replace") as file:
+        head = file.read(BLOCK)
+    if re.search("[\x00-\x08]", head) or re.match(r'\s*(%PDF|<[!?a-zA-Z]|\{|\[\s*[{\["])', head):
+        raise ValueError("it is not a table in Parquet, CSV or xlsx")
+    if len(head) == BLOCK and "\n" not in head:
+        raise ValueError(f"its first line is over the limit of {BLOCK:,} characters")
+    return [Reading(d, partial(_text_rows, path, encoding, d)) for d in DELIMITERS]
+
+
+def _text_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
+    last_line = ""
+
+    def lines(file: Iterator[str]) -> Iterator[str]:
+        nonlocal last_line
+        for last_line in file:  # noqa: UP028
+            yield last_line
+
+    before: list[str] = []
+    cells: list[str] = []
+    number = 1
+    with path.open(encoding=encoding, newline="") as file:
+        reader = csv.reader(lines(file), delimiter=delimiter, skipinitialspace=True)
+        for found in reader:
+            before, cells = cells, found
+            yield number, cells
+            number = reader.line_num + 1
+    if cells and len(cells) < len(before):
+        like_data = (
+            len(cells) > 1
+            or before[0].startswith(cells[0])
+            or (cells[0][-1:].isdigit() and " " not in cells[0])
+        )
+        if like_data and not last_line.endswith(("\n", "\r")):
+            raise ValueError("it stops in the middle of a row")
+    if cells and cells[-1].endswith(("\n", "\r")) and '"' not in last_line:
+        raise ValueError("a quote is opened and never closed")
+
+
+def sheet_readings(path: Path, name: str, sheet: str | None) -> list[Reading]:
+    import openpyxl
+
+    with zipfile.ZipFile(path) as archive:
+        if sum(entry.file_size for entry in archive.infolist()) > MAX_WORKBOOK_BYTES:
+            raise InputError(
+                f"{name} unpacks to over the limit of 2 GiB. Export it as Parquet or CSV."
+            )
+        if "xl/workbook.xml" not in archive.namelist():
+            raise ValueError("it is an archive, and no xlsx workbook")
+
+    def rows(title: str) -> Iterator[Row]:
+        # openpyxl warns of styles and extensions, which do not touch the values.
+        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+            found = openpyxl.load_workbook(file, read_only=True, data_only=True)[title]
+            found.reset_dimensions()
+            for number, cells in enumerate(found.iter_rows(), start=1):
+                yield number, [_shown(cell) for cell in cells]
+
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        sheets = openpyxl.load_workbook(file, read_only=True).worksheets
+    titles = [
+        s.title for s in sheets if (s.title == sheet if sheet else s.sheet_state == "visible")
+    ]
+    if not titles:
+        raise InputError(
+            f'{name} has no sheet "{sheet}". It has: {", ".join(s.title for s in sheets)}.'
+        )
+    return [Reading(title, partial(rows, title), is_sheet=True) for title in titles]
+
+
+def _shown(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, dt.date):
+        return value.isoformat().removesuffix("T00:00:00")
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value)
+    if value != int(value):
+        return f"{value!r}{TYPED}"
+    # A code such as 007 is often the number 7 in the format "000".
+    return str(int(value)).zfill(len(cell.number_format) * (set(cell.number_format) == {"0"}))

@@ -1,0 +1,96 @@
+"""What one date, written as text, could mean."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+import unicodedata
+from collections.abc import Callable
+
+FIRST_YEAR, LAST_YEAR = 1950, 2199
+EXCEL_EPOCH = dt.date(1899, 12, 30)
+# In English, German, French, Spanish, Italian, Dutch and Portuguese, without accents.
+MONTHS = [
+    "january januar janvier enero gennaio januari janeiro",
+    "february februar fevrier febrero febbraio februari fevereiro",
+    "march marz mrz mars marzo maart mrt marco",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+]
+_WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|^(w/c|week of|week commencing)\s*"
+
+
+def meanings(text: str) -> dict[str, dt.date | None]:
+    """Dates by way of reading: day, week, month or quarter; or day first and month first.
+
+    A way that fits the text's shape and gives no real date has None. "fiscal" is always None.
+    """
+    text = unicodedata.normalize("NFKD", text.casefold())
+    text = re.sub(_WEEKDAY, "", re.sub("[\u0300-\u036f]", "", text).strip().lstrip("'"))
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bde\b", "", text)
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        return {"day": _real(lambda: EXCEL_EPOCH + dt.timedelta(int(text[:5])))}
+    parts = re.findall(r"\d+|[a-z]+", re.sub(r"^(\d{6}|\d{8})\.0+$", r"\1", text))
+    shape = " ".join(_shape(part) for part in parts)
+    n = [int(part) if part.isdigit() else _month(part) for part in parts]
+    match shape:
+        case "8":
+            return {"day": _date(n[0] // 10_000, n[0] // 100 % 100, n[0] % 100)}
+        case "6":
+            return {"month": _date(n[0] // 100, n[0] % 100, 1), "fiscal": None}
+        case "Y n":
+            return {"month": _date(n[0], n[1], 1)} if n[1] <= 12 else {"fiscal": None}
+        case "Y n n" | "Y M n":
+            return {"day": _date(*n)}
+        case "n n Y" | "n n n":
+            return {"day first": _date(n[2], n[1], n[0]), "month first": _date(n[2], n[0], n[1])}
+        case "n M Y" | "n M n":
+            return {"day": _date(n[2], n[1], n[0])}
+        case "M n Y" | "M n n":
+            return {"day": _date(n[2], n[0], n[1])}
+        case "M Y" | "M n" | "n Y":
+            return {"month": _date(n[1], n[0], 1)}
+        case "Y M" | "Y m n":
+            return {"month": _date(n[0], n[-1], 1)}
+        case "Y w n" | "w n Y":
+            year, week = (n[0], n[2]) if shape[0] == "Y" else (n[2], n[1])
+            return {"week": _real(lambda: dt.date.fromisocalendar(year, week, 1))}
+        case "Y w n n":
+            return {"day": _real(lambda: dt.date.fromisocalendar(n[0], n[2], n[3]))}
+        case "Y q n" | "q n Y":
+            year, quarter = (n[0], n[2]) if shape[0] == "Y" else (n[2], n[1])
+            return {"quarter": _date(year, 3 * quarter - 2, 1)}
+    return {"fiscal": None} if parts[:1] == ["fy"] else {}
+
+
+def _shape(part: str) -> str:
+    if part.isdigit():
+        return {1: "n", 2: "n", 4: "Y"}.get(len(part), str(len(part)))
+    return "M" if _month(part) else "w" if part in ("wk", "week", "kw", "cw") else part
+
+
+def _month(word: str) -> int:
+    found = [
+        n for n, names in enumerate(MONTHS, 1) if any(m.startswith(word) for m in names.split())
+    ]
+    return found[0] if len(word) >= 3 and len(found) == 1 else 0
+
+
+def _date(year: int, month: int, day: int) -> dt.date | None:
+    year += (2000 if year < 70 else 1900) * (year < 100)
+    return _real(lambda: dt.date(year, month, day))
+
+
+def _real(make: Callable[[], dt.date]) -> dt.date | None:
+    try:
+        date = make()
+    except ValueError:
+        return None
+    return date if FIRST_YEAR <= date.year <= LAST_YEAR else None
