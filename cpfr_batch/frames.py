@@ -43,7 +43,13 @@ def forecast_tables(
 def _tables(sales: Any, horizon: int | None, options: dict[str, Any]) -> dict[str, pl.DataFrame]:
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
         folder = Path(scratch)
-        options = {**options, "sales": sales, "horizon": horizon, "out": folder / "out"}
+        options = {
+            **options,
+            "sales": sales,
+            "horizon": horizon,
+            "out": folder / "out",
+            "report": False,
+        }
         options |= {
             name: _stored(options[name], folder / name) for name in TABLES if name in options
         }

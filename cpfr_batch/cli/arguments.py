@@ -71,8 +71,6 @@ def build_parser() -> argparse.ArgumentParser:
         "--step", type=_count, metavar="N", help="periods between origins (default: the horizon)"
     )
 
-    backtest.add_argument("--prices", metavar="FILE", help="price, wholesale and cost, for profit")
-
     economics = command(
         "economics", "show what collaborating is worth", "--price 10 --wholesale 7 --cost 3"
     )
@@ -90,6 +88,15 @@ def build_parser() -> argparse.ArgumentParser:
             flag, type=float, default=default, required=not default, help=meaning
         )
     _plot(economics, "the map of where accuracy falls")
+
+    explain = command(
+        "explain", "show why a series got its forecast", "cpfr-out --sku 1001 --store 7"
+    )
+    explain.add_argument("folder", metavar="DIR", help="an output folder, or one run's")
+    explain.add_argument("--sku", required=True)
+    explain.add_argument("--store", help="needed if the SKU is in several")
+    explain.add_argument("--as-of", type=_date, metavar="DATE", help="default: the latest run")
+    _plot(explain, "the chart")
 
     combine = command(
         "combine",
@@ -127,6 +134,7 @@ def _run_options(parser: argparse.ArgumentParser, *, dated: bool = True) -> None
     add("--overrides", metavar="FILE", help="planners' numbers, or a filled-in exceptions.xlsx")
     add("--inventory", metavar="FILE", help="stock and lead times, to get orders")
     add("--receipts", metavar="FILE", help="orders that are on their way")
+    add("--prices", metavar="FILE", help="price, wholesale and cost, to measure profit")
     add("--preset", choices=["best", "fast"], help="fast leaves out the models that are trained")
     add("--ignore-gates", action="store_true", help="publish even if the feed looks broken")
     _runner_options(parser, default="prefect if PREFECT_API_URL is set, else local")

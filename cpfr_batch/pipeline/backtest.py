@@ -15,12 +15,14 @@ import polars as pl
 
 from cpfr_batch import storage
 from cpfr_batch.errors import InputError
+from cpfr_batch.pipeline.batch import load_batch
 from cpfr_batch.pipeline.prepare import prepare
 from cpfr_batch.pipeline.replay import for_replay
 from cpfr_batch.pipeline.run import Progress, Runner, no_progress, run
-from cpfr_batch.pipeline.scoring import score_runs
+from cpfr_batch.pipeline.scoring import backtest_sums, summarise
 from cpfr_batch.pipeline.store import FORMAT_VERSION, RunStore
 from cpfr_batch.pipeline.work import Work
+from cpfr_batch.report.backtest_page import backtest_page
 from cpfr_batch.settings import Settings
 from cpfr_batch.settings.files import File
 from cpfr_batch.settings.model import MAX_HISTORY, Gates
@@ -60,7 +62,11 @@ def backtest(
             findings.warn(*run(replayed.model_copy(update=changes), runner)["warnings"])
             findings.rejects.append(store.scan(as_of, "rejected").collect())
         progress("Scoring", 0, 1)
-        tables = score_runs(truth, store, findings) | {"rejected": findings.rejected()}
+        sums = []
+        for batch in (load_batch(truth, index) for index in job.batches):
+            sums.append(backtest_sums(store, batch))
+            findings.add(batch.findings)
+        tables = summarise(sums) | {"rejected": findings.rejected()}
     manifest = {
         "format_version": FORMAT_VERSION,
         "origins": [str(date) for date in dates],
@@ -76,6 +82,7 @@ def backtest(
     for name, table in tables.items():
         storage.write_parquet(folder / f"{name}.parquet", table)
     storage.write_bytes(folder / "manifest.json", json.dumps(manifest, indent=2).encode())
+    storage.write_bytes(folder / "report.html", backtest_page(tables, manifest))
     return Backtest(tables, manifest)
 
 

@@ -13,10 +13,11 @@ from cpfr_batch.models.history import decompose
 from cpfr_batch.pipeline.agreement import agree
 from cpfr_batch.pipeline.batch import Batch, load_batch
 from cpfr_batch.pipeline.consensus_tables import consensus_tables
+from cpfr_batch.pipeline.history_table import history_table
 from cpfr_batch.pipeline.learn import Learned
 from cpfr_batch.pipeline.member_tables import member_tables
 from cpfr_batch.pipeline.ordering import order_tables
-from cpfr_batch.pipeline.published import published_value_sums
+from cpfr_batch.pipeline.scoring import Sums, nightly_sums
 from cpfr_batch.pipeline.statistical import Statistical, forecast_statistically
 from cpfr_batch.pipeline.work import Work
 from cpfr_batch.tables.findings import Findings
@@ -28,7 +29,7 @@ class Finished:
 
     tables: list[str]
     findings: Findings
-    value_sums: list[pl.DataFrame]
+    sums: Sums
     seconds: float
 
 
@@ -43,7 +44,7 @@ def forecast_batch(path: str, index: int) -> None:
         tables = _tables(batch, learned)
     for name, table in tables.items():
         storage.write_parquet(work.part_path(index, name), table, lasting=False)
-    sums = published_value_sums(batch)
+    sums = nightly_sums(batch)
     work.save(
         finished_name(index),
         Finished([*tables], batch.findings, sums, time.perf_counter() - started),
@@ -61,6 +62,7 @@ def _tables(batch: Batch, learned: Learned) -> dict[str, pl.DataFrame]:
         **member_tables(batch.grid, statistical, collaboration, outlook.past_error),
         "exceptions": agreement.exceptions,
         "decisions": agreement.decisions,
+        "history": history_table(batch, statistical.consensus.forecasts),
     }
     if collaboration:
         tables["partners"] = collaboration.partners.snapshot

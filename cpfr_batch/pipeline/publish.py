@@ -12,12 +12,14 @@ from typing import Any
 import polars as pl
 
 from cpfr_batch import storage
-from cpfr_batch.evaluation.value_added import value_added
 from cpfr_batch.pipeline.forecast import Finished, finished_name
 from cpfr_batch.pipeline.joining import joined_tables, skus_held
 from cpfr_batch.pipeline.learn import Learned
+from cpfr_batch.pipeline.scoring import summarise
 from cpfr_batch.pipeline.store import Manifest, RunStore
 from cpfr_batch.pipeline.work import Job, Work
+from cpfr_batch.report.run_page import run_page
+from cpfr_batch.report.worklist import worklist
 from cpfr_batch.version import __version__
 
 
@@ -37,20 +39,25 @@ def publish(path: str) -> Manifest:
         # Snapshots live outside the runs, so that partners' records outlast any pruning.
         place = store.snapshot_path(as_of) if table == "partners" else staged / f"{table}.parquet"
         storage.write_parquet(place, parts)
-    value = value_added([sums for batch in finished for sums in batch.value_sums])
-    storage.write_parquet(
-        staged / "value_added.parquet", value.insert_column(0, pl.lit(as_of).alias("as_of"))
-    )
+    summaries = summarise([batch.sums for batch in finished])
+    for name, summary in summaries.items():
+        storage.write_parquet(
+            staged / f"{name}.parquet", summary.insert_column(0, pl.lit(as_of).alias("as_of"))
+        )
     rejected = findings.rejected()
     storage.write_parquet(staged / "rejected.parquet", rejected)
     _check(storage.scan_parquet(*(work.part_path(i, "consensus") for i in job.batches)), job)
     timeline = job.timeline
-    manifest = {
+    manifest: Manifest = {
         "version": __version__,
         "run_id": uuid.uuid4().hex,
         "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
         "as_of": str(timeline.as_of),
         "period": timeline.calendar.period,
+        "calendar": {
+            "first": str(timeline.calendar.first),
+            "marks_end": timeline.calendar.marks_end,
+        },
         "origin": str(timeline.calendar.label(timeline.origin)),
         "dates": [str(date) for date in timeline.dates],
         "counts": _counts(staged, job)
@@ -73,11 +80,25 @@ def publish(path: str) -> Manifest:
         },
     }
 
+    if job.settings.report:
+        manifest["timings"]["report"] = _write_reports(staged, manifest, summaries.get("profit"))
     published = store.publish(staged, manifest)
     storage.remove(work.folder)
     if job.settings.keep_runs and as_of == store.latest():
         store.prune(job.settings.keep_runs)
     return published
+
+
+def _write_reports(staged: Path, manifest: Manifest, profit: pl.DataFrame | None) -> float:
+    """Return the seconds taken."""
+
+    def tables(name: str) -> pl.LazyFrame:
+        return storage.scan_parquet(staged / f"{name}.parquet")
+
+    started, still_open = time.perf_counter(), manifest["counts"]["exceptions"].get("open", 0)
+    storage.write_bytes(staged / "report.html", run_page(tables, manifest, profit))
+    storage.write_bytes(staged / "exceptions.xlsx", worklist(tables, still_open))
+    return round(time.perf_counter() - started, 3)
 
 
 def _partners(learned: Learned) -> dict[str, dict[str, float]]:

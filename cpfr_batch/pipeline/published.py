@@ -9,7 +9,6 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Floats
-from cpfr_batch.evaluation.value_added import value_sums
 from cpfr_batch.pipeline.batch import Batch
 from cpfr_batch.pipeline.store import RunStore
 from cpfr_batch.tables.grid import Grid
@@ -35,6 +34,7 @@ class PastRun:
     grid: Grid
     consensus: pl.DataFrame
     members: pl.DataFrame
+    weights: pl.DataFrame
     partners: list[str]
     history: Floats
     actuals: Floats
@@ -46,26 +46,9 @@ class PastRun:
         groups = self.members.sort("member").partition_by("member", as_dict=True)
         return {name: self.grid.array(rows, column) for (name,), rows in groups.items()}
 
-    def value_sums(self) -> list[pl.DataFrame]:
-        """What each partner, and the overrides, did to the errors."""
-        final, before = self.column("forecast"), self.column("before_override")
-        overridden = self.grid.array(self.consensus.filter(source="override"), "forecast")
-        sums = [value_sums("overrides", overridden, final, before, self.actuals)]
-        for name in self.partners:
-            rows = self.members.filter(member=name)
-            sent, without = (self.grid.array(rows, column) for column in ("forecast", "without"))
-            sums.append(value_sums(name, sent, before, without, self.actuals))
-        return sums
-
-
-def published_value_sums(batch: Batch) -> list[pl.DataFrame]:
-    """Value added in the earlier runs that had partners or overrides, where actuals have come."""
-    store, sums = RunStore(batch.job.settings.out), []
-    for as_of in batch.job.earlier_runs:
-        manifest = store.manifest(as_of)
-        if manifest["partners"] or manifest["counts"]["overrides"]:
-            sums += past_run(store, as_of, batch, with_models=False).value_sums()
-    return sums
+    def error(self, column: str, **where: str) -> Floats:
+        """One of the weights' past errors, shape (series,)."""
+        return self.grid.by_series(self.weights.filter(**where) if where else self.weights, column)
 
 
 def past_run(store: RunStore, as_of: dt.date, batch: Batch, *, with_models: bool = True) -> PastRun:
@@ -84,4 +67,5 @@ def past_run(store: RunStore, as_of: dt.date, batch: Batch, *, with_models: bool
         )
     units = np.pad(batch.panel.units, ((0, 0), (0, horizon)), constant_values=np.nan)
     history, actuals = units[:, : origin + 1], units[:, grid.timeline.future]
-    return PastRun(grid, consensus, rows_for(members, grid), partners, history, actuals)
+    weights = rows_for(store.scan(as_of, "weights"), grid)
+    return PastRun(grid, consensus, rows_for(members, grid), weights, partners, history, actuals)

@@ -1,4 +1,4 @@
-"""Scoring a backtest's runs, batch by batch."""
+"""Scoring published runs against a later batch's sales, as sums that add up over batches."""
 
 from __future__ import annotations
 
@@ -10,36 +10,68 @@ import polars as pl
 from cpfr_batch.arrays import Floats, forward_filled, known_mean
 from cpfr_batch.evaluation.profit import Party, accuracies, error_sums, profit_sums, profits
 from cpfr_batch.evaluation.scores import naive_scale, score_sums, scores
-from cpfr_batch.evaluation.value_added import value_added
-from cpfr_batch.pipeline.batch import Batch, load_batch
-from cpfr_batch.pipeline.published import PastRun, past_run, rows_for
+from cpfr_batch.evaluation.value_added import value_added, value_sums
+from cpfr_batch.pipeline.batch import Batch
+from cpfr_batch.pipeline.published import PastRun, past_run
 from cpfr_batch.pipeline.store import RunStore
-from cpfr_batch.pipeline.work import Work
-from cpfr_batch.tables.findings import Findings
 from cpfr_batch.tables.repeats import latest, without_repeats
 from cpfr_batch.tables.schemas import SERIES
 from cpfr_batch.tables.stock import check_margins
 
 PRICES = ["price", "wholesale", "cost"]
 SUMMARIES = {"scores": scores, "value_added": value_added, "parties": accuracies, "profit": profits}
+Sums = dict[str, list[pl.DataFrame]]
 
 
-def score_runs(truth: Work, store: RunStore, findings: Findings) -> dict[str, pl.DataFrame]:
-    """Every table that the inputs allow. `truth` holds batches of all the sales."""
-    sums: dict[str, list[pl.DataFrame]] = defaultdict(list)
-    for index in range(len(truth.job().batch_sizes)):
-        batch = load_batch(truth, index)
-        prices, skus = _prices(batch), batch.grid.series["sku"]
-        for as_of in store.dates():
-            past = past_run(store, as_of, batch)
-            consensus, parties = _parties(past, rows_for(store.scan(as_of, "weights"), batch.grid))
-            sums["scores"] += _accuracy(past, batch.job.settings.quantile_columns)
-            sums["value_added"] += past.value_sums()
-            sums["parties"] += error_sums(skus, parties, past.actuals)
-            if prices is not None:
-                sums["profit"] += profit_sums(skus, consensus, parties, past.actuals, prices)
-        findings.add(batch.findings)
-    return {name: SUMMARIES[name](parts) for name, parts in sums.items() if parts}
+def backtest_sums(store: RunStore, batch: Batch) -> Sums:
+    """Everything, for every run of a store."""
+    runs = [past_run(store, as_of, batch) for as_of in store.dates()]
+    levels = batch.job.settings.quantile_columns
+    return _collaboration(runs, batch) | {
+        "scores": [s for run in runs for s in _accuracy(run, levels)]
+    }
+
+
+def nightly_sums(batch: Batch) -> Sums:
+    """What collaborating did in the earlier runs that had partners or overrides."""
+    store, runs = RunStore(batch.job.settings.out), []
+    for as_of in batch.job.earlier_runs:
+        manifest = store.manifest(as_of)
+        if manifest["partners"] or manifest["counts"]["overrides"]:
+            runs.append(past_run(store, as_of, batch, with_models=False))
+    return _collaboration(runs, batch)
+
+
+def summarise(batches: list[Sums]) -> dict[str, pl.DataFrame]:
+    """The tables that there are sums for, and always `value_added`."""
+    merged = {name: [part for sums in batches for part in sums.get(name, [])] for name in SUMMARIES}
+    return {
+        name: SUMMARIES[name](parts)
+        for name, parts in merged.items()
+        if parts or name == "value_added"
+    }
+
+
+def _collaboration(runs: list[PastRun], batch: Batch) -> Sums:
+    sums: Sums = defaultdict(list)
+    prices, skus = _prices(batch), batch.grid.series["sku"]
+    for past in runs:
+        final, before = past.column("forecast"), past.column("before_override")
+        overridden = past.grid.array(past.consensus.filter(source="override"), "forecast")
+        sums["value_added"].append(value_sums("overrides", overridden, final, before, past.actuals))
+        parties = {
+            "statistical": Party(past.column("statistical"), past.error("statistical_error"))
+        }
+        for name in past.partners:
+            rows = past.members.filter(member=name)
+            sent, without = (past.grid.array(rows, column) for column in ("forecast", "without"))
+            sums["value_added"].append(value_sums(name, sent, before, without, past.actuals))
+            parties[name] = Party(sent, past.error("past_error", member=name))
+        sums["parties"] += error_sums(skus, parties, past.actuals)
+        if prices is not None:
+            consensus = Party(final, past.error("consensus_error"))
+            sums["profit"] += profit_sums(skus, consensus, parties, past.actuals, prices)
+    return sums
 
 
 def _accuracy(past: PastRun, levels: dict[str, float]) -> list[pl.DataFrame]:
@@ -57,21 +89,6 @@ def _accuracy(past: PastRun, levels: dict[str, float]) -> list[pl.DataFrame]:
         score_sums("consensus", final, past.actuals, scale, quantiles),
         *(score_sums(name, values, past.actuals, scale) for name, values in others.items()),
     ]
-
-
-def _parties(past: PastRun, weights: pl.DataFrame) -> tuple[Party, dict[str, Party]]:
-    """The consensus, and the models and each partner on their own."""
-    grid = past.grid
-    consensus = Party(past.column("forecast"), grid.by_series(weights, "consensus_error"))
-    parties = {
-        "statistical": Party(
-            past.column("statistical"), grid.by_series(weights, "statistical_error")
-        )
-    }
-    for name in past.partners:
-        sent = grid.array(past.members.filter(member=name), "forecast")
-        parties[name] = Party(sent, grid.by_series(weights.filter(member=name), "past_error"))
-    return consensus, parties
 
 
 def _prices(batch: Batch) -> Floats | None:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -14,6 +16,7 @@ from matplotlib.patches import Patch
 from cpfr_batch.economics import collaboration_worth
 from cpfr_batch.errors import InputError
 from cpfr_batch.evaluation.comparison import POWER_LIMIT, Comparison
+from cpfr_batch.evaluation.diagnostics import Diagnostics
 
 # Okabe and Ito's palette, which holds up under colour blindness.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = (
@@ -87,3 +90,39 @@ def draw_accuracy_map(
             ylabel="Retailer's margin, 1 − w/r",
             title=f"Collaborating, with {'joint' if worth.joint.all() else 'targeted'} investment",
         )
+
+
+def draw_series(
+    details: dict[str, Any],
+    past: list[str],
+    future: list[str],
+    diagnostics: Diagnostics | None,
+    path: Path,
+) -> None:
+    """A series' history and forecasts, above its autocorrelations."""
+    before, ahead = np.array(past, "datetime64[D]"), np.array(future, "datetime64[D]")
+    with saved_figure(path, height=6.5 if diagnostics else 4.5) as figure:
+        axes = figure.subplot_mosaic("aa;aa;bc" if diagnostics else "a")
+        axes["a"].plot(before, np.array(details["units"], float), color="0.25", label="sales")
+        axes["a"].fill_between(
+            ahead, details["p10"], details["p90"], color=BLUE, alpha=0.2, label="p10 to p90"
+        )
+        axes["a"].plot(ahead, details["forecast"], color=BLUE, label="forecast")
+        for (name, line), color in zip(details["partners"].items(), cycle([ORANGE, GREEN, PINK])):
+            axes["a"].plot(
+                np.array(list(line), "datetime64[D]"),
+                list(line.values()),
+                "--",
+                color=color,
+                label=name,
+            )
+        axes["a"].set(title=f"{details['sku']} in {details['store']}", ylim=(0, None))
+        axes["a"].legend(ncols=3)
+        if diagnostics:
+            for place, title, values in (
+                ("b", "ACF", diagnostics.acf),
+                ("c", "PACF", diagnostics.pacf),
+            ):
+                axes[place].axhspan(-diagnostics.bound, diagnostics.bound, color="0.9")
+                axes[place].bar(np.arange(len(values)) + 1, values, color=BLUE)
+                axes[place].set(title=title, xlabel="lag")

@@ -34,4 +34,5 @@ def summary_lines(manifest: dict[str, Any]) -> list[str]:
             f"Warning: input rows rejected: {counts['rejected_rows']:,}. See rejected.parquet."
         )
     lines += [f"Warning: {warning}" for warning in manifest["warnings"]]
-    return [*lines, f"Files: {folder}"]
+    lines.append(f"Files: {folder}")
+    return lines + [f"Report: {folder}/report.html"] * manifest["settings"]["report"]

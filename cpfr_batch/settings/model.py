@@ -75,6 +75,7 @@ class Settings(Section):
     skus: Annotated[list[str], Field(min_length=1)] | None = None
     keep_runs: Annotated[int, Field(ge=2)] | None = None
     report: bool = True
+    title: str = "Consensus forecast"
 
     sales: SalesFile = SalesFile()
     plan: PlanFile = PlanFile()

@@ -139,7 +139,12 @@ def _shown(cell: Any) -> str:
     if isinstance(value, dt.date):
         return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else str(value)
+        # Workbooks store a control character as _x001B_.
+        return (
+            ""
+            if value is None
+            else re.sub("_x(00[01][0-9A-F])_", lambda m: chr(int(m[1], 16)), str(value))
+        )
     if value != int(value):
         return f"{value!r}{TYPED}"
     # A code such as 007 is often the number 7 in the format "000".

@@ -1,0 +1,140 @@
+"""`cpfr explain`."""
+
+from __future__ import annotations
+
+import argparse
+import datetime as dt
+import json
+from difflib import get_close_matches
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.cli.terminal import cell, say, show_frame, show_table
+from cpfr_batch.errors import InputError, nearest
+from cpfr_batch.evaluation.diagnostics import Diagnostics, diagnose
+from cpfr_batch.pipeline.store import RunStore
+from cpfr_batch.report.series import Tables, history_dates, rows_of, series_details
+from cpfr_batch.tables.schemas import SERIES
+
+PERIODS_ACROSS = 6
+
+
+def main(arguments: argparse.Namespace) -> None:
+    store, as_of = _find_run(arguments.folder, arguments.as_of)
+    manifest, tables = store.manifest(as_of), partial(store.scan, as_of)
+    chosen = _find_series(tables, arguments.sku, arguments.store)
+    rows = {
+        name: rows_of(tables, name, chosen).collect()
+        for name in manifest["series_tables"]
+        if name != "totals"
+    }
+    details = series_details(tables, manifest, chosen)[0]
+    diagnostics = diagnose(np.array(details["units"], dtype=float))
+    if arguments.plot:
+        from cpfr_batch.report.figures import draw_series
+
+        dates = history_dates(manifest, len(details["units"])), manifest["dates"]
+        draw_series(details, *dates, diagnostics, arguments.plot)
+    say(f"SKU {details['sku']} in store {details['store']}, as of {as_of}", "bold")
+    show_frame(
+        "Forecast",
+        rows["consensus"].select(
+            "date", "statistical", "combined", "forecast", "p10", "p90", "source"
+        ),
+    )
+    _show_members(rows["weights"], rows["members"])
+    _show_changes(rows["exceptions"], rows["decisions"])
+    if "orders" in rows and rows["orders"].height:
+        order = rows["orders"].drop("as_of", *SERIES).row(0, named=True)
+        show_table(
+            "Order", ["", ""], [(k.replace("_", " "), v) for k, v in order.items() if v is not None]
+        )
+    _show_diagnostics(diagnostics)
+
+
+def _find_run(path: str, as_of: dt.date | None) -> tuple[RunStore, dt.date]:
+    """`path` is an output folder, or one run's folder inside it."""
+    store = RunStore(path)
+    if (store.root / "manifest.json").exists() and store.root.absolute().parent.name == "runs":
+        as_of = dt.date.fromisoformat(
+            json.loads((store.root / "manifest.json").read_bytes())["as_of"]
+        )
+        store = RunStore(str(store.root.absolute().parent.parent))
+    dates = store.dates()
+    if not dates:
+        raise InputError(f"{path} holds no run. Give the folder that was passed to --out.")
+    if as_of and as_of not in dates:
+        raise InputError(
+            f"{path} has no run as of {as_of}. Its runs are from {dates[0]} to {dates[-1]}."
+        )
+    return store, as_of or store.latest() or dates[-1]
+
+
+def _find_series(tables: Tables, sku: str, store: str | None) -> pl.DataFrame:
+    series = tables("history").select(SERIES)
+    stores = series.filter(sku=sku).collect()
+    if stores.is_empty():
+        skus = series.select("sku").unique().head(20_000).collect()["sku"]
+        hint = (
+            nearest(sku, skus)
+            if len(skus) <= 20 or get_close_matches(sku, skus)
+            else "Check the code."
+        )
+        raise InputError(f'The run has no sku "{sku}". {hint}')
+    chosen = stores if store is None else stores.filter(store=store)
+    if chosen.height != 1:
+        raise InputError(
+            f'Give --store for sku "{sku}". Its stores include: {", ".join(stores["store"][:12])}.'
+        )
+    return chosen
+
+
+def _show_members(weights: pl.DataFrame, members: pl.DataFrame) -> None:
+    weights = weights.sort("weight", descending=True)
+    powers = [f"λ = {cell(weights['power'].first())} among the models"]
+    if weights["partner_power"].count():
+        powers.append(f"{cell(weights['partner_power'][0])} with the partners")
+    show_frame(
+        f"Members: {', and '.join(powers)}", weights.select("member", "weight", "past_error")
+    )
+    corrected = members.filter(pl.col("adjusted") != pl.col("forecast"))
+    corrected = corrected.with_columns(pl.col("member") + " less its bias", forecast="adjusted")
+    across = (
+        pl.concat([members, corrected])
+        .sort("date", "member")
+        .pivot("date", index="member", values="forecast")
+    )
+    for start in range(1, across.width, PERIODS_ACROSS):
+        show_frame(
+            "Members' forecasts",
+            across.select("member", *across.columns[start : start + PERIODS_ACROSS]),
+        )
+
+
+def _show_changes(exceptions: pl.DataFrame, decisions: pl.DataFrame) -> None:
+    say("\nExceptions" if exceptions.height else "\nNo exceptions.", "bold")
+    for row in exceptions.iter_rows(named=True):
+        say(f"  {row['kind']} ({row['status']}): {row['message']} {row['resolution'] or ''}")
+    if decisions.height:
+        show_frame(
+            "Decisions", decisions.select("date", "action", "units", "reason", "author", "issued")
+        )
+
+
+def _show_diagnostics(diagnostics: Diagnostics | None) -> None:
+    if diagnostics is None:
+        say("\nThe history is too short or too even for diagnostics.")
+        return
+    rows = [
+        (lag + 1, *map(float, pair))
+        for lag, pair in enumerate(zip(diagnostics.acf, diagnostics.pacf, strict=True))
+    ]
+    show_table(
+        f"Autocorrelation: beyond ±{diagnostics.bound:.2f} is no chance",
+        ["lag", "ACF", "PACF"],
+        rows,
+    )
+    verdict = "stationary" if diagnostics.unit_root_p < 0.05 else "not shown to be stationary"
+    say(f"\nADF test: p = {diagnostics.unit_root_p:.4f}, so the series is {verdict}.")

@@ -1,0 +1,42 @@
+"""A series' autocorrelations and stationarity, which Wang and Xu read to choose an ARIMA."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpfr_batch.arrays import Floats, forward_filled
+
+MIN_PERIODS = 12
+MAX_LAGS = 14
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """Correlations from lag 1, the size beyond which they are no chance, and the ADF p-value."""
+
+    acf: Floats
+    pacf: Floats
+    bound: float
+    unit_root_p: float
+
+
+def diagnose(units: Floats) -> Diagnostics | None:
+    """None for a series that is short or constant. An unknown period repeats the one before."""
+    from statsmodels.tsa.stattools import acf, adfuller, pacf
+
+    values = forward_filled(units[None])[0]
+    values = values[~np.isnan(values)]
+    if len(values) < MIN_PERIODS or np.ptp(values) == 0:
+        return None
+    lags = min(MAX_LAGS, len(values) // 2 - 1)
+    # Slow movers give singular regressions, which statsmodels solves and warns of.
+    with warnings.catch_warnings(action="ignore"):
+        return Diagnostics(
+            acf=acf(values, nlags=lags)[1:],
+            pacf=pacf(values, nlags=lags, method="ywm")[1:],
+            bound=1.96 / len(values) ** 0.5,
+            unit_root_p=float(adfuller(values)[1]),
+        )

@@ -1,0 +1,20 @@
+"""The backtest's page."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import polars as pl
+
+from cpfr_batch.report.pages import records, render_page
+
+
+def backtest_page(tables: dict[str, pl.DataFrame], manifest: dict[str, Any]) -> bytes:
+    """Tables by SKU are shown in total."""
+    data = {key: manifest[key] for key in ("origins", "period", "series", "warnings")}
+    for name in ("scores", "value_added", "parties", "profit"):
+        rows = tables.get(name, pl.DataFrame())
+        data[name] = records(
+            rows.filter(pl.col("sku").is_null()) if "sku" in rows.columns else rows
+        )
+    return render_page("backtest", data)
