@@ -69,11 +69,10 @@ def in_flow(settings: Settings, name: str, job: Callable[[Runner], Result]) -> R
             results.append(job(runner))
 
     _WORK.set(work)
-    _command.with_options(name=name)()
+    flow(name=name, persist_result=False)(_command)()
     return results[0]
 
 
-@flow(persist_result=False)
 def _command() -> None:
     _WORK.get()()
 

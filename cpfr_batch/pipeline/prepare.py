@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import re
 import tempfile
 import time
 from collections.abc import Iterator
@@ -31,6 +32,8 @@ from cpfr_batch.tables.schemas import KEY, SERIES
 from cpfr_batch.tables.silence import silent_periods
 from cpfr_batch.version import __version__
 
+# The guesses that a person should see, and not only the manifest.
+DOUBTFUL = re.compile("is not used|to be cp1252")
 BEFORE_HISTORY = "sales: rows before the history that is used"
 
 
@@ -67,7 +70,7 @@ def _write_batches(
     sizes = skus.group_by("batch").agg(pl.col("stores").sum()).sort("batch")["stores"].to_list()
     for table in inputs.tables:
         findings.warn(
-            *(f"{table.name}: {guess}." for guess in table.guesses if "not used" in guess)
+            *(f"{table.name}: {guess}." for guess in table.guesses if DOUBTFUL.search(guess))
         )
     if inputs.plan:
         unused = {*inputs.plan.columns, *inputs.plan.extras} - {*KEY, "issued", *inputs.drivers}

@@ -30,6 +30,7 @@ MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
 Row = tuple[int, list[str]]
 
 
@@ -60,7 +61,12 @@ def detect_encoding(path: Path, given: str | None) -> str:
             while block := file.read(BLOCK):
                 decoder.decode(block)
         except UnicodeDecodeError:
-            return "cp1252"
+            file.seek(0)
+            # Western text has accents here and there. Runs of them, or some UTF-8, mean another.
+            blocks = iter(partial(file.read, BLOCK), b"")
+            if b"\0" in head or not any(_NOT_WESTERN.search(block) for block in blocks):
+                return "cp1252"
+            raise UnicodeError("it is neither UTF-8 nor a Western code page") from None
     return "utf-8"
 
 

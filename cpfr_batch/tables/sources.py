@@ -57,7 +57,8 @@ def readable(name: str | None) -> Iterator[None]:
         raise
     except UnicodeError as error:
         raise InputError(
-            f"{name} cannot be decoded ({error}). Save it as UTF-8, or set its encoding."
+            f"{name} cannot be decoded ({error}). Save it as UTF-8, or set encoding, such as "
+            '"cp1251", in its section of the settings.'
         ) from None
     except (*broken, EOFError, SyntaxError, ValueError) as error:
         cause = (str(error).strip().splitlines() or ["it is damaged"])[0]
@@ -104,7 +105,7 @@ def _open(name: str, path: Path, options: File, score: HeaderScore, scratch: Pat
     encoding = detect_encoding(path, options.encoding)
     source = _tabulate(name, text_readings(path, encoding), score, scratch)
     if encoding != "utf-8" and not options.encoding:
-        source.guesses.append(f"the encoding is {encoding}")
+        source.guesses.append(f"the encoding is taken to be {encoding}")
     return source
 
 
@@ -172,6 +173,7 @@ def _spool(body: Iterator[Row], width: int, scratch: Path, *, may_overflow: bool
                 pl.col("cells")
                 .list.get(int(p), null_on_oob=True)
                 .str.strip_chars()
+                .str.normalize("NFC")
                 .replace("", None)
                 .alias(p)
                 for p in places

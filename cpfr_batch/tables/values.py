@@ -91,7 +91,11 @@ def _is_numeric(kind: pl.DataType) -> bool:
 
 def _bare(column: pl.Expr) -> pl.Expr:
     """Without currency, spaces between thousands, or accountants' ways of writing a minus."""
-    text = column.str.replace_all(r"[\p{Sc}%]|^'|\b(EUR|USD|GBP|CHF)\b", "").str.strip_chars()
+    text = (
+        column.str.normalize("NFKC")
+        .str.replace_all(r"[\p{Sc}%]|^'|\b(EUR|USD|GBP|CHF)\b", "")
+        .str.strip_chars()
+    )
     text = text.str.replace_all(r"[\s'’](\d{3})", "$1").str.replace("^[−–]", "-")
     return text.str.replace(r"^\((.*)\)$|^(.*)-$", "-$1$2")
 

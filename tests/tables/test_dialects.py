@@ -214,3 +214,10 @@ def test_check_tells_how_the_inputs_were_understood_and_writes_nothing(cpfr):
     ):
         assert line in out
     assert not Path("cpfr-out").exists()
+
+
+def test_a_code_page_that_is_not_western_must_be_named(tmp_path):
+    text_form("cp1251")(table({"Сыр": [5, 6]}), path := tmp_path / "sales.csv")
+    with pytest.raises(cpfr_batch.InputError, match="set encoding"):
+        tables(path)
+    assert tables({"path": path, "encoding": "cp1251"})["consensus"]["sku"][0] == "Сыр"
