@@ -121,7 +121,8 @@ def amount(column: str) -> pl.Expr:
     """A number as a person would write it in a sentence."""
     value = pl.col(column)
     rounded = pl.when(value.abs() >= 10).then(value.round(0)).otherwise(value.round(1))
-    return rounded.cast(pl.String).str.strip_suffix(".0")
+    digits = rounded.cast(pl.String).str.strip_suffix(".0")
+    return digits.str.reverse().str.replace_all(r"(\d{3})\B", "$1,").str.reverse()
 
 
 def _ids(rows: pl.DataFrame, *, dated: bool) -> pl.Series:

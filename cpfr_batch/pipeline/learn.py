@@ -66,6 +66,12 @@ def _learn(work: Work) -> Learned:
             name: float((~np.isnan(sent)).any(axis=1).mean())
             for name, sent in partners.sent.items()
         }
+    if sample.index != SAMPLE:
+        warnings += [
+            f"{name} has no forecast for the horizon."
+            for name, share in coverage.items()
+            if not share
+        ]
     return Learned(
         chain=chain,
         models=models,

@@ -25,6 +25,8 @@ class PartnerTables:
 
     def rows(self, visible: pl.LazyFrame, timeline: Timeline, findings: Findings) -> pl.LazyFrame:
         """The visible rows with `item` (their code), `sku`, `start`, `end` and `issued`."""
+        if self.forecasts.collect(self.forecasts.scan().head(1)).is_empty():
+            raise InputError(f"{self.options.path} has only a header. Check the export.")
         rows = visible.with_columns(item="sku")
         rows = also_reject(rows, pl.col("units") < 0, pl.lit("units are below zero"))
         if "issued" not in self.forecasts.columns:

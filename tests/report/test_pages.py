@@ -45,13 +45,13 @@ def test_the_report_filters_and_draws_a_series(run, page):
     page.goto((run.folder / "report.html").absolute().as_uri())
     assert MARKUP in page.locator("#list .item").first.text_content()
     page.select_option("#kind", "partner_gap")
-    assert page.locator("#list .item b").all_text_contents() == [f"{FORMULA} · store 1"]
+    assert page.locator("#list .item b").all_text_contents() == [f"SKU {FORMULA} · store 1"]
     assert "<b>maker" in page.locator("#chart .legendtext").all_text_contents()
     page.select_option("#kind", "")
     page.select_option("#status", "")
     page.fill("#search", "a3")
     page.click("#list .item")
-    assert page.text_content("#series-title") == "A3 · store 1"
+    assert page.text_content("#series-title") == "SKU A3 · store 1"
     assert page.locator("#chart .scatterlayer path.js-line").first.bounding_box()["width"] > 200
     page.set_viewport_size({"width": 375, "height": 700})
     page.wait_for_function("document.documentElement.scrollWidth <= 375")

@@ -1,7 +1,7 @@
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const counts = data.counts;
 const ahead = `${data.dates.length} ${data.period}${data.dates.length > 1 ? "s" : ""}`;
-const nameOf = (series) => (series.store === "all" ? series.sku : `${series.sku} · store ${series.store}`);
+const nameOf = (series) => (series.store === "all" ? `SKU ${series.sku}` : `SKU ${series.sku} · store ${series.store}`);
 const exceptionsOf = data.series.map((_, index) => data.exceptions.filter((row) => row.series === index));
 
 function seriesTraces(series) {
