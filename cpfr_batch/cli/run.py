@@ -7,6 +7,7 @@ import argparse
 from cpfr_batch.cli.options import settings_from, with_runner
 from cpfr_batch.cli.terminal import progress_bar, say
 from cpfr_batch.pipeline.run import run
+from cpfr_batch.pipeline.store import RunStore
 from cpfr_batch.report.summary import summary_lines
 from cpfr_batch.settings import Settings
 
@@ -20,3 +21,5 @@ def run_and_tell(settings: Settings) -> None:
         manifest = with_runner(settings, "cpfr-run", lambda runner: run(settings, runner, progress))
     for index, line in enumerate(summary_lines(manifest)):
         say(line, style="yellow" if line.startswith("Warning") else None if index else "bold")
+    if str(latest := RunStore(settings.out).latest()) != manifest["as_of"] and latest:
+        say(f"latest.json still names the run of {latest}.", "yellow")

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import polars as pl
 
 from cpfr_batch.errors import InputError
 from cpfr_batch.settings import Settings
 from cpfr_batch.settings.files import File
 from cpfr_batch.tables import schemas
-from cpfr_batch.tables.findings import Findings
-from cpfr_batch.tables.grid import Timeline
 from cpfr_batch.tables.partners import PartnerTables
 from cpfr_batch.tables.reading import Reader, Table
 from cpfr_batch.tables.schemas import Schema
 
 MAX_DRIVERS = 20
+# The guesses that a person should see, and not only the manifest.
+DOUBTFUL = re.compile("is not used|to be cp1252")
 
 
 @dataclass(frozen=True)
@@ -58,6 +56,17 @@ class Inputs:
     @property
     def drivers(self) -> list[str]:
         return [c for c in schemas.KNOWN_DRIVERS if c in self.sales.columns] + self.extra_drivers
+
+    def warnings(self) -> list[str]:
+        doubts = [
+            f"{t.name}: {guess}."
+            for t in self.tables
+            for guess in t.guesses
+            if DOUBTFUL.search(guess)
+        ]
+        planned = {*self.plan.columns, *self.plan.extras} if self.plan else set()
+        unused = sorted(planned - {*schemas.KEY, "issued", *self.drivers})
+        return doubts + [f'plan: "{name}" is not used, as the sales lack it.' for name in unused]
 
     def describe(self) -> dict[str, dict[str, Any]]:
         """Each table's files and columns, for the manifest."""
@@ -109,31 +118,3 @@ def open_inputs(settings: Settings, scratch: Path) -> Inputs:
             f"{MAX_DRIVERS} drivers. Remove some from {settings.plan.path}."
         )
     return inputs
-
-
-def visible(table: Table, timeline: Timeline, extras: list[str] | None = None) -> pl.LazyFrame:
-    """A table's rows, less those issued after the morning of a run with a given date."""
-    rows = table.scan(extras)
-    if "issued" in table.columns and timeline.hides_later:
-        rows = rows.filter((pl.col("issued") <= timeline.today).fill_null(True))
-    return rows
-
-
-def with_store(rows: pl.LazyFrame) -> pl.LazyFrame:
-    """Rows that name no store are of the only one."""
-    if "store" in rows.collect_schema():
-        return rows
-    return rows.with_columns(store=pl.lit(schemas.ONLY_STORE))
-
-
-def usable_chunks(
-    table: Table, rows: pl.LazyFrame, skus: pl.DataFrame, findings: Findings
-) -> Iterator[pl.DataFrame]:
-    """Stream rows, setting aside those that cannot be read or whose SKU is not forecast."""
-    for chunk in table.chunks(rows):
-        findings.reject(table.name, chunk.filter(pl.col("fault").is_not_null()))
-        chunk = chunk.filter(pl.col("fault").is_null()).drop("fault")
-        unmatched = chunk.join(skus, on="sku", how="anti")
-        findings.reject(table.name, unmatched, pl.format('sku "{}" matches no series', "sku"))
-        findings.count(f"{table.name}: rows that match no series", unmatched.height)
-        yield chunk
