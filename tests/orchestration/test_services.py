@@ -185,3 +185,11 @@ def test_dask_workers_with_no_shared_disk_survive_a_kill(env, tmp_path):
         assert json.loads(read("latest.json"))["path"] != first
         assert read(f"{first}/consensus.parquet")
         assert not names("out/.work")
+
+
+def test_dask_starts_a_local_cluster(env, tmp_path):
+    flags = "--runner", "dask", "--workers", "2", "--batch-size", "12"
+    command = [*COMMAND, "run", saved(SALES, tmp_path / "sales.parquet"), *FAST, *flags]
+    subprocess.run(command, env=env, cwd=tmp_path, check=True, timeout=180)
+    consensus = Published(tmp_path / "cpfr-out")["consensus"]
+    assert_frame_equal(consensus, tables(SALES)["consensus"], rel_tol=1e-9)
