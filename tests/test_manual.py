@@ -20,6 +20,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
+@pytest.mark.slow
 def test_the_readmes_commands_and_example_run(cpfr, capsys):
     chain = simulate(stores=2)
     chain.sales().write_csv("sales.csv")

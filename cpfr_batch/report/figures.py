@@ -116,7 +116,9 @@ def draw_series(
                 color=color,
                 label=name,
             )
-        axes["a"].set(title=f"{details['sku']} in {details['store']}", ylim=(0, None))
+        # matplotlib would warn of a control character by writing it to the terminal.
+        name = "".join(filter(str.isprintable, f"{details['sku']} in {details['store']}"))
+        axes["a"].set(title=name, ylim=(0, None))
         axes["a"].legend(ncols=3)
         if diagnostics:
             for place, title, values in (

@@ -22,7 +22,9 @@ def issued_weekly(forecast, first=20, horizon=4):
 
 
 def knowing(units, origin):
-    return units[origin : origin + 4] * RANDOM.lognormal(0, 0.2, 4)
+    return units[origin : origin + 4] * np.random.default_rng([origin, int(units.sum())]).lognormal(
+        0, 0.2, 4
+    )
 
 
 def threefold(units, origin):
@@ -68,6 +70,7 @@ def test_hindsight_earns_no_record():
     assert max(member(result, "late", "weight")) == pytest.approx(0.25)
 
 
+@pytest.mark.slow
 def test_a_record_builds_from_nightly_snapshots_as_from_a_dated_file(cpfr):
     record = issued_weekly(knowing, 32)
     flags = saved(SALES, "sales.parquet"), "--horizon", 4, "--preset", "fast"
@@ -90,8 +93,9 @@ def test_exact_totals_are_split_by_the_statistical_forecast():
 
 
 def test_exact_totals_help_where_stores_move_together():
-    wave = RANDOM.gamma(8, 12, (10, 1, 44))
-    units = RANDOM.poisson(np.repeat(wave, 4, axis=1))
+    random = np.random.default_rng(1)
+    wave = random.gamma(8, 12, (10, 1, 44))
+    units = random.poisson(np.repeat(wave, 4, axis=1))
     rows = table({(f"A{k}", str(s)): units[k, s] for k in range(10) for s in range(4)})
     totals = rows.group_by("sku", "date").agg(pl.sum("units")).with_columns(issued=week(0))
     result = tables(rows.filter(pl.col("date") < week(40)), partners={"maker": totals})

@@ -87,6 +87,7 @@ def test_the_best_quantity_is_the_cheapest_in_a_plain_simulation():
     assert best[0] == min(range(30), key=cost)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drift", [0, 0.06])
 def test_orders_for_95_percent_service_achieve_it(drift):
     random = np.random.default_rng(0)

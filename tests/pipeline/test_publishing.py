@@ -26,6 +26,7 @@ def sales(cpfr):
     saved(SALES, "sales.parquet")
 
 
+@pytest.mark.slow
 def test_results_depend_on_neither_batches_nor_row_order():
     from cpfr_batch.synthetic import simulate
 
@@ -90,6 +91,7 @@ def test_a_small_table_only_warns(cpfr):
     assert "5% of the usual" in cpfr("run", *FAST).out
 
 
+@pytest.mark.slow
 def test_a_full_disk_at_any_write_leaves_the_published_run_whole(cpfr, monkeypatch):
     saved(table(noisy(2, 12)), "sales.parquet")
     cpfr("run", *FAST)
