@@ -25,10 +25,7 @@ def issue_cutoff(timeline: Timeline, origin: int) -> dt.date:
 
 def in_force(rows: pl.DataFrame, timeline: Timeline, origin: int) -> pl.DataFrame:
     """The latest of the rows, sorted by issue, that a run from `origin` would use."""
-    start, end = (
-        timeline.calendar.first_day(origin + 1),
-        timeline.calendar.last_day(origin + timeline.horizon),
-    )
+    start, end = timeline.horizon_days(origin)
     rows = rows.filter(pl.col("end") >= start, pl.col("start") <= end)
     if origin < timeline.origin:
         rows = rows.filter(pl.col("issued") <= issue_cutoff(timeline, origin))

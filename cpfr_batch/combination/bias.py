@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from cpfr_batch.arrays import Floats, filled, ratio
+from cpfr_batch.combination.covariance import independent_errors
 
 # A bias within this many standard errors is taken for chance.
 SIGNIFICANCE = 2.0
@@ -51,9 +52,9 @@ def _evidence(forecasts: Floats, actuals: Floats) -> tuple[Floats, Floats, Float
         for part, total in ((forecasts, forecast), (actuals, actual))
     ]
     scatter = count * ((shares[0] - shares[1]) ** 2).sum(axis=(1, 2))
-    # Overlapping errors count as 2√n, and a few sales cannot show their own scatter.
+    # A few sales cannot show their own scatter.
     sales = (forecasts + actuals > 0).sum(axis=(1, 2))
-    variance = ratio(scatter, np.minimum(2 * np.sqrt(count), count)) + ratio(0.1, sales)
+    variance = ratio(scatter, independent_errors(count)) + ratio(0.1, sales)
     return forecast, actual, count, np.sqrt(filled(variance, 1.0))
 
 

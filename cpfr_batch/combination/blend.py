@@ -13,6 +13,7 @@ import numpy as np
 from cpfr_batch.arrays import Bools, Floats, Ints, filled, ratio
 from cpfr_batch.combination.bias import pooled_bias, series_bias
 from cpfr_batch.combination.consensus import Record, choose_power
+from cpfr_batch.combination.covariance import independent_errors
 from cpfr_batch.combination.power_mean import power_mean
 from cpfr_batch.combination.weights import non_negative_weights
 
@@ -142,6 +143,6 @@ def _scatter(record: Record) -> tuple[Floats, Floats, Floats]:
     largest = np.diagonal(products, axis1=1, axis2=2).max(axis=1)[:, None, None]
     floor = 0.02 * largest * count / count.max(axis=(1, 2), keepdims=True).clip(1)
     base = np.maximum(models, floor + 1e-12)
-    evidence = np.minimum(2 * np.sqrt(count), count) * (largest > 1e-12)
+    evidence = independent_errors(count) * (largest > 1e-12)
     importance = ratio(np.sqrt(filled(ratio(base, count))[:, 0, 0]), record.scale, 0.0).clip(max=3)
     return products / base, evidence, importance

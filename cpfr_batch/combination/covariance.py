@@ -24,6 +24,11 @@ class Scatter:
     evidence: Floats
 
 
+def independent_errors(count: Floats) -> Floats:
+    """Errors from nearby origins overlap, so n of them are worth about 2√n."""
+    return np.asarray(np.minimum(2 * np.sqrt(count), count))
+
+
 def scatter(errors: Floats, prior: Floats) -> Scatter:
     """Summarise errors of shape (series, origin, horizon, member), NaN where there is none.
 
@@ -39,8 +44,7 @@ def scatter(errors: Floats, prior: Floats) -> Scatter:
     variance = np.median(np.diagonal(products, axis1=1, axis2=2), axis=1)
     variance = np.maximum(variance, 1e-4 * products.max(axis=(1, 2)))
     variance = np.where(variance > 1e-18, variance, 0.0)
-    # Errors from nearby origins overlap, so n of them are worth about 2√n.
-    evidence = np.minimum(2 * np.sqrt(count), count) * (variance > 0)
+    evidence = independent_errors(count) * (variance > 0)
     return Scatter(ratio(products, variance[:, None, None], 0.0), variance, evidence)
 
 

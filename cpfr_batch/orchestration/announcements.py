@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import datetime as dt
 import re
+from functools import partial
 
 import polars as pl
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.events import emit_event
 
 from cpfr_batch.pipeline.store import Manifest, RunStore
+from cpfr_batch.report.run_page import worst_exceptions
 from cpfr_batch.report.summary import summary_lines
 
 PUBLISHED_EVENT = "cpfr.run.published"
@@ -31,13 +33,12 @@ def announce(manifest: Manifest) -> None:
     )
     summary = "\n".join(f"- {_as_text(line)}" for line in summary_lines(manifest))
     create_markdown_artifact(summary, key="cpfr-summary", description=f"The run of {as_of}")
-    top = store.scan(as_of, "exceptions").filter(status="open").top_k(TOP_EXCEPTIONS, by="impact")
-    rows = top.sort("impact", descending=True).select(
-        "priority", "kind", "sku", "store", pl.col("impact").round(1), "message"
+    rows = (
+        worst_exceptions(partial(store.scan, as_of), TOP_EXCEPTIONS)
+        .filter(status="open")
+        .select("priority", "kind", "sku", "store", pl.col("impact").round(1), "message")
     )
-    create_table_artifact(
-        rows.collect().to_dicts(), key="cpfr-exceptions", description=f"As of {as_of}"
-    )
+    create_table_artifact(rows.to_dicts(), key="cpfr-exceptions", description=f"As of {as_of}")
 
 
 def _as_text(line: str) -> str:

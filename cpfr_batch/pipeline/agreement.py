@@ -90,7 +90,7 @@ def _weigh_partners(
     partners, corrected = collaboration.partners, collaboration.corrected
     now = partners.record.forecasts[:, -1]
     plausible = dict(zip(partners.sent, np.moveaxis(now[..., 1:], -1, 0), strict=True))
-    set_aside, raised = {}, []
+    set_aside, raised, covered = {}, [], partners.have_covered(batch)
     for index, (name, sent) in enumerate(partners.sent.items()):
         set_aside[name] = corrected.set_aside[..., index] | (
             np.isnan(plausible[name]) & ~np.isnan(sent)
@@ -99,7 +99,7 @@ def _weigh_partners(
             f"partners.{name}: forecasts set aside as far out", set_aside[name].sum()
         )
         covers = batch.job.settings.partners[name].covers
-        expected = partners.have_covered(batch)[:, index]
+        expected = covered[:, index]
         expected |= covers == "all" or (covers == "auto" and learned.partner_coverage[name] >= 0.5)
         raised.append(partner_missing(raiser, name, sent, expected, corrected.forecast))
     trail.change(

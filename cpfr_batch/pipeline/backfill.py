@@ -36,8 +36,10 @@ def backfill(
     if not 0 <= (last - first).days < MAX_DATES:
         raise InputError(f"--to {last} must be 0 to {MAX_DATES - 1} days after --from {first}.")
     settings, store = for_replay(settings, realise_absent_plan=False), RunStore(settings.out)
-    dates = [first + dt.timedelta(days) for days in range((last - first).days + 1)]
-    dates = dates if daily else _period_ends(settings, first, last)
+    if daily:
+        dates = [first + dt.timedelta(days) for days in range((last - first).days + 1)]
+    else:
+        dates = _period_ends(settings, first, last)
     for done, as_of in enumerate(dates):
         progress(f"Backfilling {as_of}", done, len(dates))
         if not redo and _is_finished(store, as_of, settings.skus):
@@ -67,7 +69,7 @@ def _period_ends(settings: Settings, first: dt.date, last: dt.date) -> list[dt.d
 
 
 def _is_finished(store: RunStore, as_of: dt.date, skus: list[str] | None) -> bool:
-    if as_of not in store.dates():
+    if not store.has(as_of):
         return False
     held = store.manifest(as_of)["only_skus"]
     return held is None or (skus is not None and set(skus) <= set(held))

@@ -69,8 +69,11 @@ def load_batch(work: Work, index: int) -> Batch:
     sales = _numbered(grid, work.read_input(index, "sales"))
     plan = _plan(grid, work.read_input(index, "plan"), job.drivers, findings)
     silent, closed = _silence(work, job, grid)
+    empty_shelf = out_of_stock(sales, (series.height, periods))
     panel = Panel(
-        units=demand_array(sales, grid, silent[:, :periods], job.settings.sales, findings),
+        units=demand_array(
+            sales, grid, silent[:, :periods], empty_shelf, job.settings.sales, findings
+        ),
         sku=series["sku"].rle_id().to_numpy().astype(np.int64),
         period=timeline.calendar.period,
         origins=choose_origins(periods, timeline.horizon, timeline.calendar.period),
@@ -81,7 +84,6 @@ def load_batch(work: Work, index: int) -> Batch:
     stock = None
     if job.settings.inventory.path:
         stock = current_stock(work.read_input(index, "inventory"), grid, findings)
-    empty_shelf = out_of_stock(sales, panel.units.shape)
     return Batch(work, index, job, grid, panel, closed, empty_shelf, stock, findings)
 
 

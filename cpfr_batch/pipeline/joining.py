@@ -35,13 +35,13 @@ def joined_tables(
 def skus_held(job: Job, store: RunStore) -> list[str] | None:
     """The SKUs that the date will hold once this run is out, or None for all."""
     skus, as_of = job.settings.skus, job.timeline.as_of
-    before = store.manifest(as_of)["only_skus"] if as_of in store.dates() else []
+    before = store.manifest(as_of)["only_skus"] if store.has(as_of) else []
     return None if skus is None or before is None else sorted({*skus, *before})
 
 
 def _published_tables(job: Job, store: RunStore) -> dict[str, pl.LazyFrame]:
     as_of = job.timeline.as_of
-    if as_of not in store.dates():
+    if not store.has(as_of):
         return {}
     manifest = store.manifest(as_of)
     if manifest["dates"] != [str(date) for date in job.timeline.dates]:

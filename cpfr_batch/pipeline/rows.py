@@ -14,7 +14,7 @@ from cpfr_batch.settings import Settings
 from cpfr_batch.tables.findings import Findings
 from cpfr_batch.tables.grid import Timeline
 from cpfr_batch.tables.overrides import decision_rows
-from cpfr_batch.tables.reading import Table, also_reject
+from cpfr_batch.tables.reading import NEGATIVE_UNITS, Table, also_reject
 from cpfr_batch.tables.schemas import ONLY_STORE, SERIES
 
 BEFORE_HISTORY = "sales: rows before the history that is used"
@@ -32,8 +32,7 @@ def other_tables(
         rows = _in_horizon(_visible(inputs.plan, timeline, inputs.extra_drivers), timeline)
         yield "plan", _usable_chunks(inputs.plan, rows, skus, findings)
     first_origin = int(choose_origins(timeline.origin + 1, timeline.horizon, calendar.period)[0])
-    start = calendar.first_day(first_origin + 1)
-    end = calendar.last_day(timeline.origin + timeline.horizon)
+    start, end = timeline.horizon_days(first_origin)[0], timeline.horizon_days(timeline.origin)[1]
     for name, partner in inputs.partners.items():
         rows = partner.rows(_visible(partner.forecasts, timeline), timeline, findings)
         rows = rows.filter(((pl.col("end") >= start) & (pl.col("start") <= end)).fill_null(True))
@@ -44,7 +43,7 @@ def other_tables(
         if table is inputs.overrides:
             rows = decision_rows(table, rows, timeline)
         if table is inputs.receipts:
-            rows = also_reject(rows, pl.col("units") < 0, pl.lit("units are below zero"))
+            rows = also_reject(rows, *NEGATIVE_UNITS)
         yield table.name, _usable_chunks(table, rows, skus, findings)
 
 
@@ -70,8 +69,7 @@ def _realised_plan(inputs: Inputs, series: pl.DataFrame, timeline: Timeline) -> 
 
 def _in_horizon(rows: pl.LazyFrame, timeline: Timeline) -> pl.LazyFrame:
     """The rows for the horizon, and those with no date."""
-    start = timeline.calendar.first_day(timeline.origin + 1)
-    end = timeline.calendar.last_day(timeline.origin + timeline.horizon)
+    start, end = timeline.horizon_days(timeline.origin)
     return rows.filter(pl.col("date").is_between(start, end).fill_null(True))
 
 

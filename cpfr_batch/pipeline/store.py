@@ -33,10 +33,10 @@ class RunStore:
 
     def dates(self) -> list[dt.date]:
         """The dates of the published runs, ascending."""
-        folders = [
-            f for f in storage.children(self.root / "runs") if (f / "manifest.json").exists()
-        ]
-        return _dates([folder.name for folder in folders])
+        return _dates([f.name for f in storage.children(self.root / "runs") if self.has(f.name)])
+
+    def has(self, as_of: dt.date | str) -> bool:
+        return (self.root / "runs" / str(as_of) / "manifest.json").exists()
 
     def latest(self) -> dt.date | None:
         pointer = self.root / "latest.json"

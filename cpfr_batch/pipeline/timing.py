@@ -32,13 +32,11 @@ class SalesDates:
 
     Attributes:
         timeline: The run's.
-        own_period: The period of the rows, which may be finer than the run's.
         mistakes: Each `date` that is off the calendar, with the `mistake`.
         last_reported: The last period of history that has any row.
     """
 
     timeline: Timeline
-    own_period: str
     mistakes: pl.DataFrame
     last_reported: int
 
@@ -78,7 +76,7 @@ def settle_dates(sales: Table, settings: Settings, findings: Findings) -> SalesD
     timeline = Timeline(
         calendar.renumbered(first), as_of, origin - first, settings.horizon, bool(settings.as_of)
     )
-    return SalesDates(timeline, own.period, mistakes, last - first)
+    return SalesDates(timeline, mistakes, last - first)
 
 
 def _visible_dates(sales: Table, as_of: dt.date | None) -> tuple[Dates, Ints]:

@@ -38,6 +38,10 @@ class Timeline:
         """The morning on which the run happens."""
         return self.as_of + DAY
 
+    def horizon_days(self, origin: int) -> tuple[dt.date, dt.date]:
+        """The first and the last day that a forecast from `origin` covers."""
+        return self.calendar.first_day(origin + 1), self.calendar.last_day(origin + self.horizon)
+
     @property
     def future(self) -> Ints:
         return self.origin + np.arange(1, self.horizon + 1)

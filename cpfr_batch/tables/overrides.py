@@ -5,7 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.tables.grid import Timeline
-from cpfr_batch.tables.reading import Table, also_reject
+from cpfr_batch.tables.reading import NEGATIVE_UNITS, Table, also_reject
 
 ACTIONS = ["override", "accept", "withdraw"]
 
@@ -37,7 +37,7 @@ def decision_rows(table: Table, visible: pl.LazyFrame, timeline: Timeline) -> pl
         ),
         ((action == "override") & units.is_null(), pl.lit("no units, and no accept or withdraw")),
         ((action != "override") & units.is_not_null(), pl.format("both units and {}", action)),
-        (units < 0, pl.lit("units are below zero")),
+        NEGATIVE_UNITS,
         (
             pl.col("period").is_null(),
             pl.format(f"date {{}} names no {calendar.period}, as {timeline.dates[0]} does", "date"),

@@ -9,11 +9,11 @@ import polars as pl
 
 from cpfr_batch.errors import InputError
 from cpfr_batch.settings.partners import PartnerFile
-from cpfr_batch.tables.cycles import fitting_calendar, infer_calendar
+from cpfr_batch.tables.cycles import AGREEMENT, fitting_calendar, infer_calendar
 from cpfr_batch.tables.findings import Findings
 from cpfr_batch.tables.grid import Timeline
 from cpfr_batch.tables.periods import Calendar
-from cpfr_batch.tables.reading import Table, also_reject
+from cpfr_batch.tables.reading import NEGATIVE_UNITS, Table, also_reject
 from cpfr_batch.tables.repeats import without_repeats
 
 
@@ -28,7 +28,7 @@ class PartnerTables:
         if self.forecasts.collect(self.forecasts.scan().head(1)).is_empty():
             raise InputError(f"{self.options.path} has only a header. Check the export.")
         rows = visible.with_columns(item="sku")
-        rows = also_reject(rows, pl.col("units") < 0, pl.lit("units are below zero"))
+        rows = also_reject(rows, *NEGATIVE_UNITS)
         if "issued" not in self.forecasts.columns:
             rows = rows.with_columns(issued=pl.lit(timeline.today))
         rows = self._with_days(rows, timeline.calendar)
@@ -87,7 +87,7 @@ class PartnerTables:
         dates, rows = counts["date"].to_numpy(), counts["len"].to_numpy().astype(np.int64)
         stated, marks_end = self.options.period or self.forecasts.period, self.forecasts.marks_end
         on_ours = ours.is_label(dates)
-        like_ours = rows[on_ours].sum() >= 0.8 * rows.sum() and not self.options.date_marks
+        like_ours = rows[on_ours].sum() >= AGREEMENT * rows.sum() and not self.options.date_marks
         calendar: Calendar | None
         if stated:
             same = like_ours and stated == ours.period

@@ -22,6 +22,8 @@ from cpfr_batch.tables.values import as_code, as_number, as_text, decimal_mark, 
 
 CHUNK_ROWS = 500_000
 SAMPLE_ROWS = 1000
+# For `also_reject`, in every table but the sales, where a negative number is a return.
+NEGATIVE_UNITS = pl.col("units") < 0, pl.lit("units are below zero")
 
 
 @dataclass(frozen=True)

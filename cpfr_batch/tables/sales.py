@@ -17,7 +17,12 @@ RECENT = {"day": 91, "week": 13, "month": 6}
 
 
 def demand_array(
-    rows: pl.DataFrame, grid: Grid, silent: Bools, options: SalesFile, findings: Findings
+    rows: pl.DataFrame,
+    grid: Grid,
+    silent: Bools,
+    empty_shelf: Bools,
+    options: SalesFile,
+    findings: Findings,
 ) -> Floats:
     """Demand of shape (series, period): NaN where unknown, and before the first sale.
 
@@ -25,6 +30,7 @@ def demand_array(
         rows: Sales with `series` and `period`. Null units mark a row that could not be read.
         grid: Its series have `first_sale`, a date.
         silent: Where a series' whole store reported nothing, shape (series, period).
+        empty_shelf: Where it was out of stock, of the same shape.
         options: Says what absent and repeated rows mean.
         findings: Takes the corrections.
     """
@@ -41,7 +47,7 @@ def demand_array(
     unknown = absent & (silent | (options.absent == "unknown"))
     findings.count("sales: absent periods taken as zero", (absent & ~unknown).sum())
     findings.count("sales: absent periods taken as unknown", unknown.sum())
-    empty_shelf = started & out_of_stock(rows, silent.shape)
+    empty_shelf = started & empty_shelf
     findings.count("sales: periods out of stock taken as unknown", empty_shelf.sum())
     return np.asfortranarray(np.where(started & ~unknown & ~empty_shelf, units.clip(0), np.nan))
 
