@@ -20,10 +20,14 @@ PERIOD_KINDS = ("partner_gap", "forecast_change")
 MEDIUM = 0.2
 
 
-def default_high_impact(forecasts: Floats, prices: Floats) -> float:
-    """What a large series sells in a period, from arrays of shape (series, horizon)."""
+def default_high_impact(forecasts: Floats, recent: Floats, prices: Floats) -> float:
+    """What a large series sells in a period, from arrays of shape (series, period).
+
+    Recent sales count too: misses come from promotions, which a forecast with no plan lacks.
+    """
+    sold = filled(recent) * filled(prices, 1.0).mean(axis=1, keepdims=True)
     value = (forecasts * filled(prices, 1.0)).mean(axis=1)
-    return float(max(np.quantile(value, 0.95), 2 * value.mean(), 1e-9))
+    return float(max(np.quantile(value, 0.95), 2 * value.mean(), np.quantile(sold, 0.98), 1e-9))
 
 
 @dataclass(frozen=True)

@@ -79,6 +79,10 @@ def _learn(work: Work) -> Learned:
         blender=blender,
         partner_coverage=coverage,
         uncertainty=learn_uncertainty(sample, statistical, blend),
-        high_impact=default_high_impact(statistical.consensus.forecasts[:, -1], sample.prices),
+        high_impact=default_high_impact(
+            statistical.consensus.forecasts[:, -1],
+            history.units[:, -4 * history.memory :],
+            sample.prices,
+        ),
         warnings=warnings,
     )

@@ -28,3 +28,8 @@ def test_each_fault_raises_its_own_kind():
 def test_a_slow_movers_quiet_weeks_are_no_stop():
     sales = table({"slow": [0, 0, 0, 9] * 9 + [0] * 4})
     assert raised(tables(sales), "stopped_selling").is_empty()
+
+
+def test_a_miss_no_larger_than_a_usual_promotion_is_not_of_high_priority():
+    sales = table({f"A{n}": [100] * 9 + [900] + [100] * 29 + [600] for n in range(5)})
+    assert set(raised(tables(sales), "forecast_miss")["priority"]) == {"medium"}
