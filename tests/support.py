@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 import cpfr_batch
-from cpfr_batch.models.history import decompose
-from cpfr_batch.models.panel import Panel, choose_origins
+from cpfr_batch.decomposition.history import decompose
+from cpfr_batch.decomposition.panel import Panel, choose_origins
 
 ROOT = Path(__file__).parent.parent
 BISCUIT = ROOT / "examples" / "biscuit.csv"

@@ -14,8 +14,8 @@ import polars as pl
 from cpfr_batch.cli.terminal import cell, say, show_frame, show_table
 from cpfr_batch.errors import InputError, nearest
 from cpfr_batch.evaluation.diagnostics import Diagnostics, diagnose
-from cpfr_batch.pipeline.store import RunStore
 from cpfr_batch.report.series import Tables, history_dates, rows_of, series_details
+from cpfr_batch.store.runs import RunStore
 from cpfr_batch.tables.schemas import SERIES
 
 PERIODS_ACROSS = 6

@@ -7,9 +7,9 @@ import argparse
 from cpfr_batch.cli.options import settings_from, with_runner
 from cpfr_batch.cli.terminal import progress_bar, say
 from cpfr_batch.pipeline.run import run
-from cpfr_batch.pipeline.store import RunStore
 from cpfr_batch.report.summary import summary_lines
 from cpfr_batch.settings import Settings
+from cpfr_batch.store.runs import RunStore
 
 
 def main(arguments: argparse.Namespace) -> None:

@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Floats, Ints, filled, group_sum, known_mean, ratio
-from cpfr_batch.tables.grid import Grid, Timeline
+from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.tables.grid import Grid
 from cpfr_batch.tables.repeats import latest
 
 PARTNER_KEY = ["item", "store", "start"]

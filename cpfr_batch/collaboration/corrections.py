@@ -17,7 +17,7 @@ TRUSTED_WEIGHT = 0.3
 
 
 @dataclass(frozen=True)
-class Corrected:
+class CorrectedConsensus:
     """The consensus of models and partners. Arrays are (series, horizon), then member.
 
     Attributes:
@@ -33,14 +33,14 @@ class Corrected:
     without: Floats
 
 
-def combine_and_correct(blend: Blend, options: Corrections) -> Corrected:
+def combine_and_correct(blend: Blend, options: Corrections) -> CorrectedConsensus:
     """Each round sets aside, in each period, the untrusted partner that is furthest out."""
-    values = blend.record.forecasts[:, -1]
+    values = blend.members.forecasts[:, -1]
     present = ~np.isnan(values)
     allowed, weights = present.copy(), blend.weights(present)
     combined, doubted = blend.mean(weights), ~_trusted(blend)
     without = _without_each(blend, allowed)
-    cushion = 0.1 * blend.record.level[:, None, None] + 1e-9
+    cushion = 0.1 * blend.members.level[:, None, None] + 1e-9
     for _ in range(options.rounds):
         distance = np.abs(np.log((values[..., 1:] + cushion) / (without + cushion)))
         testable = allowed[..., 1:] & allowed[..., :1] & doubted
@@ -50,7 +50,9 @@ def combine_and_correct(blend: Blend, options: Corrections) -> Corrected:
             break
         allowed[..., 1:] &= ~(far & (distance == distance.max(axis=-1, keepdims=True)))
         weights, without = blend.weights(allowed), _without_each(blend, allowed)
-    return Corrected(combined, blend.mean(weights), weights, (present & ~allowed)[..., 1:], without)
+    return CorrectedConsensus(
+        combined, blend.mean(weights), weights, (present & ~allowed)[..., 1:], without
+    )
 
 
 def _trusted(blend: Blend) -> Bools:

@@ -9,7 +9,7 @@ import polars as pl
 
 from cpfr_batch.arrays import Bools, Floats, filled, known_mean, ratio
 from cpfr_batch.collaboration.exceptions import Raiser, amount
-from cpfr_batch.models.panel import Panel
+from cpfr_batch.decomposition.panel import Panel
 
 SHORT_HISTORY = {"day": 28, "week": 8, "month": 6}
 # A run of zeros less likely than this is a stop.

@@ -1,1 +1,1 @@
-"""Covariance, weights, the power mean and quantiles. Arrays in, arrays out."""
+"""Making one forecast of several members'. Arrays in, arrays out."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from cpfr_batch.arrays import Bools, Floats, Ints, filled, ratio
 from cpfr_batch.combination.bias import pooled_bias, series_bias
-from cpfr_batch.combination.consensus import Record, choose_power
+from cpfr_batch.combination.consensus import MemberForecasts, choose_power
 from cpfr_batch.combination.covariance import independent_errors
 from cpfr_batch.combination.power_mean import power_mean
 from cpfr_batch.combination.weights import non_negative_weights
@@ -34,12 +34,12 @@ class Blend:
     """One batch, ready to be combined. Member 0 is the models.
 
     Attributes:
-        record: With the partners' biases corrected.
+        members: With the partners' biases corrected.
         covariance: Over the models' error variance, shape (series, member, member).
         earned: How far each partner's record has replaced its prior weight, shape (partner,).
     """
 
-    record: Record
+    members: MemberForecasts
     covariance: Floats
     prior: Floats
     earned: Floats
@@ -47,10 +47,10 @@ class Blend:
 
     def weights(self, allowed: Bools) -> Floats:
         """Weights for the members allowed in each period, shape (series, period, member)."""
-        members = allowed.shape[-1]
+        count = allowed.shape[-1]
         on_record = allowed & np.r_[True, self.earned > 0]
         covariance = np.repeat(self.covariance, allowed.shape[1], axis=0)
-        learned = non_negative_weights(covariance, on_record.reshape(-1, members))
+        learned = non_negative_weights(covariance, on_record.reshape(-1, count))
         learned = learned.reshape(allowed.shape)[..., 1:]
         unproven = allowed[..., 1:] * (1 - self.earned) * self.prior
         unproven /= unproven.sum(axis=-1, keepdims=True).clip(1)
@@ -62,12 +62,12 @@ class Blend:
 
     def mean(self, weights: Floats) -> Floats:
         """The consensus from the last origin, shape (series, horizon)."""
-        values = np.where(weights > 0, self.record.forecasts[:, -1], np.nan)
-        return power_mean(values, weights, self.power, self.record.shift[:, 0])
+        values = np.where(weights > 0, self.members.forecasts[:, -1], np.nan)
+        return power_mean(values, weights, self.power, self.members.shift[:, 0])
 
     def usual_weights(self) -> Floats:
         """Each series' weights with every member that it has had, shape (series, 1, 1, member)."""
-        ever = np.asarray(~np.isnan(self.record.forecasts).all(axis=(1, 2)))
+        ever = np.asarray(~np.isnan(self.members.forecasts).all(axis=(1, 2)))
         return self.weights(ever[:, None])[:, None] + 1e-9
 
 
@@ -90,7 +90,7 @@ class Blender:
     earned: Floats | None = None
     pooled: Floats | None = None
 
-    def learn(self, sample: Record, targets: Ints) -> Blender:
+    def learn(self, sample: MemberForecasts, targets: Ints) -> Blender:
         """`targets` gives the period of each (origin, horizon)."""
         scored = np.asarray(~np.isnan(sample.errors[..., 1:]).all(axis=0))
         periods = [len(np.unique(targets[part])) for part in np.moveaxis(scored, -1, 0)]
@@ -107,32 +107,34 @@ class Blender:
         if self.power is not None:
             return result
         blend = replace(result, power=1.0).blend(sample)
-        return replace(result, power=choose_power(blend.record, blend.usual_weights(), POWER_PRIOR))
+        return replace(
+            result, power=choose_power(blend.members, blend.usual_weights(), POWER_PRIOR)
+        )
 
-    def blend(self, record: Record) -> Blend:
+    def blend(self, members: MemberForecasts) -> Blend:
         assert self.pooled is not None and self.earned is not None and self.power is not None
-        record = self._corrected(record)
-        own, evidence, _ = _scatter(record)
+        members = self._corrected(members)
+        own, evidence, _ = _scatter(members)
         share = evidence / (evidence + STRENGTH)
         # Pairs that rest on different errors need not make a covariance, so mend the spectrum.
         spectrum, axes = np.linalg.eigh(share * own + (1 - share) * self.pooled)
         covariance = axes * (spectrum.clip(0) + RIDGE)[:, None] @ axes.transpose(0, 2, 1)
         covariance *= 1 + DOUBT * np.diag(np.arange(len(self.pooled)) > 0)
-        return Blend(record, covariance, self.prior, self.earned, self.power)
+        return Blend(members, covariance, self.prior, self.earned, self.power)
 
-    def _corrected(self, record: Record) -> Record:
+    def _corrected(self, members: MemberForecasts) -> MemberForecasts:
         assert self.biases is not None
-        forecasts = record.forecasts.copy(order="K")
+        forecasts = members.forecasts.copy(order="K")
         for index in np.flatnonzero(self.corrects_bias & self.learns):
             sent = forecasts[..., 1 + index]
-            sent *= series_bias(sent, record.actuals, self.biases[index])[:, None, None]
-        return replace(record, forecasts=forecasts, shift_share=SHIFT)
+            sent *= series_bias(sent, members.actuals, self.biases[index])[:, None, None]
+        return replace(members, forecasts=forecasts, shift_share=SHIFT)
 
 
-def _scatter(record: Record) -> tuple[Floats, Floats, Floats]:
+def _scatter(members: MemberForecasts) -> tuple[Floats, Floats, Floats]:
     """Each pair's error products over the models', their evidence, and each series' importance."""
-    errors = np.ascontiguousarray(record.errors).reshape(
-        len(record.level), -1, record.forecasts.shape[-1]
+    errors = np.ascontiguousarray(members.errors).reshape(
+        len(members.level), -1, members.forecasts.shape[-1]
     )
     present = ~np.isnan(errors) & ~np.isnan(errors[..., :1])
     errors, known = np.where(present, errors, 0.0), present * 1.0
@@ -144,5 +146,5 @@ def _scatter(record: Record) -> tuple[Floats, Floats, Floats]:
     floor = 0.02 * largest * count / count.max(axis=(1, 2), keepdims=True).clip(1)
     base = np.maximum(models, floor + 1e-12)
     evidence = independent_errors(count) * (largest > 1e-12)
-    importance = ratio(np.sqrt(filled(ratio(base, count))[:, 0, 0]), record.scale, 0.0).clip(max=3)
+    importance = ratio(np.sqrt(filled(ratio(base, count))[:, 0, 0]), members.scale, 0.0).clip(max=3)
     return products / base, evidence, importance

@@ -31,7 +31,7 @@ SHIFT = 0.1
 
 
 @dataclass(frozen=True)
-class Record:
+class MemberForecasts:
     """Forecasts from several origins, and what happened. The last origin is the run's.
 
     Attributes:
@@ -84,7 +84,7 @@ class Combiner:
     lognormal: bool = False
     pooled: Floats | None = None
 
-    def learn(self, sample: Record) -> Combiner:
+    def learn(self, sample: MemberForecasts) -> Combiner:
         """Pool the covariance and choose λ."""
         own = scatter(sample.errors, self.prior)
         pooled = replace(self, pooled=pooled_covariance(own, sample.scale))
@@ -94,44 +94,44 @@ class Combiner:
             return replace(pooled, power=1.0)
         return replace(pooled, power=choose_power(sample, pooled.weights(sample)[:, None, None]))
 
-    def weights(self, record: Record) -> Floats:
+    def weights(self, members: MemberForecasts) -> Floats:
         """Shape (series, member), over the members that forecast from the last origin."""
-        allowed = ~np.isnan(record.forecasts[:, -1]).any(axis=1)
+        allowed = ~np.isnan(members.forecasts[:, -1]).any(axis=1)
         allowed &= (self.prior > 0) | ~(allowed & (self.prior > 0)).any(axis=1, keepdims=True)
         prior = (self.prior / self.prior.sum()).clip(1e-9)
         if self.method in ("average", "prior"):
             weights = allowed * (prior if self.method == "prior" else 1.0)
             return ratio(weights, weights.sum(axis=1, keepdims=True), 0.0)
-        own = scatter(record.errors, prior)
+        own = scatter(members.errors, prior)
         if self.method == "optimal_linear":
             return minimum_variance_weights(own.shape + 1e-8 * np.eye(len(prior)), allowed)
         assert self.pooled is not None, "learn comes first"
         covariance = posterior_covariance(own, self.pooled, self.strength)
         return non_negative_weights(covariance + np.diag(RIDGE / len(prior) / prior), allowed)
 
-    def combine(self, record: Record) -> Consensus:
+    def combine(self, members: MemberForecasts) -> Consensus:
         """The consensus at every origin. It is NaN at a past origin that no member forecast."""
         assert self.power is not None, "learn comes first"
-        weights = self.weights(record)
-        values, spread = record.forecasts, weights[:, None, None]
-        forecasts = power_mean(values, spread, self.power, record.shift)
+        weights = self.weights(members)
+        values, spread = members.forecasts, weights[:, None, None]
+        forecasts = power_mean(values, spread, self.power, members.shift)
         if self.lognormal and self.power == 0:
-            factor = lognormal_correction(values, spread, record.actuals, record.shift)
+            factor = lognormal_correction(values, spread, members.actuals, members.shift)
             forecasts *= factor[:, None, None]
         forecasts[:, :-1][np.isnan(values[:, :-1]).all(axis=-1)] = np.nan
-        real = is_feasible(values[:, -1:], spread, self.power, record.shift)
+        real = is_feasible(values[:, -1:], spread, self.power, members.shift)
         return Consensus(forecasts, weights, int((~real).sum()))
 
 
-def choose_power(record: Record, weights: Floats, prior: float = POWER_PRIOR) -> float:
+def choose_power(members: MemberForecasts, weights: Floats, prior: float = POWER_PRIOR) -> float:
     """Eq. 8 over all series, each on its own scale, with a pull toward `prior`."""
     rows = slice(None, None, -(-len(weights) // POWER_SERIES))
-    values, actuals, shift = record.forecasts[rows], record.actuals[rows], record.shift[rows]
+    values, actuals, shift = members.forecasts[rows], members.actuals[rows], members.shift[rows]
     errors = [
         known_mean(squared_errors(values, weights[rows], actuals, power, shift), axis=(1, 2))
         for power in POWERS
     ]
-    scaled = ratio(np.sqrt(errors), record.scale[rows])
+    scaled = ratio(np.sqrt(errors), members.scale[rows])
     losses = filled(known_mean(scaled, axis=1), 0.0) + 1e-9
     penalty = POWER_PENALTY + 0.1 / max(np.isfinite(scaled[0]).sum(), 1)
     return POWERS[np.argmin(losses * (1 + penalty * (np.array(POWERS) - prior) ** 2))]

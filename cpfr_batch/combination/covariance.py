@@ -10,7 +10,7 @@ from cpfr_batch.arrays import Floats, filled, ratio
 
 
 @dataclass(frozen=True)
-class Scatter:
+class ErrorScatter:
     """Each series' own evidence.
 
     Attributes:
@@ -29,7 +29,7 @@ def independent_errors(count: Floats) -> Floats:
     return np.asarray(np.minimum(2 * np.sqrt(count), count))
 
 
-def scatter(errors: Floats, prior: Floats) -> Scatter:
+def scatter(errors: Floats, prior: Floats) -> ErrorScatter:
     """Summarise errors of shape (series, origin, horizon, member), NaN where there is none.
 
     A member with a gap is taken to have made the others' mean error there, so that it neither
@@ -45,10 +45,10 @@ def scatter(errors: Floats, prior: Floats) -> Scatter:
     variance = np.maximum(variance, 1e-4 * products.max(axis=(1, 2)))
     variance = np.where(variance > 1e-18, variance, 0.0)
     evidence = independent_errors(count) * (variance > 0)
-    return Scatter(ratio(products, variance[:, None, None], 0.0), variance, evidence)
+    return ErrorScatter(ratio(products, variance[:, None, None], 0.0), variance, evidence)
 
 
-def pooled_covariance(own: Scatter, scale: Floats) -> Floats:
+def pooled_covariance(own: ErrorScatter, scale: Floats) -> Floats:
     """The prior's mean, shape (member, member).
 
     A series counts by its error over its `scale`, which is how it counts in the RMSSE.
@@ -57,7 +57,7 @@ def pooled_covariance(own: Scatter, scale: Floats) -> Floats:
     return ratio(np.tensordot(importance, own.shape, axes=1), importance.sum(), 0.0)
 
 
-def posterior_covariance(own: Scatter, pooled: Floats, strength: float) -> Floats:
+def posterior_covariance(own: ErrorScatter, pooled: Floats, strength: float) -> Floats:
     """The posterior mean for each series, under a prior worth `strength` observations."""
     share = ratio(own.evidence, own.evidence + strength, 0.0)[:, None, None]
     return share * own.shape + (1 - share) * pooled

@@ -1,4 +1,4 @@
-"""Orders, and what collaborating is worth."""
+"""What collaborating is worth."""
 
 from cpfr_batch.economics.worth import Worth, collaboration_worth
 

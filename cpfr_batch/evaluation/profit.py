@@ -13,14 +13,16 @@ from cpfr_batch.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Party:
+class PartyForecast:
     """Forecasts of shape (series, horizon), and the RMSE known at their origin, by series."""
 
     forecasts: Floats
     past_error: Floats
 
 
-def error_sums(skus: pl.Series, parties: dict[str, Party], actuals: Floats) -> list[pl.DataFrame]:
+def error_sums(
+    skus: pl.Series, parties: dict[str, PartyForecast], actuals: Floats
+) -> list[pl.DataFrame]:
     """Moments of each pair's errors by SKU, over the periods that both forecast."""
     sums = []
     for (name, one), (other, two) in product(parties.items(), repeat=2):
@@ -47,7 +49,11 @@ def accuracies(sums: list[pl.DataFrame]) -> pl.DataFrame:
 
 
 def profit_sums(
-    skus: pl.Series, consensus: Party, parties: dict[str, Party], actuals: Floats, prices: Floats
+    skus: pl.Series,
+    consensus: PartyForecast,
+    parties: dict[str, PartyForecast],
+    actuals: Floats,
+    prices: Floats,
 ) -> list[pl.DataFrame]:
     """The profit of ordering each period once, at a critical fractile, as in the paper's model.
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 
 from cpfr_batch.arrays import Floats
-from cpfr_batch.models.history import History
+from cpfr_batch.decomposition.history import History
 
 
 class UnavailableError(Exception):

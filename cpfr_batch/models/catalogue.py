@@ -10,18 +10,18 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from cpfr_batch.errors import InputError, nearest
-from cpfr_batch.models.arima import Arima
 from cpfr_batch.models.base import Model
-from cpfr_batch.models.damped_trend import DampedTrend
-from cpfr_batch.models.exponential_smoothing import ExponentialSmoothing
-from cpfr_batch.models.gradient_boosting import GradientBoosting
-from cpfr_batch.models.intermittent import Intermittent
-from cpfr_batch.models.moving_average import MovingAverage
-from cpfr_batch.models.neural_network import NeuralNetwork
-from cpfr_batch.models.polynomial_trend import PolynomialTrend
-from cpfr_batch.models.regression import Regression
-from cpfr_batch.models.seasonal import Seasonal
-from cpfr_batch.models.statsmodels_members import StatsmodelsArima, StatsmodelsEts
+from cpfr_batch.models.local.arima import Arima
+from cpfr_batch.models.local.damped_trend import DampedTrend
+from cpfr_batch.models.local.exponential_smoothing import ExponentialSmoothing
+from cpfr_batch.models.local.intermittent import Intermittent
+from cpfr_batch.models.local.moving_average import MovingAverage
+from cpfr_batch.models.local.polynomial_trend import PolynomialTrend
+from cpfr_batch.models.local.regression import Regression
+from cpfr_batch.models.local.seasonal import Seasonal
+from cpfr_batch.models.local.statsmodels_members import StatsmodelsArima, StatsmodelsEts
+from cpfr_batch.models.pooled.gradient_boosting import GradientBoosting
+from cpfr_batch.models.pooled.neural_network import NeuralNetwork
 
 LOCAL: dict[str, type[Model]] = {
     "moving_average": MovingAverage,
@@ -33,13 +33,13 @@ LOCAL: dict[str, type[Model]] = {
     "regression": Regression,
     "seasonal": Seasonal,
 }
-GLOBAL: dict[str, type[Model]] = {"neural_network": NeuralNetwork, "lightgbm": GradientBoosting}
+POOLED: dict[str, type[Model]] = {"neural_network": NeuralNetwork, "lightgbm": GradientBoosting}
 OPTIONAL: dict[str, type[Model]] = {
     "statsmodels_arima": StatsmodelsArima,
     "statsmodels_ets": StatsmodelsEts,
 }
-BUILT_IN = LOCAL | GLOBAL | OPTIONAL
-PRESETS = {"best": [*LOCAL, *GLOBAL], "fast": [*LOCAL]}
+BUILT_IN = LOCAL | POOLED | OPTIONAL
+PRESETS = {"best": [*LOCAL, *POOLED], "fast": [*LOCAL]}
 
 
 def build_model(name: str, parameters: Mapping[str, Any]) -> Model:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpfr_batch.arrays import Bools, Floats, filled, group_mean
+from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model, UnavailableError
-from cpfr_batch.models.history import History
 
 # A forecast this many times the largest sale, after drivers and seasons, is a fault.
 RUNAWAY = 100

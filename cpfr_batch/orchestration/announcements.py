@@ -10,9 +10,9 @@ import polars as pl
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.events import emit_event
 
-from cpfr_batch.pipeline.store import Manifest, RunStore
 from cpfr_batch.report.run_page import worst_exceptions
 from cpfr_batch.report.summary import summary_lines
+from cpfr_batch.store.runs import Manifest, RunStore
 
 PUBLISHED_EVENT = "cpfr.run.published"
 TOP_EXCEPTIONS = 20

@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cpfr_batch.arrays import Floats, filled
-from cpfr_batch.collaboration.corrections import Corrected, combine_and_correct, settle
+from cpfr_batch.collaboration.corrections import CorrectedConsensus, combine_and_correct, settle
 from cpfr_batch.collaboration.decisions import apply_decisions, gather_decisions
 from cpfr_batch.collaboration.exceptions import Raiser
 from cpfr_batch.collaboration.partner_exceptions import (
@@ -19,12 +19,12 @@ from cpfr_batch.collaboration.partner_exceptions import (
 )
 from cpfr_batch.collaboration.series_exceptions import series_exceptions
 from cpfr_batch.combination.blend import Blend
+from cpfr_batch.combination.statistical import Statistical
 from cpfr_batch.pipeline.batch import Batch
 from cpfr_batch.pipeline.learn import Learned
 from cpfr_batch.pipeline.partners import Partners, gather_partners
 from cpfr_batch.pipeline.published import rows_for
-from cpfr_batch.pipeline.statistical import Statistical
-from cpfr_batch.pipeline.store import RunStore
+from cpfr_batch.store.runs import RunStore
 from cpfr_batch.tables.outputs import EXCEPTIONS
 
 SOURCES = ("combined", "set_aside", "rule", "frozen", "override")
@@ -36,7 +36,7 @@ class Collaboration:
 
     partners: Partners
     blend: Blend
-    corrected: Corrected
+    corrected: CorrectedConsensus
 
 
 class Trail:
@@ -68,7 +68,7 @@ def agree(batch: Batch, statistical: Statistical, learned: Learned) -> Agreement
     trail, collaboration = Trail(forecasts[:, -1]), None
     if learned.blender:
         partners = gather_partners(batch, statistical)
-        blend = learned.blender.blend(partners.record)
+        blend = learned.blender.blend(partners.members)
         collaboration = Collaboration(
             partners, blend, combine_and_correct(blend, settings.corrections)
         )
@@ -88,7 +88,7 @@ def _weigh_partners(
     batch: Batch, raiser: Raiser, collaboration: Collaboration, trail: Trail, learned: Learned
 ) -> list[pl.DataFrame]:
     partners, corrected = collaboration.partners, collaboration.corrected
-    now = partners.record.forecasts[:, -1]
+    now = partners.members.forecasts[:, -1]
     plausible = dict(zip(partners.sent, np.moveaxis(now[..., 1:], -1, 0), strict=True))
     set_aside, raised, covered = {}, [], partners.have_covered(batch)
     for index, (name, sent) in enumerate(partners.sent.items()):

@@ -11,9 +11,9 @@ from cpfr_batch.errors import InputError
 from cpfr_batch.pipeline.inputs import open_inputs
 from cpfr_batch.pipeline.replay import for_replay
 from cpfr_batch.pipeline.run import Progress, Runner, no_progress, run
-from cpfr_batch.pipeline.store import Manifest, RunStore
 from cpfr_batch.pipeline.timing import settle_dates
 from cpfr_batch.settings import Settings
+from cpfr_batch.store.runs import Manifest, RunStore
 from cpfr_batch.tables.findings import Findings
 
 MAX_DATES = 4000

@@ -15,18 +15,18 @@ import polars as pl
 
 from cpfr_batch import storage
 from cpfr_batch.errors import InputError
+from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.pipeline.batch import load_batch
 from cpfr_batch.pipeline.prepare import prepare
 from cpfr_batch.pipeline.replay import for_replay
 from cpfr_batch.pipeline.run import Progress, Runner, no_progress, run
 from cpfr_batch.pipeline.scoring import backtest_sums, summarise
-from cpfr_batch.pipeline.store import FORMAT_VERSION, RunStore
-from cpfr_batch.pipeline.work import Work
 from cpfr_batch.report.backtest_page import backtest_page
 from cpfr_batch.settings import Settings
 from cpfr_batch.settings.files import File
 from cpfr_batch.settings.model import MAX_HISTORY, Gates
-from cpfr_batch.tables.grid import Timeline
+from cpfr_batch.store.runs import FORMAT_VERSION, RunStore
+from cpfr_batch.store.work import Work
 
 
 @dataclass(frozen=True)

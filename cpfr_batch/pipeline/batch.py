@@ -9,9 +9,9 @@ import polars as pl
 
 from cpfr_batch import storage
 from cpfr_batch.arrays import Bools, Floats, filled
-from cpfr_batch.models.panel import Panel, choose_origins
-from cpfr_batch.pipeline.work import Job, Work
-from cpfr_batch.tables.events import calendar_events
+from cpfr_batch.decomposition.panel import Panel, choose_origins
+from cpfr_batch.periods.events import calendar_events
+from cpfr_batch.store.work import Job, Work
 from cpfr_batch.tables.findings import Findings
 from cpfr_batch.tables.grid import Grid
 from cpfr_batch.tables.repeats import latest, without_repeats
@@ -42,10 +42,9 @@ class Batch:
     findings: Findings
 
     @property
-    def counts(self) -> Bools:
-        """Which series sell whole numbers."""
-        units = filled(self.panel.units)
-        return np.asarray((units == np.round(units)).all(axis=1))
+    def new(self) -> Bools:
+        """The series that are only in the plan."""
+        return self.grid.series["new"].to_numpy()
 
     @property
     def prices(self) -> Floats:

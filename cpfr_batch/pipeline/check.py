@@ -14,8 +14,8 @@ from cpfr_batch.pipeline.batch import Batch, load_batch
 from cpfr_batch.pipeline.ordering import receipts_due
 from cpfr_batch.pipeline.partners import todays_rows
 from cpfr_batch.pipeline.prepare import prepare
-from cpfr_batch.pipeline.work import Job, Work
 from cpfr_batch.settings import Settings
+from cpfr_batch.store.work import Job, Work
 from cpfr_batch.tables.findings import Findings
 
 

@@ -5,19 +5,21 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
+from cpfr_batch.combination.statistical import Statistical
 from cpfr_batch.pipeline.agreement import SOURCES, Agreement
 from cpfr_batch.pipeline.batch import Batch
-from cpfr_batch.pipeline.statistical import Statistical
-from cpfr_batch.pipeline.uncertainty import Outlook
 from cpfr_batch.tables.grid import Grid
+from cpfr_batch.uncertainty.distributions import Distributions
 
 
 def consensus_tables(
-    batch: Batch, statistical: Statistical, agreement: Agreement, outlook: Outlook
+    batch: Batch, statistical: Statistical, agreement: Agreement, distributions: Distributions
 ) -> dict[str, pl.DataFrame]:
     levels, trail, sku = batch.job.settings.quantile_columns, agreement.trail, batch.panel.sku
-    totals = outlook.totals
-    by_series, by_sku = (part.quantiles(list(levels.values())) for part in (outlook.series, totals))
+    totals = distributions.totals
+    by_series, by_sku = (
+        part.quantiles(list(levels.values())) for part in (distributions.series, totals)
+    )
     consensus = batch.grid.table(
         forecast=trail.forecast,
         **{name: by_series[..., index] for index, name in enumerate(levels)},

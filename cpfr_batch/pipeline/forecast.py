@@ -9,7 +9,8 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from cpfr_batch import storage
-from cpfr_batch.models.history import decompose
+from cpfr_batch.combination.statistical import Statistical, forecast_statistically
+from cpfr_batch.decomposition.history import decompose
 from cpfr_batch.pipeline.agreement import agree
 from cpfr_batch.pipeline.batch import Batch, load_batch
 from cpfr_batch.pipeline.consensus_tables import consensus_tables
@@ -18,9 +19,9 @@ from cpfr_batch.pipeline.learn import Learned
 from cpfr_batch.pipeline.member_tables import member_tables
 from cpfr_batch.pipeline.ordering import order_tables
 from cpfr_batch.pipeline.scoring import Sums, nightly_sums
-from cpfr_batch.pipeline.statistical import Statistical, forecast_statistically
-from cpfr_batch.pipeline.work import Work
+from cpfr_batch.store.work import Work
 from cpfr_batch.tables.findings import Findings
+from cpfr_batch.uncertainty.error_size import SeriesNoise, measure_noise
 
 
 @dataclass(frozen=True)
@@ -52,14 +53,16 @@ def forecast_batch(path: str, index: int) -> None:
 
 
 def _tables(batch: Batch, learned: Learned) -> dict[str, pl.DataFrame]:
-    statistical = _statistical(batch, learned)
+    statistical, noise = _statistical(batch, learned)
     agreement = agree(batch, statistical, learned)
     collaboration = agreement.collaboration
     blend = collaboration.blend if collaboration else None
-    outlook = learned.uncertainty.outlook(batch, statistical, blend, agreement.trail.forecast)
+    distributions = learned.error_models.distributions(
+        agreement.trail.forecast, statistical, blend, noise, batch.panel.sku
+    )
     tables = {
-        **consensus_tables(batch, statistical, agreement, outlook),
-        **member_tables(batch.grid, statistical, collaboration, outlook.past_error),
+        **consensus_tables(batch, statistical, agreement, distributions),
+        **member_tables(batch.grid, statistical, collaboration, distributions.past_error),
         "exceptions": agreement.exceptions,
         "decisions": agreement.decisions,
         "history": history_table(batch, statistical.consensus.forecasts),
@@ -67,17 +70,22 @@ def _tables(batch: Batch, learned: Learned) -> dict[str, pl.DataFrame]:
     if collaboration:
         tables["partners"] = collaboration.partners.snapshot
     if batch.stock is not None:
-        tables |= order_tables(batch, outlook.series, learned.uncertainty.series)
+        tables |= order_tables(batch, distributions.series, learned.error_models.series)
     return tables
 
 
-def _statistical(batch: Batch, learned: Learned) -> Statistical:
+def _statistical(batch: Batch, learned: Learned) -> tuple[Statistical, SeriesNoise]:
     if batch.index == batch.job.sample:
-        statistical: Statistical = batch.work.load("statistical")
+        statistical, noise = batch.work.load("statistical")
     else:
         history, _ = decompose(batch.panel, learned.chain)
-        statistical = forecast_statistically(batch, history, learned.models, learned.combiner)
-    batch.findings.warn(*statistical.warnings)
+        statistical = forecast_statistically(
+            history, learned.models, learned.combiner, new=batch.new, closed=batch.closed
+        )
+        noise = measure_noise(history, statistical)
+    batch.findings.warn(
+        *(f"The model {name} raised {error}." for name, error in statistical.errors.items())
+    )
     infeasible = statistical.consensus.infeasible
     batch.findings.count("forecasts with no real power mean, combined linearly", infeasible)
-    return statistical
+    return statistical, noise

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.errors import InputError
-from cpfr_batch.pipeline.work import Job
-from cpfr_batch.tables.events import public_holidays
+from cpfr_batch.periods.events import public_holidays
+from cpfr_batch.store.work import Job
 from cpfr_batch.tables.findings import Findings
 
 COMPARABLE = 8

@@ -6,8 +6,8 @@ import polars as pl
 
 from cpfr_batch import storage
 from cpfr_batch.errors import InputError
-from cpfr_batch.pipeline.store import RunStore
-from cpfr_batch.pipeline.work import Job, Work
+from cpfr_batch.store.runs import RunStore
+from cpfr_batch.store.work import Job, Work
 
 
 def joined_tables(

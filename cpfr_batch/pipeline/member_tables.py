@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Floats, root_mean_square
+from cpfr_batch.combination.statistical import Statistical
 from cpfr_batch.pipeline.agreement import Collaboration
-from cpfr_batch.pipeline.statistical import Statistical
 from cpfr_batch.tables.grid import Grid
 from cpfr_batch.tables.outputs import MEMBERS, WEIGHTS
 
@@ -19,11 +19,11 @@ def member_tables(
     consensus_error: Floats,
 ) -> dict[str, pl.DataFrame]:
     """`members` and `weights`. A member has rows only where it has a forecast."""
-    names, record = list(statistical.failed), statistical.record
-    values = record.forecasts[:, -1]
+    names, models = list(statistical.failed), statistical.members
+    values = models.forecasts[:, -1]
     weight = np.broadcast_to(statistical.consensus.weights[:, None], values.shape)
     columns = {"forecast": values, "weight": weight}
-    past_error, partner_power = root_mean_square(record.errors), None
+    past_error, partner_power = root_mean_square(models.errors), None
     if collaboration:
         blend, corrected = collaboration.blend, collaboration.corrected
         names, shares = [*names, *collaboration.partners.sent], corrected.weights[..., 1:]
@@ -31,12 +31,12 @@ def member_tables(
         both = {
             "forecast": [values, np.stack([*collaboration.partners.sent.values()], axis=-1)],
             "weight": [weight * (1 - shares.sum(axis=-1, keepdims=True)).clip(0), shares],
-            "adjusted": [blank, blend.record.forecasts[:, -1, :, 1:]],
+            "adjusted": [blank, blend.members.forecasts[:, -1, :, 1:]],
             "without": [blank, corrected.without],
         }
         columns = {name: np.concatenate(parts, axis=-1) for name, parts in both.items()}
         past_error = np.hstack(
-            [past_error, root_mean_square(collaboration.partners.record.errors[..., 1:])]
+            [past_error, root_mean_square(collaboration.partners.members.errors[..., 1:])]
         )
         partner_power = blend.power
     order = np.argsort(names)
@@ -49,7 +49,7 @@ def member_tables(
         series,
         weight=columns["weight"].mean(axis=1)[series, order[rank]],
         past_error=past_error[series, order[rank]],
-        statistical_error=root_mean_square(statistical.consensus.forecasts - record.actuals)[
+        statistical_error=root_mean_square(statistical.consensus.forecasts - models.actuals)[
             series
         ],
         consensus_error=consensus_error[series],

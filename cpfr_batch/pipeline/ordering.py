@@ -6,13 +6,15 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Floats
-from cpfr_batch.combination.quantiles import Demand, ErrorModel
-from cpfr_batch.economics.orders import plan_orders
+from cpfr_batch.orders.quantities import plan_orders
 from cpfr_batch.pipeline.batch import Batch
 from cpfr_batch.tables.schemas import SERIES
+from cpfr_batch.uncertainty.quantiles import DemandDistribution, ErrorModel
 
 
-def order_tables(batch: Batch, demand: Demand, errors: ErrorModel) -> dict[str, pl.DataFrame]:
+def order_tables(
+    batch: Batch, demand: DemandDistribution, errors: ErrorModel
+) -> dict[str, pl.DataFrame]:
     """`orders`, and `no_inventory` for the series that cannot have one."""
     assert batch.stock is not None
     grid, correlation = batch.grid, errors.correlation(batch.grid.shape[1])

@@ -10,8 +10,8 @@ import polars as pl
 
 from cpfr_batch import storage
 from cpfr_batch.errors import InputError
-from cpfr_batch.pipeline.work import SAMPLE, Work
-from cpfr_batch.tables.grid import Timeline
+from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.store.work import SAMPLE, Work
 
 BATCH_CELLS = 1_200_000
 SAMPLE_CELLS = 2_000_000

@@ -10,12 +10,12 @@ import polars as pl
 from cpfr_batch import storage
 from cpfr_batch.arrays import Bools, Floats, filled, group_sum
 from cpfr_batch.collaboration.alignment import PARTNER_KEY, align, in_force, issue_cutoff
-from cpfr_batch.combination.consensus import Record
+from cpfr_batch.combination.consensus import MemberForecasts
+from cpfr_batch.combination.statistical import Statistical
 from cpfr_batch.pipeline.batch import Batch
 from cpfr_batch.pipeline.published import rows_for
-from cpfr_batch.pipeline.statistical import Statistical
-from cpfr_batch.pipeline.store import RunStore
-from cpfr_batch.pipeline.work import partner_table
+from cpfr_batch.store.runs import RunStore
+from cpfr_batch.store.work import partner_table
 from cpfr_batch.tables.outputs import SNAPSHOT
 from cpfr_batch.tables.repeats import without_repeats
 
@@ -29,17 +29,17 @@ class Partners:
 
     Attributes:
         sent: Today's numbers by partner, each of shape (series, horizon).
-        record: The models' consensus and then each partner, at every origin, less absurd numbers.
+        members: The models' consensus and then each partner, at every origin, less absurd numbers.
         snapshot: Today's rows, for later runs' records.
     """
 
     sent: dict[str, Floats]
-    record: Record
+    members: MemberForecasts
     snapshot: pl.DataFrame
 
     def have_covered(self, batch: Batch) -> Bools:
         """Series that a partner has forecast, or whose SKU it forecasts: (series, partner)."""
-        covered = np.asarray(~np.isnan(self.record.forecasts[..., 1:]).all(axis=2))
+        covered = np.asarray(~np.isnan(self.members.forecasts[..., 1:]).all(axis=2))
         sku = batch.panel.sku
         return np.asarray(covered.any(axis=1) | (group_sum(covered[:, -1], sku) > 0)[sku])
 
@@ -69,7 +69,7 @@ def gather_partners(batch: Batch, statistical: Statistical) -> Partners:
     scale = np.where(largest > 0, largest, np.inf)
     values[values > ABSURD * (scale[:, None, None, None] + 1)] = np.nan
     return Partners(
-        sent, replace(statistical.record, forecasts=values), SNAPSHOT.conform(*snapshots)
+        sent, replace(statistical.members, forecasts=values), SNAPSHOT.conform(*snapshots)
     )
 
 

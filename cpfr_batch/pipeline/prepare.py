@@ -12,7 +12,6 @@ from typing import Any
 import polars as pl
 
 from cpfr_batch import storage
-from cpfr_batch.pipeline.earlier import earlier_runs
 from cpfr_batch.pipeline.gates import check_gates
 from cpfr_batch.pipeline.inputs import Inputs, open_inputs
 from cpfr_batch.pipeline.members import build_models
@@ -24,10 +23,11 @@ from cpfr_batch.pipeline.rows import (
     other_tables,
     sales_rows,
 )
-from cpfr_batch.pipeline.store import RunStore
 from cpfr_batch.pipeline.timing import settle_dates
-from cpfr_batch.pipeline.work import SAMPLE, Job, Work
 from cpfr_batch.settings import Settings
+from cpfr_batch.store.earlier import earlier_runs
+from cpfr_batch.store.runs import RunStore
+from cpfr_batch.store.work import SAMPLE, Job, Work
 from cpfr_batch.tables.findings import Findings
 from cpfr_batch.tables.silence import silent_periods
 from cpfr_batch.version import __version__

@@ -16,10 +16,10 @@ from cpfr_batch.pipeline.forecast import Finished, finished_name
 from cpfr_batch.pipeline.joining import joined_tables, skus_held
 from cpfr_batch.pipeline.learn import Learned
 from cpfr_batch.pipeline.scoring import summarise
-from cpfr_batch.pipeline.store import Manifest, RunStore
-from cpfr_batch.pipeline.work import Job, Work
 from cpfr_batch.report.run_page import run_page
 from cpfr_batch.report.worklist import worklist
+from cpfr_batch.store.runs import Manifest, RunStore
+from cpfr_batch.store.work import Job, Work
 from cpfr_batch.version import __version__
 
 

@@ -10,7 +10,7 @@ import polars as pl
 
 from cpfr_batch.arrays import Floats
 from cpfr_batch.pipeline.batch import Batch
-from cpfr_batch.pipeline.store import RunStore
+from cpfr_batch.store.runs import RunStore
 from cpfr_batch.tables.grid import Grid
 
 

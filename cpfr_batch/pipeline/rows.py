@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from cpfr_batch.models.panel import choose_origins
+from cpfr_batch.decomposition.panel import choose_origins
+from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.pipeline.inputs import Inputs
 from cpfr_batch.pipeline.timing import SalesDates
-from cpfr_batch.pipeline.work import partner_table
 from cpfr_batch.settings import Settings
+from cpfr_batch.store.work import partner_table
 from cpfr_batch.tables.findings import Findings
-from cpfr_batch.tables.grid import Timeline
 from cpfr_batch.tables.overrides import decision_rows
 from cpfr_batch.tables.reading import NEGATIVE_UNITS, Table, also_reject
 from cpfr_batch.tables.schemas import ONLY_STORE, SERIES

@@ -10,12 +10,12 @@ from typing import Any, Self, TypeVar
 
 from cpfr_batch.pipeline.forecast import finished_name, forecast_batch
 from cpfr_batch.pipeline.learn import learn
-from cpfr_batch.pipeline.pool import WorkerPool, usable_cores
 from cpfr_batch.pipeline.prepare import prepare
 from cpfr_batch.pipeline.publish import publish
-from cpfr_batch.pipeline.store import Manifest, RunStore
-from cpfr_batch.pipeline.work import Work
 from cpfr_batch.settings import Settings
+from cpfr_batch.store.runs import Manifest, RunStore
+from cpfr_batch.store.work import Work
+from cpfr_batch.workers.pool import WorkerPool, usable_cores
 
 RETRIES = 2
 Result = TypeVar("Result")

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Floats, forward_filled, known_mean
-from cpfr_batch.evaluation.profit import Party, accuracies, error_sums, profit_sums, profits
+from cpfr_batch.evaluation.profit import PartyForecast, accuracies, error_sums, profit_sums, profits
 from cpfr_batch.evaluation.scores import naive_scale, score_sums, scores
 from cpfr_batch.evaluation.value_added import value_added, value_sums
 from cpfr_batch.pipeline.batch import Batch
 from cpfr_batch.pipeline.published import PastRun, past_run
-from cpfr_batch.pipeline.store import RunStore
+from cpfr_batch.store.runs import RunStore
 from cpfr_batch.tables.repeats import latest, without_repeats
 from cpfr_batch.tables.schemas import SERIES
 from cpfr_batch.tables.stock import check_margins
@@ -60,16 +60,18 @@ def _collaboration(runs: list[PastRun], batch: Batch) -> Sums:
         overridden = past.grid.array(past.consensus.filter(source="override"), "forecast")
         sums["value_added"].append(value_sums("overrides", overridden, final, before, past.actuals))
         parties = {
-            "statistical": Party(past.column("statistical"), past.error("statistical_error"))
+            "statistical": PartyForecast(
+                past.column("statistical"), past.error("statistical_error")
+            )
         }
         for name in past.partners:
             rows = past.members.filter(member=name)
             sent, without = (past.grid.array(rows, column) for column in ("forecast", "without"))
             sums["value_added"].append(value_sums(name, sent, before, without, past.actuals))
-            parties[name] = Party(sent, past.error("past_error", member=name))
+            parties[name] = PartyForecast(sent, past.error("past_error", member=name))
         sums["parties"] += error_sums(skus, parties, past.actuals)
         if prices is not None:
-            consensus = Party(final, past.error("consensus_error"))
+            consensus = PartyForecast(final, past.error("consensus_error"))
             sums["profit"] += profit_sums(skus, consensus, parties, past.actuals, prices)
     return sums
 

@@ -10,17 +10,17 @@ import polars as pl
 
 from cpfr_batch.arrays import Ints
 from cpfr_batch.errors import InputError
-from cpfr_batch.settings import Settings
-from cpfr_batch.settings.model import WEEKDAYS
-from cpfr_batch.tables.cycles import (
+from cpfr_batch.periods.calendar import PERIODS, Calendar, Dates
+from cpfr_batch.periods.cycles import (
     fitting_calendar,
     infer_calendar,
     standard_calendar,
     stray_dates,
 )
+from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.settings import Settings
+from cpfr_batch.settings.model import WEEKDAYS
 from cpfr_batch.tables.findings import Findings
-from cpfr_batch.tables.grid import Timeline
-from cpfr_batch.tables.periods import PERIODS, Calendar, Dates
 from cpfr_batch.tables.reading import Table
 
 HISTORY = {"day": 1150, "week": 270, "month": 120}

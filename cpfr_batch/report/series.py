@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cpfr_batch.tables.periods import Calendar
+from cpfr_batch.periods.calendar import Calendar
 from cpfr_batch.tables.schemas import SERIES
 
 # Scans one of a run's tables by name.

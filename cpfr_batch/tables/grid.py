@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,44 +10,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cpfr_batch.arrays import Bools, Floats, Ints
+from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.settings.section import Scope
 from cpfr_batch.tables.findings import Findings
-from cpfr_batch.tables.periods import DAY, Calendar, Dates
 from cpfr_batch.tables.schemas import SERIES
-
-
-@dataclass(frozen=True)
-class Timeline:
-    """When a run happens.
-
-    Attributes:
-        calendar: Numbered from the first period of history.
-        origin: The last period that ended by `as_of`.
-        hides_later: Whether the date was asked for, so that what was issued later is hidden.
-    """
-
-    calendar: Calendar
-    as_of: dt.date
-    origin: int
-    horizon: int
-    hides_later: bool
-
-    @property
-    def today(self) -> dt.date:
-        """The morning on which the run happens."""
-        return self.as_of + DAY
-
-    def horizon_days(self, origin: int) -> tuple[dt.date, dt.date]:
-        """The first and the last day that a forecast from `origin` covers."""
-        return self.calendar.first_day(origin + 1), self.calendar.last_day(origin + self.horizon)
-
-    @property
-    def future(self) -> Ints:
-        return self.origin + np.arange(1, self.horizon + 1)
-
-    @property
-    def dates(self) -> Dates:
-        return self.calendar.label(self.future)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.tables.grid import Timeline
+from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.tables.reading import NEGATIVE_UNITS, Table, also_reject
 
 ACTIONS = ["override", "accept", "withdraw"]

@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.errors import InputError
+from cpfr_batch.periods.calendar import Calendar
+from cpfr_batch.periods.cycles import AGREEMENT, fitting_calendar, infer_calendar
+from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.settings.partners import PartnerFile
-from cpfr_batch.tables.cycles import AGREEMENT, fitting_calendar, infer_calendar
 from cpfr_batch.tables.findings import Findings
-from cpfr_batch.tables.grid import Timeline
-from cpfr_batch.tables.periods import Calendar
 from cpfr_batch.tables.reading import NEGATIVE_UNITS, Table, also_reject
 from cpfr_batch.tables.repeats import without_repeats
 

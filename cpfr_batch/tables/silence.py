@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import ratio
-from cpfr_batch.tables.grid import Timeline
+from cpfr_batch.periods.timeline import Timeline
 
 # With this many rows in a usual period, none at all has a chance of about 1 in 400.
 BUSY_ROWS = 6

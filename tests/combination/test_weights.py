@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import nnls
 from scipy.stats import invwishart
 
-from cpfr_batch.combination.consensus import Combiner, Record
+from cpfr_batch.combination.consensus import Combiner, MemberForecasts
 from cpfr_batch.combination.covariance import posterior_covariance, scatter
 from cpfr_batch.combination.weights import non_negative_weights
 
@@ -13,7 +13,7 @@ def record_with(noise, seed=0, series=200):
     actuals = random.uniform(80, 120, (series, 9, 6))
     forecasts = actuals[..., None] + random.normal(0, noise, (*actuals.shape, len(noise)))
     actuals[:, -1] = np.nan
-    return Record(forecasts, actuals, np.full(series, 100.0), np.full(series, 10.0))
+    return MemberForecasts(forecasts, actuals, np.full(series, 100.0), np.full(series, 10.0))
 
 
 def test_non_negative_weights_match_scipy():
@@ -50,7 +50,7 @@ def test_the_better_member_gets_more_weight_and_a_new_series_gets_the_prior():
 def test_the_power_is_recovered(power):
     forecasts = np.random.default_rng(0).uniform(20, 200, (200, 9, 6, 2))
     actuals = np.mean((forecasts + 10) ** power, axis=-1) ** (1 / power) - 10
-    record = Record(forecasts, actuals, np.full(200, 100.0), np.full(200, 10.0))
+    record = MemberForecasts(forecasts, actuals, np.full(200, 100.0), np.full(200, 10.0))
     assert Combiner("prior", np.ones(2), 60).learn(record).power == power
 
 
@@ -71,6 +71,6 @@ def test_optimal_linear_weights_may_be_negative():
 
 def test_the_lognormal_correction_is_exp_of_half_the_log_variance():
     actuals = np.exp([[[0.2, -0.2], [np.nan, np.nan]]])
-    record = Record(np.ones((1, 2, 2, 1)), actuals, np.zeros(1), np.ones(1))
+    record = MemberForecasts(np.ones((1, 2, 2, 1)), actuals, np.zeros(1), np.ones(1))
     combiner = Combiner("average", np.ones(1), 60, power=0, lognormal=True).learn(record)
     assert combiner.combine(record).forecasts[0, -1] == pytest.approx(np.exp(0.02))

@@ -6,8 +6,8 @@ import pytest
 from scipy.stats import poisson
 
 import cpfr_batch
-from cpfr_batch.economics.policy import Stakes, best_quantity
-from cpfr_batch.economics.stock import PATHS, simulate_shelf
+from cpfr_batch.orders.policy import UnitCosts, best_quantity
+from cpfr_batch.orders.shelf import PATHS, simulate_shelf
 from tests.support import noisy, saved, table, tables, week
 
 FLAT = table({"A": [70] * 30})
@@ -83,7 +83,7 @@ def test_the_best_quantity_is_the_cheapest_in_a_plain_simulation():
             held = (held - sold).clip(0)
         return total.mean()
 
-    best = best_quantity(shelf, Stakes(np.ones(1), np.full(1, 0.2), np.zeros(1)))
+    best = best_quantity(shelf, UnitCosts(np.ones(1), np.full(1, 0.2), np.zeros(1)))
     assert best[0] == min(range(30), key=cost)
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from cpfr_batch.decomposition.history import decompose
 from cpfr_batch.models import Model
 from cpfr_batch.models.catalogue import PRESETS, build_model
 from cpfr_batch.models.ensemble import fit_models, run_models
-from cpfr_batch.models.history import decompose
 from tests.support import forecasts, panel_of, raised, table, tables
 
 

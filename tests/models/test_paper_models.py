@@ -6,14 +6,14 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.holtwinters import SimpleExpSmoothing
 from statsmodels.tsa.stattools import kpss
 
-from cpfr_batch.models import neural_network
-from cpfr_batch.models.arima import Arima, predict
-from cpfr_batch.models.arma import fit_arma, kpss_statistic, needs_differencing
-from cpfr_batch.models.exponential_smoothing import ExponentialSmoothing
-from cpfr_batch.models.global_model import Examples
-from cpfr_batch.models.moving_average import MovingAverage
-from cpfr_batch.models.polynomial_trend import PolynomialTrend
-from cpfr_batch.models.statsmodels_members import StatsmodelsArima, StatsmodelsEts
+from cpfr_batch.models.local.arima import Arima, predict
+from cpfr_batch.models.local.arma import fit_arma, kpss_statistic, needs_differencing
+from cpfr_batch.models.local.exponential_smoothing import ExponentialSmoothing
+from cpfr_batch.models.local.moving_average import MovingAverage
+from cpfr_batch.models.local.polynomial_trend import PolynomialTrend
+from cpfr_batch.models.local.statsmodels_members import StatsmodelsArima, StatsmodelsEts
+from cpfr_batch.models.pooled import neural_network
+from cpfr_batch.models.pooled.base import Examples
 from tests.support import BISCUIT, history_of
 
 PAPER = pl.read_csv(BISCUIT)

@@ -3,12 +3,12 @@ import pytest
 import statsmodels.api as sm
 from statsmodels.tsa.holtwinters import Holt
 
-from cpfr_batch.models.damped_trend import DampedTrend
-from cpfr_batch.models.global_model import Examples
-from cpfr_batch.models.gradient_boosting import GradientBoosting
-from cpfr_batch.models.intermittent import Intermittent
-from cpfr_batch.models.regression import Regression
-from cpfr_batch.models.seasonal import Seasonal
+from cpfr_batch.models.local.damped_trend import DampedTrend
+from cpfr_batch.models.local.intermittent import Intermittent
+from cpfr_batch.models.local.regression import Regression
+from cpfr_batch.models.local.seasonal import Seasonal
+from cpfr_batch.models.pooled.base import Examples
+from cpfr_batch.models.pooled.gradient_boosting import GradientBoosting
 from tests.support import history_of
 
 

@@ -10,7 +10,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from cpfr_batch import storage
-from cpfr_batch.pipeline import exchange, run
+from cpfr_batch.pipeline import run
+from cpfr_batch.store import exchange
 from tests.support import COMMAND, Published, noisy, saved, table, tables, week
 
 SALES = table(noisy(6, stores=10))

@@ -1,0 +1,63 @@
+"""The statistical forecast: every model's forecast of a batch, and their consensus."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpfr_batch.arrays import Bools, Floats, filled, known_mean, lagged
+from cpfr_batch.combination.consensus import Combiner, Consensus, MemberForecasts
+from cpfr_batch.models import History, Model
+from cpfr_batch.models.ensemble import borrow_for_new_series, run_models
+
+
+@dataclass(frozen=True)
+class Statistical:
+    """What the models make of a batch.
+
+    Attributes:
+        failed: The series on which each model failed, by name.
+        errors: The first error that each model raised, by name.
+        combiner: The one that was used, with what it has learned.
+    """
+
+    members: MemberForecasts
+    consensus: Consensus
+    failed: dict[str, Bools]
+    errors: dict[str, str]
+    combiner: Combiner
+
+    @property
+    def tonight(self) -> Floats:
+        """The consensus from the run's origin, shape (series, horizon)."""
+        return self.consensus.forecasts[:, -1]
+
+
+def forecast_statistically(
+    history: History, models: dict[str, Model], combiner: Combiner, *, new: Bools, closed: Bools
+) -> Statistical:
+    """Run the models and combine them. A combiner that has not learned yet learns here.
+
+    Args:
+        history: The batch.
+        models: Fitted, by name.
+        combiner: Weighs them.
+        new: The series that are only in the plan, shape (series,).
+        closed: Where the store is shut, shape (series, period + horizon).
+    """
+    forecasts = run_models(models, history)
+    values = forecasts.values
+    if new.any():
+        values = borrow_for_new_series(values, history, new)
+    # What has never sold, and has no sister store to go by, is forecast at zero.
+    values[(history.seen()[:, -1] == 0) & np.isnan(values[:, -1]).all(axis=(1, 2)), -1] = 0.0
+    values[closed[:, history.targets]] *= 0.0
+    units = history.units
+    level = filled(known_mean(units[:, -4 * history.memory :], axis=1))
+    change = filled(np.sqrt(known_mean((units - lagged(units, 1)) ** 2, axis=1)))
+    members = MemberForecasts(values, history.actuals(), level, np.maximum(change, 0.02 * level))
+    if combiner.pooled is None:
+        combiner = combiner.learn(members)
+    failed = dict(zip(models, forecasts.failed.T, strict=True))
+    return Statistical(members, combiner.combine(members), failed, forecasts.errors, combiner)

@@ -1,0 +1,1 @@
+"""Models that forecast a series from its own past, or from its SKU's."""

@@ -1,0 +1,1 @@
+"""Placing dates in the periods of a run."""

@@ -1,0 +1,1 @@
+"""Keeping runs in an output folder."""

@@ -1,0 +1,91 @@
+"""A run's work folder, through which the stages pass everything to each other."""
+
+from __future__ import annotations
+
+import datetime as dt
+import pickle
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from cpfr_batch import storage
+from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.settings import Settings
+from cpfr_batch.tables.findings import Findings
+
+# The batch that Learn reads: a seeded choice of whole SKUs.
+SAMPLE = -1
+
+
+@dataclass(frozen=True)
+class Job:
+    """What Prepare found out.
+
+    Attributes:
+        batch_sizes: The number of series in each batch.
+        batches: Those to forecast: all, or the ones with a chosen SKU.
+        sample: The batch that Learn reads: SAMPLE, or 0 if that batch is all there is.
+        last_reported: The last period of history that has any sales.
+        earlier_runs: The dates of the runs that this one builds on: the last of each origin.
+        decided_in: The run whose decisions carry over, which may be of this date.
+        inputs: How each table was understood, for the manifest.
+    """
+
+    settings: Settings
+    timeline: Timeline
+    drivers: list[str]
+    batch_sizes: list[int]
+    batches: list[int]
+    sample: int
+    last_reported: int
+    earlier_runs: list[dt.date]
+    decided_in: dt.date | None
+    inputs: dict[str, dict[str, Any]]
+
+
+def partner_table(settings: Settings, name: str) -> str:
+    """What a partner's rows are stored as. Its name is the user's text, and no path."""
+    return f"partner-{sorted(settings.partners).index(name)}"
+
+
+class Work:
+    """The files of a run in progress. Each appears whole, so what is there is finished."""
+
+    def __init__(self, path: str) -> None:
+        self.folder = storage.locate(path)
+
+    def save(self, name: str, value: object) -> None:
+        storage.write_bytes(self.folder / f"{name}.pickle", pickle.dumps(value))
+
+    def load(self, name: str) -> Any:
+        return pickle.loads((self.folder / f"{name}.pickle").read_bytes())
+
+    def has(self, name: str) -> bool:
+        return (self.folder / f"{name}.pickle").exists()
+
+    def job(self) -> Job:
+        job: Job = self.load("job")
+        return job
+
+    def findings(self) -> Findings:
+        findings: Findings = self.load("findings")
+        return findings
+
+    def input_path(self, batch: int, table: str, piece: int) -> Path:
+        return self._inputs(batch, table) / f"{piece:06d}.parquet"
+
+    def input_files(self, batch: int, table: str) -> list[Path]:
+        return [p for p in storage.children(self._inputs(batch, table)) if p.suffix == ".parquet"]
+
+    def read_input(self, batch: int, table: str) -> pl.DataFrame | None:
+        """A batch's rows of a table, or None if it has none."""
+        pieces = [storage.read_parquet(path) for path in self.input_files(batch, table)]
+        return pl.concat(pieces, how="diagonal_relaxed", rechunk=True) if pieces else None
+
+    def part_path(self, batch: int, table: str) -> Path:
+        return self.folder / "parts" / f"{batch:06d}" / f"{table}.parquet"
+
+    def _inputs(self, batch: int, table: str) -> Path:
+        return self.folder / "batches" / ("sample" if batch == SAMPLE else f"{batch:06d}") / table

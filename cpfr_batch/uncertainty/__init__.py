@@ -1,0 +1,1 @@
+"""The distribution of demand about a forecast. Arrays in, arrays out."""

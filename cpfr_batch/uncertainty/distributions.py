@@ -1,0 +1,77 @@
+"""The distributions of demand about the final forecasts, for series and for SKU totals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpfr_batch.arrays import Floats, Ints, group_sum, root_mean_square
+from cpfr_batch.combination.blend import Blend
+from cpfr_batch.combination.power_mean import power_mean, present_weights
+from cpfr_batch.combination.statistical import Statistical
+from cpfr_batch.uncertainty.error_size import ErrorPredictors, SeriesNoise, error_size
+from cpfr_batch.uncertainty.quantiles import DemandDistribution, ErrorModel, fit_error_model
+from cpfr_batch.uncertainty.totals import sku_totals
+
+
+@dataclass(frozen=True)
+class Distributions:
+    """Demand by series and by SKU, and each series' RMSE at the past origins."""
+
+    series: DemandDistribution
+    totals: DemandDistribution
+    past_error: Floats
+
+
+@dataclass(frozen=True)
+class ErrorModels:
+    """What past errors say of a series' errors, and of a SKU total's."""
+
+    series: ErrorModel
+    totals: ErrorModel
+
+    def distributions(
+        self,
+        final: Floats,
+        statistical: Statistical,
+        blend: Blend | None,
+        noise: SeriesNoise,
+        sku: Ints,
+    ) -> Distributions:
+        """The distributions about the `final` forecasts of shape (series, horizon)."""
+        forecasts, predictors = _forecasts_and_predictors(statistical, blend, noise, final)
+        actuals, counts = statistical.members.actuals, noise.counts[:, 0, 0]
+        by_series = self.series.demand(final, predictors, counts)
+        totals, _, total_predictors = sku_totals(
+            forecasts[:, -1:], actuals[:, -1:], by_series.size[:, None], sku
+        )
+        by_sku = self.totals.demand(totals[:, -1], total_predictors, group_sum(~counts, sku) == 0)
+        return Distributions(by_series, by_sku, root_mean_square(forecasts - actuals))
+
+
+def learn_error_models(
+    statistical: Statistical, blend: Blend | None, noise: SeriesNoise, sku: Ints
+) -> ErrorModels:
+    forecasts, predictors = _forecasts_and_predictors(
+        statistical, blend, noise, statistical.tonight
+    )
+    actuals = statistical.members.actuals
+    series = fit_error_model(forecasts, actuals, predictors)
+    size = error_size(predictors, series.coefficients)
+    return ErrorModels(series, fit_error_model(*sku_totals(forecasts, actuals, size, sku)))
+
+
+def _forecasts_and_predictors(
+    statistical: Statistical, blend: Blend | None, noise: SeriesNoise, final: Floats
+) -> tuple[Floats, ErrorPredictors]:
+    """The consensus at every origin, ending in `final`, and what predicts its errors."""
+    forecasts = statistical.consensus.forecasts.copy()
+    models_share: Floats = np.ones(1)
+    if blend:
+        values, weights = blend.members.forecasts, blend.usual_weights()
+        blended = power_mean(values, weights, blend.power, blend.members.shift)
+        forecasts = np.where(np.isnan(forecasts), np.nan, blended)
+        models_share = present_weights(values, weights)[..., 0]
+    forecasts[:, -1] = final
+    return forecasts, noise.predictors(forecasts, models_share)

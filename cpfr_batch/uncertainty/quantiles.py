@@ -1,0 +1,129 @@
+"""The distribution of demand about a forecast, from past errors of series of like noise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from cpfr_batch.arrays import Bools, Floats, filled, ratio
+from cpfr_batch.uncertainty.error_size import ErrorPredictors, error_size, fit_error_size
+
+# Noise is the expected absolute error over the forecast. Shapes are kept at these values of it.
+NOISES = np.array([0.03, 0.08, 0.17, 0.3, 0.5, 0.75, 1.0, 1.3, 1.6, 2.0])
+SCORES = np.linspace(-3.6, 3.6, 145)
+# Each shape starts from a gamma distribution that is worth this many errors.
+PRIOR_STRENGTH = 150.0
+
+
+@dataclass(frozen=True)
+class DemandDistribution:
+    """The distributions of future demand.
+
+    Attributes:
+        mean: Shape (series, horizon).
+        size: The expected absolute error, of the same shape.
+        counts: Which series sell whole numbers, shape (series,).
+        shapes: Errors over `size`, by noise and normal score.
+    """
+
+    mean: Floats
+    size: Floats
+    counts: Bools
+    shapes: Floats
+
+    def at_scores(self, scores: Floats) -> Floats:
+        """Quantiles at normal scores of shape (horizon or 1, draw): (series, horizon, draw)."""
+        by_noise = np.array([np.interp(scores, SCORES, shape) for shape in self.shapes])
+        position = _noise_position(self.mean, self.size)
+        lower = position.astype(int).clip(max=len(NOISES) - 2)
+        step = np.arange(self.mean.shape[1]) % len(scores)
+        share = (position - lower)[..., None]
+        errors = (1 - share) * by_noise[lower, step] + share * by_noise[lower + 1, step]
+        size = np.minimum(self.size, NOISES[-1] * self.mean)
+        demand = (self.mean[..., None] + size[..., None] * errors).clip(0)
+        return np.asarray(np.where(self.counts[:, None, None], np.round(demand), demand))
+
+    def quantiles(self, levels: list[float]) -> Floats:
+        """Shape (series, horizon, level)."""
+        return self.at_scores(np.array([[NormalDist().inv_cdf(level) for level in levels]]))
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """What past errors say about future ones.
+
+    Attributes:
+        coefficients: Of `error_size`.
+        shapes: Errors over their expected size, by noise and normal score.
+        near: The correlation of one forecast's errors in adjacent periods.
+        far: The same for distant periods.
+    """
+
+    coefficients: Floats
+    shapes: Floats
+    near: float
+    far: float
+
+    def demand(
+        self, mean: Floats, predictors: ErrorPredictors, counts: Bools
+    ) -> DemandDistribution:
+        """The distributions about `mean`, the forecast from the last origin."""
+        return DemandDistribution(
+            mean, error_size(predictors, self.coefficients)[:, -1], counts, self.shapes
+        )
+
+    def correlation(self, periods: int) -> Floats:
+        """The correlation of errors across periods, shape (period, period)."""
+        lag = np.abs(np.subtract.outer(np.arange(periods), np.arange(periods)))
+        fading = min((self.near - self.far) / 0.7, 0.98 - self.far) * 0.7**lag
+        return np.where(lag == 0, 1.0, self.far + fading)
+
+
+def fit_error_model(forecasts: Floats, actuals: Floats, predictors: ErrorPredictors) -> ErrorModel:
+    """Learn from past forecasts and actuals, each of shape (series, origin, horizon)."""
+    errors = actuals - forecasts
+    coefficients = fit_error_size(predictors, errors)
+    size = error_size(predictors, coefficients)
+    scaled = ratio(errors, np.where(forecasts > 1e-6, np.minimum(size, NOISES[-1] * forecasts), 0))
+    known = np.isfinite(scaled)
+    order = np.argsort(scaled[known])
+    ranked, position = scaled[known][order], _noise_position(forecasts, size)[known][order]
+    shapes = [
+        _shape(ranked, (1 - np.abs(position - index)).clip(0), noise)
+        for index, noise in enumerate(NOISES)
+    ]
+    near = _correlation(scaled, [1])
+    far = _correlation(scaled, list(range(3, scaled.shape[2])) or [2])
+    return ErrorModel(coefficients, np.array(shapes), near, min(far, near))
+
+
+def _noise_position(mean: Floats, size: Floats) -> Floats:
+    noise = filled(ratio(size, mean), NOISES[-1])
+    return np.interp(noise, NOISES, np.arange(len(NOISES)))
+
+
+def _shape(ranked: Floats, weight: Floats, noise: float) -> Floats:
+    """Weighted quantiles of sorted errors, shrunk toward those of a gamma distribution."""
+    levels = np.array([NormalDist().cdf(score) for score in SCORES])
+    gamma_shape = 1 / (1.25 * noise * (1 + 0.3 * noise**2)) ** 2
+    # Seeded draws: importing scipy for the exact quantiles would cost more than this whole fit.
+    draws = np.sort(np.random.default_rng(0).gamma(gamma_shape, 1 / gamma_shape, 20_000))
+    prior: Floats = (draws[(levels * len(draws)).astype(int)] - 1) / noise
+    if not weight.any():
+        return prior
+    ranked, weight = ranked[weight > 0], weight[weight > 0]
+    own = np.interp(levels, (weight.cumsum() - weight / 2) / weight.sum(), ranked)
+    share = weight.sum() / (weight.sum() + PRIOR_STRENGTH)
+    shape: Floats = share * own + (1 - share) * prior
+    return shape
+
+
+def _correlation(scaled: Floats, lags: list[int]) -> float:
+    """Pooled over series, origins and `lags`, from a prior of 0.15."""
+    errors, known = filled(scaled.clip(-4, 4)), ~np.isnan(scaled)
+    products = sum((errors[..., lag:] * errors[..., :-lag]).sum() for lag in lags)
+    pairs = sum((known[..., lag:] & known[..., :-lag]).sum() for lag in lags)
+    variance = float(ratio((errors**2).sum(), known.sum(), 1.0)) + 1e-9
+    return float(np.clip((products / variance + 0.15 * 50) / (pairs + 50), 0, 0.9))

@@ -1,0 +1,1 @@
+"""The processes that forecast batches on this machine."""
