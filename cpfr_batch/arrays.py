@@ -12,6 +12,9 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
+# A difference this small comes from rounding.
+ROUNDING = 1e-9
+
 
 def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: ArrayLike = np.nan) -> Floats:
     """Divide where the denominator is positive, and take `otherwise` elsewhere."""

@@ -65,10 +65,10 @@ def _tables(sales: Any, horizon: int | None, options: dict[str, Any]) -> dict[st
                 manifest = run(settings, runner)
         except InputError as error:
             raise InputError(str(error).replace(scratch + os.sep, "")) from None
-        files = (folder / "out" / manifest["path"]).glob("*.parquet")
+        files = (folder / "out" / manifest.path).glob("*.parquet")
         tables = {file.stem: storage.read_parquet(file) for file in sorted(files)}
     rejected = tables["rejected"].with_columns(pl.col("file").str.strip_prefix(scratch + os.sep))
-    messages = [message.replace(scratch + os.sep, "") for message in manifest["warnings"]]
+    messages = [message.replace(scratch + os.sep, "") for message in manifest.warnings]
     if rejected.height:
         first = "{} row {}: {}".format(*rejected.row(0))
         messages.append(f"{rejected.height} input rows were rejected. The first is {first}.")

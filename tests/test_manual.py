@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 
 from cpfr_batch.cli.arguments import build_parser
+from cpfr_batch.exceptions.raising import KINDS
 from cpfr_batch.settings import Settings, load_settings
 from cpfr_batch.settings.loading import setting_names
 from cpfr_batch.settings.partners import PartnerFile
-from cpfr_batch.settings.standard import DEFAULT_THRESHOLDS
 from cpfr_batch.synthetic import simulate
 from tests.support import ROOT, forecasts, table, tables
 
@@ -61,7 +61,9 @@ def test_the_settings_page_has_every_key_with_its_default():
 def test_the_documented_thresholds_are_the_defaults():
     text = (ROOT / "docs/collaboration.md").read_text()
     rows = re.findall(r"^\| `(\w+)` \|[^|]*\| ?(\d*) \| (\d+) \|$", text, re.MULTILINE)
-    assert {kind: (float(p or 0), float(u)) for kind, p, u in rows} == DEFAULT_THRESHOLDS
+    assert {kind: (float(p or 0), float(u)) for kind, p, u in rows} == {
+        name: (kind.percent, kind.units) for name, kind in KINDS.items()
+    }
 
 
 @pytest.mark.parametrize("name", ["cpfr", "agreement"])

@@ -6,6 +6,7 @@ import argparse
 import datetime as dt
 from pathlib import Path
 
+from cpfr_batch.catalogue import INPUT_TABLES
 from cpfr_batch.version import __version__
 
 
@@ -129,12 +130,9 @@ def _run_options(parser: argparse.ArgumentParser, *, dated: bool = True) -> None
     if dated:
         add("--as-of", type=_date, metavar="DATE", help="run as on the morning after this day")
     add("--period", choices=["day", "week", "month"], help="sum finer sales to this")
-    add("--plan", metavar="FILE", help="future prices, promotions and other drivers")
     add("--partner", action="append", default=[], metavar="NAME=FILE", help="a partner's forecasts")
-    add("--overrides", metavar="FILE", help="planners' numbers, or a filled-in exceptions.xlsx")
-    add("--inventory", metavar="FILE", help="stock and lead times, to get orders")
-    add("--receipts", metavar="FILE", help="orders that are on their way")
-    add("--prices", metavar="FILE", help="price, wholesale and cost, to measure profit")
+    for table, meaning in INPUT_TABLES.items():
+        add(f"--{table.replace('_', '-')}", metavar="FILE", help=meaning)
     add("--preset", choices=["best", "fast"], help="fast leaves out the models that are trained")
     add("--ignore-gates", action="store_true", help="publish even if the feed looks broken")
     _runner_options(parser, default="prefect if PREFECT_API_URL is set, else local")

@@ -21,7 +21,7 @@ def main(arguments: argparse.Namespace) -> None:
         )
     manifest, scores = result.manifest, result.tables["scores"]
     say(
-        f"Backtest of {manifest['series']:,} series, as of {', '.join(manifest['origins'])}.",
+        f"Backtest of {manifest.series:,} series, as of {', '.join(map(str, manifest.origins))}.",
         "bold",
     )
     overall = scores.filter(pl.col("horizon").is_null()).sort("rmsse", nulls_last=True)
@@ -44,8 +44,8 @@ def main(arguments: argparse.Namespace) -> None:
         if name in result.tables:
             show_frame(title, result.tables[name].filter(pl.col("sku").is_null()).drop("sku"))
     say()
-    if manifest["rejected_rows"]:
-        say(f"Warning: input rows rejected: {manifest['rejected_rows']:,}.", "yellow")
-    for warning in manifest["warnings"]:
+    if manifest.rejected_rows:
+        say(f"Warning: input rows rejected: {manifest.rejected_rows:,}.", "yellow")
+    for warning in manifest.warnings:
         say(f"Warning: {warning}", "yellow")
     say(f"Files, by horizon and by SKU: {settings.out}/backtest")

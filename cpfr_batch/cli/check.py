@@ -6,6 +6,7 @@ import argparse
 
 from cpfr_batch.cli.options import settings_from
 from cpfr_batch.cli.terminal import progress_bar, say, show_frame
+from cpfr_batch.findings import corrections, rejected_rows, warnings
 from cpfr_batch.pipeline.check import check
 
 REJECTS_SHOWN = 10
@@ -23,18 +24,18 @@ def main(arguments: argparse.Namespace) -> None:
     say(f"Horizon: {timeline.dates[0]} to {timeline.dates[-1]}.")
     say(f"Drivers: {', '.join(job.drivers) or 'none'}.")
     for name, table in job.inputs.items():
-        say(f"\n{name}: {table['path']} ({len(table['files'])} file(s))", "bold")
-        say(f"  Columns: {', '.join(table['columns'])}")
-        for guess in table["guesses"]:
+        say(f"\n{name}: {table.path} ({len(table.files)} file(s))", "bold")
+        say(f"  Columns: {', '.join(table.columns)}")
+        for guess in table.guesses:
             say(f"  Understood: {guess}")
         if name in checked.covered:
             say(f"  Covers {checked.covered[name]:,} of {series:,} series.")
-    say("\nGaps and corrections:" if findings.corrections else "\nNo gaps or corrections.", "bold")
-    for what, count in sorted(findings.corrections.items()):
+    say("\nGaps and corrections:" if corrections(findings) else "\nNo gaps or corrections.", "bold")
+    for what, count in corrections(findings).items():
         say(f"  {what}: {count:,}")
-    if (rejected := findings.rejected()).height:
+    if (rejected := rejected_rows(findings)).height:
         show_frame(
             f"Rejected rows: {rejected.height:,}", rejected.head(REJECTS_SHOWN).drop("table")
         )
-    for warning in findings.warnings:
+    for warning in warnings(findings):
         say(f"Warning: {warning}", "yellow")

@@ -12,9 +12,10 @@ import polars as pl
 from cpfr_batch.cli.terminal import say, show_table
 from cpfr_batch.errors import InputError
 from cpfr_batch.evaluation.comparison import Comparison, compare, paper_measures, rank_subsets
+from cpfr_batch.formats.reading import Reader
+from cpfr_batch.formats.schema import NUMBER, Schema
+from cpfr_batch.inputs.columns import KNOWN_DRIVERS, UNITS
 from cpfr_batch.settings.files import File
-from cpfr_batch.tables.reading import Reader
-from cpfr_batch.tables.schemas import Schema
 
 MAX_MEMBERS = 10
 SUBSETS_SHOWN = 30
@@ -57,8 +58,9 @@ def main(arguments: argparse.Namespace) -> None:
 def _read(path: str, actual: str, names: list[str]) -> pl.DataFrame:
     """The actual and then the members, in the rows that have them all."""
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
-        schema = Schema("table", dict.fromkeys([actual, *names], "number"), keeps_names=True)
-        table = Reader(Path(scratch)).open(schema, File(path=path))
+        known = {"units": UNITS, **KNOWN_DRIVERS}
+        schema = Schema({n: known.get(n, NUMBER) for n in (actual, *names)}, keeps_names=True)
+        table = Reader(Path(scratch)).open(schema, File(path=path), "table")
         extras = (
             [] if names else [c for c in table.extras if c.lower().strip("_") not in PERIOD_NAMES]
         )

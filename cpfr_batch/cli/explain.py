@@ -14,9 +14,9 @@ import polars as pl
 from cpfr_batch.cli.terminal import cell, say, show_frame, show_table
 from cpfr_batch.errors import InputError, nearest
 from cpfr_batch.evaluation.diagnostics import Diagnostics, diagnose
+from cpfr_batch.grid import SERIES
 from cpfr_batch.report.series import Tables, history_dates, rows_of, series_details
 from cpfr_batch.store.runs import RunStore
-from cpfr_batch.tables.schemas import SERIES
 
 PERIODS_ACROSS = 6
 
@@ -27,7 +27,7 @@ def main(arguments: argparse.Namespace) -> None:
     chosen = _find_series(tables, arguments.sku, arguments.store)
     rows = {
         name: rows_of(tables, name, chosen).collect()
-        for name in manifest["series_tables"]
+        for name in manifest.series_tables
         if name != "totals"
     }
     details = series_details(tables, manifest, chosen)[0]
@@ -35,7 +35,7 @@ def main(arguments: argparse.Namespace) -> None:
     if arguments.plot:
         from cpfr_batch.report.figures import draw_series
 
-        dates = history_dates(manifest, len(details["units"])), manifest["dates"]
+        dates = history_dates(manifest, len(details["units"])), [*map(str, manifest.dates)]
         draw_series(details, *dates, diagnostics, arguments.plot)
     say(f"SKU {details['sku']} in store {details['store']}, as of {as_of}", "bold")
     show_frame(

@@ -21,5 +21,5 @@ def run_and_tell(settings: Settings) -> None:
         manifest = with_runner(settings, "cpfr-run", lambda runner: run(settings, runner, progress))
     for index, line in enumerate(summary_lines(manifest)):
         say(line, style="yellow" if line.startswith("Warning") else None if index else "bold")
-    if str(latest := RunStore(settings.out).latest()) != manifest["as_of"] and latest:
+    if (latest := RunStore(settings.out).latest()) != manifest.as_of and latest:
         say(f"latest.json still names the run of {latest}.", "yellow")

@@ -1,1 +1,1 @@
-"""Partners, exceptions, corrections and overrides."""
+"""From the statistical forecast to the agreed one."""

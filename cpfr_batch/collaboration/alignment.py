@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Floats, Ints, filled, group_sum, known_mean, ratio
+from cpfr_batch.grid import Grid
+from cpfr_batch.inputs.repeats import latest
+from cpfr_batch.inputs.tables.partners import ROW_KEY
 from cpfr_batch.periods.timeline import Timeline
-from cpfr_batch.tables.grid import Grid
-from cpfr_batch.tables.repeats import latest
 
-PARTNER_KEY = ["item", "store", "start"]
 # A period that a partner's rows cover for less than this share counts as not covered.
 MIN_COVER = 0.5
 
@@ -30,7 +30,7 @@ def in_force(rows: pl.DataFrame, timeline: Timeline, origin: int) -> pl.DataFram
     rows = rows.filter(pl.col("end") >= start, pl.col("start") <= end)
     if origin < timeline.origin:
         rows = rows.filter(pl.col("issued") <= issue_cutoff(timeline, origin))
-    return latest(rows, PARTNER_KEY)
+    return latest(rows, ROW_KEY)
 
 
 def align(
@@ -82,3 +82,11 @@ def _on_our_periods(
     cover = given @ shared / calendar.days(periods)
     covered = cover >= MIN_COVER
     return np.where(covered, ratio(values, cover), np.nan), int((covered & (cover < 1)).sum())
+
+
+def located(rows: pl.DataFrame, grid: Grid) -> pl.DataFrame:
+    """The rows that have a `series`, which for a total over stores is its SKU's first."""
+    firsts = grid.series.with_row_index("first").unique("sku", keep="first").select("sku", "first")
+    rows = grid.numbered(rows).join(firsts, on="sku", how="left", maintain_order="left")
+    series = pl.when(pl.col("store").is_null()).then("first").otherwise("series")
+    return rows.with_columns(series=series.cast(pl.Int64)).drop("first").drop_nulls("series")

@@ -2,30 +2,24 @@
 
 from __future__ import annotations
 
+import datetime as dt
+
 import polars as pl
 
-from cpfr_batch.tables.findings import Findings
-from cpfr_batch.tables.grid import Grid
-from cpfr_batch.tables.outputs import DECISIONS
-from cpfr_batch.tables.repeats import latest, without_repeats
-from cpfr_batch.tables.schemas import KEY, SERIES
+from cpfr_batch.grid import KEY, SERIES
+from cpfr_batch.inputs.repeats import latest
 
-# An accepted exception opens again when its impact has grown by this factor.
+# Judgement: an accepted exception opens again when its impact has grown by this factor.
 GROWTH = 1.25
 _ACTION = pl.col("action")
 
 
 def gather_decisions(
-    stored: pl.DataFrame | None, given: pl.DataFrame | None, grid: Grid, findings: Findings
+    stored: pl.DataFrame, given: pl.DataFrame | None, first_date: dt.date
 ) -> pl.DataFrame:
     """The latest decision on each period and exception. Today's file wins a tie with the store."""
-    rows = [DECISIONS.empty() if stored is None else stored]
-    if given is not None:
-        given = grid.matched(given, "overrides", findings)
-        accepts = given.filter(action="accept")
-        changes = given.filter(_ACTION != "accept")
-        rows += [accepts, without_repeats(changes, KEY, ["action", "units"], "overrides", findings)]
-    every = pl.concat(rows, how="diagonal_relaxed").select(*DECISIONS.columns)
+    rows = [stored] if given is None else [stored, given]
+    every = pl.concat(rows, how="diagonal_relaxed").select(stored.columns)
     every = every.sort("issued", maintain_order=True).with_row_index("order")
     changes = latest(every.filter(_ACTION != "accept"), KEY)
     accepts = latest(every.filter(action="accept"), [*KEY, "id"])
@@ -35,11 +29,11 @@ def gather_decisions(
         last = withdrawals.group_by(key).agg(undone=pl.max("order"))
         accepts = accepts.join(last, on=key, how="left", maintain_order="left")
         accepts = accepts.filter(pl.col("order") > pl.col("undone").fill_null(-1)).drop("undone")
-    return pl.concat([changes.filter(pl.col("date") >= _first_date(grid)), accepts]).drop("order")
+    return pl.concat([changes.filter(pl.col("date") >= first_date), accepts]).drop("order")
 
 
 def apply_decisions(
-    exceptions: pl.DataFrame, decisions: pl.DataFrame, grid: Grid
+    exceptions: pl.DataFrame, decisions: pl.DataFrame, first_date: dt.date
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The exceptions with those decided resolved, and the decisions to keep for the next run."""
     overrides = decisions.filter(action="override")
@@ -63,9 +57,9 @@ def apply_decisions(
         message=pl.concat_str("message", grown, ignore_nulls=True),
     )
     # An exception about a whole series outlasts any one period, and so does its acceptance.
-    lasting = (pl.col("date") >= _first_date(grid)) | pl.col("id").is_in(exceptions["id"].implode())
-    kept = DECISIONS.conform(decisions.filter(_ACTION != "accept"), accepts.filter(lasting))
-    return rows, kept.with_columns(as_of=grid.timeline.as_of)
+    lasting = (pl.col("date") >= first_date) | pl.col("id").is_in(exceptions["id"].implode())
+    kept = [decisions.filter(_ACTION != "accept"), accepts.filter(lasting)]
+    return rows, pl.concat(kept, how="diagonal")
 
 
 def _pinned(accepts: pl.DataFrame, exceptions: pl.DataFrame) -> pl.DataFrame:
@@ -83,7 +77,3 @@ def _signed(what: pl.Expr) -> pl.Expr:
     return pl.concat_str(
         what, " by " + pl.col("author"), ": " + pl.col("reason"), ignore_nulls=True
     )
-
-
-def _first_date(grid: Grid) -> pl.Expr:
-    return pl.lit(grid.timeline.dates[0].item())

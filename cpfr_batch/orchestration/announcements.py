@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import re
 from functools import partial
 
@@ -10,25 +9,26 @@ import polars as pl
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.events import emit_event
 
+from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.report.run_page import worst_exceptions
 from cpfr_batch.report.summary import summary_lines
-from cpfr_batch.store.runs import Manifest, RunStore
+from cpfr_batch.store.runs import RunStore
 
 PUBLISHED_EVENT = "cpfr.run.published"
 TOP_EXCEPTIONS = 20
 
 
 def announce(manifest: Manifest) -> None:
-    out, as_of = manifest["settings"]["out"], dt.date.fromisoformat(manifest["as_of"])
+    out, as_of = manifest.settings["out"], manifest.as_of
     store = RunStore(out)
     emit_event(
         PUBLISHED_EVENT,
         resource={"prefect.resource.id": f"cpfr.run.{as_of}", "cpfr.out": out},
         payload={
             "as_of": str(as_of),
-            "path": f"{out}/{manifest['path']}",
+            "path": f"{out}/{manifest.path}",
             "is_latest": store.latest() == as_of,
-            "counts": manifest["counts"],
+            "counts": manifest.counts.as_json(),
         },
     )
     summary = "\n".join(f"- {_as_text(line)}" for line in summary_lines(manifest))

@@ -14,9 +14,9 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from cpfr_batch.errors import InputError
 from cpfr_batch.orchestration.announcements import announce
+from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.pipeline.forecast import forecast_batch
 from cpfr_batch.pipeline.run import RETRIES, Runner
-from cpfr_batch.store.runs import Manifest
 
 Result = TypeVar("Result")
 RETRY_DELAYS = [2.0, 15.0]

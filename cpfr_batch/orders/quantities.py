@@ -6,12 +6,11 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Floats, filled
+from cpfr_batch.grid import Grid
 from cpfr_batch.orders.policy import UnitCosts, fractile_costs, order_quantity, stated_costs
 from cpfr_batch.orders.shelf import PATHS, correlated_scores, simulate_shelf
 from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.settings.model import Orders
-from cpfr_batch.tables.grid import Grid
-from cpfr_batch.tables.outputs import ORDERS
 from cpfr_batch.uncertainty.quantiles import DemandDistribution
 
 # Series are simulated in blocks of about this many values, which stay in the cache.
@@ -21,12 +20,20 @@ BLOCK_VALUES = 400_000
 def plan_orders(
     grid: Grid,
     stock: pl.DataFrame,
-    receipts: Floats,
+    due: pl.DataFrame | None,
     demand: DemandDistribution,
     correlation: Floats,
     options: Orders,
 ) -> pl.DataFrame:
-    """Order for each row of `stock`, which has `series` and every column of the inventory."""
+    """Order for each row of `stock`, which has `series` and every column of the inventory.
+
+    The receipts that are `due` have `series`, `step` and `units`.
+    """
+    receipts = np.zeros(grid.shape)
+    if due is not None:
+        np.add.at(
+            receipts, (due["series"].to_numpy(), due["step"].to_numpy()), due["units"].to_numpy()
+        )
     scores, blocks = correlated_scores(correlation), []
     # Part of the first period may be over. Its variance shrinks in step with its mean.
     left = np.r_[_share_left(grid.timeline), np.ones(grid.shape[1] - 1)]
@@ -40,7 +47,7 @@ def plan_orders(
         columns = _order(rows, part, scores[:reach], receipts[series], options)
         blocks.append(pl.DataFrame(columns, nan_to_null=True))
     if not blocks:
-        return ORDERS.empty()
+        return stock
     timeline, lead_time = grid.timeline, stock["lead_time"].to_numpy()
     arrival = np.maximum(
         timeline.calendar.start(timeline.origin + 1 + lead_time), np.datetime64(timeline.today)
@@ -48,7 +55,7 @@ def plan_orders(
     dated = stock.with_columns(
         as_of=timeline.as_of, order_date=timeline.today, arrival_date=arrival
     )
-    return ORDERS.conform(dated.with_columns(pl.concat(blocks)))
+    return dated.with_columns(pl.concat(blocks))
 
 
 def _share_left(timeline: Timeline) -> float:

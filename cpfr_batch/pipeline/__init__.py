@@ -1,1 +1,1 @@
-"""The four stages of a run, the local runner, and the run store."""
+"""The wiring of a run's stages."""

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from cpfr_batch.errors import InputError
-from cpfr_batch.pipeline.inputs import open_inputs
+from cpfr_batch.inputs.opening import open_inputs
+from cpfr_batch.inputs.timing import settle_dates
+from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.pipeline.replay import for_replay
 from cpfr_batch.pipeline.run import Progress, Runner, no_progress, run
-from cpfr_batch.pipeline.timing import settle_dates
 from cpfr_batch.settings import Settings
-from cpfr_batch.store.runs import Manifest, RunStore
-from cpfr_batch.tables.findings import Findings
+from cpfr_batch.store.runs import RunStore
 
 MAX_DATES = 4000
 
@@ -59,7 +59,7 @@ def _period_ends(settings: Settings, first: dt.date, last: dt.date) -> list[dt.d
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
         sales = open_inputs(settings, Path(scratch)).sales
         as_of_last = settings.model_copy(update={"as_of": last})
-        calendar = settle_dates(sales, as_of_last, Findings()).timeline.calendar
+        calendar = settle_dates(sales, as_of_last)[0].timeline.calendar
     periods = range(int(calendar.index(first)), calendar.last_ended_by(last) + 1)
     if not periods:
         raise InputError(
@@ -71,5 +71,5 @@ def _period_ends(settings: Settings, first: dt.date, last: dt.date) -> list[dt.d
 def _is_finished(store: RunStore, as_of: dt.date, skus: list[str] | None) -> bool:
     if not store.has(as_of):
         return False
-    held = store.manifest(as_of)["only_skus"]
+    held = store.manifest(as_of).only_skus
     return held is None or (skus is not None and set(skus) <= set(held))

@@ -15,18 +15,22 @@ import polars as pl
 
 from cpfr_batch import storage
 from cpfr_batch.errors import InputError
+from cpfr_batch.evaluation.sums import Sums, accuracy_sums, collaboration_sums, margin_prices
+from cpfr_batch.findings import Caution, Rejection, corrections, rejected_rows, warnings
+from cpfr_batch.outputs.building import summary_tables
+from cpfr_batch.outputs.manifest import FORMAT_VERSION, BacktestManifest
 from cpfr_batch.periods.timeline import Timeline
-from cpfr_batch.pipeline.batch import load_batch
+from cpfr_batch.pipeline.batch import Batch, load_batch
+from cpfr_batch.pipeline.last_night import load_past_run
 from cpfr_batch.pipeline.prepare import prepare
 from cpfr_batch.pipeline.replay import for_replay
 from cpfr_batch.pipeline.run import Progress, Runner, no_progress, run
-from cpfr_batch.pipeline.scoring import backtest_sums, summarise
 from cpfr_batch.report.backtest_page import backtest_page
 from cpfr_batch.settings import Settings
 from cpfr_batch.settings.files import File
 from cpfr_batch.settings.model import MAX_HISTORY, Gates
-from cpfr_batch.store.runs import FORMAT_VERSION, RunStore
-from cpfr_batch.store.work import Work
+from cpfr_batch.store.runs import RunStore
+from cpfr_batch.store.work import INPUT_FINDINGS, JOB, Work
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Backtest:
     """Its tables by name, and a description."""
 
     tables: dict[str, pl.DataFrame]
-    manifest: dict[str, Any]
+    manifest: BacktestManifest
 
 
 def backtest(
@@ -53,37 +57,46 @@ def backtest(
         changes: dict[str, Any] = {"out": f"{scratch}/truth", "history": MAX_HISTORY}
         changes |= {"partners": {}, "overrides": File(), "receipts": File()}
         truth = Work(runner.stage(prepare, settings.model_copy(update=changes)))
-        job, findings = truth.job(), truth.findings()
+        job, findings = truth.load(JOB), truth.load(INPUT_FINDINGS)
         dates = _origin_dates(job.timeline, origins, step or settings.horizon)
         store = RunStore(f"{scratch}/runs")
         for done, as_of in enumerate(dates):
             progress("Origin", done, len(dates))
             changes = {"out": f"{scratch}/runs", "as_of": as_of}
-            findings.warn(*run(replayed.model_copy(update=changes), runner)["warnings"])
-            findings.rejects.append(store.scan(as_of, "rejected").collect())
+            findings += map(Caution, run(replayed.model_copy(update=changes), runner).warnings)
+            findings.append(Rejection(store.scan(as_of, "rejected").collect()))
         progress("Scoring", 0, 1)
         sums = []
-        for batch in (load_batch(truth, index) for index in job.batches):
-            sums.append(backtest_sums(store, batch))
-            findings.add(batch.findings)
-        tables = summarise(sums) | {"rejected": findings.rejected()}
-    manifest = {
-        "format_version": FORMAT_VERSION,
-        "origins": [str(date) for date in dates],
-        "period": job.timeline.calendar.period,
-        "series": sum(job.batch_sizes),
-        "corrections": dict(findings.corrections),
-        "rejected_rows": tables["rejected"].height,
-        "warnings": findings.warnings,
-        "settings": replayed.model_dump(mode="json"),
-    }
+        for index in job.batches:
+            batch, found = load_batch(truth, job, index)
+            sums.append(_sums(store, batch, settings.quantile_columns))
+            findings += found
+        tables = summary_tables(sums) | {"rejected": rejected_rows(findings)}
+    manifest = BacktestManifest(
+        format_version=FORMAT_VERSION,
+        origins=dates,
+        period=job.timeline.calendar.period,
+        series=sum(job.batch_sizes),
+        corrections=corrections(findings),
+        rejected_rows=tables["rejected"].height,
+        warnings=warnings(findings),
+        settings=replayed.model_dump(mode="json"),
+    )
     folder = storage.locate(settings.out) / "backtest"
     storage.remove(folder)
     for name, table in tables.items():
         storage.write_parquet(folder / f"{name}.parquet", table)
-    storage.write_bytes(folder / "manifest.json", json.dumps(manifest, indent=2).encode())
+    storage.write_bytes(folder / "manifest.json", json.dumps(manifest.as_json(), indent=2).encode())
     storage.write_bytes(folder / "report.html", backtest_page(tables, manifest))
     return Backtest(tables, manifest)
+
+
+def _sums(store: RunStore, batch: Batch, levels: dict[str, float]) -> Sums:
+    """Everything, for every run of a store."""
+    runs = [load_past_run(store, as_of, batch.grid, batch.panel.units) for as_of in store.dates()]
+    prices = margin_prices(batch.tables.get("prices"), batch.tables.get("inventory"), batch.grid)
+    scores = [part for past in runs for part in accuracy_sums(past, levels)]
+    return collaboration_sums(runs, prices) | {"scores": scores}
 
 
 @contextmanager

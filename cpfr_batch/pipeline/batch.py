@@ -1,4 +1,4 @@
-"""Loading one batch from the work folder as arrays."""
+"""Loading one batch from the work folder, as plain values."""
 
 from __future__ import annotations
 
@@ -10,36 +10,34 @@ import polars as pl
 from cpfr_batch import storage
 from cpfr_batch.arrays import Bools, Floats, filled
 from cpfr_batch.decomposition.panel import Panel, choose_origins
+from cpfr_batch.findings import Finding
+from cpfr_batch.grid import Grid
+from cpfr_batch.inputs.demand import demand_array, driver_array, out_of_stock
+from cpfr_batch.inputs.opening import RECORDS
+from cpfr_batch.inputs.rows import no_rows
+from cpfr_batch.inputs.silence import silent_cells
+from cpfr_batch.inputs.tables.partners import partner_rows
 from cpfr_batch.periods.events import calendar_events
-from cpfr_batch.store.work import Job, Work
-from cpfr_batch.tables.findings import Findings
-from cpfr_batch.tables.grid import Grid
-from cpfr_batch.tables.repeats import latest, without_repeats
-from cpfr_batch.tables.sales import demand_array, driver_array, out_of_stock
-from cpfr_batch.tables.schemas import KEY, SERIES
-from cpfr_batch.tables.stock import current_stock
+from cpfr_batch.store.work import Job, Work, partner_table
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Some SKUs, with all their stores.
+    """What tonight's inputs say of some SKUs, in all their stores.
 
     Attributes:
         closed: Where a store is shut on that weekday, shape (series, period + horizon).
         out_of_stock: Shape (series, period).
-        stock: The series' rows of the inventory, if the run has one.
-        findings: What has been dropped or corrected in this batch.
+        tables: The rows of each of the INPUT_TABLES that the run has, as its record loads them.
+        partners: Each partner's rows, in the order of their names.
     """
 
-    work: Work
-    index: int
-    job: Job
     grid: Grid
     panel: Panel
     closed: Bools
     out_of_stock: Bools
-    stock: pl.DataFrame | None
-    findings: Findings
+    tables: dict[str, pl.DataFrame]
+    partners: dict[str, pl.DataFrame]
 
     @property
     def new(self) -> Bools:
@@ -51,66 +49,62 @@ class Batch:
         """Shape (series, horizon), and NaN where there is none."""
         unknown = np.full(self.grid.shape, np.nan)
         planned = self.panel.drivers.get("price", unknown)[:, -self.panel.horizon :]
-        if self.stock is None:
+        if "inventory" not in self.tables:
             return planned
-        return filled(planned, self.grid.by_series(self.stock, "price")[:, None])
-
-    def read(self, table: str) -> pl.DataFrame | None:
-        return self.work.read_input(self.index, table)
+        return filled(planned, self.grid.by_series(self.tables["inventory"], "price")[:, None])
 
 
-def load_batch(work: Work, index: int) -> Batch:
-    job, findings = work.job(), Findings()
-    timeline, periods = job.timeline, job.timeline.origin + 1
+def load_batch(work: Work, job: Job, index: int) -> tuple[Batch, list[Finding]]:
+    settings, timeline, periods = job.settings, job.timeline, job.timeline.origin + 1
     series = work.read_input(index, "series")
     assert series is not None
     grid = Grid(series, timeline)
+    tables, findings = _listed_tables(work, job, index, grid)
     sales = _numbered(grid, work.read_input(index, "sales"))
-    plan = _plan(grid, work.read_input(index, "plan"), job.drivers, findings)
-    silent, closed = _silence(work, job, grid)
+    silent, closed = np.zeros((2, series.height, periods + timeline.horizon), bool)
+    if settings.sales.absent == "auto":
+        stores = storage.read_parquet(work.folder / "silent.parquet")
+        silent, closed = silent_cells(stores, grid, job.last_reported)
     empty_shelf = out_of_stock(sales, (series.height, periods))
+    units, found = demand_array(sales, grid, silent[:, :periods], empty_shelf, settings.sales)
+    findings += found
+    drivers, partners = {}, {}
+    for name in job.drivers:
+        drivers[name], unplanned = driver_array(
+            name, sales, tables.get("plan", pl.DataFrame()), grid
+        )
+        findings.append(unplanned)
+    for name in sorted(settings.partners):
+        rows = work.read_input(index, partner_table(settings, name))
+        partners[name], found = partner_rows(name, rows, grid)
+        findings += found
     panel = Panel(
-        units=demand_array(
-            sales, grid, silent[:, :periods], empty_shelf, job.settings.sales, findings
-        ),
+        units=units,
         sku=series["sku"].rle_id().to_numpy().astype(np.int64),
         period=timeline.calendar.period,
         origins=choose_origins(periods, timeline.horizon, timeline.calendar.period),
         horizon=timeline.horizon,
-        drivers={name: driver_array(name, sales, plan, grid, findings) for name in job.drivers},
-        events=calendar_events(timeline, job.settings.country),
+        drivers=drivers,
+        events=calendar_events(timeline, settings.country),
     )
-    stock = None
-    if job.settings.inventory.path:
-        stock = current_stock(work.read_input(index, "inventory"), grid, findings)
-    return Batch(work, index, job, grid, panel, closed, empty_shelf, stock, findings)
+    return Batch(grid, panel, closed, empty_shelf, tables, partners), findings
+
+
+def _listed_tables(
+    work: Work, job: Job, index: int, grid: Grid
+) -> tuple[dict[str, pl.DataFrame], list[Finding]]:
+    tables, findings = {}, []
+    for name, record in RECORDS.items():
+        rows = work.read_input(index, name)
+        if rows is not None or name in job.inputs:
+            tables[name], found = record.load(
+                no_rows(record.schema) if rows is None else rows, grid
+            )
+            findings += found
+    return tables, findings
 
 
 def _numbered(grid: Grid, rows: pl.DataFrame | None) -> pl.DataFrame:
     if rows is None:
         return pl.DataFrame(schema={"series": pl.Int64, "period": pl.Int64, "units": pl.Float64})
     return grid.numbered(rows).drop_nulls("series")
-
-
-def _plan(
-    grid: Grid, rows: pl.DataFrame | None, drivers: list[str], findings: Findings
-) -> pl.DataFrame:
-    if rows is not None:
-        given = [name for name in drivers if name in rows.columns]
-        rows = latest(without_repeats(rows, KEY, given, "plan", findings), KEY)
-        rows = rows.with_columns(period=grid.timeline.calendar.index_of(rows["date"]))
-        return grid.matched(rows, "plan", findings)
-    return _numbered(grid, None)
-
-
-def _silence(work: Work, job: Job, grid: Grid) -> tuple[Bools, Bools]:
-    """Where each series' store did not report, and where it is shut."""
-    silent, closed = np.zeros((2, grid.shape[0], job.timeline.origin + 1 + grid.shape[1]), bool)
-    if job.settings.sales.absent == "auto":
-        stores = grid.series.select(SERIES).with_row_index("series")
-        rows = stores.join(storage.read_parquet(work.folder / "silent.parquet"), on="store")
-        cells = rows["series"].to_numpy(), rows["period"].to_numpy()
-        silent[cells], closed[cells] = True, rows["closed"].to_numpy()
-        # A feed that is late says nothing about any store.
-        silent[:, job.last_reported + 1 :] = True
-    return silent, closed

@@ -8,50 +8,41 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.collaboration.alignment import align, in_force
-from cpfr_batch.pipeline.agreement import current_decisions
+from cpfr_batch.collaboration.alignment import align, in_force, located
+from cpfr_batch.findings import Finding
 from cpfr_batch.pipeline.batch import Batch, load_batch
-from cpfr_batch.pipeline.ordering import receipts_due
-from cpfr_batch.pipeline.partners import todays_rows
 from cpfr_batch.pipeline.prepare import prepare
 from cpfr_batch.settings import Settings
-from cpfr_batch.store.work import Job, Work
-from cpfr_batch.tables.findings import Findings
+from cpfr_batch.store.work import INPUT_FINDINGS, JOB, Job, Work
 
 
 @dataclass(frozen=True)
-class Checked:
+class CheckedInputs:
     """`covered` counts, for each table, the series that it says something about."""
 
     job: Job
-    findings: Findings
+    findings: list[Finding]
     covered: Counter[str]
 
 
-def check(settings: Settings) -> Checked:
+def check(settings: Settings) -> CheckedInputs:
     """Nothing is written to the output folder, and a gate only warns."""
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
         gates = settings.gates.model_copy(update={"force": True})
         work = Work(prepare(settings.model_copy(update={"out": scratch, "gates": gates})))
-        checked = Checked(work.job(), work.findings(), Counter())
-        for index in checked.job.batches:
-            batch = load_batch(work, index)
-            checked.covered.update(_covered(batch))
-            checked.findings.add(batch.findings)
-    return checked
+        job, findings, covered = work.load(JOB), work.load(INPUT_FINDINGS), Counter[str]()
+        for index in job.batches:
+            batch, found = load_batch(work, job, index)
+            covered.update(_covered(batch))
+            findings += found
+    return CheckedInputs(job, findings, covered)
 
 
 def _covered(batch: Batch) -> dict[str, int]:
-    grid, timeline, settings = batch.grid, batch.job.timeline, batch.job.settings
-    covered = {}
-    for name in settings.partners:
-        rows = in_force(todays_rows(batch, name), timeline, timeline.origin)
+    grid, timeline = batch.grid, batch.grid.timeline
+    covered = {name: rows["series"].n_unique() for name, rows in batch.tables.items()}
+    for name, rows in batch.partners.items():
+        rows = in_force(located(rows, grid), timeline, timeline.origin)
         values, _ = align(rows, grid, batch.panel.sku, timeline.origin, np.ones(grid.shape))
         covered[f"partners.{name}"] = int((~np.isnan(values)).any(axis=1).sum())
-    if settings.overrides.path:
-        covered["overrides"] = current_decisions(batch).n_unique(["sku", "store"])
-    if batch.stock is not None:
-        covered["inventory"] = batch.stock.height
-    if settings.receipts.path:
-        covered["receipts"] = int(receipts_due(batch).any(axis=1).sum())
     return covered

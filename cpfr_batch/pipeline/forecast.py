@@ -5,87 +5,110 @@ from __future__ import annotations
 import time
 from dataclasses import dataclass
 
-import polars as pl
 from threadpoolctl import threadpool_limits
 
 from cpfr_batch import storage
 from cpfr_batch.combination.statistical import Statistical, forecast_statistically
 from cpfr_batch.decomposition.history import decompose
+from cpfr_batch.evaluation.sums import Sums, collaboration_sums, margin_prices
+from cpfr_batch.findings import Caution, Correction, Finding
+from cpfr_batch.orders.quantities import plan_orders
+from cpfr_batch.outputs.building import series_tables
+from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.pipeline.agreement import agree
 from cpfr_batch.pipeline.batch import Batch, load_batch
-from cpfr_batch.pipeline.consensus_tables import consensus_tables
-from cpfr_batch.pipeline.history_table import history_table
-from cpfr_batch.pipeline.learn import Learned
-from cpfr_batch.pipeline.member_tables import member_tables
-from cpfr_batch.pipeline.ordering import order_tables
-from cpfr_batch.pipeline.scoring import Sums, nightly_sums
-from cpfr_batch.store.work import Work
-from cpfr_batch.tables.findings import Findings
+from cpfr_batch.pipeline.last_night import LastNight, load_collaborative_runs, load_last_night
+from cpfr_batch.pipeline.learn import LEARNED, SAMPLE_FORECAST, Learned
+from cpfr_batch.settings import Settings
+from cpfr_batch.store.work import JOB, Slot, Work
 from cpfr_batch.uncertainty.error_size import SeriesNoise, measure_noise
 
 
 @dataclass(frozen=True)
-class Finished:
-    """The mark of a finished batch."""
+class FinishedBatch:
+    """The mark that a batch's tables are written, with what Publish needs beside them."""
 
     tables: list[str]
-    findings: Findings
+    findings: list[Finding]
     sums: Sums
     seconds: float
 
 
-def finished_name(index: int) -> str:
-    return f"parts/{index:06d}/finished"
+def finished(index: int) -> Slot[FinishedBatch]:
+    return Slot(f"parts/{index:06d}/finished")
 
 
 def forecast_batch(path: str, index: int) -> None:
     work, started = Work(path), time.perf_counter()
-    batch, learned = load_batch(work, index), work.load("learned")
+    job, learned = work.load(JOB), work.load(LEARNED)
+    batch, findings = load_batch(work, job, index)
+    last_night = load_last_night(job, batch.grid, batch.panel.origins)
     with threadpool_limits(1):
-        tables = _tables(batch, learned)
+        statistical, noise = (
+            work.load(SAMPLE_FORECAST) if index == job.sample else _run_models(batch, learned)
+        )
+        results, found = _results(batch, last_night, statistical, noise, learned, job.settings)
+        tables = series_tables(results)
+    findings += [*_model_findings(statistical), *found]
     for name, table in tables.items():
         storage.write_parquet(work.part_path(index, name), table, lasting=False)
-    sums = nightly_sums(batch)
+    sums = collaboration_sums(
+        load_collaborative_runs(job, batch.grid, batch.panel.units),
+        margin_prices(batch.tables.get("prices"), batch.tables.get("inventory"), batch.grid),
+    )
     work.save(
-        finished_name(index),
-        Finished([*tables], batch.findings, sums, time.perf_counter() - started),
+        finished(index), FinishedBatch([*tables], findings, sums, time.perf_counter() - started)
     )
 
 
-def _tables(batch: Batch, learned: Learned) -> dict[str, pl.DataFrame]:
-    statistical, noise = _statistical(batch, learned)
-    agreement = agree(batch, statistical, learned)
-    collaboration = agreement.collaboration
-    blend = collaboration.blend if collaboration else None
-    distributions = learned.error_models.distributions(
-        agreement.trail.forecast, statistical, blend, noise, batch.panel.sku
+def _run_models(batch: Batch, learned: Learned) -> tuple[Statistical, SeriesNoise]:
+    history, _ = decompose(batch.panel, learned.chain)
+    statistical = forecast_statistically(
+        history, learned.models, learned.combiner, new=batch.new, closed=batch.closed
     )
-    tables = {
-        **consensus_tables(batch, statistical, agreement, distributions),
-        **member_tables(batch.grid, statistical, collaboration, distributions.past_error),
-        "exceptions": agreement.exceptions,
-        "decisions": agreement.decisions,
-        "history": history_table(batch, statistical.consensus.forecasts),
-    }
-    if collaboration:
-        tables["partners"] = collaboration.partners.snapshot
-    if batch.stock is not None:
-        tables |= order_tables(batch, distributions.series, learned.error_models.series)
-    return tables
+    return statistical, measure_noise(history, statistical)
 
 
-def _statistical(batch: Batch, learned: Learned) -> tuple[Statistical, SeriesNoise]:
-    if batch.index == batch.job.sample:
-        statistical, noise = batch.work.load("statistical")
-    else:
-        history, _ = decompose(batch.panel, learned.chain)
-        statistical = forecast_statistically(
-            history, learned.models, learned.combiner, new=batch.new, closed=batch.closed
+def _model_findings(statistical: Statistical) -> list[Finding]:
+    linear = "forecasts with no real power mean, combined linearly"
+    raised = [Caution(f"The model {name} raised {e}.") for name, e in statistical.errors.items()]
+    return [*raised, Correction(linear, statistical.consensus.infeasible)]
+
+
+def _results(
+    batch: Batch,
+    last_night: LastNight,
+    statistical: Statistical,
+    noise: SeriesNoise,
+    learned: Learned,
+    settings: Settings,
+) -> tuple[BatchResults, list[Finding]]:
+    agreement, findings = agree(batch, last_night, statistical, learned, settings)
+    errors, blend = learned.error_models, agreement.weighed.blend if agreement.weighed else None
+    distributions = errors.distributions(
+        agreement.final.forecast, statistical, blend, noise, batch.panel.sku
+    )
+    orders = None
+    if "inventory" in batch.tables:
+        orders = plan_orders(
+            batch.grid,
+            batch.tables["inventory"],
+            batch.tables.get("receipts"),
+            distributions.series,
+            errors.series.correlation(batch.panel.horizon),
+            settings.orders,
         )
-        noise = measure_noise(history, statistical)
-    batch.findings.warn(
-        *(f"The model {name} raised {error}." for name, error in statistical.errors.items())
+    results = BatchResults(
+        grid=batch.grid,
+        panel=batch.panel,
+        out_of_stock=batch.out_of_stock,
+        statistical=statistical,
+        weighed=agreement.weighed,
+        final=agreement.final,
+        distributions=distributions,
+        quantile_levels=settings.quantile_columns,
+        exceptions=agreement.exceptions,
+        decisions=agreement.decisions,
+        orders=orders,
     )
-    infeasible = statistical.consensus.infeasible
-    batch.findings.count("forecasts with no real power mean, combined linearly", infeasible)
-    return statistical, noise
+    return results, findings

@@ -35,7 +35,7 @@ def joined_tables(
 def skus_held(job: Job, store: RunStore) -> list[str] | None:
     """The SKUs that the date will hold once this run is out, or None for all."""
     skus, as_of = job.settings.skus, job.timeline.as_of
-    before = store.manifest(as_of)["only_skus"] if store.has(as_of) else []
+    before = store.manifest(as_of).only_skus if store.has(as_of) else []
     return None if skus is None or before is None else sorted({*skus, *before})
 
 
@@ -44,11 +44,11 @@ def _published_tables(job: Job, store: RunStore) -> dict[str, pl.LazyFrame]:
     if not store.has(as_of):
         return {}
     manifest = store.manifest(as_of)
-    if manifest["dates"] != [str(date) for date in job.timeline.dates]:
+    if manifest.dates != job.timeline.dates.tolist():
         raise InputError(
             f"The run of {as_of} has other periods. Keep its horizon, or run all SKUs."
         )
-    tables = {name: store.scan(as_of, name) for name in manifest["series_tables"]}
+    tables = {name: store.scan(as_of, name) for name in manifest.series_tables}
     if as_of in store.snapshot_dates():
         tables["partners"] = storage.scan_parquet(store.snapshot_path(as_of))
     return tables

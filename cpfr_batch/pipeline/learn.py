@@ -5,23 +5,24 @@ from __future__ import annotations
 import time
 from dataclasses import dataclass
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
-from cpfr_batch.collaboration.exceptions import default_high_impact
+from cpfr_batch.collaboration.partners import gather_partners
 from cpfr_batch.combination.blend import Blender
 from cpfr_batch.combination.consensus import Combiner
-from cpfr_batch.combination.statistical import forecast_statistically
+from cpfr_batch.combination.statistical import Statistical, forecast_statistically
 from cpfr_batch.decomposition.history import ChainPatterns, decompose
 from cpfr_batch.errors import InputError
+from cpfr_batch.exceptions.priority import RECENT_SPAN, default_high_impact
+from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.models import Model
 from cpfr_batch.models.ensemble import fit_models
 from cpfr_batch.pipeline.batch import load_batch
+from cpfr_batch.pipeline.last_night import load_last_night
 from cpfr_batch.pipeline.members import build_blender, build_combiner, build_models
-from cpfr_batch.pipeline.partners import gather_partners
-from cpfr_batch.store.work import SAMPLE, Work
+from cpfr_batch.store.work import JOB, SAMPLE, Slot, Work, seconds_of
 from cpfr_batch.uncertainty.distributions import ErrorModels, learn_error_models
-from cpfr_batch.uncertainty.error_size import measure_noise
+from cpfr_batch.uncertainty.error_size import SeriesNoise, measure_noise
 
 
 @dataclass(frozen=True)
@@ -35,22 +36,27 @@ class Learned:
     partner_coverage: dict[str, float]
     error_models: ErrorModels
     high_impact: float
-    warnings: list[str]
+    findings: list[Finding]
+
+
+LEARNED = Slot[Learned]("learned")
+# Where the sample is the only batch, its models need not run twice.
+SAMPLE_FORECAST = Slot[tuple[Statistical, SeriesNoise]]("statistical")
 
 
 def learn(path: str) -> None:
     work = Work(path)
-    if not work.has("learned"):
+    if not work.has(LEARNED):
         started = time.perf_counter()
         with threadpool_limits(1):
             learned = _learn(work)
-        work.save("learn seconds", time.perf_counter() - started)
-        work.save("learned", learned)
+        work.save(seconds_of("learn"), time.perf_counter() - started)
+        work.save(LEARNED, learned)
 
 
 def _learn(work: Work) -> Learned:
-    sample = load_batch(work, work.job().sample)
-    settings = sample.job.settings
+    job = work.load(JOB)
+    settings, (sample, _) = job.settings, load_batch(work, job, job.sample)
     history, chain = decompose(sample.panel)
     models, warnings = fit_models(build_models(settings), history)
     if not models:
@@ -59,23 +65,23 @@ def _learn(work: Work) -> Learned:
         history, models, build_combiner(settings, models), new=sample.new, closed=sample.closed
     )
     noise = measure_noise(history, statistical)
-    if sample.index != SAMPLE:
-        work.save("statistical", (statistical, noise))
     blender, blend, coverage = None, None, {}
     if settings.partners:
-        partners = gather_partners(sample, statistical)
+        snapshots = load_last_night(job, sample.grid, history.origins).snapshots
+        partners, _ = gather_partners(
+            sample.partners,
+            snapshots,
+            sample.grid,
+            history,
+            statistical.members,
+            statistical.consensus.forecasts,
+        )
         blender = build_blender(settings, len(models)).learn(partners.members, history.targets)
-        blend = blender.blend(partners.members)
-        coverage = {
-            name: float((~np.isnan(sent)).any(axis=1).mean())
-            for name, sent in partners.sent.items()
-        }
-    if sample.index != SAMPLE:
-        warnings += [
-            f"{name} has no forecast for the horizon."
-            for name, share in coverage.items()
-            if not share
-        ]
+        blend, coverage = blender.blend(partners.members), partners.coverage
+    if job.sample != SAMPLE:
+        work.save(SAMPLE_FORECAST, (statistical, noise))
+        warnings += [f"{n} has no forecast for the horizon." for n in coverage if not coverage[n]]
+    recent = history.units[:, -RECENT_SPAN * history.memory :]
     return Learned(
         chain=chain,
         models=models,
@@ -83,10 +89,6 @@ def _learn(work: Work) -> Learned:
         blender=blender,
         partner_coverage=coverage,
         error_models=learn_error_models(statistical, blend, noise, history.sku),
-        high_impact=default_high_impact(
-            statistical.consensus.forecasts[:, -1],
-            history.units[:, -4 * history.memory :],
-            sample.prices,
-        ),
-        warnings=warnings,
+        high_impact=default_high_impact(statistical.tonight, recent, sample.prices),
+        findings=[Caution(warning) for warning in warnings],
     )

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
 
 from cpfr_batch import storage
 from cpfr_batch.errors import InputError
+from cpfr_batch.findings import Finding
+from cpfr_batch.inputs.rows import Chunks
 from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.store.work import SAMPLE, Work
 
@@ -48,10 +49,11 @@ def chosen_batches(skus: pl.DataFrame, chosen: list[str] | None) -> list[int]:
     return rows["batch"].unique().sort().to_list()
 
 
-def deal(work: Work, skus: pl.DataFrame, table: str, chunks: Iterable[pl.DataFrame]) -> None:
+def deal(work: Work, skus: pl.DataFrame, table: str, chunks: Chunks) -> list[Finding]:
     """Write each row to its SKU's batch, and to the sample. Rows of other SKUs are passed over."""
     homes = skus.select("sku", "batch", "sampled")
     buffer: list[pl.DataFrame] = []
+    findings: list[Finding] = []
     piece = 0
 
     def flush() -> None:
@@ -63,10 +65,12 @@ def deal(work: Work, skus: pl.DataFrame, table: str, chunks: Iterable[pl.DataFra
                 path = work.input_path(batch, table, piece)
                 storage.write_parquet(path, part.drop("batch", "sampled"), lasting=False)
 
-    for chunk in chunks:
+    for chunk, found in chunks:
+        findings += found
         buffer.append(chunk.join(homes, on="sku", maintain_order="left"))
         if sum(rows.height for rows in buffer) >= BUFFER_ROWS:
             flush()
             piece += 1
     if buffer:
         flush()
+    return findings

@@ -7,29 +7,27 @@ import json
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from cpfr_batch import storage
-from cpfr_batch.pipeline.gates import check_gates
-from cpfr_batch.pipeline.inputs import Inputs, open_inputs
+from cpfr_batch.decomposition.panel import choose_origins
+from cpfr_batch.findings import Caution, Finding
+from cpfr_batch.inputs.gates import check_gates
+from cpfr_batch.inputs.opening import Inputs, open_inputs
+from cpfr_batch.inputs.rows import usable_chunks, visible
+from cpfr_batch.inputs.silence import silent_periods
+from cpfr_batch.inputs.tables.plan import realised_plan
+from cpfr_batch.inputs.tables.sales import history_chunks, list_series, sales_rows
+from cpfr_batch.inputs.timing import settle_dates
+from cpfr_batch.outputs.manifest import InputDescription
+from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.pipeline.members import build_models
 from cpfr_batch.pipeline.partition import assign_batches, chosen_batches, deal
-from cpfr_batch.pipeline.rows import (
-    BEFORE_HISTORY,
-    history_chunks,
-    list_series,
-    other_tables,
-    sales_rows,
-)
-from cpfr_batch.pipeline.timing import settle_dates
 from cpfr_batch.settings import Settings
 from cpfr_batch.store.earlier import earlier_runs
 from cpfr_batch.store.runs import RunStore
-from cpfr_batch.store.work import SAMPLE, Job, Work
-from cpfr_batch.tables.findings import Findings
-from cpfr_batch.tables.silence import silent_periods
+from cpfr_batch.store.work import INPUT_FINDINGS, JOB, SAMPLE, Job, Work, partner_table, seconds_of
 from cpfr_batch.version import __version__
 
 
@@ -40,36 +38,36 @@ def prepare(settings: Settings) -> str:
     store = RunStore(settings.out)
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
         inputs = open_inputs(settings, Path(scratch))
-        described = inputs.describe()
+        digests = {t.name: {file.name: file.digest() for file in t.files} for t in inputs.tables}
         decisive = settings.model_dump(mode="json", exclude={"runner", "workers", "dask_address"})
-        state = json.dumps([__version__, decisive, described, store.state()], sort_keys=True)
+        state = json.dumps([__version__, decisive, digests, store.state()], sort_keys=True)
         path = store.work_folder(hashlib.sha256(state.encode()).hexdigest()[:16])
         work = Work(path)
-        if not work.has("job"):
+        if not work.has(JOB):
             storage.remove(work.folder)
-            findings = Findings()
-            job = _write_batches(work, settings, inputs, described, findings)
-            work.save("findings", findings)
-            work.save("prepare seconds", time.perf_counter() - started)
-            work.save("job", job)
+            job, findings = _write_batches(work, settings, inputs, digests)
+            work.save(INPUT_FINDINGS, findings)
+            work.save(seconds_of("prepare"), time.perf_counter() - started)
+            work.save(JOB, job)
     return path
 
 
 def _write_batches(
-    work: Work, settings: Settings, inputs: Inputs, described: dict[str, Any], findings: Findings
-) -> Job:
-    dates = settle_dates(inputs.sales, settings, findings)
-    timeline = dates.timeline
-    sales = sales_rows(inputs, dates)
-    series = list_series(inputs, sales, timeline, None if settings.plan.realised else inputs.plan)
+    work: Work, settings: Settings, inputs: Inputs, digests: dict[str, dict[str, str]]
+) -> tuple[Job, list[Finding]]:
+    dates, findings = settle_dates(inputs.sales, settings)
+    timeline, plan = dates.timeline, None if settings.plan.realised else inputs.plan
+    sales = sales_rows(inputs.sales, inputs.extra_drivers, dates)
+    series = list_series(inputs.sales, sales, timeline, plan)
     skus = assign_batches(series, timeline, settings.batch_size)
     sizes = skus.group_by("batch").agg(pl.col("stores").sum()).sort("batch")["stores"].to_list()
-    deal(work, skus, "series", [series])
-    deal(work, skus, "sales", history_chunks(inputs, sales, timeline, findings))
-    for name, chunks in other_tables(settings, inputs, series, timeline, findings):
-        deal(work, skus, name, chunks)
-    findings.warn(*inputs.warnings())
-    earlier, decided_in = earlier_runs(RunStore(settings.out), timeline, findings)
+    deal(work, skus, "series", iter([(series, [])]))
+    in_sales = deal(work, skus, "sales", history_chunks(inputs.sales, sales, timeline))
+    findings += in_sales
+    findings += _deal_listed(work, settings, inputs, series, skus, timeline)
+    findings += _deal_partners(work, settings, inputs, skus, timeline)
+    earlier, decided_in, unused = earlier_runs(RunStore(settings.out), timeline)
+    findings += [*inputs.doubts(), *unused]
     files = [file for batch in range(len(sizes)) for file in work.input_files(batch, "sales")]
     history = storage.scan_parquet(*files)
     storage.write_parquet(work.folder / "silent.parquet", silent_periods(history, series, timeline))
@@ -83,10 +81,61 @@ def _write_batches(
         last_reported=dates.last_reported,
         earlier_runs=earlier,
         decided_in=decided_in,
-        inputs=described,
+        inputs={
+            table.name: InputDescription(
+                path=table.options.path,
+                files=digests[table.name],
+                columns=table.columns,
+                guesses=[guess.text for guess in table.guesses],
+            )
+            for table in inputs.tables
+        },
     )
-    rejected = sum(rows.filter(table="sales").height for rows in findings.rejects)
-    usable = history.select(pl.col("units").count()).collect().item()
-    usable += findings.corrections[BEFORE_HISTORY]
-    check_gates(job, history, rejected / max(rejected + usable, 1), findings)
-    return job
+    findings += check_gates(
+        settings.gates,
+        dates,
+        history,
+        findings=in_sales,
+        series=series.height,
+        country=settings.country,
+    )
+    return job, findings
+
+
+def _deal_listed(
+    work: Work,
+    settings: Settings,
+    inputs: Inputs,
+    series: pl.DataFrame,
+    skus: pl.DataFrame,
+    timeline: Timeline,
+) -> list[Finding]:
+    findings: list[Finding] = []
+    tables = dict(inputs.listed)
+    if settings.plan.realised:
+        tables.pop("plan", None)
+        findings.append(Caution("The realised prices and promotions were taken as the plan."))
+        rows = realised_plan(
+            inputs.sales.scan(inputs.extra_drivers), series, inputs.drivers, timeline
+        )
+        deal(work, skus, "plan", ((chunk, []) for chunk in inputs.sales.chunks(rows)))
+    for name, table in tables.items():
+        findings += deal(work, skus, name, usable_chunks(table, inputs.rows(name, timeline), skus))
+    return findings
+
+
+def _deal_partners(
+    work: Work, settings: Settings, inputs: Inputs, skus: pl.DataFrame, timeline: Timeline
+) -> list[Finding]:
+    findings: list[Finding] = []
+    origins = choose_origins(timeline.origin + 1, timeline.horizon, timeline.calendar.period)
+    start, end = (
+        timeline.horizon_days(int(origins[0]))[0],
+        timeline.horizon_days(timeline.origin)[1],
+    )
+    for name, partner in inputs.partners.items():
+        rows, found = partner.rows(visible(partner.forecasts, timeline), timeline)
+        rows = rows.filter(((pl.col("end") >= start) & (pl.col("start") <= end)).fill_null(True))
+        chunks = usable_chunks(partner.forecasts, rows, skus)
+        findings += found + deal(work, skus, partner_table(settings, name), chunks)
+    return findings

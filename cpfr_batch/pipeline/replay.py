@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from cpfr_batch.errors import InputError
-from cpfr_batch.pipeline.inputs import open_inputs
+from cpfr_batch.inputs.opening import open_inputs
 from cpfr_batch.settings import Settings
 
 
@@ -14,7 +14,7 @@ def for_replay(settings: Settings, *, realise_absent_plan: bool) -> Settings:
     """Refuse tables that describe only today. An undated plan gives way to what happened."""
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
         inputs = open_inputs(settings, Path(scratch))
-        for table in inputs.issued:
+        for table in inputs.about_today:
             if "issued" not in table.columns:
                 raise InputError(
                     f'{table.options.path} has no "issued" column, so it describes today and '

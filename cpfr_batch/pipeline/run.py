@@ -8,13 +8,14 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from typing import Any, Self, TypeVar
 
-from cpfr_batch.pipeline.forecast import finished_name, forecast_batch
+from cpfr_batch.outputs.manifest import Manifest
+from cpfr_batch.pipeline.forecast import finished, forecast_batch
 from cpfr_batch.pipeline.learn import learn
 from cpfr_batch.pipeline.prepare import prepare
 from cpfr_batch.pipeline.publish import publish
 from cpfr_batch.settings import Settings
-from cpfr_batch.store.runs import Manifest, RunStore
-from cpfr_batch.store.work import Work
+from cpfr_batch.store.runs import RunStore
+from cpfr_batch.store.work import JOB, REUSED_BATCHES, Work
 from cpfr_batch.workers.pool import WorkerPool, usable_cores
 
 RETRIES = 2
@@ -76,11 +77,11 @@ def run(settings: Settings, runner: Runner, progress: Progress = no_progress) ->
         progress("Learning", 0, 1)
         runner.stage(learn, path)
         work = Work(path)
-        batches = work.job().batches
+        batches = work.load(JOB).batches
         total = len(batches)
-        pending = [index for index in batches if not work.has(finished_name(index))]
+        pending = [index for index in batches if not work.has(finished(index))]
         reused = total - len(pending)
-        work.save("reused batches", reused)
+        work.save(REUSED_BATCHES, reused)
         progress("Forecasting", reused, total)
         for done, _ in enumerate(runner.batches(path, pending), start=reused + 1):
             progress("Forecasting", done, total)

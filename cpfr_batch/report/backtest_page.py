@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import polars as pl
 
+from cpfr_batch.outputs.manifest import BacktestManifest
 from cpfr_batch.report.pages import records, render_page
 
 
-def backtest_page(tables: dict[str, pl.DataFrame], manifest: dict[str, Any]) -> bytes:
+def backtest_page(tables: dict[str, pl.DataFrame], manifest: BacktestManifest) -> bytes:
     """Tables by SKU are shown in total."""
-    data = {key: manifest[key] for key in ("origins", "period", "series", "warnings")}
+    data = {key: manifest.as_json()[key] for key in ("origins", "period", "series", "warnings")}
     for name in ("scores", "value_added", "parties", "profit"):
         rows = tables.get(name, pl.DataFrame())
         data[name] = records(

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import polars as pl
 
+from cpfr_batch.grid import SERIES
+from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.report.pages import records, render_page
 from cpfr_batch.report.series import Tables, history_dates, series_details
-from cpfr_batch.tables.schemas import SERIES
 
 MAX_SERIES = 400
 MAX_EXCEPTIONS = 3000
@@ -23,8 +22,8 @@ def worst_exceptions(tables: Tables, limit: int) -> pl.DataFrame:
     return tables("exceptions").top_k(limit, by=order).sort(order, descending=True).collect()
 
 
-def run_page(tables: Tables, manifest: dict[str, Any], profit: pl.DataFrame | None) -> bytes:
-    values = 200 + len(manifest["dates"]) * (4 + 3 * len(manifest["partners"]))
+def run_page(tables: Tables, manifest: Manifest, profit: pl.DataFrame | None) -> bytes:
+    values = 200 + len(manifest.dates) * (4 + 3 * len(manifest.partners))
     exceptions = worst_exceptions(tables, MAX_EXCEPTIONS)
     best = tables("history").top_k(BEST_SELLERS, by=["past_actual", *SERIES])
     sellers = best.sort("past_actual", *SERIES, descending=True).select(SERIES).collect()
@@ -48,14 +47,15 @@ def run_page(tables: Tables, manifest: dict[str, Any], profit: pl.DataFrame | No
     )
     ahead = tables("consensus").group_by("date").agg(pl.sum("forecast")).sort("date")
     columns = "series", "date", "kind", "member", "impact", "impact_unit", "priority", "status"
+    described = manifest.as_json()
     data = {
         **{
-            key: manifest[key]
+            key: described[key]
             for key in ("as_of", "period", "dates", "counts", "corrections", "warnings")
         },
-        "partners": list(manifest["partners"]),
-        "partner_records": manifest["partners"],
-        "title": manifest["settings"]["title"],
+        "partners": list(manifest.partners),
+        "partner_records": described["partners"],
+        "title": manifest.settings["title"],
         "history_dates": history_dates(manifest, periods),
         "series": details,
         "exceptions": records(shown.select(*columns, "message", "resolution")),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable
 from typing import Any
@@ -10,8 +9,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cpfr_batch.periods.calendar import Calendar
-from cpfr_batch.tables.schemas import SERIES
+from cpfr_batch.grid import SERIES
+from cpfr_batch.outputs.manifest import Manifest
 
 # Scans one of a run's tables by name.
 Tables = Callable[[str], pl.LazyFrame]
@@ -26,18 +25,14 @@ def rows_of(tables: Tables, name: str, chosen: pl.DataFrame) -> pl.LazyFrame:
     )
 
 
-def history_dates(manifest: dict[str, Any], count: int) -> list[str]:
+def history_dates(manifest: Manifest, count: int) -> list[str]:
     """The dates of the last `count` periods of history."""
-    calendar = manifest["calendar"]
-    periods = Calendar(
-        manifest["period"], dt.date.fromisoformat(calendar["first"]), calendar["marks_end"]
-    )
-    end = manifest["counts"]["periods_of_history"]
-    return [str(date) for date in periods.label(np.arange(end - count, end))]
+    end = manifest.counts.periods_of_history
+    return [str(date) for date in manifest.periods.label(np.arange(end - count, end))]
 
 
 def series_details(
-    tables: Tables, manifest: dict[str, Any], chosen: pl.DataFrame
+    tables: Tables, manifest: Manifest, chosen: pl.DataFrame
 ) -> list[dict[str, Any]]:
     """For each row of `chosen`, in order, what its chart and its weights need."""
 
@@ -62,7 +57,7 @@ def series_details(
     rows = chosen.lazy()
     for part in (history, consensus, weights):
         rows = rows.join(part, on=SERIES, how="left", maintain_order="left")
-    if "orders" in manifest["series_tables"]:
+    if "orders" in manifest.series_tables:
         orders = rows_of(tables, "orders", chosen).select(
             *SERIES, "quantity", "arrival_date", "stockout_chance"
         )
@@ -70,9 +65,9 @@ def series_details(
     lines: dict[tuple[str, str], dict[str, dict[str, float]]] = defaultdict(
         lambda: defaultdict(dict)
     )
-    if manifest["partners"]:
+    if manifest.partners:
         sent = rows_of(tables, "members", chosen).filter(
-            pl.col("member").is_in(list(manifest["partners"]))
+            pl.col("member").is_in(list(manifest.partners))
         )
         for sku, store, member, date, units in (
             sent.select(*SERIES, "member", "date", short("forecast")).collect().rows()

@@ -7,10 +7,10 @@ import io
 import polars as pl
 import xlsxwriter
 
+from cpfr_batch.grid import KEY, SERIES
+from cpfr_batch.inputs.tables.overrides import ACTIONS
 from cpfr_batch.report.run_page import worst_exceptions
 from cpfr_batch.report.series import Tables, rows_of
-from cpfr_batch.tables.overrides import ACTIONS
-from cpfr_batch.tables.schemas import KEY, SERIES
 
 MAX_ROWS = 5000
 WIDTHS = {

@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 import datetime as dt
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
+from cpfr_batch.catalogue import INPUT_TABLES
 from cpfr_batch.settings.files import File, PlanFile, SalesFile
 from cpfr_batch.settings.partners import Corrections, PartnerFile
-from cpfr_batch.settings.section import Amount, Section, Share
+from cpfr_batch.settings.section import Amount, Section, Share, section_of
 from cpfr_batch.settings.standard import Standard
 
 MAX_HORIZON = 400
 MAX_HISTORY = 7500
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 WEEKDAYS = get_args(Weekday)
+
+if TYPE_CHECKING:
+    TableSections = Section
+else:
+    TableSections = section_of(INPUT_TABLES, File)
 
 
 class Models(Section):
@@ -32,6 +38,7 @@ class Combination(Section):
     method: Literal["bayesian", "average", "optimal_linear", "prior"] = "bayesian"
     power: Annotated[float, Field(ge=-100, le=100)] | None = None
     prior_weights: dict[str, Amount] = {}
+    # Judgement: a series has some 15 independent errors, so the pooled ones should lead.
     prior_strength: Amount = 200.0
     lognormal_correction: bool = False
 
@@ -53,7 +60,7 @@ class Gates(Section):
     force: bool = False
 
 
-class Settings(Section):
+class Settings(TableSections):
     """Everything that decides a run."""
 
     out: str = "cpfr-out"
@@ -79,12 +86,7 @@ class Settings(Section):
 
     sales: SalesFile = SalesFile()
     plan: PlanFile = PlanFile()
-
     partners: dict[str, PartnerFile] = {}
-    overrides: File = File()
-    inventory: File = File()
-    receipts: File = File()
-    prices: File = File()
 
     models: Models = Models()
     combination: Combination = Combination()
@@ -92,6 +94,11 @@ class Settings(Section):
     corrections: Corrections = Corrections()
     orders: Orders = Orders()
     gates: Gates = Gates()
+
+    def table(self, name: str) -> File:
+        """The section of one of the INPUT_TABLES."""
+        section: File = getattr(self, name)
+        return section
 
     @property
     def quantile_columns(self) -> dict[str, float]:
@@ -101,7 +108,7 @@ class Settings(Section):
 
     @model_validator(mode="after")
     def _tables_go_together(self) -> Self:
-        if self.receipts.path and not self.inventory.path:
+        if self.table("receipts").path and not self.table("inventory").path:
             raise ValueError("receipts are of use only with stock, so give --inventory too")
         for name, partner in self.partners.items():
             if not partner.path:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from collections.abc import Iterable
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Amount = Annotated[float, Field(ge=0)]
@@ -16,6 +17,12 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
     )
+
+
+def section_of(names: Iterable[str], inner: type[Section]) -> type[Section]:
+    """A base class that has an `inner` section under each name."""
+    fields: dict[str, Any] = {name: (inner, inner()) for name in names}
+    return create_model(f"{inner.__name__}Sections", __base__=Section, **fields)
 
 
 class Scope(Section):

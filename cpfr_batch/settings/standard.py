@@ -2,18 +2,10 @@
 
 from __future__ import annotations
 
-from cpfr_batch.settings.section import Amount, Scope, Section
+from typing import TYPE_CHECKING
 
-DEFAULT_THRESHOLDS = {
-    "partner_gap": (30.0, 10.0),
-    "partner_missing": (0.0, 10.0),
-    "forecast_change": (30.0, 10.0),
-    "forecast_miss": (50.0, 10.0),
-    "bias": (25.0, 20.0),
-    "stopped_selling": (0.0, 5.0),
-    "short_history": (0.0, 0.0),
-    "model_failed": (0.0, 0.0),
-}
+from cpfr_batch.catalogue import EXCEPTION_KINDS
+from cpfr_batch.settings.section import Amount, Scope, Section, section_of
 
 
 class Threshold(Section):
@@ -23,17 +15,12 @@ class Threshold(Section):
     units: Amount | None = None
 
 
-class Thresholds(Section):
-    """A threshold for each kind of exception."""
+# A threshold for each kind of exception.
+if TYPE_CHECKING:
 
-    partner_gap: Threshold = Threshold()
-    partner_missing: Threshold = Threshold()
-    forecast_change: Threshold = Threshold()
-    forecast_miss: Threshold = Threshold()
-    bias: Threshold = Threshold()
-    stopped_selling: Threshold = Threshold()
-    short_history: Threshold = Threshold()
-    model_failed: Threshold = Threshold()
+    class Thresholds(Section): ...
+else:
+    Thresholds = section_of(EXCEPTION_KINDS, Threshold)
 
 
 class Rule(Thresholds, Scope):

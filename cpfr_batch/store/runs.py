@@ -16,12 +16,11 @@ from filelock import FileLock
 
 from cpfr_batch import storage
 from cpfr_batch.errors import InputError
+from cpfr_batch.outputs.manifest import FORMAT_VERSION, Manifest
 from cpfr_batch.store.exchange import CannotExchangeError, move_into_place
 
-FORMAT_VERSION = 1
 # An object store has no lock, so work there counts as crashed only once it is this old.
 ABANDONED_SECONDS = 24 * 3600
-Manifest = dict[str, Any]
 
 
 class RunStore:
@@ -48,10 +47,10 @@ class RunStore:
             raise InputError(
                 f"The run of {as_of} in {self.root} is from a later cpfr-batch. Upgrade."
             )
-        return manifest
+        return Manifest.model_validate(manifest)
 
     def scan(self, as_of: dt.date, table: str) -> pl.LazyFrame:
-        return storage.scan_parquet(self.root / self.manifest(as_of)["path"] / f"{table}.parquet")
+        return storage.scan_parquet(self.root / self.manifest(as_of).path / f"{table}.parquet")
 
     def snapshot_path(self, as_of: dt.date) -> Path:
         return self.root / "partners" / f"{as_of}.parquet"
@@ -61,7 +60,7 @@ class RunStore:
 
     def state(self) -> list[str]:
         """Changes whenever a run is published, since a new run builds on the earlier ones."""
-        return [self.manifest(as_of)["run_id"] for as_of in self.dates()]
+        return [self.manifest(as_of).run_id for as_of in self.dates()]
 
     def work_folder(self, name: str) -> str:
         """The place for a run's work. What crashed runs left beside it is cleared."""
@@ -101,16 +100,11 @@ class RunStore:
 
     def publish(self, staged: Path, manifest: Manifest) -> Manifest:
         """Move a finished folder into place, and then point to it."""
-        manifest = {
-            "format_version": FORMAT_VERSION,
-            **manifest,
-            "path": f"runs/{manifest['as_of']}",
-        }
         try:
             if not storage.is_local(self.root):
                 raise CannotExchangeError
-            _write_json(staged / "manifest.json", manifest)
-            move_into_place(staged, self.root / manifest["path"])
+            _write_json(staged / "manifest.json", manifest.as_json())
+            move_into_place(staged, self.root / manifest.path)
         except CannotExchangeError:
             manifest = self._publish_revision(staged, manifest)
         self.point_to(manifest)
@@ -118,10 +112,8 @@ class RunStore:
 
     def point_to(self, manifest: Manifest) -> None:
         """Make a run the latest, unless a later one is out or it lacks some SKUs."""
-        if not manifest["only_skus"] and manifest["as_of"] >= str(self.latest() or ""):
-            _write_json(
-                self.root / "latest.json", {key: manifest[key] for key in ("as_of", "path")}
-            )
+        if not manifest.only_skus and manifest.as_of >= (self.latest() or dt.date.min):
+            _write_json(self.root / "latest.json", {"as_of": manifest.as_of, "path": manifest.path})
 
     def prune(self, keep: int) -> None:
         """Delete all but the last `keep` runs, and never the latest. Snapshots stay."""
@@ -135,12 +127,12 @@ class RunStore:
 
     def _publish_revision(self, staged: Path, manifest: Manifest) -> Manifest:
         """With no exchange, a run gets a folder that never changes, and `runs/` gets a copy."""
-        revisions = f"revisions/{manifest['as_of']}"
-        manifest = {**manifest, "path": f"{revisions}/{manifest['run_id']}"}
-        _write_json(staged / "manifest.json", manifest)
+        mirror = self.root / manifest.path
+        revision = f"revisions/{manifest.as_of}/{manifest.run_id}"
+        manifest = manifest.model_copy(update={"path": revision})
+        _write_json(staged / "manifest.json", manifest.as_json())
         files = sorted(storage.children(staged), key=lambda file: file.name == "manifest.json")
-        mirror = self.root / "runs" / manifest["as_of"]
-        for folder in (self.root / manifest["path"], mirror):
+        for folder in (self.root / manifest.path, mirror):
             for file in files:
                 storage.copy(file, folder / file.name)
         for stale in storage.children(mirror):

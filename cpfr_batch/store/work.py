@@ -6,17 +6,19 @@ import datetime as dt
 import pickle
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Generic, TypeVar, cast
 
 import polars as pl
 
 from cpfr_batch import storage
+from cpfr_batch.findings import Finding
+from cpfr_batch.outputs.manifest import InputDescription
 from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.settings import Settings
-from cpfr_batch.tables.findings import Findings
 
 # The batch that Learn reads: a seeded choice of whole SKUs.
 SAMPLE = -1
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,23 @@ class Job:
     last_reported: int
     earlier_runs: list[dt.date]
     decided_in: dt.date | None
-    inputs: dict[str, dict[str, Any]]
+    inputs: dict[str, InputDescription]
+
+
+@dataclass(frozen=True)
+class Slot(Generic[Value]):
+    """The name under which one stage leaves a value for a later one."""
+
+    name: str
+
+
+JOB = Slot[Job]("job")
+INPUT_FINDINGS = Slot[list[Finding]]("findings")
+REUSED_BATCHES = Slot[int]("reused batches")
+
+
+def seconds_of(stage: str) -> Slot[float]:
+    return Slot(f"{stage} seconds")
 
 
 def partner_table(settings: Settings, name: str) -> str:
@@ -56,22 +74,14 @@ class Work:
     def __init__(self, path: str) -> None:
         self.folder = storage.locate(path)
 
-    def save(self, name: str, value: object) -> None:
-        storage.write_bytes(self.folder / f"{name}.pickle", pickle.dumps(value))
+    def save(self, slot: Slot[Value], value: Value) -> None:
+        storage.write_bytes(self.folder / f"{slot.name}.pickle", pickle.dumps(value))
 
-    def load(self, name: str) -> Any:
-        return pickle.loads((self.folder / f"{name}.pickle").read_bytes())
+    def load(self, slot: Slot[Value]) -> Value:
+        return cast(Value, pickle.loads((self.folder / f"{slot.name}.pickle").read_bytes()))
 
-    def has(self, name: str) -> bool:
-        return (self.folder / f"{name}.pickle").exists()
-
-    def job(self) -> Job:
-        job: Job = self.load("job")
-        return job
-
-    def findings(self) -> Findings:
-        findings: Findings = self.load("findings")
-        return findings
+    def has(self, slot: Slot[Value]) -> bool:
+        return (self.folder / f"{slot.name}.pickle").exists()
 
     def input_path(self, batch: int, table: str, piece: int) -> Path:
         return self._inputs(batch, table) / f"{piece:06d}.parquet"

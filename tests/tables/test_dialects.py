@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import cpfr_batch
+from cpfr_batch.formats.reading import Reader
+from cpfr_batch.inputs.tables.sales import SCHEMA
 from cpfr_batch.settings.files import File
-from cpfr_batch.tables.reading import Reader
-from cpfr_batch.tables.schemas import SALES
 from tests.support import Published, saved, table, tables, week
 
 CLEAN = {
@@ -133,7 +133,7 @@ def test_random_tables_in_random_dialects_read_back(codes, cents, start, encodin
     rows = table({code: [amount / 100 for amount in cents] for code in codes}, start)
     with tempfile.TemporaryDirectory() as folder:
         text_form(encoding, **dialect)(rows, path := Path(folder, "sales.csv"))
-        read = Reader(Path(folder)).open(SALES, File(path=str(path))).scan().collect()
+        read = Reader(Path(folder)).open(SCHEMA, File(path=str(path)), "sales").scan().collect()
     assert_frame_equal(read.select(rows.columns), rows)
 
 

@@ -1,0 +1,1 @@
+"""Finding what a person should look at."""

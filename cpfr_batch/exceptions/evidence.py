@@ -1,0 +1,73 @@
+"""What the kinds of exception may look at."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpfr_batch.arrays import Bools, Floats
+from cpfr_batch.decomposition.panel import Panel
+
+# A sentence for each cell, or None.
+Words = NDArray[np.object_]
+
+
+@dataclass(frozen=True)
+class PartnerEvidence:
+    """Tonight's partners. Arrays are of shape (series, horizon), and dicts are by partner.
+
+    Attributes:
+        statistical: The models' opinion. NaN for what has never sold.
+        forecast: The consensus with the partners, before any rule.
+        expected: The series that each should forecast, shape (series,).
+        settled: How a rule settled each period.
+    """
+
+    sent: dict[str, Floats]
+    set_aside: dict[str, Bools]
+    expected: dict[str, Bools]
+    statistical: Floats
+    forecast: Floats
+    settled: Words | None = None
+
+
+@dataclass(frozen=True)
+class Revision:
+    """Tonight against the last run. Arrays are of shape (series, horizon).
+
+    Attributes:
+        proposed: Tonight's forecast, before the frozen horizon and the overrides.
+        published: The last run's. NaN where it had none.
+        overrides: The units that stand tonight. NaN where there are none.
+    """
+
+    proposed: Floats
+    published: Floats
+    overrides: Floats
+    frozen_horizon: int = 0
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """One batch, tonight.
+
+    Attributes:
+        panel: Its sales.
+        forecasts: The models' consensus at every origin, shape (series, origin, horizon).
+        failed: The series on which each model failed, by name.
+        partners: None if the run has none.
+        revision: None on the first night.
+    """
+
+    panel: Panel
+    forecasts: Floats
+    failed: dict[str, Bools] = field(default_factory=dict)
+    partners: PartnerEvidence | None = None
+    revision: Revision | None = None
+
+    @property
+    def ahead(self) -> Floats:
+        """The models' forecast for the whole horizon, shape (series,)."""
+        return np.asarray(self.forecasts[:, -1].sum(axis=1))

@@ -1,0 +1,45 @@
+"""A run of zeros that the usual sales make too unlikely."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.arrays import filled, known_mean
+from cpfr_batch.exceptions.evidence import Evidence
+from cpfr_batch.exceptions.kind import Flagged, Kind, amount
+from cpfr_batch.exceptions.limits import Limits
+
+# Judgement: this many periods without a sale are a stop, if their chance is below this.
+MIN_PERIODS, STOP_CHANCE = 3, 0.005
+# Judgement: the usual sales are those of this many memories before the last sale.
+USUAL_SPAN = 4
+
+
+def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+    panel, units = evidence.panel, evidence.panel.units
+    idle = (units[:, ::-1] > 0).argmax(axis=1)
+    age = np.arange(units.shape[1])[::-1] - idle[:, None]
+    before = np.where((age >= 0) & (age < USUAL_SPAN * panel.memory), units, np.nan)
+    seen = (~np.isnan(before)).sum(axis=1)
+    selling = (before > 0).sum(axis=1) / (seen + 1)
+    usual = filled(known_mean(before, axis=1))
+    zeros = ((age < 0) & (units == 0)).sum(axis=1)
+    # Periods that are unknown count too, once they have gone on for long.
+    length = np.where(idle >= panel.memory, idle, zeros)
+    stopped = (
+        (length >= MIN_PERIODS) & ((1 - selling) ** length < STOP_CHANCE) & (idle <= panel.year)
+    )
+    stopped &= limits.exceeded(np.zeros_like(usual), usual * length)
+    message = pl.format(
+        f"No sales for {{}} {panel.period}s, after about {{}} a {panel.period}. "
+        "Is it delisted, out of stock or unreported?",
+        "idle",
+        amount("reference"),
+    )
+    yield Flagged(stopped, message, np.zeros_like(usual), usual, details={"idle": idle})
+
+
+KIND = Kind(find, units=5)

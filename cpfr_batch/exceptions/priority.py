@@ -1,0 +1,38 @@
+"""Ranking an exception by what is at stake."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.arrays import ROUNDING, Floats, filled
+
+# Judgement: a medium priority starts at this share of the high one's impact.
+MEDIUM = 0.2
+# Judgement: a large series is at this quantile of the forecasts, or this many times their mean.
+LARGE_FORECAST, TIMES_THE_MEAN = 0.95, 2
+# Measured: this quantile of recent sales keeps high priority rare on the orange juice data.
+LARGE_SALE = 0.98
+# Judgement: sales are recent for this many memories.
+RECENT_SPAN = 4
+
+
+def default_high_impact(forecasts: Floats, recent: Floats, prices: Floats) -> float:
+    """What a large series sells in a period, from arrays of shape (series, period).
+
+    Recent sales count too: misses come from promotions, which a forecast with no plan lacks.
+    """
+    sold = filled(recent) * filled(prices, 1.0).mean(axis=1, keepdims=True)
+    value = (forecasts * filled(prices, 1.0)).mean(axis=1)
+    large = np.quantile(value, LARGE_FORECAST), np.quantile(sold, LARGE_SALE)
+    return float(max(*large, TIMES_THE_MEAN * value.mean(), ROUNDING))
+
+
+def priority(impact: pl.Expr, high_impact: float) -> pl.Expr:
+    return (
+        pl.when(impact >= high_impact)
+        .then(pl.lit("high"))
+        .when(impact >= MEDIUM * high_impact)
+        .then(pl.lit("medium"))
+        .otherwise(pl.lit("low"))
+    )

@@ -1,0 +1,85 @@
+"""Trying every kind on a batch, under the agreed standard."""
+
+from __future__ import annotations
+
+import hashlib
+from importlib import import_module
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.arrays import Floats, filled
+from cpfr_batch.catalogue import EXCEPTION_KINDS
+from cpfr_batch.exceptions.evidence import Evidence
+from cpfr_batch.exceptions.kind import Flagged, Kind
+from cpfr_batch.exceptions.limits import Limits
+from cpfr_batch.exceptions.priority import priority
+from cpfr_batch.grid import KEY, SERIES, Grid
+from cpfr_batch.settings.standard import Standard
+
+KINDS: dict[str, Kind] = {
+    name: import_module(f"cpfr_batch.exceptions.kinds.{name}").KIND for name in EXCEPTION_KINDS
+}
+
+
+def limits_of(kind: str, standard: Standard, grid: Grid) -> Limits:
+    """The kind's defaults, then the standard's thresholds, then each of its rules."""
+    percent, units = (
+        np.full(grid.shape, float(x)) for x in (KINDS[kind].percent, KINDS[kind].units)
+    )
+    scoped = [(rule, grid.within(rule)) for rule in standard.rules]
+    for section, where in [(standard, np.ones(grid.shape, dtype=bool)), *scoped]:
+        threshold = getattr(section, kind)
+        for limit, value in ((percent, threshold.percent), (units, threshold.units)):
+            if value is not None:
+                limit[where] = value
+    return Limits(percent, units)
+
+
+def raise_exceptions(
+    evidence: Evidence, grid: Grid, standard: Standard, prices: Floats, default_high_impact: float
+) -> pl.DataFrame:
+    """Every exception of a batch. `prices` are (series, horizon), and NaN where unknown."""
+    raised = pl.concat(
+        _rows(name, flagged, grid, prices)
+        for name, kind in KINDS.items()
+        for flagged in kind.find(evidence, limits_of(name, standard, grid))
+    )
+    for name, kind in KINDS.items():
+        if kind.explained_by:
+            explained = pl.col("kind").is_in(kind.explained_by).any().over(SERIES)
+            raised = raised.filter(~explained | (pl.col("kind") != name))
+    high = default_high_impact if standard.high_impact is None else standard.high_impact
+    raised = raised.with_columns(priority=priority(pl.col("impact"), high))
+    return raised.sort(*KEY, "kind", "member", "against")
+
+
+def _rows(kind: str, flagged: Flagged, grid: Grid, prices: Floats) -> pl.DataFrame:
+    cells, by_period = np.nonzero(flagged.where), flagged.where.ndim == 2
+    series, step = cells[0], cells[1] if by_period else np.zeros_like(cells[0])
+    value, reference, price = flagged.value[cells], flagged.reference[cells], prices[series, step]
+    at_stake = np.abs(value - reference) if flagged.at_stake is None else flagged.at_stake[cells]
+    details = {name: values[cells] for name, values in flagged.details.items()}
+    settled = (
+        [None] * len(step) if flagged.resolution is None else flagged.resolution[cells].tolist()
+    )
+    rows = grid.rows(series, step, value=value, reference=reference, **details).select(
+        *("as_of", *KEY),
+        pl.col("value", "reference").cast(pl.Float64),
+        kind=pl.lit(kind),
+        member=pl.lit(flagged.member, pl.String),
+        against=pl.lit(flagged.against, pl.String),
+        impact=pl.Series(at_stake * filled(price, 1.0), nan_to_null=True),
+        impact_unit=pl.Series(["money", "units"]).gather(np.isnan(price) * 1),
+        resolution=pl.Series(settled, dtype=pl.String),
+        message=flagged.message,
+    )
+    return rows.with_columns(id=_ids(rows, dated=by_period))
+
+
+def _ids(rows: pl.DataFrame, *, dated: bool) -> pl.Series:
+    """A digest of what an exception is about, so that it is the same tomorrow."""
+    about = rows.select("kind", "sku", "store", "member", "against", *["date"] * dated)
+    texts = about.select(pl.concat_str(pl.all().cast(pl.String).fill_null(""), separator="\x1f"))
+    digests = (hashlib.blake2b(text.encode(), digest_size=8) for text in texts.to_series())
+    return pl.Series([f"X{digest.hexdigest()}" for digest in digests], dtype=pl.String)

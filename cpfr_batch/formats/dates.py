@@ -1,0 +1,205 @@
+"""Reading a column of dates. The whole column decides how, and a doubt is an error."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+
+import polars as pl
+
+from cpfr_batch.errors import InputError
+from cpfr_batch.formats.cells import TYPED
+from cpfr_batch.formats.date_text import FIRST_YEAR, LAST_YEAR, meanings
+
+MAX_DISTINCT = 100_000
+_OFFSET = r"(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)"
+_CLOCK = rf"(?i)[T\s,]+(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)?\s*([ap]m)?\s*{_OFFSET}?$"
+
+
+@dataclass(frozen=True)
+class DateColumn:
+    """A column's dates as an expression, the period that its labels name, and what was guessed."""
+
+    value: pl.Expr
+    period: str | None = None
+    guess: str | None = None
+
+
+@dataclass(frozen=True)
+class DateReader:
+    """Reads one column.
+
+    Attributes:
+        where: The file and the column, for messages.
+        section: The table's section of the settings.
+        labels: The user's own calendar.
+        is_weekly: Whether the header speaks of weeks, so that 2024-05 is no month.
+    """
+
+    where: str
+    section: str
+    date_format: str | None
+    timezone: str | None
+    labels: dict[str, dt.date]
+    is_weekly: bool
+
+    def read(self, rows: pl.LazyFrame, name: str) -> DateColumn:
+        kind, column = rows.collect_schema()[name], pl.col(name)
+        if kind == pl.Date:
+            return DateColumn(
+                pl.when(column.dt.year().is_between(FIRST_YEAR, LAST_YEAR)).then(column)
+            )
+        if isinstance(kind, pl.Datetime):
+            return self._stamps(rows, column, kind.time_zone)
+        text = column.cast(pl.String).str.strip_chars(TYPED + " ")
+        day = (
+            text if self.date_format and "%H" in self.date_format else text.str.replace(_CLOCK, "")
+        )
+        counts = rows.group_by(day.alias("day")).len().drop_nulls().head(MAX_DISTINCT + 1).collect()
+        if counts.height > MAX_DISTINCT:
+            raise InputError(
+                f"{self.where} has over {MAX_DISTINCT:,} different values. Is it dates?"
+            )
+        dates, period, guess = self._decide(dict(counts.sort("day").rows()))
+        value = (
+            day.replace_strict(dates, default=None, return_dtype=pl.Date)
+            if dates
+            else pl.lit(None, pl.Date)
+        )
+        if not rows.select(text.str.contains(rf":\d\d.*{_OFFSET}$").any()).collect().item():
+            return DateColumn(value, period, guess)
+        return self._with_offsets(rows, value, text.str.extract_groups(_CLOCK).struct)
+
+    def _stamps(self, rows: pl.LazyFrame, stamps: pl.Expr, zone: str | None) -> DateColumn:
+        at_midnight = stamps.dt.time() == dt.time()
+        if zone is None or rows.select(at_midnight.all()).collect().item():
+            return DateColumn(stamps.dt.date(), guess=zone and "stamps at midnight are plain dates")
+        if not self.timezone and zone in ("UTC", "Etc/UTC"):
+            raise InputError(
+                f"{self.where} has times in UTC, whose day depends on where you trade. "
+                'Set timezone, such as "America/New_York".'
+            )
+        return DateColumn(stamps.dt.convert_time_zone(self.timezone or zone).dt.date())
+
+    def _with_offsets(
+        self, rows: pl.LazyFrame, day: pl.Expr, clock: pl.expr.struct.ExprStructNameSpace
+    ) -> DateColumn:
+        hour, minute, half = (
+            clock[0].cast(pl.Int64),
+            clock[1].cast(pl.Int64),
+            clock[2].str.to_lowercase(),
+        )
+        hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "pm"))
+        digits = clock[3].str.replace_all(r"\D", "").str.pad_end(4, "0").cast(pl.Int64)
+        offset = (digits // 100 * 60 + digits % 100) * (1 - 2 * clock[3].str.starts_with("-"))
+        facts = rows.select(local=(offset != 0).any(), dated=(hour + minute == 0).all()).collect()
+        if facts["dated"][0] or (facts["local"][0] and not self.timezone):
+            return DateColumn(day, guess="time stamps belong to the day that they show")
+        utc = day.cast(pl.Datetime) + pl.duration(minutes=60 * hour + minute - offset)
+        return DateColumn(
+            pl.coalesce(self._stamps(rows, utc.dt.replace_time_zone("UTC"), "UTC").value, day)
+        )
+
+    def _decide(
+        self, counts: dict[str, int]
+    ) -> tuple[dict[str, dt.date | None], str | None, str | None]:
+        """Each text's date, the period that they name, and the guess."""
+        if self.labels:
+            return {text: self.labels.get(text.removesuffix(".0")) for text in counts}, None, None
+        if self.date_format:
+            monthly = not any(code in self.date_format for code in ("%d", "%j", "%V", "%W", "%U"))
+            return (
+                {text: self._formatted(text) for text in counts},
+                "month" if monthly else None,
+                None,
+            )
+        found = {text: meanings(text) for text in counts}
+        self._refuse_fiscal(found, counts)
+        ways: Counter[str] = Counter()
+        for text, readings in found.items():
+            ways.update({way: counts[text] for way, date in readings.items() if date})
+        common = ways.most_common(1)[0][0] if ways else "day"
+        if common in ("week", "month", "quarter"):
+            return (
+                {text: readings.get(common) for text, readings in found.items()},
+                common,
+                f"labels name {common}s",
+            )
+        order = self._order(found, counts)
+        dates = {
+            text: readings.get("day") or readings.get(order or "day first")
+            for text, readings in found.items()
+        }
+        serial = any(text[:5].isdigit() and not text[5:6].isdigit() for text in counts)
+        return (
+            dates,
+            None,
+            f"dates are {order}" if order else "numbers are Excel dates" if serial else None,
+        )
+
+    def _formatted(self, text: str) -> dt.date | None:
+        assert self.date_format
+        with suppress(ValueError):
+            date = dt.datetime.strptime(text, self.date_format).date()
+            return date if FIRST_YEAR <= date.year <= LAST_YEAR else None
+        # Other columns of the file, and cells that Excel has typed, are often ISO.
+        return meanings(text).get("day")
+
+    def _refuse_fiscal(
+        self, found: dict[str, dict[str, dt.date | None]], counts: dict[str, int]
+    ) -> None:
+        """YYYYNN is months only if no number is over 12, and December is followed by January."""
+        doubtful = [
+            t
+            for t, ways in found.items()
+            if "fiscal" in ways or (self.is_weekly and "month" in ways)
+        ]
+        if 2 * sum(counts[text] for text in doubtful) <= sum(counts.values()):
+            return
+        months = {found[text].get("month") for text in doubtful}
+        turns = any(m and m.month == 12 and dt.date(m.year + 1, 1, 1) in months for m in months)
+        if self.is_weekly or None in months or not turns:
+            raise InputError(
+                f"{self.where} has {doubtful[-1]}, which may be a fiscal week. Set calendar under "
+                f'[{self.section}] to a table of each "label" and its "date"; or for months, set '
+                'date_format = "%Y%m".'
+            )
+
+    def _order(
+        self, found: dict[str, dict[str, dt.date | None]], counts: dict[str, int]
+    ) -> str | None:
+        pairs = {
+            t: (r["day first"], r["month first"]) for t, r in found.items() if "day first" in r
+        }
+        proofs = {
+            "day first": [text for text, (day, month) in pairs.items() if day and not month],
+            "month first": [text for text, (day, month) in pairs.items() if month and not day],
+        }
+        weak, strong = sorted(proofs, key=lambda way: len(proofs[way]))
+        # One slip against many proofs is a bad row. More than that is two conventions.
+        slips = sum(counts[text] for text in proofs[weak])
+        if proofs[strong] and (not slips or (slips == 1 and len(proofs[strong]) >= 4)):
+            return strong
+        doubts = [
+            (text, day, month)
+            for text, (day, month) in pairs.items()
+            if day and month and day != month
+        ]
+        if slips:
+            problem = (
+                f"both {proofs[strong][0]} and {proofs[weak][0]}, which are in different orders"
+            )
+        elif doubts:
+            text, day, month = doubts[0]
+            problem = f"{text}, which could be {day} or {month}, and no other row settles it"
+        else:
+            return None
+        sample = next(iter(pairs))
+        mark = next(character for character in sample if not character.isdigit())
+        year = "%Y" if sample[-4:].isdigit() else "%y"
+        raise InputError(
+            f'{self.where} has {problem}. Set date_format = "%d{mark}%m{mark}{year}" or '
+            f'"%m{mark}%d{mark}{year}" under [{self.section}].'
+        )

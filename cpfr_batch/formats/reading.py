@@ -1,0 +1,224 @@
+"""The one way in for every input table."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import polars as pl
+
+from cpfr_batch.errors import InputError
+from cpfr_batch.findings import Guess
+from cpfr_batch.formats.dates import DateColumn, DateReader
+from cpfr_batch.formats.files import InputFile, find_files
+from cpfr_batch.formats.headers import END_HEADERS, plain_name
+from cpfr_batch.formats.layout import Layout
+from cpfr_batch.formats.schema import DATE, Column, Schema
+from cpfr_batch.formats.sources import HeaderScore, Source, open_source, readable
+from cpfr_batch.formats.values import as_code, as_number, as_text, decimal_mark, is_blank
+from cpfr_batch.settings.files import File
+
+CHUNK_ROWS = 500_000
+SAMPLE_ROWS = 1000
+CALENDAR = Schema({"label": Column("code"), "date": DATE})
+# A column that the schema does not know, and that holds numbers or flags.
+EXTRA = Column("number", takes_flags=True)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """What holds for all tables of a run. `scratch` must outlive the tables."""
+
+    scratch: Path
+    timezone: str | None = None
+
+    def open(self, schema: Schema, options: File, name: str) -> Table:
+        """Understand a table's files. Rows are streamed later, as they are needed."""
+        assert options.path is not None
+        files = find_files(options.path, name, self.scratch)
+        layout = Layout(schema, options, name, self._labels(options, name))
+
+        def score(file: InputFile) -> HeaderScore:
+            return lambda headers: layout.score([*headers, *file.partitions])
+
+        sources = [open_source(file, options, score(file), self.scratch) for file in files]
+        with readable(options.path):
+            return Table(layout, files, sources, self.timezone)
+
+    def _labels(self, options: File, name: str) -> dict[str, dt.date]:
+        if not options.calendar:
+            return {}
+        table = self.open(
+            CALENDAR, File(path=options.calendar, date_format=options.date_format), name
+        )
+        rows = table.collect(table.scan())
+        for row in rows.drop_nulls("fault").head(1).rows(named=True):
+            raise InputError(f"{row['file']} row {row['row']}: {row['fault']}. Mend the calendar.")
+        if rows.n_unique(["label", "date"]) != rows["label"].n_unique():
+            raise InputError(
+                f"{options.calendar} gives one label two dates. Keep each period's first."
+            )
+        return dict(rows["label", "date"].rows())
+
+
+class Table:
+    """An input table, understood but not yet read.
+
+    Attributes:
+        columns: Those of the schema that it has.
+        period: The period that its labels name, if they are not plain dates.
+        marks_end: Whether a date is its period's last day.
+        guesses: Whatever was worked out and not stated.
+    """
+
+    def __init__(
+        self, layout: Layout, files: list[InputFile], sources: list[Source], timezone: str | None
+    ) -> None:
+        self.name, self.schema, self.options, self.files = (
+            layout.section,
+            layout.schema,
+            layout.options,
+            files,
+        )
+        arranged = [
+            layout.arrange(source, file.name) for source, file in zip(sources, files, strict=True)
+        ]
+        self._raw = _stacked([rows for rows, _ in arranged])
+        self._types = self._raw.collect_schema()
+        self._from_cells = any(source.is_sheet_or_text for source in sources)
+        self._presume_point = all(source.delimiter == "," for source in sources)
+        self.columns = [column for column in self.schema.columns if column in self._types]
+        self.guesses = list(dict.fromkeys(guess for source in sources for guess in source.guesses))
+        self._dates: dict[str, DateColumn] = {}
+        headers = arranged[0][1]
+        for column in (c for c in self.columns if self.schema.columns[c].kind == "date"):
+            header = headers.get(column, column)
+            reader = DateReader(
+                where=f'{self.options.path}: column "{header}"',
+                section=self.name,
+                date_format=self.options.date_format,
+                timezone=timezone,
+                labels=layout.labels if column == "date" else {},
+                is_weekly="week" in plain_name(header),
+            )
+            self._dates[column] = reader.read(self._raw, column)
+            self.note_guess(self._dates[column].guess and f"{column}: {self._dates[column].guess}")
+        self.period = self._dates["date"].period if "date" in self._dates else None
+        by_header = (
+            not self.options.date_marks and plain_name(headers.get("date", "")) in END_HEADERS
+        )
+        self.marks_end = not self.period and (by_header or self.options.date_marks == "end")
+        self.note_guess("a date marks its period's end" if by_header else None)
+        self._scans: dict[tuple[str, ...], pl.LazyFrame] = {}
+
+    @cached_property
+    def extras(self) -> list[str]:
+        """The further columns that hold numbers or flags."""
+        names = [c for c in self._types if c not in (*self.columns, "file", "row", "fault")]
+        head = self.collect(self._raw.head(SAMPLE_ROWS))
+        found = []
+        for name in (name for name in names if not self._types[name].is_nested()):
+            column, kind = pl.col(name), self._types[name]
+            number = pl.coalesce(as_number(column, kind, mark, flags=True) for mark in ".,")
+            given = head.filter(~is_blank(column, kind))
+            if given.filter(number.is_not_null()).height >= 0.9 * given.height:
+                found.append(name)
+        return found
+
+    def scan(self, extras: list[str] | None = None) -> pl.LazyFrame:
+        """Typed rows, with `file`, `row`, and the `fault` that makes a row unusable, if any."""
+        key = tuple(extras or ())
+        if key not in self._scans:
+            columns = {name: self.schema.columns[name] for name in self.columns}
+            with readable(self.options.path):
+                self._scans[key] = self._typed(columns | dict.fromkeys(key, EXTRA))
+        return self._scans[key]
+
+    def chunks(self, rows: pl.LazyFrame) -> Iterator[pl.DataFrame]:
+        """Stream a query on this table."""
+        with readable(self.options.path):
+            yield from rows.collect_batches(chunk_size=CHUNK_ROWS)
+
+    def collect(self, rows: pl.LazyFrame) -> pl.DataFrame:
+        """Run a query on this table."""
+        with readable(self.options.path):
+            return rows.collect()
+
+    def _typed(self, columns: dict[str, Column]) -> pl.LazyFrame:
+        written = [
+            n for n, c in columns.items() if c.kind == "number" and self._types[n] == pl.String
+        ]
+        decimal = self.options.decimal or decimal_mark(
+            self._raw,
+            written,
+            presume_point=self._presume_point,
+            where=str(self.options.path),
+            section=self.name,
+        )
+        self.note_guess(
+            "numbers have a decimal comma" if decimal == "," != self.options.decimal else None
+        )
+        values, faults = {}, [pl.col("fault")]
+        for name, column in columns.items():
+            raw, value, kind = pl.col(name), pl.col(f"typed {name}"), column.kind
+            values[f"typed {name}"] = self._value(name, column, decimal)
+            blank = is_blank(raw, self._types[name])
+            if name in self.schema.required or column.is_key:
+                faults.append(pl.when(value.is_null() & blank).then(pl.lit(f"no {name}")))
+            if kind not in ("code", "text"):
+                shown = pl.when(value.is_null()).then(raw).cast(pl.String)
+                unreadable = pl.concat_str(pl.lit(f'{name} "'), shown, pl.lit(f'" is not a {kind}'))
+                faults.append(pl.when(~blank).then(unreadable))
+        typed = (pl.col(f"typed {name}").alias(name) for name in columns)
+        return self._raw.with_columns(**values).select(
+            "file", "row", *typed, fault=pl.coalesce(faults)
+        )
+
+    def _value(self, name: str, meaning: Column, decimal: str) -> pl.Expr:
+        column, found, kind = pl.col(name), self._types[name], meaning.kind
+        if found.is_nested():
+            raise InputError(
+                f'{self.options.path}: column "{name}" holds lists. Give one value a row.'
+            )
+        if kind == "date":
+            return self._dates[name].value
+        if kind in ("code", "text"):
+            return as_code(column, found, from_cells=self._from_cells)
+        number = as_number(column, found, decimal, flags=kind == "flag" or meaning.takes_flags)
+        return number > 0 if kind == "flag" else number
+
+    def note_guess(self, text: str | None) -> None:
+        if text and Guess(text) not in self.guesses:
+            self.guesses.append(Guess(text))
+
+
+def also_reject(rows: pl.LazyFrame, where: pl.Expr, why: pl.Expr) -> pl.LazyFrame:
+    """Give a fault to the rows that have none yet."""
+    return rows.with_columns(fault=pl.coalesce("fault", pl.when(where).then(why)))
+
+
+def _stacked(files: list[pl.LazyFrame]) -> pl.LazyFrame:
+    """The files as one table. A column whose type differs between them becomes text."""
+    schemas = [rows.collect_schema() for rows in files]
+    kinds: dict[str, set[pl.DataType]] = {}
+    for schema in schemas:
+        for name, kind in schema.items():
+            kinds.setdefault(name, set()).add(kind)
+    textual = (pl.Categorical, pl.Enum, pl.Binary, pl.Null)
+    mixed = {
+        n for n, found in kinds.items() if len(found) > 1 or isinstance(next(iter(found)), textual)
+    }
+    return pl.concat(
+        (
+            rows.with_columns(
+                as_text(pl.col(name), kind).alias(name)
+                for name, kind in schema.items()
+                if name in mixed
+            )
+            for rows, schema in zip(files, schemas, strict=True)
+        ),
+        how="diagonal",
+    )

@@ -1,0 +1,69 @@
+"""What a reader is told about a table's columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+Kind = Literal["code", "text", "date", "number", "flag"]
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a table.
+
+    Attributes:
+        synonyms: Other headers that mean it, in lower case and without spaces.
+        is_key: Whether every row needs a value, if the table has the column at all.
+        names_row: Whether it says what a row is about, so that "Total" in it marks a sum.
+        takes_flags: Whether yes and no count as 1 and 0.
+    """
+
+    kind: Kind
+    synonyms: str = ""
+    is_key: bool = False
+    names_row: bool = False
+    takes_flags: bool = False
+
+    def goes_by(self, plain_header: str) -> bool:
+        return plain_header in self.synonyms.split()
+
+
+@dataclass(frozen=True)
+class Schema:
+    """A table's columns.
+
+    Attributes:
+        required: Columns that the table must have, with a value in every row.
+        optional: Columns that it may have.
+        wide_cells: What the cells hold, if the table may come with one column for each date.
+        reserved: Names that a further column must not take.
+        keeps_names: Whether further columns go by their headers as written.
+    """
+
+    required: dict[str, Column]
+    optional: dict[str, Column] = field(default_factory=dict)
+    wide_cells: str | None = None
+    reserved: tuple[str, ...] = ()
+    keeps_names: bool = False
+
+    @property
+    def columns(self) -> dict[str, Column]:
+        return self.required | self.optional
+
+
+def coded(words: str) -> str:
+    """Each word as a header, and with the endings that mark a code."""
+    endings = ("", "id", "code", "no", "nr", "nbr", "num", "number", "key")
+    return " ".join(word + ending for word in words.split() for ending in endings)
+
+
+NUMBER, TEXT = Column("number"), Column("text")
+DATE = Column(
+    "date",
+    "ds day week month quarter period time timestamp datetime datum yearweek isoweek "
+    "yearmonth fiscalweek salesdate saledate orderdate transactiondate invoicedate "
+    "weekstart weekstarting weekbeginning weekcommencing weekof periodstart startdate "
+    "weekstartdate weekend weekending weekenddate weekendingdate monthend periodend "
+    "enddate duedate deliverydate arrivaldate eta forecastdate",
+)

@@ -1,0 +1,193 @@
+"""Opening one file of any format as columns under their own headers."""
+
+from __future__ import annotations
+
+import csv
+import gzip
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+
+import polars as pl
+
+from cpfr_batch.errors import InputError
+from cpfr_batch.findings import Guess
+from cpfr_batch.formats.cells import (
+    BLOCK,
+    MAX_COLUMNS,
+    TYPED,
+    Reading,
+    Row,
+    detect_encoding,
+    sheet_readings,
+    text_readings,
+)
+from cpfr_batch.formats.files import InputFile
+from cpfr_batch.settings.files import File
+
+MAX_FILE_BYTES = 100 * 2**30
+HEADER_WITHIN = 100
+CHUNK_CELLS = 500_000
+# Scores a row as a header. It is 1 or more for a row that has every column that is needed.
+HeaderScore = Callable[[Sequence[str]], float]
+
+
+@dataclass
+class Source:
+    """A file's `rows`: `row`, `fault`, and a column for each header, named by its place."""
+
+    headers: list[str]
+    rows: pl.LazyFrame
+    is_sheet_or_text: bool = False
+    delimiter: str | None = ","
+    guesses: list[Guess] = field(default_factory=list)
+
+
+@contextmanager
+def readable(name: str | None) -> Iterator[None]:
+    """Report a file that cannot be decoded as bad input."""
+    broken = pl.exceptions.PolarsError, zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, csv.Error
+    try:
+        yield
+    except InputError:
+        raise
+    except UnicodeError as error:
+        raise InputError(
+            f"{name} cannot be decoded ({error}). Save it as UTF-8, or set encoding, such as "
+            '"cp1251", in its section of the settings.'
+        ) from None
+    except (*broken, EOFError, SyntaxError, ValueError) as error:
+        cause = (str(error).strip().splitlines() or ["it is damaged"])[0]
+        raise InputError(f"{name} cannot be read: {cause}. Is it whole? Export it again.") from None
+
+
+def open_source(file: InputFile, options: File, score: HeaderScore, scratch: Path) -> Source:
+    """The format comes from the content, and not from the name."""
+    with readable(file.name):
+        source = _open(file.name, file.local, options, score, scratch)
+    for name, value in file.partitions.items():
+        if name not in source.headers:
+            source.rows = source.rows.with_columns(
+                pl.lit(value, pl.String).alias(str(len(source.headers)))
+            )
+            source.headers.append(name)
+    return source
+
+
+def _open(name: str, path: Path, options: File, score: HeaderScore, scratch: Path) -> Source:
+    if path.stat().st_size > MAX_FILE_BYTES:
+        raise InputError(f"{name} is over the limit of 100 GiB a file. Split it into a folder.")
+    with path.open("rb") as file:
+        magic = file.read(4)
+    if not magic:
+        raise InputError(f"{name} is empty. Check the export.")
+    if magic.startswith(b"\x1f\x8b") and path.parent.parent != scratch / "unpacked":
+        return _open(name, _unpacked(name, path, scratch), options, score, scratch)
+    if magic == b"PAR1":
+        rows = pl.scan_parquet(path.absolute(), glob=False, hive_partitioning=False)
+        headers = rows.collect_schema().names()
+        rows = rows.select(pl.nth(place).alias(str(place)) for place in range(len(headers)))
+        return Source(
+            headers, rows.with_row_index("row", 1).with_columns(fault=pl.lit(None, pl.String))
+        )
+    if magic == b"\xd0\xcf\x11\xe0":
+        raise InputError(f"{name} is an old or encrypted Excel file. Save it as plain xlsx or CSV.")
+    if magic == b"PK\x03\x04":
+        return _tabulate(name, sheet_readings(path, name, options.sheet), score, scratch)
+    if path.suffix.lower() in (".parquet", ".xlsx"):
+        raise InputError(
+            f"{name} is not the {path.suffix[1:]} file that its name says. Export it again."
+        )
+    encoding = detect_encoding(path, options.encoding)
+    source = _tabulate(name, text_readings(path, encoding), score, scratch)
+    if encoding != "utf-8" and not options.encoding:
+        # Unicode shows itself, but any bytes can be read as a code page.
+        text = f"the encoding is taken to be {encoding}"
+        source.guesses.append(Guess(text, doubtful=encoding == "cp1252"))
+    return source
+
+
+def _unpacked(name: str, path: Path, scratch: Path) -> Path:
+    (scratch / "unpacked").mkdir(exist_ok=True)
+    target = Path(tempfile.mkdtemp(dir=scratch / "unpacked")) / path.stem
+    with gzip.open(path) as packed, target.open("wb") as file:
+        while block := packed.read(BLOCK):
+            if file.tell() + file.write(block) > MAX_FILE_BYTES:
+                raise InputError(f"{name} unpacks to over the limit of 100 GiB. Split it.")
+    return target
+
+
+def _tabulate(name: str, readings: list[Reading], score: HeaderScore, scratch: Path) -> Source:
+    """Take the reading and the row that look most like a header, and spool the rows below."""
+    found = [(*_best_header(reading, score), reading) for reading in readings]
+    best, (number, headers), reading = max(found, key=lambda entry: (entry[0], len(entry[1][1])))
+    if not headers:
+        raise InputError(f"{name} is empty. Check the export.")
+    if len(headers) > MAX_COLUMNS:
+        raise InputError(f"{name} has over the limit of {MAX_COLUMNS:,} columns. Make it long.")
+    if reading.is_sheet and len(sheets := [r.label for s, _, r in found if s >= 1]) > 1:
+        raise InputError(
+            f'{name}: the sheets {", ".join(sheets)} all fit. Set sheet = "{sheets[0]}" for it.'
+        )
+    guesses = [f"the header is on row {number}"] * (number > 1)
+    if reading.is_sheet:
+        guesses.append(f'the table is on the sheet "{reading.label}"')
+    elif reading.label != ",":
+        guesses.append(f"the delimiter is {reading.label!r}")
+    # With no header to be found, the caller's message about columns is the one to give.
+    body = (row for row in reading.rows() if row[0] > number) if best >= 0.5 else iter(())
+    rows = _spool(body, len(headers), scratch, may_overflow=reading.is_sheet)
+    return Source(
+        headers, rows, True, None if reading.is_sheet else reading.label, [*map(Guess, guesses)]
+    )
+
+
+def _best_header(reading: Reading, score: HeaderScore) -> tuple[float, Row]:
+    rows: list[Row] = []
+    # A wrong delimiter can make a sound file look broken. The right one is read again in full.
+    with closing(reading.rows()) as found, suppress(csv.Error, ValueError):  # type: ignore[type-var]
+        for number, cells in islice(found, HEADER_WITHIN):
+            if any(cell.strip() for cell in cells):
+                rows.append((number, [cell.strip(TYPED + "\ufeff").strip() for cell in cells]))
+                if score(rows[-1][1]) >= 1:
+                    break
+    return max(
+        ((score(row[1]), row) for row in rows), key=lambda entry: entry[0], default=(0, (0, []))
+    )
+
+
+def _spool(body: Iterator[Row], width: int, scratch: Path, *, may_overflow: bool) -> pl.LazyFrame:
+    """Write rows to Parquet in chunks, as trimmed text with null for an empty cell."""
+    folder, places = Path(tempfile.mkdtemp(dir=scratch)), [str(place) for place in range(width)]
+    for piece in range(MAX_FILE_BYTES):
+        chunk = list(islice(body, CHUNK_CELLS // width + 1))
+        cells = pl.Series([cells for _, cells in chunk], dtype=pl.List(pl.String))
+        rows = pl.DataFrame(
+            {"row": pl.Series([n for n, _ in chunk], dtype=pl.UInt32), "cells": cells}
+        )
+        # A sheet may have notes beside its table. In a text file, extra cells mean shifted ones.
+        overflow = pl.col("cells").list.slice(width).list.join("").str.strip_chars() != ""
+        rows = rows.select(
+            "row",
+            *(
+                pl.col("cells")
+                .list.get(int(p), null_on_oob=True)
+                .str.strip_chars()
+                .str.normalize("NFC")
+                .replace("", None)
+                .alias(p)
+                for p in places
+            ),
+            fault=pl.when(overflow & (not may_overflow)).then(pl.lit("more cells than the header")),
+        )
+        rows.filter(pl.any_horizontal(pl.col(places).is_not_null())).write_parquet(
+            folder / f"{piece:09d}", compression="lz4"
+        )
+        if not chunk:
+            break
+    return pl.scan_parquet(sorted(folder.iterdir()), glob=False, hive_partitioning=False)

@@ -1,0 +1,1 @@
+"""Turning the input tables into what a run may use."""

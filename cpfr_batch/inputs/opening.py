@@ -1,0 +1,107 @@
+"""A run's input tables, understood but not yet read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+import polars as pl
+
+from cpfr_batch.catalogue import INPUT_TABLES
+from cpfr_batch.errors import InputError
+from cpfr_batch.findings import Caution, Finding
+from cpfr_batch.formats.reading import Reader, Table
+from cpfr_batch.grid import KEY
+from cpfr_batch.inputs.columns import KNOWN_DRIVERS
+from cpfr_batch.inputs.rows import visible, with_store
+from cpfr_batch.inputs.table import InputTable
+from cpfr_batch.inputs.tables import partners, sales
+from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.settings import Settings
+
+MAX_DRIVERS = 20
+RECORDS: dict[str, InputTable] = {
+    name: import_module(f"cpfr_batch.inputs.tables.{name}").TABLE for name in INPUT_TABLES
+}
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The tables that the settings name. `listed` has those of the INPUT_TABLES, by name."""
+
+    sales: Table
+    partners: dict[str, partners.PartnerTables]
+    listed: dict[str, Table]
+
+    @property
+    def plan(self) -> Table | None:
+        return self.listed.get("plan")
+
+    @property
+    def tables(self) -> list[Table]:
+        theirs = [table for p in self.partners.values() for table in (p.forecasts, p.mapping)]
+        return [self.sales, *self.listed.values(), *filter(None, theirs)]
+
+    @property
+    def about_today(self) -> list[Table]:
+        """The tables that describe today unless their rows say when they were issued."""
+        listed = [table for name, table in self.listed.items() if RECORDS[name].describes_today]
+        return [*(partner.forecasts for partner in self.partners.values()), *listed]
+
+    @property
+    def extra_drivers(self) -> list[str]:
+        """The numeric columns that sales and plan share, beyond price and promo."""
+        return [c for c in self.sales.extras if self.plan and c in self.plan.extras]
+
+    @property
+    def drivers(self) -> list[str]:
+        return [c for c in KNOWN_DRIVERS if c in self.sales.columns] + self.extra_drivers
+
+    def rows(self, name: str, timeline: Timeline) -> pl.LazyFrame:
+        """A listed table's rows, as far as a run may see them, after its rules."""
+        table, record = self.listed[name], RECORDS[name]
+        rows = visible(table, timeline, self.extra_drivers if record.has_drivers else None)
+        if record.has_drivers:
+            rows = rows.drop(KNOWN_DRIVERS.keys() - self.drivers, strict=False)
+        if record.by_store:
+            rows = with_store(rows)
+        return record.rules(rows, table, timeline) if record.rules else rows
+
+    def doubts(self) -> list[Finding]:
+        """The guesses that a person should see, and not only the manifest."""
+        doubts = [f"{t.name}: {g.text}." for t in self.tables for g in t.guesses if g.doubtful]
+        planned = {*self.plan.columns, *self.plan.extras} if self.plan else set()
+        unused = sorted(planned - {*KEY, "issued", *self.drivers})
+        doubts += [f'plan: "{name}" is not used, as the sales lack it.' for name in unused]
+        return [Caution(doubt) for doubt in doubts]
+
+
+def open_inputs(settings: Settings, scratch: Path) -> Inputs:
+    if not settings.sales.path:
+        raise InputError("No sales were given. Name the file, or set path under [sales].")
+    reader = Reader(scratch, settings.timezone)
+    inputs = Inputs(
+        sales=reader.open(sales.SCHEMA, settings.sales, "sales"),
+        partners={
+            name: partners.open_partner(reader, name, options)
+            for name, options in sorted(settings.partners.items())
+        },
+        listed={
+            name: reader.open(record.schema, settings.table(name), name)
+            for name, record in RECORDS.items()
+            if settings.table(name).path
+        },
+    )
+    for name, table in inputs.listed.items():
+        lacks_store = "store" in inputs.sales.columns and "store" not in table.columns
+        if RECORDS[name].by_store and lacks_store:
+            raise InputError(
+                f'{table.options.path} has no column "store", and the sales do. Add it.'
+            )
+    if len(inputs.drivers) > MAX_DRIVERS:
+        raise InputError(
+            f"Sales and plan share {len(inputs.drivers)} numeric columns, and the limit is "
+            f"{MAX_DRIVERS} drivers. Remove some from {settings.plan.path}."
+        )
+    return inputs

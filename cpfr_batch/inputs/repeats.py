@@ -1,0 +1,48 @@
+"""Rows that share a key, in the tables where the latest issue wins."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from cpfr_batch.errors import InputError
+from cpfr_batch.findings import Correction, Finding
+from cpfr_batch.grid import SERIES, Grid
+
+
+def without_repeats(
+    rows: pl.DataFrame, key: list[str], values: list[str], table: str
+) -> tuple[pl.DataFrame, list[Finding]]:
+    """One row for each key and issue, sorted by issue. Repeats that differ are an error."""
+    key = [column for column in [*key, "issued"] if column in rows.columns]
+    given = rows.height
+    if rows.select(key).n_unique() < rows.height:
+        distinct = rows.sort("file", "row").unique(
+            [*key, *values], keep="first", maintain_order=True
+        )
+        ties = distinct.filter(pl.len().over(key) > 1).sort(key, maintain_order=True)
+        if ties.height:
+            first, second = ties.head(2).rows(named=True)
+            which = ", ".join(f"{column} {first[column]}" for column in key if column != "series")
+            raise InputError(
+                f"{first['file']} row {first['row']} and {second['file']} row {second['row']} give "
+                f'different values for {which}. Remove one, or give it a later "issued" date.'
+            )
+        rows = distinct
+    if "issued" in rows.columns:
+        rows = rows.sort("issued", maintain_order=True)
+    return rows, [Correction(f"{table}: identical rows counted once", given - rows.height)]
+
+
+def latest(rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
+    """The last row for each key, of rows sorted by issue."""
+    return rows.unique([c for c in key if c in rows.columns], keep="last", maintain_order=True)
+
+
+def latest_by_series(
+    rows: pl.DataFrame, grid: Grid, table: str, key: list[str] = SERIES
+) -> tuple[pl.DataFrame, list[Finding]]:
+    """The latest row for each key, with its `series`. Rows that match none are rejected."""
+    values = [name for name in rows.columns if name not in (*key, "issued", "file", "row")]
+    rows, repeats = without_repeats(rows, key, values, table)
+    rows, unmatched = grid.matched(latest(rows, key), table)
+    return rows, repeats + unmatched

@@ -1,0 +1,23 @@
+"""Refusing a table for one impossible value, where that would become an order or a profit."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from cpfr_batch.errors import InputError
+
+
+def require(rows: pl.DataFrame, column: str, sound: pl.Expr, rule: str) -> None:
+    for row in rows.filter(~sound).head(1).rows(named=True):
+        value = "empty" if row[column] is None else f"{row[column]:g}"
+        raise InputError(
+            f"{row['file']} row {row['row']}: {column} is {value}, and must be {rule}."
+        )
+
+
+def check_margins(rows: pl.DataFrame) -> None:
+    """Refuse prices that break 0 < cost ≤ wholesale < price."""
+    price, wholesale, cost = pl.col("price"), pl.col("wholesale"), pl.col("cost")
+    require(rows, "price", price > 0, "above 0")
+    require(rows, "wholesale", wholesale < price, "below the retail price")
+    require(rows, "cost", (cost > 0) & (cost <= wholesale), "above 0, and no more than wholesale")

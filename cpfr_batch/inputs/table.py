@@ -1,0 +1,34 @@
+"""The record that describes an input table."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import polars as pl
+
+from cpfr_batch.findings import Finding
+from cpfr_batch.formats.reading import Table
+from cpfr_batch.formats.schema import Schema
+from cpfr_batch.grid import Grid
+from cpfr_batch.periods.timeline import Timeline
+
+
+@dataclass(frozen=True)
+class InputTable:
+    """How a table goes from its files to a batch.
+
+    Attributes:
+        load: Gives a batch's rows their `series`. They come with `file` and `row`, or are none.
+        rules: Gives the rows that a run sees a `fault`, or leaves them out, as they are streamed.
+        by_store: Whether each row is about one store. Otherwise one with none is about them all.
+        describes_today: Whether a replay needs the rows' dates of issue.
+        has_drivers: Whether its further columns are drivers.
+    """
+
+    schema: Schema
+    load: Callable[[pl.DataFrame, Grid], tuple[pl.DataFrame, list[Finding]]]
+    rules: Callable[[pl.LazyFrame, Table, Timeline], pl.LazyFrame] | None = None
+    by_store: bool = False
+    describes_today: bool = False
+    has_drivers: bool = False

@@ -1,0 +1,152 @@
+"""A partner's table in our terms: our codes, units, and the days that each row is for."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.errors import InputError
+from cpfr_batch.findings import Finding, rejection
+from cpfr_batch.formats.reading import Reader, Table, also_reject
+from cpfr_batch.formats.schema import DATE, Column, Schema, coded
+from cpfr_batch.grid import SERIES, Grid
+from cpfr_batch.inputs.columns import CASE_PACK, ISSUED, SKU, STORE, UNITS
+from cpfr_batch.inputs.repeats import without_repeats
+from cpfr_batch.inputs.rows import NEGATIVE_UNITS
+from cpfr_batch.periods.calendar import Calendar
+from cpfr_batch.periods.cycles import AGREEMENT, fitting_calendar, infer_calendar
+from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.settings.files import File
+from cpfr_batch.settings.partners import PartnerFile
+
+SCHEMA = Schema(
+    {"sku": SKU, "date": DATE, "units": UNITS},
+    {"store": STORE, "issued": ISSUED},
+    wide_cells="units",
+)
+THEIR_SKU = Column("code", coded("partnersku partneritem partner their theirsku supplier vendor"))
+MAPPING = Schema({"partner_sku": THEIR_SKU, "sku": SKU}, {"case_pack": CASE_PACK})
+# A row in our terms. `item` is the partner's own code, and a null `store` means all of them.
+ROW_COLUMNS = {
+    **dict.fromkeys((*SERIES, "partner", "item"), pl.String),
+    **dict.fromkeys(("start", "end", "issued"), pl.Date),
+    "units": pl.Float64,
+}
+ROW_KEY = ["item", "store", "start"]
+
+
+def partner_rows(
+    name: str, rows: pl.DataFrame | None, grid: Grid
+) -> tuple[pl.DataFrame, list[Finding]]:
+    """A batch's rows from one partner, in the ROW_COLUMNS and sorted by issue."""
+    table, empty = f"partners.{name}", pl.DataFrame(schema=ROW_COLUMNS)
+    if rows is None:
+        return empty, []
+    rows, findings = without_repeats(rows, ROW_KEY, ["units"], table)
+    if "store" in rows.columns:
+        findings += grid.matched(rows, table)[1]
+    rows = pl.concat([empty, rows], how="diagonal_relaxed").select(*ROW_COLUMNS)
+    return rows.with_columns(partner=pl.lit(name)), findings
+
+
+@dataclass(frozen=True)
+class PartnerTables:
+    forecasts: Table
+    mapping: Table | None
+    options: PartnerFile
+
+    def rows(self, visible: pl.LazyFrame, timeline: Timeline) -> tuple[pl.LazyFrame, list[Finding]]:
+        """The visible rows with `item` (their code), `sku`, `start`, `end` and `issued`."""
+        if self.forecasts.collect(self.forecasts.scan().head(1)).is_empty():
+            raise InputError(f"{self.options.path} has only a header. Check the export.")
+        rows = visible.with_columns(item="sku")
+        rows = also_reject(rows, *NEGATIVE_UNITS)
+        if "issued" not in self.forecasts.columns:
+            rows = rows.with_columns(issued=pl.lit(timeline.today))
+        rows = self._with_days(rows, timeline.calendar)
+        pack = pl.lit(self.options.case_pack, pl.Float64)
+        findings: list[Finding] = []
+        if self.mapping:
+            codes, findings = self._codes()
+            rows = rows.drop("sku").join(codes.lazy(), on="item", how="left", maintain_order="left")
+            unmapped = pl.format('code "{}" is not in the mapping', "item")
+            rows = also_reject(rows, pl.col("sku").is_null(), unmapped)
+            pack = pl.coalesce("case_pack", pack) if "case_pack" in codes.columns else pack
+        if self._is_in_cases():
+            rows = also_reject(
+                rows, pack.is_null(), pl.format('code "{}" has no case_pack', "item")
+            )
+            rows = rows.with_columns(pl.col("units") * pack)
+        return rows.drop("case_pack", strict=False), findings
+
+    def _is_in_cases(self) -> bool:
+        if self.options.unit is None and self.mapping and "case_pack" in self.mapping.columns:
+            raise InputError(
+                f"{self.options.mapping} gives case packs, so {self.options.path} may be in cases. "
+                f'Set unit = "cases" or "units" under [{self.forecasts.name}].'
+            )
+        return self.options.unit == "cases" or bool(self.options.case_pack)
+
+    def _codes(self) -> tuple[pl.DataFrame, list[Finding]]:
+        assert self.mapping
+        rows = self.mapping.scan()
+        if "case_pack" in self.mapping.columns:
+            rows = also_reject(
+                rows, pl.col("case_pack") <= 0, pl.lit("case_pack is not above zero")
+            )
+        codes = self.mapping.collect(rows)
+        faulty = rejection(self.mapping.name, codes.drop_nulls("fault"))
+        values = [column for column in self.mapping.columns if column != "partner_sku"]
+        codes = codes.filter(pl.col("fault").is_null())
+        codes, repeats = without_repeats(codes, ["partner_sku"], values, self.mapping.name)
+        return codes.select(*values, item="partner_sku"), [faulty, *repeats]
+
+    def _with_days(self, rows: pl.LazyFrame, ours: Calendar) -> pl.LazyFrame:
+        usable = rows.filter(pl.col("fault").is_null())
+        counts = self.forecasts.collect(usable.group_by("date").len().sort("date"))
+        calendar = self._calendar(counts, ours) if counts.height else ours
+        self.forecasts.note_guess(f"each row is for one {calendar.period}")
+        dates = counts["date"].to_numpy()
+        dates = dates[calendar.is_label(dates)]
+        index = calendar.index(dates)
+        days = pl.LazyFrame(
+            {"date": dates, "start": calendar.start(index), "end": calendar.end(index)}
+        )
+        rows = rows.join(days, on="date", how="left", maintain_order="left")
+        mistake = pl.format(f"date {{}} is not on the calendar of {calendar.period}s", "date")
+        return also_reject(rows, pl.col("start").is_null(), mistake)
+
+    def _calendar(self, counts: pl.DataFrame, ours: Calendar) -> Calendar:
+        dates, rows = counts["date"].to_numpy(), counts["len"].to_numpy().astype(np.int64)
+        stated, marks_end = self.options.period or self.forecasts.period, self.forecasts.marks_end
+        on_ours = ours.is_label(dates)
+        like_ours = rows[on_ours].sum() >= AGREEMENT * rows.sum() and not self.options.date_marks
+        calendar: Calendar | None
+        if stated:
+            same = like_ours and stated == ours.period
+            calendar = ours if same else fitting_calendar(dates, rows, stated, marks_end=marks_end)
+        elif like_ours and (len(dates) == 1 or ours.period == "week"):
+            calendar = ours
+        elif len(dates) > 1:
+            calendar = infer_calendar(
+                dates, rows, ["quarter", "month", "week"], marks_end=marks_end
+            )
+        else:
+            calendar = None
+        steps = np.diff(calendar.index(dates)) if calendar else np.ones(1)
+        if calendar is None or (not stated and len(steps) > 1 and min(steps) > 1):
+            raise InputError(
+                f"{self.options.path}: dates such as {', '.join(map(str, dates[:3]))} do not show "
+                f'how long a row is for. Set period = "day", "week", "month" or "quarter" under '
+                f"[{self.forecasts.name}], and date each row at its period's start."
+            )
+        return calendar
+
+
+def open_partner(reader: Reader, name: str, options: PartnerFile) -> PartnerTables:
+    forecasts, mapping = reader.open(SCHEMA, options, f"partners.{name}"), None
+    if options.mapping:
+        mapping = reader.open(MAPPING, File(path=options.mapping), f"partners.{name}.mapping")
+    return PartnerTables(forecasts, mapping, options)

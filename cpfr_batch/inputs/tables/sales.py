@@ -1,0 +1,77 @@
+"""The sales: the table that says which series there are, and what they sold."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from cpfr_batch.findings import Correction, Finding, rejection
+from cpfr_batch.formats.reading import Table
+from cpfr_batch.formats.schema import DATE, Column, Schema
+from cpfr_batch.grid import SERIES
+from cpfr_batch.inputs.columns import KNOWN_DRIVERS, RESERVED, SKU, STORE, UNITS
+from cpfr_batch.inputs.rows import Chunks, in_horizon, visible, with_store
+from cpfr_batch.inputs.timing import SalesDates
+from cpfr_batch.periods.timeline import Timeline
+
+SCHEMA = Schema(
+    {"sku": SKU, "date": DATE, "units": UNITS},
+    {
+        "store": STORE,
+        "in_stock": Column("flag", "available isinstock availability"),
+        **KNOWN_DRIVERS,
+    },
+    wide_cells="units",
+    reserved=RESERVED,
+)
+
+
+class OlderRows(Correction):
+    """Rows that can be read, and are too old to use."""
+
+
+def sales_rows(sales: Table, extra_drivers: list[str], dates: SalesDates) -> pl.LazyFrame:
+    """The rows that the run may see. A date that is a mistake becomes a fault."""
+    rows = with_store(sales.scan(extra_drivers))
+    if dates.timeline.hides_later:
+        rows = rows.filter((pl.col("date") <= dates.timeline.as_of).fill_null(True))
+    if dates.mistakes.height:
+        mistake = pl.col("date").replace_strict(*dates.mistakes.get_columns(), default=None)
+        rows = rows.with_columns(
+            fault=pl.coalesce("fault", pl.format("date {} {}", "date", mistake)),
+            date=pl.when(mistake.is_null()).then("date"),
+        )
+    return rows
+
+
+def list_series(
+    sales: Table, rows: pl.LazyFrame, timeline: Timeline, plan: Table | None
+) -> pl.DataFrame:
+    """Every series with its `first_sale`. One that is only in the plan is `new`."""
+    end = timeline.calendar.last_day(timeline.origin)
+    rows = rows.filter(pl.col("fault").is_null(), pl.col("date") <= end)
+    first_sale = pl.when(pl.col("units") > 0).then("date").min()
+    series = sales.collect(rows.group_by(SERIES).agg(first_sale=first_sale))
+    series = series.with_columns(new=False)
+    if plan and ("store" in plan.columns) == ("store" in sales.columns):
+        planned = in_horizon(visible(plan, timeline), timeline).filter(pl.col("fault").is_null())
+        new = plan.collect(with_store(planned).select(SERIES).unique()).join(series, SERIES, "anti")
+        series = pl.concat([series, new.with_columns(new=True)], how="diagonal")
+    return series.sort(SERIES)
+
+
+def history_chunks(sales: Table, rows: pl.LazyFrame, timeline: Timeline) -> Chunks:
+    """Stream the rows of the history that is used, with their `period`."""
+    for chunk in sales.chunks(rows):
+        findings: list[Finding] = []
+        if chunk["fault"].null_count() < chunk.height:
+            findings.append(rejection("sales", chunk.filter(pl.col("fault").is_not_null())))
+            # A row with a good key and a bad value makes its period unknown, and not zero.
+            units = pl.when(pl.col("fault").is_null()).then("units")
+            chunk = chunk.drop_nulls([*SERIES, "date"]).with_columns(units=units)
+        period = timeline.calendar.index_of(chunk["date"])
+        early, late = period < 0, period > timeline.origin
+        older = chunk["units"].filter(early).count()
+        findings.append(OlderRows("sales: rows before the history that is used", older))
+        if not timeline.hides_later:
+            findings.append(Correction("sales: rows in an unfinished period", late.sum()))
+        yield chunk.drop("fault").with_columns(period=period).filter(~early & ~late), findings

@@ -1,0 +1,38 @@
+"""Building every table that the lists name."""
+
+from __future__ import annotations
+
+from importlib import import_module
+
+import polars as pl
+
+from cpfr_batch.catalogue import SERIES_TABLES, SUMMARY_TABLES
+from cpfr_batch.evaluation.sums import Sums
+from cpfr_batch.outputs.results import BatchResults
+from cpfr_batch.outputs.table import OutputTable
+
+BY_SERIES: dict[str, OutputTable[BatchResults]] = {
+    name: import_module(f"cpfr_batch.outputs.tables.{name}").TABLE for name in SERIES_TABLES
+}
+SUMMARIES: dict[str, OutputTable[list[pl.DataFrame]]] = {
+    name: import_module(f"cpfr_batch.outputs.summaries.{name}").TABLE for name in SUMMARY_TABLES
+}
+
+
+def series_tables(results: BatchResults) -> dict[str, pl.DataFrame]:
+    """A batch's part of each table that the run has."""
+    quantiles = list(results.quantile_levels)
+    return _present({name: table.make(results, quantiles) for name, table in BY_SERIES.items()})
+
+
+def summary_tables(batches: list[Sums]) -> dict[str, pl.DataFrame]:
+    return _present(
+        {
+            name: table.make([part for sums in batches for part in sums.get(name, [])])
+            for name, table in SUMMARIES.items()
+        }
+    )
+
+
+def _present(tables: dict[str, pl.DataFrame | None]) -> dict[str, pl.DataFrame]:
+    return {name: rows for name, rows in tables.items() if rows is not None}

@@ -1,0 +1,138 @@
+"""The manifest, which describes a run."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Callable
+from typing import Any
+
+import polars as pl
+from pydantic import BaseModel, ConfigDict
+
+from cpfr_batch.periods.calendar import Calendar
+
+FORMAT_VERSION = 1
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    def as_json(self) -> dict[str, Any]:
+        """A key that a run did not set is left out."""
+        return self.model_dump(mode="json", exclude_unset=True)
+
+
+class InputDescription(_Part):
+    """How a table was understood. `files` gives each one's SHA-256."""
+
+    path: str | None
+    files: dict[str, str]
+    columns: list[str]
+    guesses: list[str]
+
+
+class CalendarStart(_Part):
+    first: dt.date
+    marks_end: bool
+
+
+class PartnerSummary(_Part):
+    """As the sample shows it. `record` is how far its errors have replaced its prior weight."""
+
+    coverage: float
+    bias_factor: float
+    record: float
+
+
+class Counts(_Part):
+    """Those about orders are set only in a run with an inventory."""
+
+    series: int
+    orders: int | None = None
+    units_ordered: float | None = None
+    series_without_inventory: int | None = None
+    periods_of_history: int
+    batches: int
+    overrides: int
+    exceptions: dict[str, int]
+    open_by_kind: dict[str, int]
+    open_by_priority: dict[str, int]
+    rejected_rows: int
+    reused_batches: int
+
+
+class Manifest(_Part):
+    """manifest.json. A key that is added needs a default, so that stored runs still open.
+
+    Attributes:
+        only_skus: The SKUs that the run holds, or None for all.
+        settings: As the release that wrote them knew them.
+        timings: Seconds by stage.
+        path: The run's folder, within the output folder.
+    """
+
+    format_version: int
+    version: str
+    run_id: str
+    created: str
+    as_of: dt.date
+    period: str
+    calendar: CalendarStart
+    origin: dt.date
+    dates: list[dt.date]
+    counts: Counts
+    only_skus: list[str] | None
+    series_tables: list[str]
+    models: list[str]
+    partners: dict[str, PartnerSummary]
+    drivers: list[str]
+    power: float | None
+    corrections: dict[str, int]
+    warnings: list[str]
+    inputs: dict[str, InputDescription]
+    settings: dict[str, Any]
+    timings: dict[str, float]
+    path: str
+
+    @property
+    def periods(self) -> Calendar:
+        """Numbered from the first period of history."""
+        return Calendar(self.period, self.calendar.first, self.calendar.marks_end)
+
+
+class BacktestManifest(_Part):
+    format_version: int
+    origins: list[dt.date]
+    period: str
+    series: int
+    corrections: dict[str, int]
+    rejected_rows: int
+    warnings: list[str]
+    settings: dict[str, Any]
+
+
+def count_tables(tables: Callable[[str], pl.LazyFrame], *, has_orders: bool) -> dict[str, Any]:
+    """The `Counts` that a run's tables give."""
+    groups = tables("exceptions").group_by("kind", "priority", "status").len().collect()
+    still_open = groups.filter(status="open")
+
+    def tally(rows: pl.DataFrame, column: str) -> dict[str, int]:
+        return dict(rows.group_by(column).agg(pl.col("len").sum()).sort(column).rows())
+
+    series = tables("history").select(pl.len()).collect().item()
+    counts = {
+        "series": series,
+        "overrides": tables("decisions")
+        .filter(action="override")
+        .select(pl.len())
+        .collect()
+        .item(),
+        "exceptions": tally(groups, "status"),
+        "open_by_kind": tally(still_open, "kind"),
+        "open_by_priority": tally(still_open, "priority"),
+    }
+    if has_orders:
+        quantities = tables("orders").select("quantity").collect()["quantity"]
+        counts["orders"], counts["units_ordered"] = (quantities > 0).sum(), quantities.sum()
+        counts["series_without_inventory"] = series - len(quantities)
+    return counts

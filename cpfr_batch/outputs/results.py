@@ -1,0 +1,71 @@
+"""What a batch comes to, from which its tables are built."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.arrays import Bools, Floats
+from cpfr_batch.collaboration.final import FinalForecast
+from cpfr_batch.collaboration.weighing import WeighedPartners
+from cpfr_batch.combination.statistical import Statistical
+from cpfr_batch.decomposition.panel import Panel
+from cpfr_batch.grid import Grid
+from cpfr_batch.uncertainty.distributions import Distributions
+
+
+@dataclass(frozen=True)
+class BatchResults:
+    """One batch, finished.
+
+    Attributes:
+        out_of_stock: Shape (series, period).
+        weighed: None if the run has no partners.
+        quantile_levels: By column name.
+        orders: A row for each series with stock, or None if the run has no inventory.
+    """
+
+    grid: Grid
+    panel: Panel
+    out_of_stock: Bools
+    statistical: Statistical
+    weighed: WeighedPartners | None
+    final: FinalForecast
+    distributions: Distributions
+    quantile_levels: dict[str, float]
+    exceptions: pl.DataFrame
+    decisions: pl.DataFrame
+    orders: pl.DataFrame | None
+
+    @cached_property
+    def quantiles(self) -> Floats:
+        """Shape (series, horizon, level)."""
+        return self.distributions.series.quantiles(list(self.quantile_levels.values()))
+
+    @cached_property
+    def member_names(self) -> list[str]:
+        """The models, and then the partners."""
+        return [*self.statistical.failed, *(self.weighed.partners.sent if self.weighed else ())]
+
+    @cached_property
+    def member_forecasts(self) -> Floats:
+        """Shape (series, horizon, member)."""
+        models = self.statistical.members.forecasts[:, -1]
+        if not self.weighed:
+            return models
+        return np.concatenate([models, np.stack([*self.weighed.partners.sent.values()], -1)], -1)
+
+    @cached_property
+    def member_weights(self) -> Floats:
+        """Shape (series, horizon, member). The models share what the partners leave."""
+        own = self.statistical.consensus.weights[:, None]
+        models = np.broadcast_to(own, (*self.grid.shape, own.shape[-1]))
+        if not self.weighed:
+            return models
+        partners = self.weighed.corrected.weights[..., 1:]
+        return np.concatenate(
+            [models * (1 - partners.sum(-1, keepdims=True)).clip(0), partners], -1
+        )

@@ -1,0 +1,1 @@
+"""One file for each table that is made from sums over batches."""

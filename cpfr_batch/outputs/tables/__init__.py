@@ -1,0 +1,1 @@
+"""One file for each table that has rows by SKU."""

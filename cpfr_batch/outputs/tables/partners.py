@@ -1,0 +1,21 @@
+"""Tonight's snapshot of the partners' rows, from which later runs build their records."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from cpfr_batch.grid import SERIES
+from cpfr_batch.inputs.tables.partners import ROW_COLUMNS
+from cpfr_batch.outputs.results import BatchResults
+from cpfr_batch.outputs.table import OutputTable
+
+SORTED_BY = [*SERIES, "partner", "item", "start"]
+
+
+def build(results: BatchResults) -> pl.DataFrame | None:
+    if not results.weighed:
+        return None
+    return results.weighed.partners.snapshot.sort(SORTED_BY, maintain_order=True)
+
+
+TABLE = OutputTable(ROW_COLUMNS, SORTED_BY, build)

@@ -1,1 +1,0 @@
-"""Reading and checking tables, their schemas, and the calendar of periods."""
