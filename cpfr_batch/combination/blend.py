@@ -12,21 +12,29 @@ import numpy as np
 
 from cpfr_batch.arrays import Bools, Floats, Ints, filled, ratio
 from cpfr_batch.combination.bias import pooled_bias, series_bias
-from cpfr_batch.combination.consensus import MemberForecasts, choose_power
-from cpfr_batch.combination.covariance import independent_errors
+from cpfr_batch.combination.consensus import MIN_WEIGHT, MemberForecasts, choose_power
+from cpfr_batch.combination.covariance import MAX_IMPORTANCE, independent_errors
 from cpfr_batch.combination.power_mean import power_mean
 from cpfr_batch.combination.weights import non_negative_weights
 
-# Partners differ between series more than models do, so their prior is weaker.
-STRENGTH = 50.0
-# A partner's error variance is taken to be this much larger, so that a tie goes to the models.
-DOUBT = 0.04
-RIDGE = 0.002
-# Periods with a known error after which a partner's prior weight has no say.
-FULL_RECORD = 6
-POWER_PRIOR = 0.5
-# Smaller than the models', since a partner's zero is often knowledge.
-SHIFT = 0.002
+# Judgement: how many of a series' own errors the pooled covariance is worth. Partners differ
+# between series more than models do, so their prior is weaker.
+POOLED_COVARIANCE_ERRORS = 50.0
+# Judgement: a partner's error variance is raised by this share, so that a tie goes to the models.
+PARTNER_VARIANCE_HANDICAP = 0.04
+# Judgement: added to the covariance's spectrum, so that partners who agree leave it invertible.
+MIN_EIGENVALUE = 0.002
+# Judgement: periods with a known error after which a partner's prior weight has no say.
+FULL_RECORD_PERIODS = 6
+# Judgement: λ is pulled to halfway between the geometric mean and the arithmetic one.
+PARTNER_POWER_PRIOR = 0.5
+# Judgement: the power mean's shift. Below the models', since a partner's zero is often knowledge.
+PARTNER_SHIFT_SHARE = 0.002
+# Judgement: where the models were all but exact, this share of the worst member's variance stands
+# in for theirs, which keeps the ratios in bounds.
+MIN_MODELS_VARIANCE_SHARE = 0.02
+# Judgement: more than zero, and too small to matter otherwise.
+TINY = 1e-12
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,7 @@ class Blend:
         partners = unproven + self.earned * learned * (1 - unproven.sum(axis=-1, keepdims=True))
         models = (1 - partners.sum(axis=-1, keepdims=True)).clip(0)
         # The trace of weight lets a partner stand in where the models know nothing.
-        weights = np.concatenate([models, partners + 1e-12 * ~allowed[..., :1]], axis=-1) * allowed
+        weights = np.concatenate([models, partners + TINY * ~allowed[..., :1]], axis=-1) * allowed
         return ratio(weights, weights.sum(axis=-1, keepdims=True), 0.0)
 
     def mean(self, weights: Floats) -> Floats:
@@ -68,7 +76,7 @@ class Blend:
     def usual_weights(self) -> Floats:
         """Each series' weights with every member that it has had, shape (series, 1, 1, member)."""
         ever = np.asarray(~np.isnan(self.members.forecasts).all(axis=(1, 2)))
-        return self.weights(ever[:, None])[:, None] + 1e-9
+        return self.weights(ever[:, None])[:, None] + MIN_WEIGHT
 
 
 @dataclass(frozen=True)
@@ -98,9 +106,9 @@ class Blender:
             pooled_bias(sample.forecasts[..., 1 + index], sample.actuals, count) if count else 1.0
             for index, count in enumerate(periods)
         ]
-        earned = np.minimum(np.array(periods) / FULL_RECORD, 1) * self.learns
+        earned = np.minimum(np.array(periods) / FULL_RECORD_PERIODS, 1) * self.learns
         result = replace(self, biases=np.array(biases), earned=earned)
-        own, evidence, importance = _scatter(result._corrected(sample))
+        own, evidence, importance = _pairwise_scatter(result._corrected(sample))
         weight = evidence * importance[:, None, None]
         pooled = ratio((own * weight).sum(axis=0), weight.sum(axis=0), np.eye(own.shape[1]))
         result = replace(result, pooled=pooled)
@@ -108,18 +116,18 @@ class Blender:
             return result
         blend = replace(result, power=1.0).blend(sample)
         return replace(
-            result, power=choose_power(blend.members, blend.usual_weights(), POWER_PRIOR)
+            result, power=choose_power(blend.members, blend.usual_weights(), PARTNER_POWER_PRIOR)
         )
 
     def blend(self, members: MemberForecasts) -> Blend:
         assert self.pooled is not None and self.earned is not None and self.power is not None
         members = self._corrected(members)
-        own, evidence, _ = _scatter(members)
-        share = evidence / (evidence + STRENGTH)
+        own, evidence, _ = _pairwise_scatter(members)
+        share = evidence / (evidence + POOLED_COVARIANCE_ERRORS)
         # Pairs that rest on different errors need not make a covariance, so mend the spectrum.
         spectrum, axes = np.linalg.eigh(share * own + (1 - share) * self.pooled)
-        covariance = axes * (spectrum.clip(0) + RIDGE)[:, None] @ axes.transpose(0, 2, 1)
-        covariance *= 1 + DOUBT * np.diag(np.arange(len(self.pooled)) > 0)
+        covariance = axes * (spectrum.clip(0) + MIN_EIGENVALUE)[:, None] @ axes.transpose(0, 2, 1)
+        covariance *= 1 + PARTNER_VARIANCE_HANDICAP * np.diag(np.arange(len(self.pooled)) > 0)
         return Blend(members, covariance, self.prior, self.earned, self.power)
 
     def _corrected(self, members: MemberForecasts) -> MemberForecasts:
@@ -128,10 +136,10 @@ class Blender:
         for index in np.flatnonzero(self.corrects_bias & self.learns):
             sent = forecasts[..., 1 + index]
             sent *= series_bias(sent, members.actuals, self.biases[index])[:, None, None]
-        return replace(members, forecasts=forecasts, shift_share=SHIFT)
+        return replace(members, forecasts=forecasts, shift_share=PARTNER_SHIFT_SHARE)
 
 
-def _scatter(members: MemberForecasts) -> tuple[Floats, Floats, Floats]:
+def _pairwise_scatter(members: MemberForecasts) -> tuple[Floats, Floats, Floats]:
     """Each pair's error products over the models', their evidence, and each series' importance."""
     errors = np.ascontiguousarray(members.errors).reshape(
         len(members.level), -1, members.forecasts.shape[-1]
@@ -141,10 +149,11 @@ def _scatter(members: MemberForecasts) -> tuple[Floats, Floats, Floats]:
     count = known.transpose(0, 2, 1) @ known
     products = errors.transpose(0, 2, 1) @ errors
     models = (known * errors[..., :1] ** 2).transpose(0, 2, 1) @ known
-    # Where the models were all but exact, the floor keeps the ratios in bounds.
     largest = np.diagonal(products, axis1=1, axis2=2).max(axis=1)[:, None, None]
-    floor = 0.02 * largest * count / count.max(axis=(1, 2), keepdims=True).clip(1)
-    base = np.maximum(models, floor + 1e-12)
-    evidence = independent_errors(count) * (largest > 1e-12)
-    importance = ratio(np.sqrt(filled(ratio(base, count))[:, 0, 0]), members.scale, 0.0).clip(max=3)
-    return products / base, evidence, importance
+    floor = (
+        MIN_MODELS_VARIANCE_SHARE * largest * count / count.max(axis=(1, 2), keepdims=True).clip(1)
+    )
+    base = np.maximum(models, floor + TINY)
+    evidence = independent_errors(count) * (largest > TINY)
+    importance = ratio(np.sqrt(filled(ratio(base, count))[:, 0, 0]), members.scale, 0.0)
+    return products / base, evidence, importance.clip(max=MAX_IMPORTANCE)

@@ -8,6 +8,15 @@ import numpy as np
 
 from cpfr_batch.arrays import Floats, filled, ratio
 
+# Judgement: errors from nearby origins overlap, so n of them are worth about this many times √n.
+ERRORS_PER_ROOT = 2
+# Judgement: a series whose error is over this many times its scale counts for no more in the pool.
+MAX_IMPORTANCE = 3
+# Judgement: the typical variance is at least this share of the largest, to keep ratios in bounds.
+MIN_VARIANCE_SHARE = 1e-4
+# Judgement: a smaller variance is only rounding.
+NEGLIGIBLE_VARIANCE = 1e-18
+
 
 @dataclass(frozen=True)
 class ErrorScatter:
@@ -25,8 +34,8 @@ class ErrorScatter:
 
 
 def independent_errors(count: Floats) -> Floats:
-    """Errors from nearby origins overlap, so n of them are worth about 2√n."""
-    return np.asarray(np.minimum(2 * np.sqrt(count), count))
+    """How many independent errors `count` overlapping ones are worth."""
+    return np.asarray(np.minimum(ERRORS_PER_ROOT * np.sqrt(count), count))
 
 
 def scatter(errors: Floats, prior: Floats) -> ErrorScatter:
@@ -42,8 +51,8 @@ def scatter(errors: Floats, prior: Floats) -> ErrorScatter:
     count = (present @ np.ones(len(prior)) > 0).sum(axis=1)
     products = errors.transpose(0, 2, 1) @ errors / count.clip(1)[:, None, None]
     variance = np.median(np.diagonal(products, axis1=1, axis2=2), axis=1)
-    variance = np.maximum(variance, 1e-4 * products.max(axis=(1, 2)))
-    variance = np.where(variance > 1e-18, variance, 0.0)
+    variance = np.maximum(variance, MIN_VARIANCE_SHARE * products.max(axis=(1, 2)))
+    variance = np.where(variance > NEGLIGIBLE_VARIANCE, variance, 0.0)
     evidence = independent_errors(count) * (variance > 0)
     return ErrorScatter(ratio(products, variance[:, None, None], 0.0), variance, evidence)
 
@@ -53,7 +62,7 @@ def pooled_covariance(own: ErrorScatter, scale: Floats) -> Floats:
 
     A series counts by its error over its `scale`, which is how it counts in the RMSSE.
     """
-    importance = own.evidence * ratio(np.sqrt(own.variance), scale, 0.0).clip(max=3)
+    importance = own.evidence * ratio(np.sqrt(own.variance), scale, 0.0).clip(max=MAX_IMPORTANCE)
     return ratio(np.tensordot(importance, own.shape, axes=1), importance.sum(), 0.0)
 
 

@@ -7,8 +7,10 @@ from numpy.typing import ArrayLike
 
 from cpfr_batch.arrays import Bools, Floats, filled, ratio
 
-# Below this the power mean equals the geometric mean to the last bit.
+# Judgement: below this the power mean equals the geometric mean to the last bit.
 NEGLIGIBLE_POWER = 1e-100
+# Judgement: nearer to -1 than this, a sum less one has lost digits that the plain sum keeps.
+MIN_PRECISE_EXCESS = -0.9
 
 
 def power_mean(values: Floats, weights: Floats, power: float, shift: ArrayLike = 0.0) -> Floats:
@@ -69,9 +71,9 @@ def _mean_or_nan(values: Floats, weights: Floats, power: float, shift: ArrayLike
             # The sum less one keeps its digits near λ = 0, and the plain sum far from it.
             excess = (weights * np.expm1(power * logs)).sum(axis=-1)
             log_sum = np.log1p(excess)
-            if (excess < -0.9).any():
+            if (excess < MIN_PRECISE_EXCESS).any():
                 plain = np.log((weights * np.exp(power * logs)).sum(axis=-1))
-                log_sum = np.where(excess < -0.9, plain, log_sum)
+                log_sum = np.where(excess < MIN_PRECISE_EXCESS, plain, log_sum)
             log_mean = log_sum / power
         mean = anchor * np.exp(log_mean) - shift
     return np.where((anchor > 0) & np.isfinite(anchor), mean, 0.0)

@@ -11,6 +11,11 @@ from cpfr_batch.combination.consensus import Combiner, Consensus, MemberForecast
 from cpfr_batch.models import History, Model
 from cpfr_batch.models.ensemble import borrow_for_new_series, run_models
 
+# Judgement: the memories over which usual demand is taken, enough that a lull does not zero it.
+LEVEL_SPAN = 4
+# Judgement: the least scale over the level, so that a constant series' errors can be scaled.
+MIN_SCALE_SHARE = 0.02
+
 
 @dataclass(frozen=True)
 class Statistical:
@@ -54,9 +59,10 @@ def forecast_statistically(
     values[(history.seen()[:, -1] == 0) & np.isnan(values[:, -1]).all(axis=(1, 2)), -1] = 0.0
     values[closed[:, history.targets]] *= 0.0
     units = history.units
-    level = filled(known_mean(units[:, -4 * history.memory :], axis=1))
+    level = filled(known_mean(units[:, -LEVEL_SPAN * history.memory :], axis=1))
     change = filled(np.sqrt(known_mean((units - lagged(units, 1)) ** 2, axis=1)))
-    members = MemberForecasts(values, history.actuals(), level, np.maximum(change, 0.02 * level))
+    scale = np.maximum(change, MIN_SCALE_SHARE * level)
+    members = MemberForecasts(values, history.actuals(), level, scale)
     if combiner.pooled is None:
         combiner = combiner.learn(members)
     failed = dict(zip(models, forecasts.failed.T, strict=True))

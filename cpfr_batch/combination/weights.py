@@ -6,6 +6,11 @@ import numpy as np
 
 from cpfr_batch.arrays import Bools, Floats, ratio
 
+# Judgement: every step stays feasible and lowers the variance, so this only guards against ties.
+MAX_STEPS_PER_MEMBER = 10
+# Judgement: a smaller relative gain is no reason to let a member back in.
+ROUNDING = 1e-10
+
 
 def minimum_variance_weights(covariance: Floats, allowed: Bools | None = None) -> Floats:
     """Weights that sum to one and minimise the combined error (Wang and Xu, Eq. 6).
@@ -30,8 +35,7 @@ def non_negative_weights(covariance: Floats, allowed: Bools) -> Floats:
     weights = ratio(allowed, allowed.sum(axis=1, keepdims=True), 0.0)
     free = allowed.copy()
     pending = np.flatnonzero(allowed.any(axis=1))
-    # Every step stays feasible and lowers the variance, so the bound only guards against ties.
-    for _ in range(10 * allowed.shape[1]):
+    for _ in range(MAX_STEPS_PER_MEMBER * allowed.shape[1]):
         if not len(pending):
             break
         inner, now, rows = covariance[pending], weights[pending], np.arange(len(pending))
@@ -45,7 +49,7 @@ def non_negative_weights(covariance: Floats, allowed: Bools) -> Floats:
         # A member left out helps if it covaries less with the consensus than that does with itself.
         slope = (inner @ now[..., None])[..., 0]
         variance = (slope * now).sum(axis=1, keepdims=True)
-        gain = np.where(allowed[pending] & ~free[pending], variance * (1 - 1e-10) - slope, 0.0)
+        gain = np.where(allowed[pending] & ~free[pending], variance * (1 - ROUNDING) - slope, 0.0)
         helps = ~blocked & (gain.max(axis=1) > 0)
         free[pending[helps], gain.argmax(axis=1)[helps]] = True
         weights[pending] = now

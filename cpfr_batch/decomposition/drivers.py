@@ -7,9 +7,15 @@ import numpy as np
 from cpfr_batch.arrays import Floats, filled, known_mean
 from cpfr_batch.decomposition.panel import Panel
 
-# A 10% cut in price moves demand about as much as a third of a promotion does.
+# Judgement: a 10% cut in price moves demand about as much as a third of a promotion does.
 PRICE_SCALE = 1 / 3
+# Judgement: another driver's scale is this many of its mean departures, or more if its largest
+# departure would then be over this many scales.
+MEAN_DEPARTURES_PER_SCALE = 2.5
+MAX_SCALES_SEEN = 3
+# Judgement: in scales. A mistyped driver cannot move a forecast without limit.
 MAX_TERM = 6.0
+# Judgement: rivals' promotions are expected to matter less than a series' own.
 RIVAL_SCALE = 0.7
 
 
@@ -18,9 +24,10 @@ def driver_scales(sample: Panel) -> dict[str, float]:
     scales = {}
     for name, values in sample.drivers.items():
         early = _centred(sample, name, values)[:, : sample.origins[0] + 1]
-        size = float(filled(known_mean(np.abs(early))))
+        mean_departure = float(filled(known_mean(np.abs(early))))
         largest = float(filled(np.abs(early)).max())
-        scales[name] = PRICE_SCALE if name == "price" else max(2.5 * size, largest / 3) or 1.0
+        notable = max(MEAN_DEPARTURES_PER_SCALE * mean_departure, largest / MAX_SCALES_SEEN)
+        scales[name] = PRICE_SCALE if name == "price" else notable or 1.0
         if name != "price" and np.isin(values[:, : sample.origins[0] + 1], (0, 1)).all():
             scales[name] = 1.0
     return scales

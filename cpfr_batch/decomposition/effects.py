@@ -9,11 +9,22 @@ import numpy as np
 from cpfr_batch.arrays import Floats, Ints, decayed_sum, filled, group_sum, lagged, ratio
 from cpfr_batch.decomposition.panel import Panel
 
-# Prior standard deviations of a coefficient about that of the level above.
+# Judgement: prior standard deviations of a coefficient about that of the level above. SKUs differ
+# more than one SKU's stores do.
 SKU_SPREAD = 0.2
 STORE_SPREAD = 0.1
+# Judgement: effects multiply or divide demand by 55 at most.
 MAX_LOG_LIFT = 4.0
+# Judgement: one cautious step and two full ones. Each costs a pass over the history.
 ITERATIONS = 3
+# Judgement: the long-run mean's share of expected demand, which keeps that above zero in a lull.
+LONG_RUN_SHARE = 0.05
+# Judgement: keeps the first step's logarithm finite at zero sales.
+ZERO_OFFSET = 0.5
+# Judgement: demand over this many times the expected counts as no larger.
+MAX_OVER_EXPECTED = 12
+# Judgement: each series starts from one relative error of 50%, so that none looks exact.
+PRIOR_NOISE_VARIANCE = 0.25
 
 
 @dataclass(frozen=True)
@@ -106,10 +117,13 @@ def _linearise(
     lift = np.exp(log_lift)
     baseline = filled(demand) / lift
     usual = lagged(ratio(baseline.cumsum(axis=1), level.known.cumsum(axis=1), 0.0), 1, 0.0)
-    expected = (0.95 * level.before(baseline) + 0.05 * usual) * lift
+    expected = ((1 - LONG_RUN_SHARE) * level.before(baseline) + LONG_RUN_SHARE * usual) * lift
     relative = ratio(filled(demand), expected, 1.0)
-    # Far from the solution a linear residual overshoots, and a logarithm does not.
-    residual = 1.5 * np.log((relative + 0.5) / 1.5) if cautious else relative.clip(0, 12) - 1
+    if cautious:
+        # Far from the solution a linear residual overshoots, and a logarithm does not.
+        residual = (1 + ZERO_OFFSET) * np.log((relative + ZERO_OFFSET) / (1 + ZERO_OFFSET))
+    else:
+        residual = relative.clip(0, MAX_OVER_EXPECTED) - 1
     # Variance grows as the mean to the power 1.5, between counts and large volumes.
     weight = np.sqrt(ratio(expected, usual, 0.0)) * level.known
     return weight, log_lift - level.before(log_lift) + residual, residual
@@ -143,7 +157,7 @@ def _normal_equations(
                 weighted, changes[column]
             )
     count = np.cumsum(present, axis=1)[:, origins] / recency[origins]
-    noise = (up_to_origins(residual * weight, residual) + 0.25) / (count + 1)
+    noise = (up_to_origins(residual * weight, residual) + PRIOR_NOISE_VARIANCE) / (count + 1)
     return gram / noise[..., None, None], moment / noise[..., None]
 
 
@@ -166,9 +180,9 @@ def _shrink(
         chain = np.broadcast_to(prior, moment.shape[1:])
     elif chain is None:
         # What a SKU says about the chain is limited by how far SKUs differ.
-        blur = np.linalg.inv(np.eye(len(terms)) + SKU_SPREAD**2 * sku_gram)
-        chain_moment = (blur @ sku_moment[..., None]).sum(axis=0)[..., 0]
-        chain = _posterior((blur @ sku_gram).sum(axis=0), chain_moment, prior, prior_spread)
+        discount = np.linalg.inv(np.eye(len(terms)) + SKU_SPREAD**2 * sku_gram)
+        chain_moment = (discount @ sku_moment[..., None]).sum(axis=0)[..., 0]
+        chain = _posterior((discount @ sku_gram).sum(axis=0), chain_moment, prior, prior_spread)
     spread = SKU_SPREAD if use_chain else prior_spread
     by_sku = _posterior(sku_gram, sku_moment, chain, spread)
     return Effects(terms, _posterior(gram, moment, by_sku[sku], STORE_SPREAD), chain)

@@ -14,6 +14,16 @@ from cpfr_batch.decomposition.effects import Effects, fit_effects
 from cpfr_batch.decomposition.panel import Panel
 from cpfr_batch.decomposition.seasons import SEASON_PRIOR, season_period, season_terms
 
+# Judgement: prior standard deviations of the chain's coefficients. A promotion may multiply demand
+# several times, while the share of a season that comes back is between none and all.
+DRIVER_PRIOR_SPREAD = 1.5
+SEASON_PRIOR_SPREAD = 0.3
+# Measured: how long drivers' effects are remembered, in memories. Cut from 10 along with the daily
+# memory, which lowered the benchmarks' error.
+DRIVER_SPAN = 7
+# Judgement: a season comes once a year, so it takes years to see whether it comes back.
+SEASON_SPAN_YEARS = 4
+
 Shared = TypeVar("Shared")
 
 
@@ -87,8 +97,8 @@ def decompose(panel: Panel, chain: ChainPatterns | None = None) -> tuple[History
         panel.units,
         terms,
         prior=np.zeros(len(terms)),
-        prior_spread=1.5,
-        span=7 * panel.memory,
+        prior_spread=DRIVER_PRIOR_SPREAD,
+        span=DRIVER_SPAN * panel.memory,
         chain=chain.driver_coefficients if chain else None,
     )
     undriven = panel.units * np.exp(-drivers.past_log_lift(panel.origins))
@@ -98,8 +108,8 @@ def decompose(panel: Panel, chain: ChainPatterns | None = None) -> tuple[History
         undriven,
         terms,
         prior=SEASON_PRIOR[: len(terms)],
-        prior_spread=0.3,
-        span=4 * panel.year,
+        prior_spread=SEASON_PRIOR_SPREAD,
+        span=SEASON_SPAN_YEARS * panel.year,
         chain=chain.season_coefficients if chain else None,
     )
     series = np.arange(len(panel.units))[:, None, None]

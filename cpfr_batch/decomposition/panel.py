@@ -10,8 +10,16 @@ from cpfr_batch.arrays import Bools, Floats, Ints
 
 PERIODS_PER_YEAR = {"day": 365.25, "week": 52.1775, "month": 12.0}
 
-# Demand keeps its level for about a quarter, but noisy monthly data needs more points than that.
+# The periods over which a level is judged. Spans elsewhere are in these "memories".
+# Measured: 28 days gave a lower error on the benchmarks than 42.
+# Judgement: a level lasts about a quarter, but noisy monthly data needs more points than that.
 MEMORY = {"day": 28, "week": 10, "month": 6}
+
+# Judgement: enough past origins to give a series about this many errors, within bounds on the cost.
+WANTED_ERRORS = 32
+MIN_PAST_ORIGINS, MAX_PAST_ORIGINS = 8, 16
+# Judgement: closer origins would mostly repeat each other's errors.
+ORIGINS_PER_HORIZON = 4
 
 
 @dataclass(frozen=True)
@@ -44,7 +52,7 @@ class Panel:
     @property
     def year_lag(self) -> int:
         """The periods back to the same time last year, on the same weekday."""
-        return 364 if self.period == "day" else self.year
+        return 52 * 7 if self.period == "day" else self.year
 
     def year_earlier(self, origin: Ints, steps: Ints) -> Ints:
         """The latest period by `origin` that is a whole number of years before the target."""
@@ -88,8 +96,8 @@ def choose_origins(periods: int, horizon: int, period: str) -> Ints:
 
     They reach back about two horizons, and leave at least half the history to learn from.
     """
-    count = int(np.clip(32 // horizon, 8, 16))
-    step = max(round(horizon / 4), 1)
+    count = int(np.clip(WANTED_ERRORS // horizon, MIN_PAST_ORIGINS, MAX_PAST_ORIGINS))
+    step = max(round(horizon / ORIGINS_PER_HORIZON), 1)
     if period == "day" and horizon >= 7:
         step = 7 * max(round(step / 7), 1)
     room = periods // 2

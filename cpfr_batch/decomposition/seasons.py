@@ -23,12 +23,27 @@ from cpfr_batch.arrays import (
 )
 from cpfr_batch.decomposition.panel import PERIODS_PER_YEAR, Panel
 
+# Judgement: the periods on each side of a smooth index, enough to even out a single event.
 HALF_WINDOW = {"day": 10, "week": 2, "month": 1}
+# Judgement: what a year counts for against the one after it, as seasons change slowly.
 YEAR_DECAY = 0.8
-# The precision of the belief that an index equals the one of the level above.
+# Judgement: the precision of the belief that an index is that of the level above, to about 30%.
 PARENT_PRECISION = 12.0
-# Expected coefficients: smooth then sharp, for the chain, the SKU and the series.
-SEASON_PRIOR = np.array([0.8, 0.6, 0.6, 0.4, 0.4, 0.3])
+# Judgement: no series is taken to have under 10% noise, so that none outweighs all the others.
+MIN_NOISE_VARIANCE = 0.01
+# Judgement: keeps the logarithm finite in a season with no sales.
+MIN_INDEX = 0.02
+# Judgement: the terms in order, with their expected coefficients. The wider and smoother a
+# pattern, the more of it comes back.
+SEASON_TERMS = {
+    "chain_smooth": 0.8,
+    "chain_sharp": 0.6,
+    "sku_smooth": 0.6,
+    "sku_sharp": 0.4,
+    "series_smooth": 0.4,
+    "series_sharp": 0.3,
+}
+SEASON_PRIOR = np.array(list(SEASON_TERMS.values()))
 
 
 def season_terms(
@@ -64,23 +79,23 @@ def season_period(panel: Panel, origin: Ints, step: Ints) -> Ints:
     That is the period itself, unless its index rests on data after the origin. Then it is the
     same period of an earlier year.
     """
-    years = np.ceil((step - _reach(panel)).clip(0) / panel.year).astype(int)
+    years = np.ceil((step - _steps_served(panel)).clip(0) / panel.year).astype(int)
     period: Ints = (origin + step - years * panel.year).clip(0)
     return period
 
 
-def _reach(panel: Panel) -> int:
+def _steps_served(panel: Panel) -> int:
     return min(panel.horizon, panel.year - HALF_WINDOW[panel.period])
 
 
 def _earlier_years(panel: Panel, demand: Floats) -> tuple[Floats, Floats]:
     """Precision-weighted sums of earlier years' ratios, and their weights."""
-    ahead = min(panel.year // 2, panel.year - HALF_WINDOW[panel.period] - _reach(panel))
+    ahead = min(panel.year // 2, panel.year - HALF_WINDOW[panel.period] - _steps_served(panel))
     mean = window_mean(demand, panel.year, ahead)
     # Absolute steps measure noise without mistaking one true peak for it.
     noise = ratio(window_mean(np.abs(demand - lagged(demand, 1)), panel.year, ahead), mean)
     relative = ratio(demand, mean)
-    weight = filled(1 / (noise**2 + 0.01)) * ~np.isnan(relative)
+    weight = filled(1 / (noise**2 + MIN_NOISE_VARIANCE)) * ~np.isnan(relative)
     now = panel.padded(filled(relative) * weight, 0.0), panel.padded(weight, 0.0)
     total, weights = np.zeros_like(now[0]), np.zeros_like(now[1])
     for years in range(1, math.ceil(total.shape[1] / panel.year)):
@@ -92,4 +107,4 @@ def _earlier_years(panel: Panel, demand: Floats) -> tuple[Floats, Floats]:
 
 def _index(total: Floats, weight: Floats, parent: Floats | float) -> Floats:
     index: Floats = (total + PARENT_PRECISION * parent) / (weight + PARENT_PRECISION)
-    return index.clip(0.02)
+    return index.clip(MIN_INDEX)
