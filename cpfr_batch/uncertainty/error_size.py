@@ -19,10 +19,39 @@ from cpfr_batch.arrays import (
 from cpfr_batch.combination.statistical import Statistical
 from cpfr_batch.decomposition.history import History
 
-MAX_FITTED = 60_000
-# The prior is worth this many errors.
-PRIOR_STRENGTH = 30.0
-HORIZON_PRIOR, HORIZON_FLOOR = 0.1, 0.02
+# Judgement: a series' usual misses are remembered for this many memories, and recent ones for one.
+USUAL_SPAN = 4
+# Judgement: until a series shows its own misses, they are a share of its level, plus for counts a
+# multiple of its root, as in Poisson noise. That presumption is worth half a miss.
+PRESUMED_MISS_SHARE = 0.2
+PRESUMED_COUNT_MISS = 0.6
+PRESUMED_MISSES = 0.5
+# Judgement: errors grow with the lift, between its root, as for counts, and in proportion.
+LIFT_EXPONENT = 0.75
+# Judgement: keep the predictors finite and bounded where a level, forecast or share is near zero.
+MIN_LEVEL_SHARE = 0.05
+LIFT_OFFSET = 0.02
+DISAGREEMENT_OFFSET = 0.3
+SHARE_OFFSET = 0.1
+MAX_DISAGREEMENT = 20
+MAX_LOG_CHANGE = 3
+TINY = 1e-9
+# Judgement: bring an ordinary series' predictors near zero, where they leave the rough size alone.
+NOISINESS_CENTRING = 3
+DISAGREEMENT_CENTRING = 0.5
+
+# Judgement: ample errors and steps for so few coefficients, at a bounded cost.
+MAX_FITTED_ERRORS = 60_000
+NEWTON_STEPS = 12
+# Judgement: how many errors the prior is worth, so that a small run stays near the rough size.
+COEFFICIENT_PRIOR_ERRORS = 30.0
+# Judgement: errors grow slowly with the steps ahead, as this power of them, and never shrink.
+PRIOR_HORIZON_EXPONENT = 0.1
+MIN_HORIZON_EXPONENT = 0.02
+# Judgement: keep dead series and single wild errors from steering the fit, or overflowing it.
+MIN_FITTED_SIZE = 1e-7
+MAX_OVER_ROUGH_SIZE = 30
+LOG_MULTIPLIER_RANGE = (-8, 4)
 
 
 @dataclass(frozen=True)
@@ -30,16 +59,19 @@ class ErrorPredictors:
     """What is known of an error beforehand. Each is of shape (series, origin, horizon).
 
     Attributes:
-        guess: A first guess at the absolute error.
-        signs: Anything else that may multiply it, on a log scale.
+        rough_size: A first estimate of the absolute error.
+        log_multipliers: By name, anything else that may multiply it, on a log scale.
     """
 
-    guess: Floats
-    signs: list[Floats]
+    rough_size: Floats
+    log_multipliers: dict[str, Floats]
 
     def design(self) -> Floats:
-        steps = np.log(np.arange(1, self.guess.shape[2] + 1))
-        columns = np.broadcast_arrays(np.ones_like(self.guess), steps, *self.signs)
+        """Shape (series, origin, horizon, column): a constant, the log step, then the rest."""
+        steps = np.log(np.arange(1, self.rough_size.shape[2] + 1))
+        columns = np.broadcast_arrays(
+            np.ones_like(self.rough_size), steps, *self.log_multipliers.values()
+        )
         return filled(np.stack(columns, axis=-1))
 
 
@@ -62,23 +94,26 @@ class SeriesNoise:
 
     def predictors(self, forecasts: Floats, models_share: Floats) -> ErrorPredictors:
         """For forecasts of shape (series, origin, horizon) that partners have a share in."""
-        level = np.maximum(filled(self.level, forecasts), 0.05 * forecasts) + 1e-9
-        presumed = 0.2 * level + 0.6 * np.sqrt(level) * self.counts
+        level = np.maximum(filled(self.level, forecasts), MIN_LEVEL_SHARE * forecasts) + TINY
+        presumed = PRESUMED_MISS_SHARE * level + PRESUMED_COUNT_MISS * np.sqrt(level) * self.counts
         recent, usual = (
-            (total + presumed / 2) / (count + 0.5) for total, count in (self.recent, self.usual)
+            (total + PRESUMED_MISSES * presumed) / (count + PRESUMED_MISSES)
+            for total, count in (self.recent, self.usual)
         )
-        lift = (forecasts + 0.02 * level) / level
-        guess = np.sqrt(recent * usual) * lift**0.75
-        signs = [
-            np.log(lift).clip(0),
-            np.log(lift).clip(max=0),
-            np.log(recent / usual).clip(-3, 3),
-            np.log(guess / (forecasts + guess) * 3),
-            np.log((self.disagreement * forecasts / guess).clip(max=20) + 0.3) + 0.5,
-            1 / np.sqrt(self.usual[1] + 1),
-            np.log(0.9 * models_share.clip(0) + 0.1),
-        ]
-        return ErrorPredictors(guess, signs)
+        lift = (forecasts + LIFT_OFFSET * level) / level
+        rough_size = np.sqrt(recent * usual) * lift**LIFT_EXPONENT
+        disagreement = (self.disagreement * forecasts / rough_size).clip(max=MAX_DISAGREEMENT)
+        noise_change = np.log(recent / usual).clip(-MAX_LOG_CHANGE, MAX_LOG_CHANGE)
+        log_multipliers = {
+            "forecast_above_level": np.log(lift).clip(0),
+            "forecast_below_level": np.log(lift).clip(max=0),
+            "recent_over_usual_misses": noise_change,
+            "noisiness": np.log(rough_size / (forecasts + rough_size) * NOISINESS_CENTRING),
+            "disagreement": np.log(disagreement + DISAGREEMENT_OFFSET) + DISAGREEMENT_CENTRING,
+            "shortness_of_history": 1 / np.sqrt(self.usual[1] + 1),
+            "models_share": np.log((1 - SHARE_OFFSET) * models_share.clip(0) + SHARE_OFFSET),
+        }
+        return ErrorPredictors(rough_size, log_multipliers)
 
 
 def measure_noise(history: History, statistical: Statistical) -> SeriesNoise:
@@ -99,7 +134,7 @@ def measure_noise(history: History, statistical: Statistical) -> SeriesNoise:
     return SeriesNoise(
         level=levels[:, origins, None],
         recent=remembered(memory),
-        usual=remembered(4 * memory),
+        usual=remembered(USUAL_SPAN * memory),
         counts=(units == np.round(units)).all(axis=1)[:, None, None],
         disagreement=ratio(distance, consensus, 0.0),
     )
@@ -107,26 +142,29 @@ def measure_noise(history: History, statistical: Statistical) -> SeriesNoise:
 
 def fit_error_size(predictors: ErrorPredictors, errors: Floats) -> Floats:
     """Coefficients of a log-linear model of the absolute error, by penalised quasi-likelihood."""
-    known = np.isfinite(errors) & (predictors.guess > 1e-7)
-    rows = slice(None, None, max(-(-int(known.sum()) // MAX_FITTED), 1))
+    known = np.isfinite(errors) & (predictors.rough_size > MIN_FITTED_SIZE)
+    rows = slice(None, None, max(-(-int(known.sum()) // MAX_FITTED_ERRORS), 1))
     design = predictors.design()[known][rows]
-    target = (np.abs(errors[known]) / predictors.guess[known])[rows].clip(max=30)
+    over_rough_size = np.abs(errors[known]) / predictors.rough_size[known]
+    target = over_rough_size[rows].clip(max=MAX_OVER_ROUGH_SIZE)
     prior = np.zeros(design.shape[1])
-    prior[1] = HORIZON_PRIOR
+    prior[1] = PRIOR_HORIZON_EXPONENT
     coefficients = prior.copy()
-    for _ in range(12):
-        expected = np.exp((design @ coefficients).clip(-8, 4))
-        curvature = design.T @ (design * expected[:, None]) + PRIOR_STRENGTH * np.eye(len(prior))
-        slope = design.T @ (target - expected) - PRIOR_STRENGTH * (coefficients - prior)
+    prior_curvature = COEFFICIENT_PRIOR_ERRORS * np.eye(len(prior))
+    for _ in range(NEWTON_STEPS):
+        expected = np.exp((design @ coefficients).clip(*LOG_MULTIPLIER_RANGE))
+        curvature = design.T @ (design * expected[:, None]) + prior_curvature
+        slope = design.T @ (target - expected) - COEFFICIENT_PRIOR_ERRORS * (coefficients - prior)
         step = np.linalg.solve(curvature, slope)
         coefficients += step / max(np.abs(step).max(), 1)
     # Chance can make late errors look smaller, but the far future is never better known.
-    shortfall = max(HORIZON_FLOOR - coefficients[1], 0)
+    shortfall = max(MIN_HORIZON_EXPONENT - coefficients[1], 0)
     coefficients[:2] += shortfall * np.array([-design[:, 1].sum() / max(len(design), 1), 1])
     return coefficients
 
 
 def error_size(predictors: ErrorPredictors, coefficients: Floats) -> Floats:
     """The expected absolute error, shape (series, origin, horizon)."""
-    size: Floats = predictors.guess * np.exp((predictors.design() @ coefficients).clip(-8, 4))
+    log_multiplier = (predictors.design() @ coefficients).clip(*LOG_MULTIPLIER_RANGE)
+    size: Floats = predictors.rough_size * np.exp(log_multiplier)
     return size

@@ -10,11 +10,35 @@ import numpy as np
 from cpfr_batch.arrays import Bools, Floats, filled, ratio
 from cpfr_batch.uncertainty.error_size import ErrorPredictors, error_size, fit_error_size
 
-# Noise is the expected absolute error over the forecast. Shapes are kept at these values of it.
+# Judgement: shapes are kept at these noises, the expected absolute error over the forecast. They
+# end at 2, the most that a demand of zero or more can have about its mean.
 NOISES = np.array([0.03, 0.08, 0.17, 0.3, 0.5, 0.75, 1.0, 1.3, 1.6, 2.0])
+# Judgement: and at these normal scores, which reach a chance of about 1 in 6,000 on each side.
 SCORES = np.linspace(-3.6, 3.6, 145)
-# Each shape starts from a gamma distribution that is worth this many errors.
-PRIOR_STRENGTH = 150.0
+# Judgement: each shape starts from a gamma distribution worth this many errors, as tails need many.
+SHAPE_PRIOR_ERRORS = 150.0
+# Judgement: the gamma's standard deviation over its mean absolute error. It is a normal's √(π/2) at
+# low noise, and grows with the skew.
+DEVIATION_PER_ABSOLUTE_ERROR = 1.25
+SKEW_ALLOWANCE = 0.3
+# Judgement: enough to leave a few draws beyond the outermost scores.
+GAMMA_DRAWS = 20_000
+
+# Judgement: the part of the correlation that fades keeps this share each period, and is taken to be
+# gone at this lag.
+CORRELATION_DECAY = 0.7
+FAR_LAG = 3
+# Judgement: one forecast's errors share a level, so they start mildly correlated, on this evidence.
+PRIOR_CORRELATION = 0.15
+PRIOR_PAIRS = 50
+# Judgement: each period keeps some noise of its own, so that the matrix is positive definite.
+MAX_CORRELATION = 0.9
+MAX_SHARED_VARIANCE = 0.98
+# Judgement: in expected sizes. A few wild errors do not decide the correlation.
+MAX_SCALED_ERROR = 4
+# Judgement: guards against dividing by zero.
+MIN_FORECAST = 1e-6
+MIN_VARIANCE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -77,8 +101,8 @@ class ErrorModel:
     def correlation(self, periods: int) -> Floats:
         """The correlation of errors across periods, shape (period, period)."""
         lag = np.abs(np.subtract.outer(np.arange(periods), np.arange(periods)))
-        fading = min((self.near - self.far) / 0.7, 0.98 - self.far) * 0.7**lag
-        return np.where(lag == 0, 1.0, self.far + fading)
+        fading = min((self.near - self.far) / CORRELATION_DECAY, MAX_SHARED_VARIANCE - self.far)
+        return np.where(lag == 0, 1.0, self.far + fading * CORRELATION_DECAY**lag)
 
 
 def fit_error_model(forecasts: Floats, actuals: Floats, predictors: ErrorPredictors) -> ErrorModel:
@@ -86,7 +110,8 @@ def fit_error_model(forecasts: Floats, actuals: Floats, predictors: ErrorPredict
     errors = actuals - forecasts
     coefficients = fit_error_size(predictors, errors)
     size = error_size(predictors, coefficients)
-    scaled = ratio(errors, np.where(forecasts > 1e-6, np.minimum(size, NOISES[-1] * forecasts), 0))
+    capped_size = np.minimum(size, NOISES[-1] * forecasts)
+    scaled = ratio(errors, np.where(forecasts > MIN_FORECAST, capped_size, 0))
     known = np.isfinite(scaled)
     order = np.argsort(scaled[known])
     ranked, position = scaled[known][order], _noise_position(forecasts, size)[known][order]
@@ -95,7 +120,7 @@ def fit_error_model(forecasts: Floats, actuals: Floats, predictors: ErrorPredict
         for index, noise in enumerate(NOISES)
     ]
     near = _correlation(scaled, [1])
-    far = _correlation(scaled, list(range(3, scaled.shape[2])) or [2])
+    far = _correlation(scaled, list(range(FAR_LAG, scaled.shape[2])) or [FAR_LAG - 1])
     return ErrorModel(coefficients, np.array(shapes), near, min(far, near))
 
 
@@ -107,23 +132,24 @@ def _noise_position(mean: Floats, size: Floats) -> Floats:
 def _shape(ranked: Floats, weight: Floats, noise: float) -> Floats:
     """Weighted quantiles of sorted errors, shrunk toward those of a gamma distribution."""
     levels = np.array([NormalDist().cdf(score) for score in SCORES])
-    gamma_shape = 1 / (1.25 * noise * (1 + 0.3 * noise**2)) ** 2
+    gamma_shape = 1 / (DEVIATION_PER_ABSOLUTE_ERROR * noise * (1 + SKEW_ALLOWANCE * noise**2)) ** 2
     # Seeded draws: importing scipy for the exact quantiles would cost more than this whole fit.
-    draws = np.sort(np.random.default_rng(0).gamma(gamma_shape, 1 / gamma_shape, 20_000))
+    draws = np.sort(np.random.default_rng(0).gamma(gamma_shape, 1 / gamma_shape, GAMMA_DRAWS))
     prior: Floats = (draws[(levels * len(draws)).astype(int)] - 1) / noise
     if not weight.any():
         return prior
     ranked, weight = ranked[weight > 0], weight[weight > 0]
     own = np.interp(levels, (weight.cumsum() - weight / 2) / weight.sum(), ranked)
-    share = weight.sum() / (weight.sum() + PRIOR_STRENGTH)
+    share = weight.sum() / (weight.sum() + SHAPE_PRIOR_ERRORS)
     shape: Floats = share * own + (1 - share) * prior
     return shape
 
 
 def _correlation(scaled: Floats, lags: list[int]) -> float:
-    """Pooled over series, origins and `lags`, from a prior of 0.15."""
-    errors, known = filled(scaled.clip(-4, 4)), ~np.isnan(scaled)
+    """Pooled over series, origins and `lags`, and shrunk toward the prior."""
+    errors, known = filled(scaled.clip(-MAX_SCALED_ERROR, MAX_SCALED_ERROR)), ~np.isnan(scaled)
     products = sum((errors[..., lag:] * errors[..., :-lag]).sum() for lag in lags)
     pairs = sum((known[..., lag:] & known[..., :-lag]).sum() for lag in lags)
-    variance = float(ratio((errors**2).sum(), known.sum(), 1.0)) + 1e-9
-    return float(np.clip((products / variance + 0.15 * 50) / (pairs + 50), 0, 0.9))
+    variance = float(ratio((errors**2).sum(), known.sum(), 1.0)) + MIN_VARIANCE
+    shrunk = (products / variance + PRIOR_CORRELATION * PRIOR_PAIRS) / (pairs + PRIOR_PAIRS)
+    return float(np.clip(shrunk, 0, MAX_CORRELATION))

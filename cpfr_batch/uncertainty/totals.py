@@ -7,8 +7,8 @@ import numpy as np
 from cpfr_batch.arrays import Floats, Ints, filled, group_sum, ratio
 from cpfr_batch.uncertainty.error_size import ErrorPredictors
 
-# The first guess at how far the stores' errors move together.
-CORRELATION = 0.15
+# Judgement: how far the stores' errors move together, until the fit corrects it.
+STORE_CORRELATION = 0.15
 
 
 def sku_totals(
@@ -25,7 +25,8 @@ def sku_totals(
         sums = group_sum(np.where(counted, values, 0.0), sku)
         return np.where(group_sum(counted, sku) > 0, sums, np.nan)
 
-    apart, together = total(filled(size) ** 2), total(filled(size)) ** 2
-    guess = np.sqrt((1 - CORRELATION) * apart + CORRELATION * together)
-    signs: list[Floats] = [np.log(ratio(together, apart, 1.0)) / 2]
-    return total(forecasts), total(actuals), ErrorPredictors(guess, signs)
+    if_independent, if_in_step = total(filled(size) ** 2), total(filled(size)) ** 2
+    rough_size = np.sqrt((1 - STORE_CORRELATION) * if_independent + STORE_CORRELATION * if_in_step)
+    effective_stores = ratio(if_in_step, if_independent, 1.0)
+    predictors = ErrorPredictors(rough_size, {"effective_stores": np.log(effective_stores) / 2})
+    return total(forecasts), total(actuals), predictors
