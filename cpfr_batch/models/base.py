@@ -15,9 +15,11 @@ class UnavailableError(Exception):
 class Model(ABC):
     """Forecasts many series at once, from several origins, each from earlier data alone."""
 
+    # Judgement: one period is enough for a level.
     min_history = 1
     """Known periods that a series needs. With fewer the model abstains, which is no failure."""
 
+    # Judgement: the weight of a plain level, against which the others are set.
     prior_weight = 1.0
     """The model's share of the consensus before any errors are seen, relative to the others'."""
 

@@ -10,8 +10,8 @@ from cpfr_batch.arrays import Bools, Floats, filled, group_mean
 from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model, UnavailableError
 
-# A forecast this many times the largest sale, after drivers and seasons, is a fault.
-RUNAWAY = 100
+# Judgement: a forecast this many times the largest sale, after drivers and seasons, is a fault.
+MAX_OVER_LARGEST_SALE = 100
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def run_models(models: dict[str, Model], history: History) -> ModelForecasts:
     """Forecast every series from every origin with every model."""
     seen = history.seen()
     largest = np.maximum.accumulate(filled(history.baseline), axis=1)[:, history.origins]
-    limit = RUNAWAY * (largest[..., None] + 1) * history.factor.clip(1)
+    limit = MAX_OVER_LARGEST_SALE * (largest[..., None] + 1) * history.factor.clip(1)
     # Stored model by model, which makes sums over the last axis several times faster.
     values = np.moveaxis(np.empty((len(models), *history.factor.shape)), 0, -1)
     failed = np.empty((len(seen), len(models)), dtype=bool)

@@ -14,6 +14,11 @@ from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model
 from cpfr_batch.models.local.arma import fit_arma, needs_differencing
 
+# Judgement: the memories of history that a chosen order is fitted to. Older demand says little.
+FIT_SPAN = 10
+# Judgement: the largest p and q that are tried. Short, noisy series cannot support more.
+MAX_LAGS = 2
+
 Lags = Annotated[int, Field(ge=0, le=5)]
 
 
@@ -26,7 +31,9 @@ class Arima(Model):
 
     order: tuple[Lags, Annotated[int, Field(ge=0, le=2)], Lags] | None = None
 
+    # Judgement: fewer periods cannot tell one order from another.
     min_history = 8
+    # Judgement: half a plain level's, as its estimates are noisier.
     prior_weight = 0.5
 
     def forecast(self, history: History) -> Floats:
@@ -36,13 +43,14 @@ class Arima(Model):
         return history.restore(np.concatenate(forecasts, axis=1))
 
     def _from_origins(self, history: History, origins: Ints) -> Floats:
-        start = 0 if self.order else max(origins[0] + 1 - 10 * history.memory, 0)
+        start = 0 if self.order else max(origins[0] + 1 - FIT_SPAN * history.memory, 0)
         values, origins = history.baseline[:, start : origins[-1] + 1], origins - start
         seen = values[:, : origins[0] + 1]
         if self.order:
             d, orders = np.full(len(values), self.order[1]), [(self.order[0], self.order[2])]
         else:
-            d, orders = needs_differencing(seen).astype(int), list(product(range(3), range(3)))
+            d = needs_differencing(seen).astype(int)
+            orders = list(product(range(MAX_LAGS + 1), range(MAX_LAGS + 1)))
         # Differenced series get no drift: a noisy slope does harm when it is extrapolated.
         mean = np.where(d == 0, known_mean(seen, axis=1), 0.0)[:, None]
         stationary = seen - mean

@@ -6,8 +6,21 @@ import numpy as np
 
 from cpfr_batch.arrays import Bools, Floats, filled, known_mean, lagged, ratio
 
+# Paper: Kwiatkowski et al. (1992), Table 1. The 5% critical value for stationarity about a level.
 KPSS_5_PERCENT = 0.463
-LONG_AR_LAGS = 10
+# Judgement: the test takes 3√n / 13 lags, a short rule that leaves it power on short series.
+KPSS_LAGS, KPSS_ROOT_PERIODS = 3, 13
+# Judgement: the long autoregression is well beyond the orders tried, where the history allows.
+MAX_LONG_AR_LAGS = 10
+PERIODS_PER_LAG = 5
+# Judgement: a model any nearer to a unit root counts as unstable.
+MAX_PARTIAL_AUTOCORRELATION = 0.995
+# Judgement: small diagonals that keep the regressions solvable for a constant series.
+ARMA_RIDGE = 1e-3
+LONG_AR_RIDGE = 1e-6
+# Judgement: anything smaller is rounding, which must not choose an order.
+AICC_TIE = 1e-6
+ROUNDING = 1e-9
 
 
 def kpss_statistic(values: Floats, lags: int) -> Floats:
@@ -23,7 +36,8 @@ def kpss_statistic(values: Floats, lags: int) -> Floats:
 
 def needs_differencing(values: Floats) -> Bools:
     """Whether the KPSS test rejects stationarity at 5%."""
-    return kpss_statistic(values, int(3 * np.sqrt(values.shape[1]) / 13)) > KPSS_5_PERCENT
+    lags = int(KPSS_LAGS * np.sqrt(values.shape[1]) / KPSS_ROOT_PERIODS)
+    return kpss_statistic(values, lags) > KPSS_5_PERCENT
 
 
 def fit_arma(values: Floats, orders: list[tuple[int, int]]) -> tuple[Floats, Floats]:
@@ -42,7 +56,7 @@ def fit_arma(values: Floats, orders: list[tuple[int, int]]) -> tuple[Floats, Flo
     count = (~np.isnan(values)).sum(axis=1)
     size = np.sqrt(filled(known_mean(values**2, axis=1)))
     # Rounding noise in a constant series is not a pattern.
-    values = ratio(filled(values), np.where(size > 1e-9, size, 0.0)[:, None], 0.0)
+    values = ratio(filled(values), np.where(size > ROUNDING, size, 0.0)[:, None], 0.0)
     shocks = _long_ar_residuals(values)
     columns = [lagged(values, lag, 0.0) for lag in range(most_ar + 1)]
     columns += [lagged(shocks, lag, 0.0) for lag in range(1, most_ma + 1)]
@@ -53,13 +67,13 @@ def fit_arma(values: Floats, orders: list[tuple[int, int]]) -> tuple[Floats, Flo
     for p, q in orders:
         used = np.r_[1 : p + 1, most_ar + 1 : most_ar + q + 1]
         fit = np.zeros_like(best)
-        inner = gram[:, used[:, None], used] + 1e-3 * np.eye(p + q)
+        inner = gram[:, used[:, None], used] + ARMA_RIDGE * np.eye(p + q)
         fit[:, used] = np.linalg.solve(inner, gram[:, used, :1])[..., 0]
-        residual = (gram[:, 0, 0] - (fit * gram[:, 0]).sum(axis=1)).clip(1e-9)
+        residual = (gram[:, 0, 0] - (fit * gram[:, 0]).sum(axis=1)).clip(ROUNDING)
         penalty = ratio(2 * (p + q + 1) * count, count - p - q - 2, np.inf)
         score = count * np.log(residual) + penalty
         stable = _is_stable(fit[:, 1 : p + 1]) & _is_stable(-fit[:, most_ar + 1 :][:, :q])
-        better = stable & (score < best_score - 1e-6)
+        better = stable & (score < best_score - AICC_TIE)
         best[better], best_score[better] = fit[better], score[better]
     return best[:, 1 : most_ar + 1], best[:, most_ar + 1 :]
 
@@ -76,10 +90,10 @@ def _lagged_products(values: Floats, lags: int) -> Floats:
 
 def _long_ar_residuals(values: Floats) -> Floats:
     """Residuals of a long Yule-Walker autoregression, which stand in for the unseen shocks."""
-    lags = int(np.clip(values.shape[1] // 5, 1, LONG_AR_LAGS))
+    lags = int(np.clip(values.shape[1] // PERIODS_PER_LAG, 1, MAX_LONG_AR_LAGS))
     covariances = _lagged_products(values, lags).T
     toeplitz = covariances[:, np.abs(np.subtract.outer(np.arange(lags), np.arange(lags)))]
-    fit = np.linalg.solve(toeplitz + 1e-6 * np.eye(lags), covariances[:, 1:, None])
+    fit = np.linalg.solve(toeplitz + LONG_AR_RIDGE * np.eye(lags), covariances[:, 1:, None])
     residuals = values.copy(order="K")
     for lag in range(1, lags + 1):
         residuals[:, lag:] -= fit[:, lag - 1] * values[:, :-lag]
@@ -90,7 +104,7 @@ def _is_stable(coefficients: Floats) -> Bools:
     """Whether an AR polynomial's partial autocorrelations all lie inside (-1, 1)."""
     stable = np.ones(len(coefficients), dtype=bool)
     while coefficients.shape[1]:
-        stable &= np.abs(coefficients[:, -1]) < 0.995
+        stable &= np.abs(coefficients[:, -1]) < MAX_PARTIAL_AUTOCORRELATION
         last, rest = np.where(stable, coefficients[:, -1], 0.0)[:, None], coefficients[:, :-1]
         coefficients = (rest + last * rest[:, ::-1]) / (1 - last**2)
     return stable

@@ -13,8 +13,9 @@ from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model
 from cpfr_batch.models.local.selection import least_loss, middle_step, running_loss
 
-# Candidates for 1 / alpha, in units of the period's usual memory.
+# Judgement: candidates for 1 / alpha, in memories: slow, medium and fast.
 SPANS = (2, 0.7, 0.2)
+
 Fraction = Annotated[float, Field(gt=0, le=1)]
 
 
@@ -29,12 +30,14 @@ class DampedTrend(Model):
     beta: Fraction | None = None
     damping: Fraction | None = None
 
+    # Judgement: a slope from fewer periods is noise.
     min_history = 4
+    # Judgement: half a plain level's, as retail trends seldom last.
     prior_weight = 0.5
 
     def forecast(self, history: History) -> Floats:
         damping = self.damping or 1 - 1 / history.memory
-        reach = np.cumsum(damping ** np.arange(1, history.horizon + 1))
+        trend_steps = np.cumsum(damping ** np.arange(1, history.horizon + 1))
         alphas = [self.alpha] if self.alpha else [1 / (span * history.memory) for span in SPANS]
         forecasts, losses = [], []
         for alpha in alphas:
@@ -42,8 +45,10 @@ class DampedTrend(Model):
                 history.baseline, alpha, self.beta or 1 / history.memory, damping
             )
             at_origins = history.origins[:, None]
-            forecasts.append(level[:, at_origins] + trend[:, at_origins] * reach)
-            losses.append(running_loss(history, level + reach[middle_step(history) - 1] * trend))
+            forecasts.append(level[:, at_origins] + trend[:, at_origins] * trend_steps)
+            losses.append(
+                running_loss(history, level + trend_steps[middle_step(history) - 1] * trend)
+            )
         return history.restore(least_loss(forecasts, losses))
 
     def _smooth(self, values: Floats, alpha: float, beta: float, damping: float) -> Floats:

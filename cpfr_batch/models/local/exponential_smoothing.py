@@ -13,7 +13,7 @@ from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model
 from cpfr_batch.models.local.selection import best_level
 
-# Candidates for 1 / alpha, in units of the period's usual memory.
+# Judgement: candidates for 1 / alpha, in memories. Each is half the last, and a tie goes to slow.
 SPANS = (4, 2, 1, 0.5, 0.25, 0.125)
 
 

@@ -11,8 +11,10 @@ from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model
 from cpfr_batch.models.local.selection import best_level
 
-# Candidates for the memory of the chance of a sale, in units of the period's usual memory.
-SPANS = (2, 1)
+# Judgement: in memories, the candidates for the chance of a sale, and the one span for its size.
+# They are long, because sales are rare.
+CHANCE_SPANS = (2, 1)
+SIZE_SPAN = 2
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Intermittent(Model):
     def forecast(self, history: History) -> Floats:
         baseline = history.baseline
         sold = np.where(np.isnan(baseline), np.nan, baseline > 0)
-        size = filled(decayed_mean(np.where(baseline > 0, baseline, np.nan), 2 * history.memory))
-        chances = [decayed_mean(sold, span * history.memory) for span in SPANS]
+        sales = np.where(baseline > 0, baseline, np.nan)
+        size = filled(decayed_mean(sales, SIZE_SPAN * history.memory))
+        chances = [decayed_mean(sold, span * history.memory) for span in CHANCE_SPANS]
         return best_level(history, [chance * size for chance in chances])

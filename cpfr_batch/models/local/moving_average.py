@@ -12,6 +12,7 @@ from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model
 from cpfr_batch.models.local.selection import best_level
 
+# Judgement: the candidates are familiar calendar spans, each about half the last.
 WINDOWS = {"day": (182, 91, 28, 14, 7), "week": (52, 26, 13, 6, 3), "month": (24, 12, 6, 3)}
 
 

@@ -10,6 +10,14 @@ from cpfr_batch.arrays import Floats, decayed_mean, filled, group_sum, lagged, r
 from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model
 
+# Judgement: the memories over which noise is judged. It changes more slowly than the level.
+NOISE_SPAN = 4
+# Judgement: noise counts as a cushion of extra sales that followed the path of the level above.
+# The cushion equals the level where demand changes by about a third each period.
+CUSHION_PER_NOISE = 10
+# Judgement: a higher peak last year is more likely a fault than a season.
+MAX_OVER_LEVEL = 20
+
 
 @dataclass(frozen=True)
 class Seasonal(Model):
@@ -19,6 +27,7 @@ class Seasonal(Model):
     less than a year of history this is a plain level.
     """
 
+    # Judgement: half a plain level's, as it repeats last year's noise too.
     prior_weight = 0.5
 
     def forecast(self, history: History) -> Floats:
@@ -30,15 +39,14 @@ class Seasonal(Model):
         known = ~np.isnan(then + level_then)
         then, level_then = np.where(known, then, 0.0), np.where(known, level_then, 0.0)
         level = levels[:, origins, None]
-        steps = decayed_mean(np.abs(demand - lagged(demand, 1)), 4 * history.memory)
-        # Noise counts as extra sales that followed the path of the level above.
-        doubt = filled(10 * ratio(steps[:, origins, None] ** 2, level))
-        sku_then, sku_level, sku_doubt = (
-            group_sum(part, history.sku) for part in (then, level_then, doubt)
+        changes = decayed_mean(np.abs(demand - lagged(demand, 1)), NOISE_SPAN * history.memory)
+        cushion = filled(CUSHION_PER_NOISE * ratio(changes[:, origins, None] ** 2, level))
+        sku_then, sku_level, sku_cushion = (
+            group_sum(part, history.sku) for part in (then, level_then, cushion)
         )
-        sku_doubt /= np.bincount(history.sku)[:, None, None]
-        by_sku = ratio(sku_then + sku_doubt, sku_level + sku_doubt, 1.0)[history.sku]
-        path = ratio(then + doubt * by_sku, level_then + doubt, by_sku)
+        sku_cushion /= np.bincount(history.sku)[:, None, None]
+        by_sku = ratio(sku_then + sku_cushion, sku_level + sku_cushion, 1.0)[history.sku]
+        path = ratio(then + cushion * by_sku, level_then + cushion, by_sku)
         series, known_at = np.arange(len(demand))[:, None, None], np.arange(len(origins))[:, None]
         lift = np.exp(effects.log_lift(series, known_at, history.targets))
-        return np.asarray(level * path.clip(0, 20) * lift)
+        return np.asarray(level * path.clip(0, MAX_OVER_LEVEL) * lift)

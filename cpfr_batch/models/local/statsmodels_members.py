@@ -15,6 +15,7 @@ from cpfr_batch.models.local.arima import Lags
 
 
 class _SeriesBySeries(Model):
+    # Judgement: a likelihood with several parameters needs about this many periods.
     min_history = 10
 
     @abstractmethod
@@ -37,6 +38,7 @@ class _SeriesBySeries(Model):
 class StatsmodelsArima(_SeriesBySeries):
     """ARIMA of the given order, by maximum likelihood."""
 
+    # Judgement: the smallest order with all three parts.
     order: tuple[Lags, Lags, Lags] = (1, 1, 1)
 
     def extend(self, values: Floats, horizon: int) -> Floats:

@@ -13,14 +13,26 @@ from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model, UnavailableError
 from cpfr_batch.models.pooled.features import Features
 
+# Judgement: with fewer examples there is nothing to learn.
 MIN_EXAMPLES = 100
+# Judgement: bound the time to train. The early fit only gives past errors, so it can do with less.
 MAX_EXAMPLES = 70_000
-# The early fit only gives past errors, so it can do with less.
-EARLY_EXAMPLES = 25_000
-# A SKU's stores share their shocks. With this many SKU-periods a correction is half believed.
-HALF_TRUST = 3000
-# A sale this many times the usual is a one-off, and is learned from as if it were no larger.
-ONE_OFF = 10
+MAX_EARLY_EXAMPLES = 25_000
+# Judgement: on average. More horizons for one period would only repeat its actual.
+MAX_DRAWS_PER_PERIOD = 4
+# Judgement: a period this old is drawn 1/e as often, so that last year's seasons still count.
+RECENCY_YEARS = 1.5
+# Judgement: a SKU's stores share their shocks. With this many a correction is half believed.
+HALF_TRUST_SKU_PERIODS = 3000
+# Judgement: the memories over which a series' usual demand and noise are taken, to outlast a lull.
+USUAL_SPAN = 10
+# Measured: learning from a one-off sale as if it were no larger than this lowers the error on very
+# slow movers, and biases them down (docs/method.md). The figure itself is a round one.
+MAX_OVER_USUAL = 10
+# Judgement: bounds on the two parts of an example's weight, so that no few examples rule the fit.
+# Its size is the plain forecast over usual demand, and below the least it is left out.
+LEVEL_OVER_NOISE_RANGE = (0.2, 8)
+MIN_SIZE, MAX_SIZE = 1e-3, 10
 
 Predictor = Callable[[Floats], Floats]
 
@@ -67,7 +79,7 @@ class _Fitted(Model):
     def forecast(self, history: History) -> Floats:
         forecasts = np.full(history.factor.shape, np.nan)
         fits = [*[self.early] * (len(history.origins) - 1), self.late]
-        for origin, (features, plain) in enumerate(history.once(_questions)):
+        for origin, (features, plain) in enumerate(history.once(_inputs_by_origin)):
             if fit := fits[origin]:
                 predict, trust = fit
                 correction = predict(features.reshape(plain.size, -1)).reshape(plain.shape)
@@ -75,7 +87,8 @@ class _Fitted(Model):
         return forecasts
 
 
-def _questions(history: History) -> list[tuple[Floats, Floats]]:
+def _inputs_by_origin(history: History) -> list[tuple[Floats, Floats]]:
+    """For each origin, the features and the plain forecast of the targets that are needed."""
     series, features = np.arange(len(history.units))[:, None], history.once(Features)
     return [
         features.describe(series, np.array([[origin]]), np.flatnonzero(needed)[None] + 1)
@@ -84,19 +97,19 @@ def _questions(history: History) -> list[tuple[Floats, Floats]]:
 
 
 def _early_and_late_examples(sample: History) -> tuple[Examples | None, Examples | None]:
-    span = 10 * sample.memory
+    span = USUAL_SPAN * sample.memory
     usual = decayed_mean(sample.units, span)
     noise = np.sqrt(decayed_mean((sample.units - lagged(sample.units, 1)) ** 2, span))
     # A steady series' errors say more than a noisy one's.
-    clarity = np.sqrt(filled(ratio(usual, noise), 1.0).clip(0.2, 8))
+    steadiness = np.sqrt(filled(ratio(usual, noise), 1.0).clip(*LEVEL_OVER_NOISE_RANGE))
     return (
-        _draw(sample, sample.origins[0], EARLY_EXAMPLES, usual, clarity),
-        _draw(sample, sample.origins[-1], MAX_EXAMPLES, usual, clarity),
+        _draw_examples(sample, sample.origins[0], MAX_EARLY_EXAMPLES, usual, steadiness),
+        _draw_examples(sample, sample.origins[-1], MAX_EXAMPLES, usual, steadiness),
     )
 
 
-def _draw(
-    sample: History, last: int, limit: int, usual: Floats, clarity: Floats
+def _draw_examples(
+    sample: History, last: int, limit: int, usual: Floats, steadiness: Floats
 ) -> Examples | None:
     """A seeded draw of forecasts whose actuals are known by period `last`."""
     random = np.random.default_rng(0)
@@ -106,8 +119,8 @@ def _draw(
         return None
     target += 1
     # Recent periods are drawn more often, and one period may serve several horizons.
-    chance = np.cumsum(np.exp((target - last) / (1.5 * sample.year)))
-    count = min(limit, 4 * len(series))
+    chance = np.cumsum(np.exp((target - last) / (RECENCY_YEARS * sample.year)))
+    count = min(limit, MAX_DRAWS_PER_PERIOD * len(series))
     chosen = np.searchsorted(chance, (np.arange(count) + 0.5) * chance[-1] / count)
     series, target = series[chosen], target[chosen]
     room = np.minimum(target - known.argmax(axis=1)[series], sample.horizon)
@@ -116,12 +129,12 @@ def _draw(
     features, plain = (part[:, 0] for part in sample.once(Features).describe(*pairs))
     actual, scale = sample.units[series, target], usual[series, origin]
     # Weighted by the plain forecast, so that a dead series' rare sale is no thousandfold lift.
-    size = ratio(plain, scale, 0.0).clip(0, 10)
-    usable = random.permutation(np.flatnonzero(size > 1e-3))
+    size = ratio(plain, scale, 0.0).clip(0, MAX_SIZE)
+    usable = random.permutation(np.flatnonzero(size > MIN_SIZE))
     if len(usable) < MIN_EXAMPLES or not actual[usable].any():
         return None
-    relative = ratio(np.minimum(actual, ONE_OFF * np.maximum(scale, plain)), plain)
-    weight = (size * clarity[series, origin])[usable]
+    relative = ratio(np.minimum(actual, MAX_OVER_USUAL * np.maximum(scale, plain)), plain)
+    weight = (size * steadiness[series, origin])[usable]
     evidence = len(np.unique(sample.sku[series] * (last + 1) + target))
-    trust = evidence / (evidence + HALF_TRUST)
+    trust = evidence / (evidence + HALF_TRUST_SKU_PERIODS)
     return Examples(features[usable], relative[usable], weight / weight.mean(), trust)

@@ -12,14 +12,28 @@ from cpfr_batch.arrays import Floats
 from cpfr_batch.models.base import UnavailableError
 from cpfr_batch.models.pooled.base import Examples, PooledModel, Predictor
 
+# Measured: the learning rate times the trees. Raised from 8 along with the trees and leaves.
+TOTAL_LEARNING_RATE = 10
+# Judgement: with few trees, larger steps would overshoot.
+MAX_LEARNING_RATE = 0.3
+# Judgement: sales are noisy, so leaves are large and shrunk, and each tree sees only some features.
+MIN_LEAF_EXAMPLES = 100
+LEAF_PENALTY = 20
+FEATURE_SHARE = 0.6
+# Judgement: coarse bins from a small sample are quicker, and noisy features need no finer ones.
+MAX_BINS = 63
+BINNING_EXAMPLES = 10_000
+
 
 @dataclass(frozen=True)
 class GradientBoosting(PooledModel):
     """Trees that correct the plain forecast, under a Tweedie loss."""
 
+    # Measured: 75 trees of 31 leaves gave a lower error on the benchmarks than 60 of 24.
     trees: Annotated[int, Field(ge=1, le=5000)] = 75
     leaves: Annotated[int, Field(ge=2, le=1024)] = 31
 
+    # Judgement: it learns from all series, so it starts above the local models together.
     prior_weight = 8.0
 
     def train(self, examples: Examples) -> Predictor:
@@ -32,15 +46,15 @@ class GradientBoosting(PooledModel):
             ) from error
         parameters = {
             "objective": "tweedie",
-            "learning_rate": min(10 / self.trees, 0.3),
+            "learning_rate": min(TOTAL_LEARNING_RATE / self.trees, MAX_LEARNING_RATE),
             # Random thresholds cannot single out one date, as the best ones can.
             "extra_trees": True,
             "num_leaves": self.leaves,
-            "min_data_in_leaf": 100,
-            "lambda_l2": 20,
-            "feature_fraction": 0.6,
-            "max_bin": 63,
-            "bin_construct_sample_cnt": 10_000,
+            "min_data_in_leaf": MIN_LEAF_EXAMPLES,
+            "lambda_l2": LEAF_PENALTY,
+            "feature_fraction": FEATURE_SHARE,
+            "max_bin": MAX_BINS,
+            "bin_construct_sample_cnt": BINNING_EXAMPLES,
             # From the plain forecast, so that it stands where the trees find nothing.
             "boost_from_average": False,
             "num_threads": 1,
