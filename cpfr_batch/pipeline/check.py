@@ -40,7 +40,11 @@ def check(settings: Settings) -> CheckedInputs:
 
 def _covered(batch: Batch) -> dict[str, int]:
     grid, timeline = batch.grid, batch.grid.timeline
-    covered = {name: rows["series"].n_unique() for name, rows in batch.tables.items()}
+    covered = {}
+    for name, rows in batch.tables.items():
+        if "date" in rows.columns:
+            rows = rows.filter(timeline.calendar.index_of(rows["date"]) > timeline.origin)
+        covered[name] = rows["series"].n_unique()
     for name, rows in batch.partners.items():
         rows = in_force(located(rows, grid), timeline, timeline.origin)
         values, _ = align(rows, grid, batch.panel.sku, timeline.origin, np.ones(grid.shape))
