@@ -47,3 +47,10 @@ def cpfr(capsys, tmp_path, monkeypatch):
         return outcome
 
     return call
+
+
+@pytest.fixture
+def saved_sales(cpfr):
+    from tests.support import SALES, saved
+
+    saved(SALES, "sales.parquet")

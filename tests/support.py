@@ -23,6 +23,10 @@ def week(number):
     return MONDAY + dt.timedelta(weeks=int(number))
 
 
+def sunday(number):
+    return week(number) - dt.timedelta(1)
+
+
 def day(number):
     return MONDAY + dt.timedelta(days=int(number))
 
@@ -48,6 +52,15 @@ def noisy(count=6, periods=40, level=100, seed=0, stores=1):
     }
 
 
+# The `saved_sales` fixture saves these sales where these arguments look for them.
+SALES = table(noisy(6, stores=10))
+FAST = "sales.parquet", "--preset", "fast", "--horizon", "4"
+
+
+def dated(dates, units=5):
+    return pl.DataFrame({"sku": "A", "date": dates, "units": units})
+
+
 def tables(sales, horizon=4, preset="fast", **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
@@ -56,6 +69,10 @@ def tables(sales, horizon=4, preset="fast", **options):
 
 def forecasts(result, sku, column="forecast"):
     return result["consensus"].filter(sku=sku)[column].to_numpy()
+
+
+def next_dates(sales, horizon=1, **options):
+    return tables(sales, horizon, **options)["consensus"]["date"].cast(pl.String).to_list()
 
 
 def raised(result, kind):

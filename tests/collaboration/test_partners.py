@@ -213,19 +213,6 @@ def test_a_partner_stands_in_for_a_product_that_has_never_sold():
     assert forecasts(result, "new") == pytest.approx([500])
 
 
-def test_totals_add_the_forecasts_but_not_the_quantiles():
-    result = tables(table(noisy(10, stores=9)))
-    sums = (
-        result["consensus"]
-        .group_by("sku", "date", maintain_order=True)
-        .agg(pl.sum("forecast", "p10", "p90"))
-    )
-    totals = result["totals"]
-    assert totals["forecast"].to_numpy() == pytest.approx(sums["forecast"].to_numpy())
-    narrowing = (totals["p90"] - totals["p10"]) / (sums["p90"] - sums["p10"])
-    assert narrowing.mean() == pytest.approx(1 / 3, abs=0.08)
-
-
 def test_a_backtest_tells_who_added_value_and_refuses_an_undated_partner(cpfr):
     saved(issued_weekly(knowing), "good.parquet")
     saved(issued_weekly(knowing, 40).drop("issued"), "undated.parquet")

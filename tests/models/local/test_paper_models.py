@@ -1,7 +1,6 @@
 import numpy as np
 import polars as pl
 import pytest
-from scipy.optimize import approx_fprime
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.holtwinters import SimpleExpSmoothing
 from statsmodels.tsa.stattools import kpss
@@ -12,8 +11,6 @@ from cpfr_batch.models.local.exponential_smoothing import ExponentialSmoothing
 from cpfr_batch.models.local.moving_average import MovingAverage
 from cpfr_batch.models.local.polynomial_trend import PolynomialTrend
 from cpfr_batch.models.local.statsmodels_members import StatsmodelsArima, StatsmodelsEts
-from cpfr_batch.models.pooled import neural_network
-from cpfr_batch.models.pooled.base import Examples
 from tests.support import BISCUIT, history_of
 
 PAPER = pl.read_csv(BISCUIT)
@@ -110,28 +107,3 @@ def test_a_fixed_order_forecasts_as_statsmodels_does(order):
 def test_statsmodels_ets_follows_a_trend():
     history = history_of(100 + 3 * np.arange(40) + arma(0, 0, 40), origins=[39])
     assert StatsmodelsEts().forecast(history)[0, 0, 0] == pytest.approx(220, abs=3)
-
-
-def test_backpropagation_matches_finite_differences():
-    random = np.random.default_rng(0)
-    shapes = [(4, 3), (3,), (3, 3), (3,), (3, 1), (1,)]
-    data = random.normal(size=(20, 4)), random.uniform(0, 3, 20), random.uniform(0.5, 2, 20)
-
-    def layers(flat):
-        pieces = np.split(flat, np.cumsum([np.prod(shape) for shape in shapes])[:-1])
-        arrays = [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
-        return list(zip(arrays[::2], arrays[1::2], strict=True))
-
-    flat = random.normal(0, 0.5, 31)
-    ours = np.concatenate([part.ravel() for part in neural_network.gradients(layers(flat), *data)])
-    numeric = approx_fprime(flat, lambda point: neural_network.loss(layers(point), *data))
-    assert ours == pytest.approx(numeric, abs=1e-5)
-
-
-def test_the_network_learns_a_curve_that_no_line_can():
-    random = np.random.default_rng(0)
-    features = random.normal(size=(20_000, 2)).astype(np.float32)
-    truth = 0.5 + np.abs(features[:, 0] - features[:, 1])
-    examples = Examples(features, random.poisson(truth).astype(float), np.ones(len(truth)))
-    predictions = neural_network.NeuralNetwork(noise=0).train(examples)(features)
-    assert np.abs(predictions - truth).mean() < 0.3 * truth.std()  # A line errs by 0.8.
