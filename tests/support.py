@@ -12,6 +12,9 @@ import polars as pl
 import cpfr_batch
 from cpfr_batch.decomposition.history import decompose
 from cpfr_batch.decomposition.panel import Panel, choose_origins
+from cpfr_batch.grid import Grid
+from cpfr_batch.periods.calendar import Calendar
+from cpfr_batch.periods.timeline import Timeline
 
 ROOT = Path(__file__).parent.parent
 BISCUIT = ROOT / "examples" / "biscuit.csv"
@@ -114,3 +117,27 @@ def panel_of(units, horizon=1, origins=None, period="week", drivers=None, sku=No
 
 def history_of(*arguments, **options):
     return decompose(panel_of(*arguments, **options))[0]
+
+
+def grid_of(series="A", horizon=2, periods=10, period="week", days_late=0):
+    """A run after `periods` of history from MONDAY. A series is a sku, or a (sku, store)."""
+    keys = [key if isinstance(key, tuple) else (key, "1") for key in series]
+    calendar = Calendar(period, MONDAY)
+    as_of = calendar.last_day(periods - 1) + dt.timedelta(days_late)
+    timeline = Timeline(calendar, as_of, periods - 1, horizon, hides_later=False)
+    return Grid(pl.DataFrame(keys, schema=["sku", "store"], orient="row"), timeline)
+
+
+def cells(*rows):
+    """An array with one row for each series. None is NaN."""
+    return np.array(rows, dtype=float)
+
+
+def listed(values):
+    """An array as rounded lists, to compare with literals. NaN is None."""
+    return np.where(np.isnan(values), None, values.round(6)).tolist()
+
+
+def as_read(rows):
+    """Rows with the file and the row number that reading gives them."""
+    return rows.with_columns(file=pl.lit("input.csv")).with_row_index("row", 1)

@@ -1,6 +1,7 @@
 import json
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +14,7 @@ from cpfr_batch.settings import Settings, load_settings
 from cpfr_batch.settings.loading import setting_names
 from cpfr_batch.settings.partners import PartnerFile
 from cpfr_batch.synthetic import simulate
-from tests.support import ROOT, forecasts, table, tables
+from tests.support import COMMAND, ROOT, Published, forecasts, raised, saved, table, tables
 
 
 def blocks(page, language):
@@ -37,6 +38,47 @@ def test_the_example_model_runs(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     result = tables(table({"A": [5, 5, 90] * 8}), models={"members": ["my_models:RecentMedian"]})
     assert forecasts(result, "A") == pytest.approx(5)
+
+
+def follow_recipe(heading, folder):
+    """Copy the package into `folder`, and change it as a section of the architecture says."""
+    package = folder / "cpfr_batch"
+    shutil.copytree(ROOT / "cpfr_batch", package, ignore=shutil.ignore_patterns("__pycache__"))
+    section = (ROOT / "docs/architecture.md").read_text().split(f"## {heading}\n")[1]
+    path, entry, name = re.findall(r"`(.+?)`", section)[:3]
+    (folder / path).write_text(re.search(r"```python\n(.*?)```", section, re.DOTALL)[1])
+    catalogue = package / "catalogue.py"
+    text, count = re.subn(rf"(?m)^{name} = .$", rf"\g<0>\n    {entry},", catalogue.read_text())
+    assert count == 1
+    catalogue.write_text(text)
+
+
+def command_in(folder, *arguments):
+    """`python -m` finds the package in `folder` before the installed one."""
+    done = subprocess.run([*COMMAND, *arguments], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.slow
+def test_the_example_exception_kind_is_raised(tmp_path):
+    follow_recipe("Adding an exception kind", tmp_path)
+    saved(table({"A": [100] * 30, "B": [100] * 29 + [10]}), tmp_path / "sales.parquet")
+    command_in(tmp_path, "run", "sales.parquet", "--preset", "fast")
+    rows = raised(Published(tmp_path / "cpfr-out"), "steep_rise")
+    assert rows["sku", "reference"].rows() == [("B", 10)]
+    assert rows["message"].item().endswith("is forecast, after sales of 10.")
+
+
+@pytest.mark.slow
+def test_the_example_input_table_is_checked(tmp_path):
+    follow_recipe("Adding an input table", tmp_path)
+    saved(table({"A": [5] * 9, "B": [5] * 9}), tmp_path / "sales.parquet")
+    (tmp_path / "shelf.csv").write_text("sku,store,space\nA,1,40\nB,1,-1\n")
+    out = command_in(tmp_path, "check", "sales.parquet", "--shelf-space", "shelf.csv")
+    assert "shelf_space:" in out
+    assert "Covers 1 of 2 series." in out
+    assert "capacity is below zero" in out
 
 
 def test_the_settings_page_has_every_key_with_its_default():
