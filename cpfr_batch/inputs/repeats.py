@@ -22,7 +22,7 @@ def without_repeats(
         ties = distinct.filter(pl.len().over(key) > 1).sort(key, maintain_order=True)
         if ties.height:
             first, second = ties.head(2).rows(named=True)
-            which = ", ".join(f"{column} {first[column]}" for column in key if column != "series")
+            which = ", ".join(f"{name} {first[name]}" for name in key if first[name] is not None)
             raise InputError(
                 f"{first['file']} row {first['row']} and {second['file']} row {second['row']} give "
                 f'different values for {which}. Remove one, or give it a later "issued" date.'

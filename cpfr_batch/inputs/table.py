@@ -21,8 +21,9 @@ class InputTable:
     Attributes:
         load: Gives a batch's rows their `series`. They come with `file` and `row`, or are none.
         rules: Gives the rows that a run sees a `fault`, or leaves them out, as they are streamed.
-        by_store: Whether each row is about one store. Otherwise one with none is about them all.
-        describes_today: Whether a replay needs the rows' dates of issue.
+        by_store: Whether it needs a store column if the sales have one. Otherwise a table without
+            one is about all of a SKU's stores.
+        describes_today: Whether a replay needs the rows' dates of issue, in a column ISSUED.
         has_drivers: Whether its further columns are drivers.
     """
 

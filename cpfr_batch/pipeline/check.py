@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from cpfr_batch.collaboration.alignment import align, in_force, located
 from cpfr_batch.findings import Finding
@@ -43,7 +44,9 @@ def _covered(batch: Batch) -> dict[str, int]:
     covered = {}
     for name, rows in batch.tables.items():
         if "date" in rows.columns:
-            rows = rows.filter(timeline.calendar.index_of(rows["date"]) > timeline.origin)
+            ahead = pl.Series(timeline.calendar.index_of(rows["date"]) > timeline.origin)
+            # An acceptance outlasts its date.
+            rows = rows.filter(ahead | (rows["action"] == "accept") if "action" in rows else ahead)
         covered[name] = rows["series"].n_unique()
     for name, rows in batch.partners.items():
         rows = in_force(located(rows, grid), timeline, timeline.origin)
