@@ -32,6 +32,12 @@ def known_mean(values: Floats, axis: int | tuple[int, ...] | None = None) -> Flo
     return ratio(filled(values).sum(axis=axis), (~np.isnan(values)).sum(axis=axis))
 
 
+def known_quantile(values: Floats, level: float) -> Floats:
+    """The known value at or below that quantile of each row, or NaN: shape (row, 1)."""
+    count = (~np.isnan(values)).sum(axis=1, keepdims=True)
+    return np.take_along_axis(np.sort(values, axis=1), ((count - 1).clip(0) * level).astype(int), 1)
+
+
 def root_mean_square(errors: Floats) -> Floats:
     """Over the origins and horizons of errors of shape (series, origin, horizon, ...)."""
     return np.sqrt(known_mean(errors**2, axis=(1, 2)))

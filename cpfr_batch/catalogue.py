@@ -23,6 +23,7 @@ EXCEPTION_KINDS = [
     "stopped_selling",
     "short_history",
     "model_failed",
+    "unusual_input",
 ]
 
 # The files in outputs/tables/ whose rows each batch builds for its own series.
@@ -34,6 +35,7 @@ SERIES_TABLES = [
     "exceptions",
     "decisions",
     "history",
+    "cleaned",
     "orders",
     "no_inventory",
     "partners",

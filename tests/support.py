@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 import cpfr_batch
-from cpfr_batch.decomposition.history import decompose
+from cpfr_batch.decomposition.decompose import decompose
 from cpfr_batch.decomposition.panel import Panel, choose_origins
 from cpfr_batch.grid import Grid
 from cpfr_batch.periods.calendar import Calendar

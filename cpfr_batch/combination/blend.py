@@ -100,8 +100,7 @@ class Blender:
 
     def learn(self, sample: MemberForecasts, targets: Ints) -> Blender:
         """`targets` gives the period of each (origin, horizon)."""
-        scored = np.asarray(~np.isnan(sample.errors[..., 1:]).all(axis=0))
-        periods = [len(np.unique(targets[part])) for part in np.moveaxis(scored, -1, 0)]
+        periods = sample.scored_periods(targets)[1:]
         biases = [
             pooled_bias(sample.forecasts[..., 1 + index], sample.actuals, count) if count else 1.0
             for index, count in enumerate(periods)

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, filled, known_mean, ratio
+from cpfr_batch.arrays import Floats, Ints, filled, known_mean, ratio
 from cpfr_batch.combination.covariance import pooled_covariance, posterior_covariance, scatter
 from cpfr_batch.combination.power_mean import (
     is_feasible,
@@ -22,8 +22,6 @@ Method = Literal["bayesian", "average", "optimal_linear", "prior"]
 LINEAR = ("average", "optimal_linear")
 # Judgement: the candidates for λ, in half steps from the harmonic mean to the quadratic one.
 POWERS = (-1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0)
-# Judgement: λ is pulled toward the geometric mean, which one high member moves little.
-MODEL_POWER_PRIOR = 0.0
 # Judgement: a λ one away from the prior must lower the error by the first share, plus the second
 # over the number of series, so that chance does not choose it.
 POWER_PENALTY = 0.004
@@ -35,6 +33,8 @@ MAX_POWER_SERIES = 600
 PRIOR_WEIGHT_PULL = 0.15
 # Judgement: the power mean's shift over the level, so that one model's zero cannot zero the mean.
 MODEL_SHIFT_SHARE = 0.1
+# Measured: a record over this many horizons replaces half of a model's prior weight.
+HALF_PROVEN_HORIZONS = 0.5
 # Judgement: guards against zeros, too small to matter otherwise.
 MIN_WEIGHT = 1e-9
 MIN_LOSS = 1e-9
@@ -51,6 +51,7 @@ class MemberForecasts:
         level: Usual demand, shape (series,).
         scale: The usual change from one period to the next, shape (series,).
         shift_share: The power mean's shift, as a share of the level.
+        claims: The share that each takes whatever its record, shape (series, origin, member).
     """
 
     forecasts: Floats
@@ -58,6 +59,7 @@ class MemberForecasts:
     level: Floats
     scale: Floats
     shift_share: float = MODEL_SHIFT_SHARE
+    claims: Floats | None = None
 
     @property
     def errors(self) -> Floats:
@@ -66,6 +68,11 @@ class MemberForecasts:
     @property
     def shift(self) -> Floats:
         return self.shift_share * self.level[:, None, None]
+
+    def scored_periods(self, targets: Ints) -> list[int]:
+        """For each member, how many of the periods in `targets` have an error of any series."""
+        scored = np.moveaxis(np.asarray(~np.isnan(self.errors).all(axis=0)), -1, 0)
+        return [len(np.unique(targets[part])) for part in scored]
 
 
 @dataclass(frozen=True)
@@ -84,26 +91,27 @@ class Combiner:
     Attributes:
         prior: Weights before any errors are seen, shape (member,). Zero leaves a member out.
         strength: How many of a series' own errors the pooled covariance is worth.
-        power: λ. `learn` chooses it if it is None.
+        power: λ.
         lognormal: Whether to apply exp(s²/2) at λ = 0.
+        proven: How far each member's record has replaced its prior weight, shape (member,).
     """
 
     method: Method
     prior: Floats
     strength: float
-    power: float | None = None
+    power: float = 1.0
     lognormal: bool = False
     pooled: Floats | None = None
+    proven: Floats | float = 1.0
 
-    def learn(self, sample: MemberForecasts) -> Combiner:
-        """Pool the covariance and choose λ."""
-        own = scatter(sample.errors, self.prior)
-        pooled = replace(self, pooled=pooled_covariance(own, sample.scale))
-        if self.power is not None:
-            return pooled
-        if self.method in LINEAR:
-            return replace(pooled, power=1.0)
-        return replace(pooled, power=choose_power(sample, pooled.weights(sample)[:, None, None]))
+    def learn(self, sample: MemberForecasts, targets: Ints) -> Combiner:
+        """Pool the covariance. `targets` gives each (origin, horizon) its period."""
+        periods = np.array(sample.scored_periods(targets))
+        return replace(
+            self,
+            pooled=pooled_covariance(scatter(sample.errors, self.prior), sample.scale),
+            proven=periods / (periods + HALF_PROVEN_HORIZONS * targets.shape[1]),
+        )
 
     def weights(self, members: MemberForecasts) -> Floats:
         """Shape (series, member), over the members that forecast from the last origin."""
@@ -120,25 +128,28 @@ class Combiner:
         assert self.pooled is not None, "learn comes first"
         covariance = posterior_covariance(own, self.pooled, self.strength)
         pull = np.diag(PRIOR_WEIGHT_PULL / len(prior) / prior)
-        return non_negative_weights(covariance + pull, allowed)
+        learned = non_negative_weights(covariance + pull, allowed)
+        unproven = allowed * prior
+        unproven = ratio(unproven, unproven.sum(axis=1, keepdims=True), 0.0) * (1 - self.proven)
+        return np.asarray(unproven + (1 - unproven.sum(axis=1, keepdims=True)) * learned)
 
     def combine(self, members: MemberForecasts) -> Consensus:
         """The consensus at every origin. It is NaN at a past origin that no member forecast."""
-        assert self.power is not None, "learn comes first"
-        weights = self.weights(members)
-        values, cell_weights = members.forecasts, weights[:, None, None]
+        weights = self.weights(members)[:, None]
+        if members.claims is not None and self.method == "bayesian":
+            claims = members.claims * (self.prior > 0)
+            weights = weights * (1 - claims.sum(axis=-1, keepdims=True)).clip(0) + claims
+        values, cell_weights = members.forecasts, weights[:, :, None]
         forecasts = power_mean(values, cell_weights, self.power, members.shift)
         if self.lognormal and self.power == 0:
             factor = lognormal_correction(values, cell_weights, members.actuals, members.shift)
             forecasts *= factor[:, None, None]
         forecasts[:, :-1][np.isnan(values[:, :-1]).all(axis=-1)] = np.nan
-        real = is_feasible(values[:, -1:], cell_weights, self.power, members.shift)
-        return Consensus(forecasts, weights, int((~real).sum()))
+        real = is_feasible(values[:, -1:], cell_weights[:, -1:], self.power, members.shift)
+        return Consensus(forecasts, weights[:, -1], int((~real).sum()))
 
 
-def choose_power(
-    members: MemberForecasts, weights: Floats, prior: float = MODEL_POWER_PRIOR
-) -> float:
+def choose_power(members: MemberForecasts, weights: Floats, prior: float) -> float:
     """Eq. 8 over all series, each on its own scale, with a pull toward `prior`."""
     rows = slice(None, None, -(-len(weights) // MAX_POWER_SERIES))
     values, actuals, shift = members.forecasts[rows], members.actuals[rows], members.shift[rows]

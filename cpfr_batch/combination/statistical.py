@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, filled, known_mean, lagged
+from cpfr_batch.arrays import Bools, Floats, decayed_mean, filled, known_mean, lagged
 from cpfr_batch.combination.consensus import Combiner, Consensus, MemberForecasts
 from cpfr_batch.models import History, Model
 from cpfr_batch.models.ensemble import borrow_for_new_series, run_models
@@ -15,6 +15,8 @@ from cpfr_batch.models.ensemble import borrow_for_new_series, run_models
 LEVEL_SPAN = 4
 # Judgement: the least scale over the level, so that a constant series' errors can be scaled.
 MIN_SCALE_SHARE = 0.02
+# The member that stands in where no chosen model has a forecast.
+FALLBACK = "fallback"
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Statistical:
     Attributes:
         failed: The series on which each model failed, by name.
         errors: The first error that each model raised, by name.
+        fallback: The series that it stands in for, shape (series,). If any, it is the last member.
         combiner: The one that was used, with what it has learned.
     """
 
@@ -32,6 +35,11 @@ class Statistical:
     failed: dict[str, Bools]
     errors: dict[str, str]
     combiner: Combiner
+    fallback: Bools
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.failed, *[FALLBACK] * bool(self.fallback.any())]
 
     @property
     def tonight(self) -> Floats:
@@ -40,7 +48,7 @@ class Statistical:
 
 
 def forecast_statistically(
-    history: History, models: dict[str, Model], combiner: Combiner, *, new: Bools, closed: Bools
+    history: History, models: dict[str, Model], combiner: Combiner, *, new: Bools, shut: Bools
 ) -> Statistical:
     """Run the models and combine them. A combiner that has not learned yet learns here.
 
@@ -49,7 +57,7 @@ def forecast_statistically(
         models: Fitted, by name.
         combiner: Weighs them.
         new: The series that are only in the plan, shape (series,).
-        closed: Where the store is shut, shape (series, period + horizon).
+        shut: Where the store is shut, shape (series, period + horizon).
     """
     forecasts = run_models(models, history)
     values = forecasts.values
@@ -57,13 +65,26 @@ def forecast_statistically(
         values = borrow_for_new_series(values, history, new)
     # What has never sold, and has no sister store to go by, is forecast at zero.
     values[(history.seen()[:, -1] == 0) & np.isnan(values[:, -1]).all(axis=(1, 2)), -1] = 0.0
-    values[closed[:, history.targets]] *= 0.0
+    is_open = ~shut[:, history.targets]
+    values *= is_open[..., None]
     units = history.units
     level = filled(known_mean(units[:, -LEVEL_SPAN * history.memory :], axis=1))
     change = filled(np.sqrt(known_mean((units - lagged(units, 1)) ** 2, axis=1)))
     scale = np.maximum(change, MIN_SCALE_SHARE * level)
-    members = MemberForecasts(values, history.actuals(), level, scale)
+    members = MemberForecasts(values, history.actuals(), level, scale, claims=forecasts.claims)
     if combiner.pooled is None:
-        combiner = combiner.learn(members)
+        combiner = combiner.learn(members, history.targets)
     failed = dict(zip(models, forecasts.failed.T, strict=True))
-    return Statistical(members, combiner.combine(members), failed, forecasts.errors, combiner)
+    consensus, fallback = (
+        combiner.combine(members),
+        np.asarray(np.isnan(values[:, -1]).all(axis=(1, 2))),
+    )
+    if fallback.any():
+        recent = history.restore(decayed_mean(history.baseline, history.memory)[:, history.origins])
+        stand_in = np.where(fallback[:, None, None] & history.needed, recent * is_open, np.nan)
+        members = replace(members, forecasts=np.concatenate([values, stand_in[..., None]], axis=-1))
+        forecasts_with = np.where(fallback[:, None, None], stand_in, consensus.forecasts)
+        consensus = replace(
+            consensus, forecasts=forecasts_with, weights=np.c_[consensus.weights, fallback]
+        )
+    return Statistical(members, consensus, failed, forecasts.errors, combiner, fallback)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, Ints, decayed_sum, filled, group_sum, lagged, ratio
+from cpfr_batch.arrays import Bools, Floats, Ints, decayed_sum, filled, group_sum, lagged, ratio
 from cpfr_batch.decomposition.panel import Panel
 
 # Judgement: prior standard deviations of a coefficient about that of the level above. SKUs differ
@@ -41,11 +41,11 @@ class Effects:
     coefficients: Floats
     chain: Floats
 
-    def log_lift(self, series: Ints, origin: Ints, period: Ints) -> Floats:
-        """The effect on `period`, as known at origin number `origin`. The indices broadcast."""
-        total = np.zeros(np.broadcast_shapes(series.shape, origin.shape, period.shape))
-        for index, term in enumerate(self.terms):
-            total += term[series, period] * self.coefficients[series, origin, index]
+    def log_lift_ahead(self, terms: list[Floats]) -> Floats:
+        """The effect, given each term in each origin's targets: (series, origin, horizon)."""
+        total = np.zeros((*self.coefficients.shape[:2], 1))
+        for index, term in enumerate(terms):
+            total = total + term * self.coefficients[..., index, None]
         return total.clip(-MAX_LOG_LIFT, MAX_LOG_LIFT)
 
     def past_log_lift(self, origins: Ints) -> Floats:
@@ -66,6 +66,7 @@ def fit_effects(
     prior_spread: float,
     span: int,
     chain: Floats | None,
+    counted: Bools | None = None,
 ) -> Effects:
     """Regress demand over its recent level on the terms, by Gauss-Newton steps of quasi-likelihood.
 
@@ -77,6 +78,7 @@ def fit_effects(
         prior_spread: Their prior standard deviation.
         span: How many periods the coefficients remember.
         chain: The chain's coefficients if they are already learned, shape (origin, term).
+        counted: The periods to learn from, shape (series, period). By default, all.
     """
     shape = (len(demand), len(panel.origins), len(terms))
     effects = Effects(terms, np.broadcast_to(prior, shape), np.broadcast_to(prior, shape[1:]))
@@ -88,6 +90,8 @@ def fit_effects(
         weight, response, residual = _linearise(
             demand, effects.past_log_lift(panel.origins), level, cautious=iteration == 0
         )
+        if counted is not None:
+            weight *= counted
         gram, moment = _normal_equations(changes, response, weight, residual, panel.origins, span)
         # Steps before the last pool within a SKU alone, so that no batch depends on another.
         final = iteration == ITERATIONS - 1

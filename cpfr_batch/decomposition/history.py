@@ -2,45 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, Ints
-from cpfr_batch.decomposition.drivers import driver_scales, driver_terms
-from cpfr_batch.decomposition.effects import Effects, fit_effects
+from cpfr_batch.arrays import Floats
+from cpfr_batch.decomposition.effects import Effects
+from cpfr_batch.decomposition.factor import LogFactor
 from cpfr_batch.decomposition.panel import Panel
-from cpfr_batch.decomposition.seasons import SEASON_PRIOR, season_period, season_terms
-
-# Judgement: prior standard deviations of the chain's coefficients. A promotion may multiply demand
-# several times, while the share of a season that comes back is between none and all.
-DRIVER_PRIOR_SPREAD = 1.5
-SEASON_PRIOR_SPREAD = 0.3
-# Measured: how long drivers' effects are remembered, in memories. Cut from 10 along with the daily
-# memory, which lowered the benchmarks' error.
-DRIVER_SPAN = 7
-# Judgement: a season comes once a year, so it takes years to see whether it comes back.
-SEASON_SPAN_YEARS = 4
 
 Shared = TypeVar("Shared")
 
 
 @dataclass(frozen=True)
-class ChainPatterns:
-    """What the decomposition learns from all series, and gives to every batch."""
-
-    driver_scales: dict[str, float]
-    driver_means: list[Floats]
-    driver_coefficients: Floats
-    season_indices: list[Floats]
-    season_coefficients: Floats
-
-
-@dataclass(frozen=True)
 class History(Panel):
-    """A panel with its decomposition: what a model is given.
+    """A cleaned panel with its decomposition: what a model is given.
 
     A model with no notion of promotions or seasons forecasts `baseline`, and calls `restore`.
 
@@ -48,6 +26,9 @@ class History(Panel):
         undriven: Demand without the effects of drivers and events, shape (series, period).
         baseline: The same, and without the seasons too.
         factor: What those effects multiply the targets by, shape (series, origin, horizon).
+        by_drivers: The part of that from drivers and events.
+        by_events: The events' part of `by_drivers`.
+        by_season: The rest.
     """
 
     undriven: Floats
@@ -55,13 +36,17 @@ class History(Panel):
     factor: Floats
     driver_effects: Effects
     season_effects: Effects
+    by_drivers: LogFactor
+    by_events: LogFactor
+    by_season: LogFactor
     _shared: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
 
-    def once(self, compute: Callable[[History], Shared]) -> Shared:
+    def once(self, compute: Callable[..., Shared], *arguments: Hashable) -> Shared:
         """Compute something that several models need, the first time that one asks."""
-        if compute not in self._shared:
-            self._shared[compute] = compute(self)
-        return cast(Shared, self._shared[compute])
+        key = compute, arguments
+        if key not in self._shared:
+            self._shared[key] = compute(self, *arguments)
+        return cast(Shared, self._shared[key])
 
     def restore(self, baseline: Floats) -> Floats:
         """Demand from forecasts of the baseline: (series, origin, horizon), or flat without it."""
@@ -85,55 +70,7 @@ class History(Panel):
             factor=self.factor[rows],
             driver_effects=part(self.driver_effects),
             season_effects=part(self.season_effects),
+            by_drivers=self.by_drivers.take(rows),
+            by_events=self.by_events.take(rows),
+            by_season=self.by_season.take(rows),
         )
-
-
-def decompose(panel: Panel, chain: ChainPatterns | None = None) -> tuple[History, ChainPatterns]:
-    """Take drivers out of demand, and then seasons. Without `chain`, learn it from this panel."""
-    scales = chain.driver_scales if chain else driver_scales(panel)
-    terms, means = driver_terms(panel, scales, chain.driver_means if chain else None)
-    drivers = fit_effects(
-        panel,
-        panel.units,
-        terms,
-        prior=np.zeros(len(terms)),
-        prior_spread=DRIVER_PRIOR_SPREAD,
-        span=DRIVER_SPAN * panel.memory,
-        chain=chain.driver_coefficients if chain else None,
-    )
-    undriven = panel.units * np.exp(-drivers.past_log_lift(panel.origins))
-    terms, indices = season_terms(panel, undriven, chain.season_indices if chain else None)
-    seasons = fit_effects(
-        panel,
-        undriven,
-        terms,
-        prior=SEASON_PRIOR[: len(terms)],
-        prior_spread=SEASON_PRIOR_SPREAD,
-        span=SEASON_SPAN_YEARS * panel.year,
-        chain=chain.season_coefficients if chain else None,
-    )
-    series = np.arange(len(panel.units))[:, None, None]
-    steps = np.arange(1, panel.horizon + 1)
-    by_drivers, by_season = log_factors(
-        panel, drivers, seasons, series, panel.origins[:, None], steps
-    )
-    history = History(
-        **vars(panel),
-        undriven=undriven,
-        baseline=undriven * np.exp(-seasons.past_log_lift(panel.origins)),
-        factor=np.exp(by_drivers + by_season),
-        driver_effects=drivers,
-        season_effects=seasons,
-    )
-    return history, ChainPatterns(scales, means, drivers.chain, indices, seasons.chain)
-
-
-def log_factors(
-    panel: Panel, drivers: Effects, seasons: Effects, series: Ints, origin: Ints, step: Ints
-) -> tuple[Floats, Floats]:
-    """The effects of drivers and of seasons, `step` periods after the period `origin`."""
-    known_at = np.searchsorted(panel.origins, origin)
-    return (
-        drivers.log_lift(series, known_at, origin + step),
-        seasons.log_lift(series, known_at, season_period(panel, origin, step)),
-    )

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import datetime as dt
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
 from cpfr_batch.arrays import Bools, Floats, Ints
+from cpfr_batch.periods.recurrence import Recurrence
 
 PERIODS_PER_YEAR = {"day": 365.25, "week": 52.1775, "month": 12.0}
 
@@ -33,7 +35,10 @@ class Panel:
         origins: The last period that each forecast may see, ascending. The last is the run's.
         horizon: How many periods to forecast.
         drivers: Values known ahead, by name, each of shape (series, period + horizon).
-        events: Calendar effects such as weekdays and holidays, shape (event, period + horizon).
+        events: The weekdays as regression terms, shape (event, period + horizon).
+        recurrences: The calendar's other patterns.
+        unplanned: The drivers that tonight has no plan for, and so no past origin has either.
+        first_day: Of the first period.
     """
 
     units: Floats
@@ -43,6 +48,10 @@ class Panel:
     horizon: int
     drivers: dict[str, Floats]
     events: Floats
+    _: KW_ONLY
+    recurrences: list[Recurrence] = field(default_factory=list)
+    unplanned: tuple[str, ...] = ()
+    first_day: dt.date = dt.date(2001, 1, 1)
 
     @property
     def year(self) -> int:
@@ -57,6 +66,21 @@ class Panel:
     def year_earlier(self, origin: Ints, steps: Ints) -> Ints:
         """The latest period by `origin` that is a whole number of years before the target."""
         return np.asarray(origin + steps + -steps // self.year_lag * self.year_lag)
+
+    def same_time(self, years: int) -> Ints:
+        """For each period of history and horizon, the one that many years earlier, or below 0."""
+        periods = np.arange(self.units.shape[1] + self.horizon)
+        if self.period != "day":
+            return periods - round(years * PERIODS_PER_YEAR[self.period])
+        days = np.datetime64(self.first_day) + periods
+        months = days.astype("datetime64[M]")
+        earlier = (months - 12 * years).astype("datetime64[D]") + (days - months).astype(int)
+        return np.asarray((earlier - days[0]).astype(int))
+
+    @property
+    def hindsight(self) -> Ints:
+        """For each past period, the first origin that sees it: all that may be used to judge it."""
+        return self.origins[np.searchsorted(self.origins, np.arange(self.units.shape[1]))]
 
     @property
     def memory(self) -> int:
@@ -84,7 +108,7 @@ class Panel:
         seen: Ints = np.cumsum(~np.isnan(self.units), axis=1)[:, self.origins]
         return seen
 
-    def padded(self, values: Floats, fill: float = np.nan) -> Floats:
+    def padded(self, values: Floats | Bools, fill: float = np.nan) -> Floats:
         """Extend (series, period) values over the horizon."""
         result = np.full((len(values), values.shape[1] + self.horizon), fill, order="F")
         result[:, : values.shape[1]] = values

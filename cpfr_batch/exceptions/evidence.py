@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpfr_batch.arrays import Bools, Floats
+from cpfr_batch.decomposition.odd_drivers import CheckedDriver
 from cpfr_batch.decomposition.panel import Panel
 
 # A sentence for each cell, or None.
@@ -59,6 +60,8 @@ class Evidence:
         failed: The series on which each model failed, by name.
         partners: None if the run has none.
         revision: None on the first night.
+        drivers: Each of the panel's drivers, as the models used it.
+        fallback: The series that no model could forecast, shape (series,).
     """
 
     panel: Panel
@@ -66,6 +69,8 @@ class Evidence:
     failed: dict[str, Bools] = field(default_factory=dict)
     partners: PartnerEvidence | None = None
     revision: Revision | None = None
+    drivers: dict[str, CheckedDriver] = field(default_factory=dict)
+    fallback: Bools | None = None
 
     @property
     def ahead(self) -> Floats:

@@ -24,6 +24,7 @@ UNITS = Column(
 )
 PRICE = Column("number", "unitprice sellprice sellingprice retailprice salesprice")
 PROMO = Column("number", "promotion onpromotion onpromo promoflag ispromo", takes_flags=True)
+OPEN = Column("flag", "isopen storeopen")
 WHOLESALE = Column("number", "wholesaleprice")
 CASE_PACK = Column("number", "packsize casesize unitspercase caseqty")
 

@@ -2,63 +2,102 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Bools, Floats, Ints, filled, forward_filled, ratio
+from cpfr_batch.arrays import Bools, Floats, Ints, filled, known_quantile, ratio
 from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.grid import Grid
 from cpfr_batch.inputs.columns import ONLY_STORE
 from cpfr_batch.settings.files import SalesFile
 
-# The periods from which a regular price is judged.
-RECENT = {"day": 91, "week": 13, "month": 6}
+# Judgement: a sale is credited within about a quarter.
+CREDIT_PERIODS = {"day": 91, "week": 13, "month": 3}
 
 
-def demand_array(
-    rows: pl.DataFrame,
-    grid: Grid,
-    silent: Bools,
-    empty_shelf: Bools,
-    options: SalesFile,
-) -> tuple[Floats, list[Finding]]:
-    """Demand of shape (series, period): NaN where unknown, and before the first sale.
+@dataclass(frozen=True)
+class Sales:
+    """A batch's sales, in arrays of shape (series, period).
+
+    Attributes:
+        sold: As the rows give them. NaN where unknown, and before the first sale.
+        steps: What they are after each step, by its reason. The last is demand.
+    """
+
+    sold: Floats
+    steps: dict[str, Floats]
+    out_of_stock: Bools
+
+    @property
+    def demand(self) -> Floats:
+        return [*self.steps.values()][-1]
+
+
+def read_sales(
+    rows: pl.DataFrame, grid: Grid, shut: Bools, last_reported: int, options: SalesFile
+) -> tuple[Sales, list[Finding]]:
+    """Sum rows into periods, and say what each period tells of demand.
 
     Args:
         rows: Sales with `series` and `period`. Null units mark a row that could not be read.
         grid: Its series have `first_sale`, a date.
-        silent: Where a series' whole store reported nothing, shape (series, period).
-        empty_shelf: Where it was out of stock, of the same shape.
+        shut: Where a series' store was shut, shape (series, period).
+        last_reported: After this period the feed is late, and says nothing of any store.
         options: Says what absent and repeated rows mean.
     """
-    cells = _Cells(rows, silent.shape)
+    cells = _Cells(rows, shut.shape)
     findings: list[Finding] = []
     if cells.count.max(initial=0) > 1:
         findings += _check_repeats(rows, options)
         rows = rows.sort("series", "period", "units")  # Sums then ignore the file's order.
-        cells = _Cells(rows, silent.shape)
-    units = cells.sum(rows["units"].to_numpy())
+        cells = _Cells(rows, shut.shape)
+    periods = np.arange(shut.shape[1])
     first_sale = grid.series["first_sale"].fill_null(grid.timeline.today)
-    started = np.arange(units.shape[1]) >= grid.timeline.calendar.index_of(first_sale)[:, None]
-    absent = started & (cells.count == 0)
-    unknown = absent & (silent | (options.absent == "unknown"))
-    empty_shelf = started & empty_shelf
+    started = periods >= grid.timeline.calendar.index_of(first_sale)[:, None]
+    absent = started & (cells.count == 0) & ~shut
+    unknown = absent & ((periods > last_reported) | (options.absent == "unknown"))
+    empty_shelf = _flagged_false(rows, "in_stock", shut.shape)
+    known = started & ~unknown & ~empty_shelf
+    sold = np.asfortranarray(np.where(known, cells.sum(rows["units"].to_numpy()), np.nan))
+    trading = np.where(shut, np.nan, sold)
+    credited = _with_credits_netted(trading, CREDIT_PERIODS[grid.timeline.calendar.period])
     findings += [
-        Correction("sales: periods with net returns taken as zero", (units < 0).sum()),
+        Correction("sales: periods with net returns taken as zero", (credited < 0).sum()),
         Correction("sales: absent periods taken as zero", (absent & ~unknown).sum()),
         Correction("sales: absent periods taken as unknown", unknown.sum()),
-        Correction("sales: periods out of stock taken as unknown", empty_shelf.sum()),
+        Correction("sales: periods out of stock taken as unknown", (started & empty_shelf).sum()),
     ]
-    demand = np.where(started & ~unknown & ~empty_shelf, units.clip(0), np.nan)
-    return np.asfortranarray(demand), findings
+    steps = {"shut": trading, "credited": credited, "net returns": credited.clip(0)}
+    return Sales(sold, steps, empty_shelf), findings
 
 
-def out_of_stock(rows: pl.DataFrame, shape: tuple[int, ...]) -> Bools:
-    """Where a row says that the series was out of stock, shape (series, period)."""
-    if "in_stock" not in rows.columns:
+def _with_credits_netted(units: Floats, reach: int) -> Floats:
+    """A net return that undoes an earlier peak shares the two periods' real sales with it."""
+    rows, periods = np.nonzero(units < 0)
+    if not len(rows):
+        return units
+    units = units.copy(order="K")
+    for period in np.unique(periods[periods > 0]):
+        series, first = rows[periods == period], max(period - reach, 0)
+        earlier, credit = units[series, first:period], units[series, period, None]
+        usual = filled(known_quantile(earlier, 0.5))
+        # Each period's own sales hide that much of the sale and of the credit.
+        distance = filled(np.abs(earlier + credit - 2 * usual), np.inf)
+        match = distance.shape[1] - 1 - distance[:, ::-1].argmin(axis=1)
+        sale = earlier[np.arange(len(series)), match]
+        net = (sale + credit[:, 0]) / 2
+        undoes = (net >= 0) & (np.abs(net - usual[:, 0]) < (sale - usual[:, 0]) / 4)
+        units[series[undoes], period] = units[series[undoes], first + match[undoes]] = net[undoes]
+    return units
+
+
+def _flagged_false(rows: pl.DataFrame, flag: str, shape: tuple[int, ...]) -> Bools:
+    if flag not in rows.columns:
         return np.zeros(shape, dtype=bool)
-    return _Cells(rows, shape).sum(~rows["in_stock"].fill_null(True).to_numpy()) > 0
+    return _Cells(rows, shape).sum(~rows[flag].fill_null(True).to_numpy()) > 0
 
 
 def driver_array(
@@ -66,7 +105,7 @@ def driver_array(
 ) -> tuple[Floats, Finding]:
     """One driver over the history and the horizon, shape (series, period + horizon).
 
-    Where the plan has no value, there is no promotion and other drivers are at their usual level.
+    It is NaN where no row gives it.
     """
     periods = grid.timeline.origin + 1
     shape = (grid.shape[0], periods + grid.shape[1])
@@ -76,25 +115,8 @@ def driver_array(
             usable = rows.filter(pl.col(name) > 0) if name == "price" else rows.drop_nulls(name)
             cells = _Cells(usable, shape)
             values = filled(values, ratio(cells.sum(usable[name].to_numpy()), cells.count))
-    past, future = values[:, :periods], values[:, periods:]
-    unplanned = Correction(
-        f"plan: periods with no {name}, taken as regular", np.isnan(future).sum()
-    )
-    if name == "promo":
-        return np.asfortranarray(filled(values)), unplanned
-    if name == "price":
-        # Promotions cut prices, so the regular one is a high one.
-        past = forward_filled(past)
-        usual = _quantile(past[:, -RECENT[grid.timeline.calendar.period] :], 0.75)
-    else:
-        usual = _quantile(past, 0.5)
-        past = filled(past, usual)
-    return np.asfortranarray(np.hstack([past, filled(future, usual)])), unplanned
-
-
-def _quantile(values: Floats, level: float) -> Floats:
-    count = (~np.isnan(values)).sum(axis=1, keepdims=True)
-    return np.take_along_axis(np.sort(values, axis=1), ((count - 1).clip(0) * level).astype(int), 1)
+    unplanned = np.isnan(values[:, periods:]).sum()
+    return values, Correction(f"plan: periods with no {name}, taken as regular", unplanned)
 
 
 def _check_repeats(rows: pl.DataFrame, options: SalesFile) -> list[Finding]:

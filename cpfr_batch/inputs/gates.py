@@ -10,7 +10,7 @@ from cpfr_batch.findings import Caution, Finding, rejected_rows
 from cpfr_batch.inputs.tables.sales import OlderRows
 from cpfr_batch.inputs.timing import SalesDates
 from cpfr_batch.periods.calendar import Calendar
-from cpfr_batch.periods.events import public_holidays
+from cpfr_batch.periods.feasts import public_holidays
 from cpfr_batch.settings.model import Gates
 
 # The last period is held against this many earlier ones.

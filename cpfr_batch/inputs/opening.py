@@ -72,7 +72,7 @@ class Inputs:
         """The guesses that a person should see, and not only the manifest."""
         doubts = [f"{t.name}: {g.text}." for t in self.tables for g in t.guesses if g.doubtful]
         planned = {*self.plan.columns, *self.plan.extras} if self.plan else set()
-        unused = sorted(planned - {*KEY, "issued", *self.drivers})
+        unused = sorted(planned - {*KEY, "issued", "open", *self.drivers})
         doubts += [f'plan: "{name}" is not used, as the sales lack it.' for name in unused]
         return [Caution(doubt) for doubt in doubts]
 

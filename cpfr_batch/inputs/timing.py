@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from dataclasses import dataclass
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
@@ -24,6 +25,7 @@ from cpfr_batch.settings import Settings
 from cpfr_batch.settings.model import WEEKDAYS
 
 HISTORY = {"day": 1150, "week": 270, "month": 120}
+MARKS_END = 'If a date marks its period\'s end, set date_marks = "end" under [sales].'
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,20 @@ def settle_dates(sales: Table, settings: Settings) -> tuple[SalesDates, list[Fin
     mistakes = pl.DataFrame({"date": dates, "mistake": reasons}).filter(stray | off_calendar)
     dates = dates[~stray & ~off_calendar]
     calendar = _run_calendar(sales, own, dates, settings)
-    covered_to = own.last_day(int(own.index(dates[-1])))
+    last_own = int(own.index(dates[-1]))
+    covered_to = own.last_day(last_own)
+    findings: list[Finding] = []
+    if (
+        not settings.as_of
+        and own.first_day(last_own) <= (now := today(settings.timezone)) <= covered_to
+    ):
+        covered_to = own.last_day(last_own - 1)
+        under_way = (
+            f"Sales dated {dates[-1]} are left out, as their {own.period} has not ended by {now}."
+        )
+        findings.append(
+            Caution(under_way + f" {MARKS_END}" * (own.period == "week" and not sales.marks_end))
+        )
     origin = calendar.last_ended_by(settings.as_of or covered_to)
     as_of = settings.as_of or calendar.last_day(origin)
     periods = calendar.index(dates)
@@ -66,11 +81,10 @@ def settle_dates(sales: Table, settings: Settings) -> tuple[SalesDates, list[Fin
             f"{sales.options.path} has no whole {calendar.period} of sales by {as_of}. "
             "Give more history, a later --as-of or a shorter --period."
         )
-    findings: list[Finding] = []
     if settings.as_of and own.period != "day" and periods[-1] > origin and not sales.marks_end:
         hidden = (
             f"Sales dated {dates[-1]} are hidden, as their {calendar.period} ends after {as_of}. "
-            'If a date marks its period\'s end, set date_marks = "end" under [sales].'
+            + MARKS_END
         )
         findings.append(Caution(hidden))
     last = int(periods[periods <= origin][-1])
@@ -79,6 +93,11 @@ def settle_dates(sales: Table, settings: Settings) -> tuple[SalesDates, list[Fin
         calendar.renumbered(first), as_of, origin - first, settings.horizon, bool(settings.as_of)
     )
     return SalesDates(timeline, mistakes, last - first), findings
+
+
+def today(timezone: str | None) -> dt.date:
+    """In the business's zone, or else the machine's."""
+    return dt.datetime.now(ZoneInfo(timezone) if timezone else None).date()
 
 
 def _visible_dates(sales: Table, as_of: dt.date | None) -> tuple[Dates, Ints]:

@@ -30,3 +30,11 @@ class Model(ABC):
     @abstractmethod
     def forecast(self, history: History) -> Floats:
         """Expected demand, shape (series, origin, horizon). NaN marks a failure."""
+
+
+class ClaimingModel(Model):
+    """A model for a situation that the past origins cannot show, and that it can recognise."""
+
+    @abstractmethod
+    def claim(self, history: History) -> Floats:
+        """The share of the consensus that it takes whatever its record, shape (series, origin)."""

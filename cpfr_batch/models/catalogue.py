@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from cpfr_batch.errors import InputError, nearest
 from cpfr_batch.models.base import Model
 from cpfr_batch.models.local.arima import Arima
+from cpfr_batch.models.local.change import Change
 from cpfr_batch.models.local.damped_trend import DampedTrend
 from cpfr_batch.models.local.exponential_smoothing import ExponentialSmoothing
 from cpfr_batch.models.local.intermittent import Intermittent
@@ -20,26 +21,36 @@ from cpfr_batch.models.local.polynomial_trend import PolynomialTrend
 from cpfr_batch.models.local.regression import Regression
 from cpfr_batch.models.local.seasonal import Seasonal
 from cpfr_batch.models.local.statsmodels_members import StatsmodelsArima, StatsmodelsEts
+from cpfr_batch.models.local.theta import Theta
 from cpfr_batch.models.pooled.gradient_boosting import GradientBoosting
 from cpfr_batch.models.pooled.neural_network import NeuralNetwork
+from cpfr_batch.models.pooled.raw_sales import RawSales
 
 LOCAL: dict[str, type[Model]] = {
     "moving_average": MovingAverage,
     "exponential_smoothing": ExponentialSmoothing,
-    "polynomial_trend": PolynomialTrend,
-    "arima": Arima,
     "damped_trend": DampedTrend,
     "intermittent": Intermittent,
-    "regression": Regression,
     "seasonal": Seasonal,
+    "theta": Theta,
+    "change": Change,
 }
-POOLED: dict[str, type[Model]] = {"neural_network": NeuralNetwork, "lightgbm": GradientBoosting}
+POOLED: dict[str, type[Model]] = {
+    "neural_network": NeuralNetwork,
+    "lightgbm": GradientBoosting,
+    "raw_sales": RawSales,
+}
 OPTIONAL: dict[str, type[Model]] = {
+    "polynomial_trend": PolynomialTrend,
+    "arima": Arima,
+    "regression": Regression,
     "statsmodels_arima": StatsmodelsArima,
     "statsmodels_ets": StatsmodelsEts,
 }
 BUILT_IN = LOCAL | POOLED | OPTIONAL
 PRESETS = {"best": [*LOCAL, *POOLED], "fast": [*LOCAL]}
+# They were in both presets once, so settings that name them bring them back.
+RETIRED = ["polynomial_trend", "arima", "regression"]
 
 
 def build_model(name: str, parameters: Mapping[str, Any]) -> Model:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cpfr_batch.arrays import Bools, Floats, filled, group_mean
 from cpfr_batch.decomposition.history import History
-from cpfr_batch.models.base import Model, UnavailableError
+from cpfr_batch.models.base import ClaimingModel, Model, UnavailableError
 
 # Judgement: a forecast this many times the largest sale, after drivers and seasons, is a fault.
 MAX_OVER_LARGEST_SALE = 100
@@ -22,11 +22,13 @@ class ModelForecasts:
         values: Shape (series, origin, horizon, model). NaN where a model is left out.
         failed: Where a model had enough history and no usable forecast, shape (series, model).
         errors: The first error that each model raised, by name.
+        claims: The share that each takes whatever its record, shape (series, origin, model).
     """
 
     values: Floats
     failed: Bools
     errors: dict[str, str]
+    claims: Floats
 
 
 def fit_models(models: dict[str, Model], sample: History) -> tuple[dict[str, Model], list[str]]:
@@ -49,7 +51,7 @@ def run_models(models: dict[str, Model], history: History) -> ModelForecasts:
     # Stored model by model, which makes sums over the last axis several times faster.
     values = np.moveaxis(np.empty((len(models), *history.factor.shape)), 0, -1)
     failed = np.empty((len(seen), len(models)), dtype=bool)
-    errors = {}
+    errors, claims = {}, np.zeros((*seen.shape, len(models)))
     for index, (name, model) in enumerate(models.items()):
         raised: list[str] = []
         forecasts = _isolating_failures(model, history, raised)
@@ -58,9 +60,11 @@ def run_models(models: dict[str, Model], history: History) -> ModelForecasts:
         usable = (able & sound.all(axis=2))[..., None] & history.needed
         values[..., index] = np.where(usable, forecasts.clip(0), np.nan)
         failed[:, index] = able[:, -1] & ~usable[:, -1, 0]
+        if isinstance(model, ClaimingModel) and not raised:
+            claims[..., index] = model.claim(history) * usable[..., 0]
         if raised:
             errors[name] = raised[0]
-    return ModelForecasts(values, failed, errors)
+    return ModelForecasts(values, failed, errors, claims)
 
 
 def borrow_for_new_series(values: Floats, history: History, new: Bools) -> Floats:

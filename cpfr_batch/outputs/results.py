@@ -8,12 +8,14 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Bools, Floats
+from cpfr_batch.arrays import Floats
 from cpfr_batch.collaboration.final import FinalForecast
 from cpfr_batch.collaboration.weighing import WeighedPartners
 from cpfr_batch.combination.statistical import Statistical
+from cpfr_batch.decomposition.decompose import Cleaning
 from cpfr_batch.decomposition.panel import Panel
 from cpfr_batch.grid import Grid
+from cpfr_batch.inputs.demand import Sales
 from cpfr_batch.uncertainty.distributions import Distributions
 
 
@@ -22,7 +24,6 @@ class BatchResults:
     """One batch, finished.
 
     Attributes:
-        out_of_stock: Shape (series, period).
         weighed: None if the run has no partners.
         quantile_levels: By column name.
         orders: A row for each series with stock, or None if the run has no inventory.
@@ -30,7 +31,8 @@ class BatchResults:
 
     grid: Grid
     panel: Panel
-    out_of_stock: Bools
+    sales: Sales
+    cleaning: Cleaning
     statistical: Statistical
     weighed: WeighedPartners | None
     final: FinalForecast
@@ -48,7 +50,7 @@ class BatchResults:
     @cached_property
     def member_names(self) -> list[str]:
         """The models, and then the partners."""
-        return [*self.statistical.failed, *(self.weighed.partners.sent if self.weighed else ())]
+        return [*self.statistical.names, *(self.weighed.partners.sent if self.weighed else ())]
 
     @cached_property
     def member_forecasts(self) -> Floats:

@@ -13,7 +13,6 @@ from cpfr_batch.collaboration.final import FinalForecast, finalise, frozen_value
 from cpfr_batch.collaboration.partners import gather_partners
 from cpfr_batch.collaboration.rules import settle
 from cpfr_batch.collaboration.weighing import WeighedPartners, weigh_partners
-from cpfr_batch.combination.statistical import Statistical
 from cpfr_batch.exceptions.evidence import Evidence, PartnerEvidence, Revision
 from cpfr_batch.exceptions.kinds.partner_gap import gaps
 from cpfr_batch.exceptions.raising import limits_of, raise_exceptions
@@ -21,7 +20,7 @@ from cpfr_batch.findings import Finding
 from cpfr_batch.grid import Grid
 from cpfr_batch.pipeline.batch import Batch
 from cpfr_batch.pipeline.last_night import LastNight
-from cpfr_batch.pipeline.learn import Learned
+from cpfr_batch.pipeline.learn import Learned, Modelled
 from cpfr_batch.settings import Settings
 
 
@@ -36,11 +35,12 @@ class Agreement:
 def agree(
     batch: Batch,
     last_night: LastNight,
-    statistical: Statistical,
+    modelled: Modelled,
     learned: Learned,
     settings: Settings,
 ) -> tuple[Agreement, list[Finding]]:
     grid, first_date = batch.grid, batch.grid.timeline.dates[0].item()
+    statistical = modelled.statistical
     decisions = gather_decisions(last_night.decisions, batch.tables.get("overrides"), first_date)
     changes = {"override": grid.array(decisions.filter(action="override"), "units")}
     combined, weighed, about_partners, revision = statistical.tonight, None, None, None
@@ -69,7 +69,13 @@ def agree(
             final.before("frozen"), last_night.published, changes["override"], frozen_horizon
         )
     evidence = Evidence(
-        batch.panel, statistical.consensus.forecasts, statistical.failed, about_partners, revision
+        batch.panel,
+        statistical.consensus.forecasts,
+        statistical.failed,
+        about_partners,
+        revision,
+        modelled.cleaning.drivers,
+        statistical.fallback,
     )
     raised = raise_exceptions(
         evidence, grid, settings.exceptions, batch.prices, learned.high_impact

@@ -9,15 +9,16 @@ import polars as pl
 
 from cpfr_batch import storage
 from cpfr_batch.arrays import Bools, Floats, filled
+from cpfr_batch.decomposition.drivers import with_gaps_filled
 from cpfr_batch.decomposition.panel import Panel, choose_origins
 from cpfr_batch.findings import Finding
 from cpfr_batch.grid import Grid
-from cpfr_batch.inputs.demand import demand_array, driver_array, out_of_stock
+from cpfr_batch.inputs.demand import Sales, driver_array, read_sales
 from cpfr_batch.inputs.opening import RECORDS
+from cpfr_batch.inputs.opening_days import shut_cells
 from cpfr_batch.inputs.rows import no_rows
-from cpfr_batch.inputs.silence import silent_cells
 from cpfr_batch.inputs.tables.partners import partner_rows
-from cpfr_batch.periods.events import calendar_events
+from cpfr_batch.periods.events import recurrences, weekday_terms
 from cpfr_batch.store.work import Job, Work, partner_table
 
 
@@ -26,16 +27,15 @@ class Batch:
     """What tonight's inputs say of some SKUs, in all their stores.
 
     Attributes:
-        closed: Where a store is shut on that weekday, shape (series, period + horizon).
-        out_of_stock: Shape (series, period).
+        shut: Where the store was or will be shut, shape (series, period + horizon).
         tables: The rows of each of the INPUT_TABLES that the run has, as its record loads them.
         partners: Each partner's rows, in the order of their names.
     """
 
     grid: Grid
     panel: Panel
-    closed: Bools
-    out_of_stock: Bools
+    shut: Bools
+    sales: Sales
     tables: dict[str, pl.DataFrame]
     partners: dict[str, pl.DataFrame]
 
@@ -60,34 +60,32 @@ def load_batch(work: Work, job: Job, index: int) -> tuple[Batch, list[Finding]]:
     assert series is not None
     grid = Grid(series, timeline)
     tables, findings = _listed_tables(work, job, index, grid)
-    sales = _numbered(grid, work.read_input(index, "sales"))
-    silent, closed = np.zeros((2, series.height, periods + timeline.horizon), bool)
-    if settings.sales.absent == "auto":
-        stores = storage.read_parquet(work.folder / "silent.parquet")
-        silent, closed = silent_cells(stores, grid, job.last_reported)
-    empty_shelf = out_of_stock(sales, (series.height, periods))
-    units, found = demand_array(sales, grid, silent[:, :periods], empty_shelf, settings.sales)
+    rows = _numbered(grid, work.read_input(index, "sales"))
+    shut = shut_cells(storage.read_parquet(work.folder / "shut.parquet"), grid)
+    sales, found = read_sales(rows, grid, shut[:, :periods], job.last_reported, settings.sales)
     findings += found
     drivers, partners = {}, {}
     for name in job.drivers:
-        drivers[name], unplanned = driver_array(
-            name, sales, tables.get("plan", pl.DataFrame()), grid
-        )
+        values, unplanned = driver_array(name, rows, tables.get("plan", pl.DataFrame()), grid)
+        drivers[name] = with_gaps_filled(name, values, periods, timeline.calendar.period)
         findings.append(unplanned)
     for name in sorted(settings.partners):
-        rows = work.read_input(index, partner_table(settings, name))
-        partners[name], found = partner_rows(name, rows, grid)
+        sent = work.read_input(index, partner_table(settings, name))
+        partners[name], found = partner_rows(name, sent, grid)
         findings += found
     panel = Panel(
-        units=units,
+        units=sales.demand,
         sku=series["sku"].rle_id().to_numpy().astype(np.int64),
         period=timeline.calendar.period,
         origins=choose_origins(periods, timeline.horizon, timeline.calendar.period),
         horizon=timeline.horizon,
         drivers=drivers,
-        events=calendar_events(timeline, settings.country),
+        events=weekday_terms(timeline),
+        recurrences=recurrences(timeline, settings.country),
+        unplanned=job.unplanned,
+        first_day=timeline.calendar.first,
     )
-    return Batch(grid, panel, closed, empty_shelf, tables, partners), findings
+    return Batch(grid, panel, shut, sales, tables, partners), findings
 
 
 def _listed_tables(

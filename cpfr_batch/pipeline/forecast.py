@@ -9,19 +9,20 @@ from threadpoolctl import threadpool_limits
 
 from cpfr_batch import storage
 from cpfr_batch.combination.statistical import Statistical, forecast_statistically
-from cpfr_batch.decomposition.history import decompose
+from cpfr_batch.decomposition.decompose import decompose
 from cpfr_batch.evaluation.sums import Sums, collaboration_sums, margin_prices
 from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.orders.quantities import plan_orders
 from cpfr_batch.outputs.building import series_tables
 from cpfr_batch.outputs.results import BatchResults
+from cpfr_batch.outputs.tables.cleaned import cleaning_counts
 from cpfr_batch.pipeline.agreement import agree
 from cpfr_batch.pipeline.batch import Batch, load_batch
 from cpfr_batch.pipeline.last_night import LastNight, load_collaborative_runs, load_last_night
-from cpfr_batch.pipeline.learn import LEARNED, SAMPLE_FORECAST, Learned
+from cpfr_batch.pipeline.learn import LEARNED, SAMPLE_FORECAST, Learned, Modelled
 from cpfr_batch.settings import Settings
 from cpfr_batch.store.work import JOB, Slot, Work
-from cpfr_batch.uncertainty.error_size import SeriesNoise, measure_noise
+from cpfr_batch.uncertainty.error_size import measure_noise
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,16 @@ def forecast_batch(path: str, index: int) -> None:
     batch, findings = load_batch(work, job, index)
     last_night = load_last_night(job, batch.grid, batch.panel.origins)
     with threadpool_limits(1):
-        statistical, noise = (
+        modelled = (
             work.load(SAMPLE_FORECAST) if index == job.sample else _run_models(batch, learned)
         )
-        results, found = _results(batch, last_night, statistical, noise, learned, job.settings)
+        results, found = _results(batch, last_night, modelled, learned, job.settings)
         tables = series_tables(results)
-    findings += [*_model_findings(statistical), *found]
+    findings += [
+        *_model_findings(modelled.statistical),
+        *found,
+        *cleaning_counts(tables["cleaned"]),
+    ]
     for name, table in tables.items():
         storage.write_parquet(work.part_path(index, name), table, lasting=False)
     sums = collaboration_sums(
@@ -61,12 +66,12 @@ def forecast_batch(path: str, index: int) -> None:
     )
 
 
-def _run_models(batch: Batch, learned: Learned) -> tuple[Statistical, SeriesNoise]:
-    history, _ = decompose(batch.panel, learned.chain)
+def _run_models(batch: Batch, learned: Learned) -> Modelled:
+    history, cleaning, _ = decompose(batch.panel, learned.chain)
     statistical = forecast_statistically(
-        history, learned.models, learned.combiner, new=batch.new, closed=batch.closed
+        history, learned.models, learned.combiner, new=batch.new, shut=batch.shut
     )
-    return statistical, measure_noise(history, statistical)
+    return Modelled(statistical, measure_noise(history, statistical), cleaning)
 
 
 def _model_findings(statistical: Statistical) -> list[Finding]:
@@ -78,12 +83,12 @@ def _model_findings(statistical: Statistical) -> list[Finding]:
 def _results(
     batch: Batch,
     last_night: LastNight,
-    statistical: Statistical,
-    noise: SeriesNoise,
+    modelled: Modelled,
     learned: Learned,
     settings: Settings,
 ) -> tuple[BatchResults, list[Finding]]:
-    agreement, findings = agree(batch, last_night, statistical, learned, settings)
+    statistical, noise = modelled.statistical, modelled.noise
+    agreement, findings = agree(batch, last_night, modelled, learned, settings)
     errors, blend = learned.error_models, agreement.weighed.blend if agreement.weighed else None
     distributions = errors.distributions(
         agreement.final.forecast, statistical, blend, noise, batch.panel.sku
@@ -101,7 +106,8 @@ def _results(
     results = BatchResults(
         grid=batch.grid,
         panel=batch.panel,
-        out_of_stock=batch.out_of_stock,
+        sales=batch.sales,
+        cleaning=modelled.cleaning,
         statistical=statistical,
         weighed=agreement.weighed,
         final=agreement.final,

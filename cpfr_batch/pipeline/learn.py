@@ -11,7 +11,7 @@ from cpfr_batch.collaboration.partners import gather_partners
 from cpfr_batch.combination.blend import Blender
 from cpfr_batch.combination.consensus import Combiner
 from cpfr_batch.combination.statistical import Statistical, forecast_statistically
-from cpfr_batch.decomposition.history import ChainPatterns, decompose
+from cpfr_batch.decomposition.decompose import ChainPatterns, Cleaning, decompose
 from cpfr_batch.errors import InputError
 from cpfr_batch.exceptions.priority import RECENT_SPAN, default_high_impact
 from cpfr_batch.findings import Caution, Finding
@@ -39,9 +39,18 @@ class Learned:
     findings: list[Finding]
 
 
+@dataclass(frozen=True)
+class Modelled:
+    """What the numeric layers make of a batch, before any partner or person."""
+
+    statistical: Statistical
+    noise: SeriesNoise
+    cleaning: Cleaning
+
+
 LEARNED = Slot[Learned]("learned")
 # Where the sample is the only batch, its models need not run twice.
-SAMPLE_FORECAST = Slot[tuple[Statistical, SeriesNoise]]("statistical")
+SAMPLE_FORECAST = Slot[Modelled]("statistical")
 
 
 def learn(path: str) -> None:
@@ -57,12 +66,12 @@ def learn(path: str) -> None:
 def _learn(work: Work) -> Learned:
     job = work.load(JOB)
     settings, (sample, _) = job.settings, load_batch(work, job, job.sample)
-    history, chain = decompose(sample.panel)
+    history, cleaning, chain = decompose(sample.panel)
     models, warnings = fit_models(build_models(settings), history)
     if not models:
         raise InputError(f"{' '.join(warnings)} No other is left. Add to [models] members.")
     statistical = forecast_statistically(
-        history, models, build_combiner(settings, models), new=sample.new, closed=sample.closed
+        history, models, build_combiner(settings, models), new=sample.new, shut=sample.shut
     )
     noise = measure_noise(history, statistical)
     blender, blend, coverage = None, None, {}
@@ -79,16 +88,16 @@ def _learn(work: Work) -> Learned:
         blender = build_blender(settings, len(models)).learn(partners.members, history.targets)
         blend, coverage = blender.blend(partners.members), partners.coverage
     if job.sample != SAMPLE:
-        work.save(SAMPLE_FORECAST, (statistical, noise))
+        work.save(SAMPLE_FORECAST, Modelled(statistical, noise, cleaning))
         warnings += [f"{n} has no forecast for the horizon." for n in coverage if not coverage[n]]
-    recent = history.units[:, -RECENT_SPAN * history.memory :]
+    recent = sample.panel.units[:, -RECENT_SPAN * history.memory :]
     return Learned(
         chain=chain,
         models=models,
         combiner=statistical.combiner,
         blender=blender,
         partner_coverage=coverage,
-        error_models=learn_error_models(statistical, blend, noise, history.sku),
+        error_models=learn_error_models(statistical, blend, noise, history),
         high_impact=default_high_impact(statistical.tonight, recent, sample.prices),
         findings=[Caution(warning) for warning in warnings],
     )

@@ -6,33 +6,34 @@ import numpy as np
 
 from cpfr_batch.combination.blend import Blender
 from cpfr_batch.combination.consensus import LINEAR, Combiner
+from cpfr_batch.combination.statistical import FALLBACK
 from cpfr_batch.errors import InputError, nearest
 from cpfr_batch.models import Model
-from cpfr_batch.models.catalogue import BUILT_IN, PRESETS, build_model
+from cpfr_batch.models.catalogue import BUILT_IN, PRESETS, RETIRED, build_model
 from cpfr_batch.settings import Settings
 
 # Names that rows of the scores and the exceptions go by.
-RESERVED = ("consensus", "statistical", "combined", "average", "naive", "overrides")
+RESERVED = ("consensus", "statistical", "combined", "average", "naive", "overrides", FALLBACK)
 
 
 def build_models(settings: Settings) -> dict[str, Model]:
     """The unfitted models by name, in the order of their names."""
-    names = settings.models.members or PRESETS[settings.preset]
+    parameters, weights = settings.models.parameters, settings.combination.prior_weights
+    named = [name for name in RETIRED if name in parameters or name in weights]
+    names = settings.models.members or PRESETS[settings.preset] + named
     taken = {name.casefold() for name in (*BUILT_IN, *names, *RESERVED)}
     for name in settings.partners:
         if name.casefold() in taken or not name.strip():
             raise InputError(f'A partner cannot be called "{name}", which is taken. Rename it.')
         taken.add(name.casefold())
-    weights = settings.combination.prior_weights
     for section, given in [
-        ("models.parameters", set(settings.models.parameters)),
+        ("models.parameters", set(parameters)),
         ("combination.prior_weights", set(weights)),
     ]:
         for name in sorted(given - set(names)):
             raise InputError(f'[{section}] names "{name}", not a member. {nearest(name, names)}')
     if not any(weights.get(name, 1) for name in names):
         raise InputError("[combination.prior_weights] are all zero. Give some model a weight.")
-    parameters = settings.models.parameters
     return {name: build_model(name, parameters.get(name, {})) for name in sorted(names)}
 
 
@@ -54,6 +55,8 @@ def build_combiner(settings: Settings, models: dict[str, Model]) -> Combiner:
     prior = np.array([options.prior_weights.get(n, m.prior_weight) for n, m in models.items()])
     if not prior.any():
         raise InputError("No model with a weight can run on these sales. Add to [models] members.")
+    # Any other λ biases the mean wherever the models disagree.
+    power = 1.0 if options.power is None else options.power
     return Combiner(
-        options.method, prior, options.prior_strength, options.power, options.lognormal_correction
+        options.method, prior, options.prior_strength, power, options.lognormal_correction
     )

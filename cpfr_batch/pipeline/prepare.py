@@ -15,11 +15,11 @@ from cpfr_batch.decomposition.panel import choose_origins
 from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.inputs.gates import check_gates
 from cpfr_batch.inputs.opening import Inputs, open_inputs
+from cpfr_batch.inputs.opening_days import shut_periods
 from cpfr_batch.inputs.rows import usable_chunks, visible
-from cpfr_batch.inputs.silence import silent_periods
-from cpfr_batch.inputs.tables.plan import realised_plan
+from cpfr_batch.inputs.tables.plan import realised_plan, unplanned_drivers
 from cpfr_batch.inputs.tables.sales import history_chunks, list_series, sales_rows
-from cpfr_batch.inputs.timing import settle_dates
+from cpfr_batch.inputs.timing import settle_dates, today
 from cpfr_batch.outputs.manifest import InputDescription
 from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.pipeline.members import build_models
@@ -40,7 +40,16 @@ def prepare(settings: Settings) -> str:
         inputs = open_inputs(settings, Path(scratch))
         digests = {t.name: {file.name: file.digest() for file in t.files} for t in inputs.tables}
         decisive = settings.model_dump(mode="json", exclude={"runner", "workers", "dask_address"})
-        state = json.dumps([__version__, decisive, digests, store.state()], sort_keys=True)
+        state = json.dumps(
+            [
+                __version__,
+                str(settings.as_of or today(settings.timezone)),
+                decisive,
+                digests,
+                store.state(),
+            ],
+            sort_keys=True,
+        )
         path = store.work_folder(hashlib.sha256(state.encode()).hexdigest()[:16])
         work = Work(path)
         if not work.has(JOB):
@@ -68,13 +77,17 @@ def _write_batches(
     findings += _deal_partners(work, settings, inputs, skus, timeline)
     earlier, decided_in, unused = earlier_runs(RunStore(settings.out), timeline)
     findings += [*inputs.doubts(), *unused]
-    files = [file for batch in range(len(sizes)) for file in work.input_files(batch, "sales")]
-    history = storage.scan_parquet(*files)
-    storage.write_parquet(work.folder / "silent.parquet", silent_periods(history, series, timeline))
+    history, planned = (work.scan_inputs(name, len(sizes)) for name in ("sales", "plan"))
+    assert history is not None
+    shut, silent = shut_periods(history, planned, series["store"], dates, settings)
+    storage.write_parquet(work.folder / "shut.parquet", shut)
+    unplanned, blind = unplanned_drivers(planned, inputs.drivers)
+    findings += silent + blind
     job = Job(
         settings=settings,
         timeline=timeline,
         drivers=inputs.drivers,
+        unplanned=unplanned,
         batch_sizes=sizes,
         batches=chosen_batches(skus, settings.skus),
         sample=SAMPLE if skus["sampled"].any() else 0,

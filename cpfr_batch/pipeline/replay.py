@@ -21,6 +21,6 @@ def for_replay(settings: Settings, *, realise_absent_plan: bool) -> Settings:
                     "cannot be replayed. Add the date of issue to each row, or leave the table out."
                 )
         undated = "issued" not in inputs.plan.columns if inputs.plan else realise_absent_plan
-        if not (undated and inputs.drivers):
+        if not (undated and (inputs.drivers or "open" in inputs.sales.columns)):
             return settings
     return settings.model_copy(update={"plan": settings.plan.model_copy(update={"realised": True})})

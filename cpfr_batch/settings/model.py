@@ -38,8 +38,8 @@ class Combination(Section):
     method: Literal["bayesian", "average", "optimal_linear", "prior"] = "bayesian"
     power: Annotated[float, Field(ge=-100, le=100)] | None = None
     prior_weights: dict[str, Amount] = {}
-    # Judgement: a series has some 15 independent errors, so the pooled ones should lead.
-    prior_strength: Amount = 200.0
+    # Measured: lower than 60 or 200 in error. A series has some 15 independent errors.
+    prior_strength: Amount = 30.0
     lognormal_correction: bool = False
 
 

@@ -26,6 +26,7 @@ class Job:
     """What Prepare found out.
 
     Attributes:
+        unplanned: The drivers that have no plan tonight.
         batch_sizes: The number of series in each batch.
         batches: Those to forecast: all, or the ones with a chosen SKU.
         sample: The batch that Learn reads: SAMPLE, or 0 if that batch is all there is.
@@ -38,6 +39,7 @@ class Job:
     settings: Settings
     timeline: Timeline
     drivers: list[str]
+    unplanned: tuple[str, ...]
     batch_sizes: list[int]
     batches: list[int]
     sample: int
@@ -93,6 +95,11 @@ class Work:
         """A batch's rows of a table, or None if it has none."""
         pieces = [storage.read_parquet(path) for path in self.input_files(batch, table)]
         return pl.concat(pieces, how="diagonal_relaxed", rechunk=True) if pieces else None
+
+    def scan_inputs(self, table: str, batches: int) -> pl.LazyFrame | None:
+        """All batches' rows of a table, or None if it has none."""
+        files = [file for batch in range(batches) for file in self.input_files(batch, table)]
+        return storage.scan_parquet(*files) if files else None
 
     def part_path(self, batch: int, table: str) -> Path:
         return self.folder / "parts" / f"{batch:06d}" / f"{table}.parquet"

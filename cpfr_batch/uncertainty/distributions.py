@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from cpfr_batch.arrays import Floats, Ints, group_sum, root_mean_square
 from cpfr_batch.combination.blend import Blend
 from cpfr_batch.combination.power_mean import power_mean, present_weights
 from cpfr_batch.combination.statistical import Statistical
+from cpfr_batch.decomposition.panel import Panel
 from cpfr_batch.uncertainty.error_size import ErrorPredictors, SeriesNoise, error_size
 from cpfr_batch.uncertainty.quantiles import DemandDistribution, ErrorModel, fit_error_model
 from cpfr_batch.uncertainty.totals import sku_totals
@@ -51,15 +53,17 @@ class ErrorModels:
 
 
 def learn_error_models(
-    statistical: Statistical, blend: Blend | None, noise: SeriesNoise, sku: Ints
+    statistical: Statistical, blend: Blend | None, noise: SeriesNoise, panel: Panel
 ) -> ErrorModels:
     forecasts, predictors = _forecasts_and_predictors(
         statistical, blend, noise, statistical.tonight
     )
     actuals = statistical.members.actuals
-    series = fit_error_model(forecasts, actuals, predictors)
+    # With no plan, promotions will be missed again.
+    fit = partial(fit_error_model, centred=not panel.unplanned)
+    series = fit(forecasts, actuals, predictors)
     size = error_size(predictors, series.coefficients)
-    return ErrorModels(series, fit_error_model(*sku_totals(forecasts, actuals, size, sku)))
+    return ErrorModels(series, fit(*sku_totals(forecasts, actuals, size, panel.sku)))
 
 
 def _forecasts_and_predictors(

@@ -121,6 +121,9 @@ def measure_noise(history: History, statistical: Statistical) -> SeriesNoise:
     baseline, origins, memory = history.baseline, history.origins, history.memory
     consensus, members = statistical.consensus.forecasts, statistical.members.forecasts
     units = filled(history.units)
+    if history.unplanned:
+        # What the drivers explained will come unforeseen, and so is noise.
+        baseline = baseline * np.exp(history.by_drivers.past - history.by_events.past)
     levels = decayed_mean(baseline, memory)
     misses = np.abs(baseline - lagged(levels, 1))
 

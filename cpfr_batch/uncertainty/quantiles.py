@@ -3,26 +3,29 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 from statistics import NormalDist
 
 import numpy as np
 
 from cpfr_batch.arrays import Bools, Floats, filled, ratio
 from cpfr_batch.uncertainty.error_size import ErrorPredictors, error_size, fit_error_size
+from cpfr_batch.uncertainty.gamma import gamma_quantiles
 
 # Judgement: shapes are kept at these noises, the expected absolute error over the forecast. They
 # end at 2, the most that a demand of zero or more can have about its mean.
 NOISES = np.array([0.03, 0.08, 0.17, 0.3, 0.5, 0.75, 1.0, 1.3, 1.6, 2.0])
 # Judgement: and at these normal scores, which reach a chance of about 1 in 6,000 on each side.
 SCORES = np.linspace(-3.6, 3.6, 145)
+LEVELS = np.array([NormalDist().cdf(score) for score in SCORES])
 # Judgement: each shape starts from a gamma distribution worth this many errors, as tails need many.
 SHAPE_PRIOR_ERRORS = 150.0
 # Judgement: the gamma's standard deviation over its mean absolute error. It is a normal's √(π/2) at
 # low noise, and grows with the skew.
 DEVIATION_PER_ABSOLUTE_ERROR = 1.25
 SKEW_ALLOWANCE = 0.3
-# Judgement: enough to leave a few draws beyond the outermost scores.
-GAMMA_DRAWS = 20_000
+# Judgement: in expected sizes. A few wild errors do not decide where a shape's centre lies.
+MAX_CENTRING_ERROR = 6
 
 # Judgement: the part of the correlation that fades keeps this share each period, and is taken to be
 # gone at this lag.
@@ -105,8 +108,13 @@ class ErrorModel:
         return np.where(lag == 0, 1.0, self.far + fading * CORRELATION_DECAY**lag)
 
 
-def fit_error_model(forecasts: Floats, actuals: Floats, predictors: ErrorPredictors) -> ErrorModel:
-    """Learn from past forecasts and actuals, each of shape (series, origin, horizon)."""
+def fit_error_model(
+    forecasts: Floats, actuals: Floats, predictors: ErrorPredictors, *, centred: bool = True
+) -> ErrorModel:
+    """Learn from past forecasts and actuals, each of shape (series, origin, horizon).
+
+    If `centred`, what they missed by in common, as in another season, is not expected again.
+    """
     errors = actuals - forecasts
     coefficients = fit_error_size(predictors, errors)
     size = error_size(predictors, coefficients)
@@ -116,7 +124,7 @@ def fit_error_model(forecasts: Floats, actuals: Floats, predictors: ErrorPredict
     order = np.argsort(scaled[known])
     ranked, position = scaled[known][order], _noise_position(forecasts, size)[known][order]
     shapes = [
-        _shape(ranked, (1 - np.abs(position - index)).clip(0), noise)
+        _shape(ranked, (1 - np.abs(position - index)).clip(0), noise, centred)
         for index, noise in enumerate(NOISES)
     ]
     near = _correlation(scaled, [1])
@@ -129,17 +137,22 @@ def _noise_position(mean: Floats, size: Floats) -> Floats:
     return np.interp(noise, NOISES, np.arange(len(NOISES)))
 
 
-def _shape(ranked: Floats, weight: Floats, noise: float) -> Floats:
+@cache
+def _gamma_shape(noise: float) -> Floats:
+    """A gamma distribution's errors over their expected size, at the LEVELS."""
+    deviation = DEVIATION_PER_ABSOLUTE_ERROR * noise * (1 + SKEW_ALLOWANCE * noise**2)
+    return (gamma_quantiles(1 / deviation**2, LEVELS) - 1) / noise
+
+
+def _shape(ranked: Floats, weight: Floats, noise: float, centred: bool) -> Floats:
     """Weighted quantiles of sorted errors, shrunk toward those of a gamma distribution."""
-    levels = np.array([NormalDist().cdf(score) for score in SCORES])
-    gamma_shape = 1 / (DEVIATION_PER_ABSOLUTE_ERROR * noise * (1 + SKEW_ALLOWANCE * noise**2)) ** 2
-    # Seeded draws: importing scipy for the exact quantiles would cost more than this whole fit.
-    draws = np.sort(np.random.default_rng(0).gamma(gamma_shape, 1 / gamma_shape, GAMMA_DRAWS))
-    prior: Floats = (draws[(levels * len(draws)).astype(int)] - 1) / noise
+    prior = _gamma_shape(noise)
     if not weight.any():
         return prior
     ranked, weight = ranked[weight > 0], weight[weight > 0]
-    own = np.interp(levels, (weight.cumsum() - weight / 2) / weight.sum(), ranked)
+    own = np.interp(LEVELS, (weight.cumsum() - weight / 2) / weight.sum(), ranked)
+    if centred:
+        own -= np.average(ranked.clip(-MAX_CENTRING_ERROR, MAX_CENTRING_ERROR), weights=weight)
     share = weight.sum() / (weight.sum() + SHAPE_PRIOR_ERRORS)
     shape: Floats = share * own + (1 - share) * prior
     return shape

@@ -93,7 +93,7 @@ def test_an_accepted_exception_keeps_its_id_and_stays_resolved_unless_it_grows(n
 
 
 def test_a_change_is_raised_and_a_frozen_horizon_holds(night):
-    jumped = table({"A": [70] * 30 + [200] * 4})
+    jumped = table({"A": [70] * 30 + [260] * 4})
     night(30, sales=jumped, config="")
     run = night(32, sales=jumped, config="corrections.frozen_horizon = 1")
     assert forecasts(run, "A")[0] == pytest.approx(70)

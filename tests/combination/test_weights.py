@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import nnls
 from scipy.stats import invwishart
 
-from cpfr_batch.combination.consensus import Combiner, MemberForecasts
+from cpfr_batch.combination.consensus import Combiner, MemberForecasts, choose_power
 from cpfr_batch.combination.covariance import posterior_covariance, scatter
 from cpfr_batch.combination.weights import non_negative_weights
 
@@ -30,6 +30,11 @@ def test_non_negative_weights_match_scipy():
         assert not ours[~mask].any()
 
 
+def targets(record):
+    origins, horizon = record.actuals.shape[1:]
+    return 100 * np.arange(origins)[:, None] + np.arange(horizon)
+
+
 def test_the_covariance_is_the_inverse_wishart_posterior_mean():
     own = scatter(np.random.default_rng(0).normal(size=(1, 5, 5, 3)), np.ones(3))
     prior, strength, evidence = np.diag([1.0, 2.0, 3.0]), 40, 2 * 25**0.5
@@ -40,7 +45,7 @@ def test_the_covariance_is_the_inverse_wishart_posterior_mean():
 def test_the_better_member_gets_more_weight_and_a_new_series_gets_the_prior():
     record = record_with([2, 4, 20])
     record.actuals[0] = np.nan
-    weights = Combiner("bayesian", np.ones(3), 60).learn(record).weights(record)
+    weights = Combiner("bayesian", np.ones(3), 60).learn(record, targets(record)).weights(record)
     assert weights.sum(axis=1) == pytest.approx(1)
     assert weights[0, 0] > 2 * weights[0, 1] > 10 * weights[0, 2]
     assert weights[0] == pytest.approx(weights[1:].mean(axis=0), abs=0.02)
@@ -51,20 +56,24 @@ def test_the_power_is_recovered(power):
     forecasts = np.random.default_rng(0).uniform(20, 200, (200, 9, 6, 2))
     actuals = np.mean((forecasts + 10) ** power, axis=-1) ** (1 / power) - 10
     record = MemberForecasts(forecasts, actuals, np.full(200, 100.0), np.full(200, 10.0))
-    assert Combiner("prior", np.ones(2), 60).learn(record).power == power
+    assert choose_power(record, np.full((200, 1, 1, 2), 0.5), prior=0.5) == power
 
 
 def test_with_no_errors_the_weights_are_the_prior_ones():
     record = record_with([2, 4, 20])
     record.actuals[:] = np.nan
-    weights = Combiner("bayesian", np.array([1.0, 0.0, 3.0]), 60).learn(record).weights(record)
+    weights = (
+        Combiner("bayesian", np.array([1.0, 0.0, 3.0]), 60)
+        .learn(record, targets(record))
+        .weights(record)
+    )
     assert weights[0] == pytest.approx([0.25, 0, 0.75])
 
 
 def test_optimal_linear_weights_may_be_negative():
     record = record_with([5, 0.01])
     record.forecasts[..., 1] += 2 * np.nan_to_num(record.errors[..., 0])
-    combiner = Combiner("optimal_linear", np.ones(2), 60).learn(record)
+    combiner = Combiner("optimal_linear", np.ones(2), 60).learn(record, targets(record))
     assert combiner.power == 1
     assert combiner.weights(record)[0] == pytest.approx([2, -1], abs=0.01)
 
@@ -72,5 +81,16 @@ def test_optimal_linear_weights_may_be_negative():
 def test_the_lognormal_correction_is_exp_of_half_the_log_variance():
     actuals = np.exp([[[0.2, -0.2], [np.nan, np.nan]]])
     record = MemberForecasts(np.ones((1, 2, 2, 1)), actuals, np.zeros(1), np.ones(1))
-    combiner = Combiner("average", np.ones(1), 60, power=0, lognormal=True).learn(record)
+    combiner = Combiner("average", np.ones(1), 60, power=0, lognormal=True).learn(
+        record, targets(record)
+    )
     assert combiner.combine(record).forecasts[0, -1] == pytest.approx(np.exp(0.02))
+
+
+def test_a_short_record_leaves_the_weights_nearer_the_prior_ones():
+    record, combiner = record_with([2, 20]), Combiner("bayesian", np.ones(2), 60)
+    long, short = (
+        combiner.learn(record, periods).weights(record)[:, 1].mean()
+        for periods in (targets(record), targets(record) % 2)
+    )
+    assert long < 0.1 < 0.25 < short < 0.5

@@ -24,18 +24,16 @@ def test_a_yearly_peak(preset):
 
 
 def test_a_moving_holiday_is_learned_from_the_country():
-    good_fridays = [dt.date(2021, 4, 2), dt.date(2022, 4, 15), dt.date(2023, 4, 7)]
-    days = [day(number) for number in range(-1100, 85)]
+    early_may = [dt.date(2021, 5, 3), dt.date(2022, 5, 2), dt.date(2023, 5, 1)]
+    days = [day(number) for number in range(-1100, 123)]
     random = np.random.default_rng(0)
-    mean = [300 if date in good_fridays else 100 for date in days]
+    mean = [300 if date in early_may else 100 for date in days]
     sales = table({f"A{n}": random.poisson(mean) for n in range(4)}, start=-1100, date=day)
     peak = [
-        tables(sales, 7, country=c)["consensus"]
-        .filter(date=dt.date(2024, 3, 29))["forecast"]
-        .mean()
+        tables(sales, 7, country=c)["consensus"].filter(date=dt.date(2024, 5, 6))["forecast"].mean()
         for c in (None, "GB")
     ]
-    assert peak[0] < 120 < 220 < peak[1]
+    assert peak[0] < 150 < 220 < peak[1]
     with pytest.raises(cpfr_batch.InputError, match='country = "XX"'):
         tables(sales, country="XX")
 

@@ -36,4 +36,4 @@ def test_a_backtest_scores_what_real_runs_would_have_said(cpfr):
     )
     rmsse = np.mean([(mse / scale[sku, as_of]) ** 0.5 for sku, as_of, mse in by_series.rows()])
     assert ours["rmsse"] == pytest.approx(rmsse)
-    assert {"average", "naive", "arima"} <= set(result.filter(horizon=3)["member"])
+    assert {"average", "naive", "theta"} <= set(result.filter(horizon=3)["member"])

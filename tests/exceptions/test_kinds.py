@@ -152,11 +152,12 @@ def test_a_history_is_short_under_eight_weeks(weeks, forecast, messages):
     [
         ([False, False], []),
         ([True, False], [("arima", 0)]),
-        ([True, True], [("arima", 100), ("seasonal", 100)]),
+        ([True, True], [("arima", 0), ("fallback", 100), ("seasonal", 0)]),
     ],
 )
 def test_a_failed_model_has_an_impact_only_if_none_is_left(failures, expected):
-    rows = exceptions(failed=dict(zip(["arima", "seasonal"], np.c_[failures], strict=True)))
+    failed = dict(zip(["arima", "seasonal"], np.c_[failures], strict=True))
+    rows = exceptions(failed=failed, fallback=np.array([all(failures)]))
     assert rows["kind", "member", "impact"].rows() == [("model_failed", *row) for row in expected]
 
 

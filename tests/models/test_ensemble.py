@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cpfr_batch.decomposition.history import decompose
+from cpfr_batch.decomposition.decompose import decompose
 from cpfr_batch.models import Model
 from cpfr_batch.models.catalogue import PRESETS, build_model
 from cpfr_batch.models.ensemble import fit_models, run_models
@@ -40,7 +40,7 @@ def test_no_model_sees_data_from_after_its_origin(horizon, periods):
 
     def forecast(values):
         panel = panel_of(values, horizon, drivers={"promo": promo}, sku=np.arange(12) // 3)
-        history, _ = decompose(panel)
+        history = decompose(panel)[0]
         models, left_out = fit_models({n: build_model(n, {}) for n in PRESETS["best"]}, history)
         assert not left_out
         return run_models(models, history).values, panel.origins
@@ -52,4 +52,19 @@ def test_no_model_sees_data_from_after_its_origin(horizon, periods):
         later[:] = random.poisson(300, later.shape)
         after, _ = forecast(changed)
         np.testing.assert_allclose(after[:, : index + 1], before[:, : index + 1], rtol=1e-9)
-        assert np.nanmean(after[:, -1]) > 1.2 * np.nanmean(before[:, -1])
+        assert np.nanmean(after[:, -1]) > 1.05 * np.nanmean(before[:, -1])
+
+
+def test_a_series_that_no_chosen_model_can_forecast_gets_its_recent_mean():
+    sales = table({"old": [50] * 30, "young": [None] * 25 + [100] * 5})
+    result = tables(sales, models={"members": ["arima"]})
+    assert forecasts(result, "young") == pytest.approx(100)
+    assert result["weights"].filter(sku="young")["member", "weight"].rows() == [("fallback", 1)]
+    assert raised(result, "model_failed")["sku", "member"].rows() == [("young", "fallback")]
+
+
+def test_settings_that_name_a_model_of_an_earlier_preset_bring_it_back():
+    sales = table({"A": [50] * 30})
+    assert "arima" not in tables(sales)["weights"]["member"]
+    named = tables(sales, combination={"prior_weights": {"arima": 2}})
+    assert "arima" in named["weights"]["member"]

@@ -96,7 +96,7 @@ def test_explain_shows_any_series_as_plain_text(run, cpfr):
     cpfr("run", *FLAGS, "--inventory", saved(stock, "stock.parquet"), "--overrides", overrides)
     out = cpfr("explain", "cpfr-out", "--sku", MARKUP, "--store", "1", "--plot", "chart.png").out
     assert "\x1b" not in out
-    for part in ("[red]\\x1b[2J", "λ =", "arima", "campaign", "safety stock", "PACF", "ADF test"):
+    for part in ("[red]\\x1b[2J", "λ =", "theta", "campaign", "safety stock", "PACF", "ADF test"):
         assert part in out
     assert Path("chart.png").exists()
     assert "too even" in cpfr("explain", run.folder, "--sku", FORMULA).out

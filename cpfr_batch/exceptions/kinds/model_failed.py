@@ -1,4 +1,4 @@
-"""A model that had enough history, and gave no usable forecast."""
+"""A model that had enough history, and gave no usable forecast; or no model at all."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import filled, known_mean
+from cpfr_batch.combination.statistical import FALLBACK
 from cpfr_batch.exceptions.evidence import Evidence
 from cpfr_batch.exceptions.kind import Flagged, Kind
 from cpfr_batch.exceptions.limits import Limits
@@ -15,16 +16,24 @@ from cpfr_batch.exceptions.limits import Limits
 
 def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
     ahead, usual = evidence.ahead, filled(known_mean(evidence.panel.units, axis=1))
-    none_left = np.all(list(evidence.failed.values()), axis=0)
     for name, failed in evidence.failed.items():
         yield Flagged(
             failed & limits.reached(ahead),
             pl.lit(f"The model {name} gave no usable forecast, and was left out of this series."),
             value=np.full_like(ahead, np.nan),
             reference=ahead,
-            # The other models carry on, so little is at stake unless none is left.
-            at_stake=np.where(none_left, usual, 0.0),
+            # The other models carry on, or the fallback is raised.
+            at_stake=np.zeros_like(ahead),
             member=name,
+        )
+    if evidence.fallback is not None:
+        yield Flagged(
+            evidence.fallback & limits.reached(ahead),
+            pl.lit("No chosen model could forecast this series, so its recent mean stands in."),
+            value=np.full_like(ahead, np.nan),
+            reference=ahead,
+            at_stake=usual,
+            member=FALLBACK,
         )
 
 

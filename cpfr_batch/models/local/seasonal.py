@@ -31,7 +31,7 @@ class Seasonal(Model):
     prior_weight = 0.5
 
     def forecast(self, history: History) -> Floats:
-        demand, origins, effects = history.undriven, history.origins, history.driver_effects
+        demand, origins = history.undriven, history.origins
         levels = decayed_mean(demand, history.memory)
         source = history.year_earlier(origins[:, None], np.arange(1, history.horizon + 1))
         then = np.where(source >= 0, demand[:, source.clip(0)], np.nan)
@@ -47,6 +47,5 @@ class Seasonal(Model):
         sku_cushion /= np.bincount(history.sku)[:, None, None]
         by_sku = ratio(sku_then + sku_cushion, sku_level + sku_cushion, 1.0)[history.sku]
         path = ratio(then + cushion * by_sku, level_then + cushion, by_sku)
-        series, known_at = np.arange(len(demand))[:, None, None], np.arange(len(origins))[:, None]
-        lift = np.exp(effects.log_lift(series, known_at, history.targets))
+        lift = np.exp(history.by_drivers.ahead)
         return np.asarray(level * path.clip(0, MAX_OVER_LEVEL) * lift)

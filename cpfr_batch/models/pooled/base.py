@@ -5,12 +5,15 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
 from cpfr_batch.arrays import Floats, decayed_mean, filled, lagged, ratio
 from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model, UnavailableError
+from cpfr_batch.models.pooled.description import Description
 from cpfr_batch.models.pooled.features import Features
 
 # Judgement: with fewer examples there is nothing to learn.
@@ -20,19 +23,20 @@ MAX_EXAMPLES = 70_000
 MAX_EARLY_EXAMPLES = 25_000
 # Judgement: on average. More horizons for one period would only repeat its actual.
 MAX_DRAWS_PER_PERIOD = 4
-# Judgement: a period this old is drawn 1/e as often, so that last year's seasons still count.
-RECENCY_YEARS = 1.5
+# Measured: a period this old is drawn 1/e as often, so that last year's seasons still count.
+RECENCY_YEARS = 1.0
 # Judgement: a SKU's stores share their shocks. With this many a correction is half believed.
 HALF_TRUST_SKU_PERIODS = 3000
 # Judgement: the memories over which a series' usual demand and noise are taken, to outlast a lull.
 USUAL_SPAN = 10
-# Measured: learning from a one-off sale as if it were no larger than this lowers the error on very
-# slow movers, and biases them down (docs/method.md). The figure itself is a round one.
-MAX_OVER_USUAL = 10
+# Measured: a sale counts as no more than this many usual ones plus their noise, so that it cannot
+# rule the fit. A cap on usual demand would cut every sale of a slow mover, and bias it down.
+MAX_LARGE_SALES = 4
 # Judgement: bounds on the two parts of an example's weight, so that no few examples rule the fit.
 # Its size is the plain forecast over usual demand, and below the least it is left out.
 LEVEL_OVER_NOISE_RANGE = (0.2, 8)
 MIN_SIZE, MAX_SIZE = 1e-3, 10
+
 
 Predictor = Callable[[Floats], Floats]
 
@@ -53,16 +57,18 @@ class Examples:
 class PooledModel(Model):
     """Learns one correction to a plain forecast from all series."""
 
+    description: ClassVar[type[Description]] = Features
+
     @abstractmethod
     def train(self, examples: Examples) -> Predictor:
         """Return a picklable function from features to the expected target."""
 
     def fit(self, sample: History) -> Model:
-        early, late = sample.once(_early_and_late_examples)
+        early, late = sample.once(early_and_late_examples, self.description)
         if late is None:
             raise UnavailableError(f"the history gives it under {MIN_EXAMPLES} examples")
         fits = [(self.train(some), some.trust) if some else None for some in (early, late)]
-        return _Fitted(fits[0], fits[1], self.prior_weight)
+        return _Fitted(fits[0], fits[1], self.description, self.prior_weight)
 
     def forecast(self, history: History) -> Floats:
         return self.fit(history).forecast(history)
@@ -74,12 +80,15 @@ class _Fitted(Model):
 
     early: tuple[Predictor, float] | None
     late: tuple[Predictor, float] | None
+    description: type[Description]
     prior_weight: float
 
     def forecast(self, history: History) -> Floats:
         forecasts = np.full(history.factor.shape, np.nan)
         fits = [*[self.early] * (len(history.origins) - 1), self.late]
-        for origin, (features, plain) in enumerate(history.once(_inputs_by_origin)):
+        for origin, (features, plain) in enumerate(
+            history.once(_inputs_by_origin, self.description)
+        ):
             if fit := fits[origin]:
                 predict, trust = fit
                 correction = predict(features.reshape(plain.size, -1)).reshape(plain.shape)
@@ -87,32 +96,40 @@ class _Fitted(Model):
         return forecasts
 
 
-def _inputs_by_origin(history: History) -> list[tuple[Floats, Floats]]:
+def _inputs_by_origin(history: History, kind: type[Description]) -> list[tuple[Floats, Floats]]:
     """For each origin, the features and the plain forecast of the targets that are needed."""
-    series, features = np.arange(len(history.units))[:, None], history.once(Features)
+    series, features = np.arange(len(history.units))[:, None], history.once(kind)
     return [
         features.describe(series, np.array([[origin]]), np.flatnonzero(needed)[None] + 1)
         for origin, needed in zip(history.origins, history.needed, strict=True)
     ]
 
 
-def _early_and_late_examples(sample: History) -> tuple[Examples | None, Examples | None]:
+def early_and_late_examples(
+    sample: History, kind: type[Description]
+) -> tuple[Examples | None, Examples | None]:
     span = USUAL_SPAN * sample.memory
     usual = decayed_mean(sample.units, span)
     noise = np.sqrt(decayed_mean((sample.units - lagged(sample.units, 1)) ** 2, span))
     # A steady series' errors say more than a noisy one's.
     steadiness = np.sqrt(filled(ratio(usual, noise), 1.0).clip(*LEVEL_OVER_NOISE_RANGE))
-    return (
-        _draw_examples(sample, sample.origins[0], MAX_EARLY_EXAMPLES, usual, steadiness),
-        _draw_examples(sample, sample.origins[-1], MAX_EXAMPLES, usual, steadiness),
+    large_sale = decayed_mean(np.where(sample.units > 0, sample.units, np.nan), span) + filled(
+        noise
     )
+    draw = partial(_draw_examples, sample.once(kind), usual, large_sale, steadiness)
+    return draw(sample.origins[0], MAX_EARLY_EXAMPLES), draw(sample.origins[-1], MAX_EXAMPLES)
 
 
 def _draw_examples(
-    sample: History, last: int, limit: int, usual: Floats, steadiness: Floats
+    description: Description,
+    usual: Floats,
+    large_sale: Floats,
+    steadiness: Floats,
+    last: int,
+    limit: int,
 ) -> Examples | None:
     """A seeded draw of forecasts whose actuals are known by period `last`."""
-    random = np.random.default_rng(0)
+    sample, random = description.history, np.random.default_rng(0)
     known = ~np.isnan(sample.units[:, : last + 1])
     series, target = np.nonzero(known[:, 1:] & (known.cumsum(axis=1)[:, :-1] > 0))
     if len(series) < MIN_EXAMPLES:
@@ -126,14 +143,15 @@ def _draw_examples(
     room = np.minimum(target - known.argmax(axis=1)[series], sample.horizon)
     origin = target - random.integers(1, room + 1)
     pairs = (column[:, None] for column in (series, origin, target - origin))
-    features, plain = (part[:, 0] for part in sample.once(Features).describe(*pairs))
+    features, plain = (part[:, 0] for part in description.describe(*pairs))
     actual, scale = sample.units[series, target], usual[series, origin]
     # Weighted by the plain forecast, so that a dead series' rare sale is no thousandfold lift.
     size = ratio(plain, scale, 0.0).clip(0, MAX_SIZE)
     usable = random.permutation(np.flatnonzero(size > MIN_SIZE))
     if len(usable) < MIN_EXAMPLES or not actual[usable].any():
         return None
-    relative = ratio(np.minimum(actual, MAX_OVER_USUAL * np.maximum(scale, plain)), plain)
+    cap = MAX_LARGE_SALES * np.fmax(large_sale[series, origin], plain)
+    relative = ratio(np.minimum(actual, cap), plain)
     weight = (size * steadiness[series, origin])[usable]
     evidence = len(np.unique(sample.sku[series] * (last + 1) + target))
     trust = evidence / (evidence + HALF_TRUST_SKU_PERIODS)

@@ -20,7 +20,7 @@ def build(results: BatchResults) -> pl.DataFrame:
     promo = panel.drivers.get("promo", np.zeros((len(panel.units), shown + panel.horizon)))
     lists = {
         "units": pl.Series(np.ascontiguousarray(panel.units[:, -shown:], np.float32)),
-        "out_of_stock": pl.Series(np.ascontiguousarray(results.out_of_stock[:, -shown:])),
+        "out_of_stock": pl.Series(np.ascontiguousarray(results.sales.out_of_stock[:, -shown:])),
         "promo": pl.Series(np.ascontiguousarray(promo[:, -shown - panel.horizon :] > 0)),
     }
     actuals = panel.actuals()

@@ -1,0 +1,103 @@
+"""When each store is shut, from the rows of sales and plan to a batch's series."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.arrays import Bools
+from cpfr_batch.findings import Caution, Finding
+from cpfr_batch.grid import Grid
+from cpfr_batch.inputs.shut import StoreTotals, find_openings
+from cpfr_batch.inputs.timing import SalesDates
+from cpfr_batch.settings import Settings
+
+STORES_NAMED = 5
+
+
+def shut_periods(
+    sales: pl.LazyFrame,
+    plan: pl.LazyFrame | None,
+    stores: pl.Series,
+    dates: SalesDates,
+    settings: Settings,
+) -> tuple[pl.DataFrame, list[Finding]]:
+    """Each `store` and `period` that is shut, in the history and the horizon.
+
+    A period's `open` is true if any row says so. In the plan, the latest issue counts.
+    """
+    timeline, stores = dates.timeline, stores.unique().sort()
+    shape = len(stores), timeline.origin + 1 + timeline.horizon
+    units, rows, is_open = np.zeros(shape), np.zeros(shape), np.full(shape, np.nan)
+    has = sales.collect_schema()
+    sold = pl.col("units").clip(0)
+    known = sold.is_not_null() & (pl.col("in_stock").fill_null(True) if "in_stock" in has else True)
+    totals = (
+        sales.group_by("store", "period")
+        .agg(
+            units=pl.when(known.all() | (sold.sum() > 0)).then(sold.sum().round(6)),
+            rows=pl.len(),
+            open=pl.col("open").max() if "open" in has else pl.lit(None, pl.Boolean),
+        )
+        .collect()
+    )
+
+    def cells(found: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        return stores.search_sorted(found["store"]).to_numpy(), found["period"].to_numpy()
+
+    for array, name in ((units, "units"), (rows, "rows"), (is_open, "open")):
+        array[cells(totals)] = totals[name].cast(pl.Float64).to_numpy()
+    if plan is not None and "open" in plan.collect_schema():
+        planned = _planned(plan, stores)
+        planned = planned.with_columns(period=timeline.calendar.index_of(planned["date"]))
+        planned = planned.group_by("store", "period").agg(pl.max("open"))
+        is_open[cells(planned)] = planned["open"].to_numpy()
+    reported = dates.last_reported + 1
+    openings = find_openings(
+        StoreTotals(units[:, :reported], rows[:, :reported], is_open),
+        timeline,
+        settings.country,
+        infer=settings.sales.absent != "zero",
+    )
+    store, period = np.nonzero(openings.shut)
+    name, silent = timeline.calendar.period, openings.silent
+    paused = "forecast as if open again. If they stay shut, give `open` in the plan"
+    findings: list[Finding] = [
+        Caution(
+            f"{_named(stores.filter(which))} sold nothing for {silent[which].min()} {name}(s) "
+            f"or more, and are {what}."
+        )
+        for which, what in [
+            (openings.closed, "taken as closed, so their forecast is zero"),
+            ((silent > 0) & ~openings.closed, paused),
+        ]
+        if which.any()
+    ]
+    return pl.DataFrame({"store": stores.gather(store), "period": period}), findings
+
+
+def shut_cells(shut: pl.DataFrame, grid: Grid) -> Bools:
+    """Shape (series, period + horizon)."""
+    cells = np.zeros((grid.shape[0], grid.timeline.origin + 1 + grid.timeline.horizon), dtype=bool)
+    rows = grid.series.select("store").with_row_index("series").join(shut, on="store")
+    cells[rows["series"].to_numpy(), rows["period"].to_numpy()] = True
+    return cells
+
+
+def _planned(plan: pl.LazyFrame, stores: pl.Series) -> pl.DataFrame:
+    """`open` by store and date. A plan with no stores speaks of all."""
+    has = plan.collect_schema()
+    key, rows = [c for c in ("store", "date") if c in has], plan.drop_nulls("open")
+    if "issued" in has:
+        rows = rows.filter(pl.col("issued") == pl.max("issued").over("sku", *key))
+    found = rows.group_by(key).agg(pl.max("open")).collect()
+    return (
+        found.join(stores.to_frame(), "store")
+        if "store" in has
+        else found.join(stores.to_frame(), how="cross")
+    )
+
+
+def _named(stores: pl.Series) -> str:
+    names = ", ".join(stores.head(STORES_NAMED)) + ", ..." * (len(stores) > STORES_NAMED)
+    return f"{len(stores):,} store(s) ({names}) have"

@@ -1,0 +1,37 @@
+"""Quantiles of a gamma distribution. Importing scipy for them would add a fifth to a small run."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cpfr_batch.arrays import Floats
+
+# Judgement: the tolerance is a share of the tail's chance. The steps are only a guard.
+MAX_STEPS, TOLERANCE = 60, 1e-7
+
+
+def gamma_quantiles(shape: float, levels: Floats) -> Floats:
+    """Of the distribution with that shape and a mean of 1, at levels from 1e-6 to 1 - 1e-6."""
+    top = shape + 7 * math.sqrt(shape) + 15
+    orders = shape + np.arange(int(top - shape + 10 * math.sqrt(top)))
+    log_gammas = np.array([math.lgamma(order + 1) for order in orders])
+
+    def below(log_x: Floats) -> Floats:
+        """The distribution function, by its series (Abramowitz and Stegun, 6.5.29)."""
+        terms = orders * log_x[:, None] - np.exp(log_x)[:, None] - log_gammas
+        return np.asarray(np.exp(terms).sum(axis=1))
+
+    # The series' first term, without its falling factor, bounds each quantile from below.
+    low = (np.log(levels) + log_gammas[0]) / shape
+    high, log_x = np.full_like(low, math.log(top)), np.maximum(low, math.log(shape))
+    for _ in range(MAX_STEPS):
+        miss = below(log_x) - levels
+        if (np.abs(miss) < TOLERANCE * np.minimum(levels, 1 - levels)).all():
+            break
+        low, high = np.where(miss < 0, log_x, low), np.where(miss > 0, log_x, high)
+        slope = np.exp(shape * log_x - np.exp(log_x) - math.lgamma(shape))
+        newton = log_x - miss / slope.clip(1e-300)
+        log_x = np.where((newton >= low) & (newton <= high), newton, (low + high) / 2)
+    return np.asarray(np.exp(log_x) / shape)
