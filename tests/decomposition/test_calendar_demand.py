@@ -1,0 +1,99 @@
+"""Whole runs on demand that follows the calendar."""
+
+import datetime as dt
+
+import numpy as np
+import pytest
+
+from tests.chains import days, foreseen, months, weeks
+
+
+def by_week(dates, peaks, usual=40, peak=160):
+    """Weekly means, when each of the days in `peaks` sells at the higher rate."""
+    share = [sum(date + dt.timedelta(day) in peaks for day in range(7)) / 7 for date in dates]
+    return usual + (peak - usual) * np.array(share)
+
+
+def before(feasts, first, last):
+    dates = [dt.date.fromisoformat(f"{2021 + n}-{day}") for n, day in enumerate(feasts.split())]
+    return {date - dt.timedelta(back) for date in dates for back in range(last, first + 1)}
+
+
+@pytest.mark.parametrize(
+    ("dates", "horizon"),
+    [
+        (days((2021, 1, 1), (2023, 11, 25)), 42),
+        (days((2021, 1, 1), (2024, 1, 20)), 42),
+        (days((2021, 1, 1), (2024, 3, 1)), 42),
+        (weeks(205), 10),
+        (weeks(153), 10),
+        (weeks(162), 10),
+        (weeks(170), 10),
+        (weeks(158), 6),
+        (months(49), 5),
+        (months(51), 4),
+        (months(54), 6),
+    ],
+    ids=lambda value: value if isinstance(value, int) else f"{len(value)} to {value[-1]}",
+)
+def test_an_item_that_sells_only_in_november_and_december(dates, horizon):
+    weekly = (dates[1] - dates[0]).days == 7
+    means = np.array(
+        [100 * (d.isocalendar().week >= 45 if weekly else d.month >= 11) for d in dates]
+    )
+    ahead, in_season = foreseen(dates, means, horizon), means[-horizon:] > 0
+    assert ahead[in_season].sum() == pytest.approx(100 * in_season.sum(), rel=0.25)
+    assert ahead[~in_season].sum() <= 12 * (~in_season).sum()
+
+
+@pytest.mark.parametrize(("length", "horizon"), [(160, 8), (162, 6)])
+def test_a_sharp_peak_and_the_fall_after_it(length, horizon):
+    dates = weeks(length)
+    pattern = {48: 80, 49: 120, 50: 200, 51: 300, 52: 60, 1: 25, 2: 25}
+    means = np.array([pattern.get(date.isocalendar().week, 40) for date in dates])
+    assert foreseen(dates, means, horizon) == pytest.approx(means[-horizon:], rel=0.2, abs=12)
+
+
+@pytest.mark.parametrize(("year", "month", "day"), [(2024, 3, 8), (2025, 2, 14), (2023, 6, 24)])
+def test_a_peak_on_a_fixed_date_across_leap_years(year, month, day):
+    dates = days((year - 3, month, 1), (year, month, day + 3))
+    means = np.array([150 if (date.month, date.day) == (month, day) else 20 for date in dates])
+    assert foreseen(dates, means, 10, 2, 3) == pytest.approx(means[-10:], rel=0.3)
+
+
+@pytest.mark.parametrize(
+    "is_peak",
+    [lambda date: date.day in (15, 16), lambda date: (date + dt.timedelta(1)).day == 1],
+    ids=["payday", "month end"],
+)
+def test_days_of_the_month(is_peak):
+    dates = days((2023, 3, 1), (2024, 3, 3))
+    means = np.array([90 if is_peak(date) else 30 for date in dates])
+    assert foreseen(dates, means, 21, 3, 3) == pytest.approx(means[-21:], rel=0.25)
+
+
+# Each feast's country, its days, and the first and last day of its peak, counted back from it.
+FEASTS = {
+    "Easter": (None, "04-04 04-17 04-09 03-31", 6, 1),
+    "Ramadan": ("AE", "05-13 05-02 04-21 04-10", 30, 1),
+    "lunar new year": ("US", "02-12 02-01 01-22 02-10", 10, 1),
+    "Mother's Day": ("US", "05-09 05-08 05-14 05-12", 4, 0),
+    "Mothering Sunday": ("GB", "03-14 03-27 03-19 03-10", 3, 1),
+    "Black Friday": ("DE", "11-26 11-25 11-24 11-29", 0, 0),
+    "Diwali": ("IN", "11-04 10-24 11-12 10-31", 7, 1),
+}
+
+
+@pytest.mark.parametrize("period", ["day", "week"])
+@pytest.mark.parametrize("feast", FEASTS)
+def test_a_moving_feast_and_the_days_before_it(feast, period):
+    country, peaks = FEASTS[feast][0], before(*FEASTS[feast][1:])
+    dates = days((2021, 1, 4), (max(peaks) + dt.timedelta(21)).timetuple()[:3])
+    if period == "day":
+        means, horizon = np.array([160 if date in peaks else 40 for date in dates]), 56
+    else:
+        dates = dates[::7]
+        means, horizon = by_week(dates, peaks), 10
+    ahead, truth = foreseen(dates, means, horizon, 3, 3, country=country), means[-horizon:]
+    assert (ahead - 40)[truth > 40].sum() == pytest.approx((truth - 40).sum(), rel=0.3)
+    assert ahead[truth == 40].max() < 60
