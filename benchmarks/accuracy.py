@@ -14,9 +14,20 @@ from pathlib import Path
 
 import polars as pl
 import product
-from splits import KEY, load_cases, score, splits
+from splits import KEY, SERIES, load_cases, score, splits
 
 HERE = Path(__file__).parent
+RANKED = ["rmsse", "total", "wql"]
+
+
+def alarms(run, split):
+    """The shares of series that a person is told of, and of sales rows that were cleaned."""
+    exceptions, series = run.table("exceptions"), split.history.n_unique(SERIES)
+    return {
+        "urgent": exceptions.filter(priority="high").n_unique(SERIES) / series,
+        "unusual": exceptions.filter(kind="unusual_input").n_unique(SERIES) / series,
+        "cleaned": (run.table("cleaned")["reason"] != "shut").sum() / split.history.height,
+    }
 
 
 def measure(case):
@@ -29,9 +40,8 @@ def measure(case):
                 run = product.run(Path(work), split.history, *flags, **plan)
                 scores = score(run.table("consensus"), split, case.step)
                 average = run.table("members").group_by(KEY).agg(pl.mean("forecast"))
-                urgent = run.table("exceptions").filter(priority="high").n_unique(["sku", "store"])
-            urgent /= split.history.n_unique(["sku", "store"])
-            rows.append({"method": preset, **scores, "urgent": urgent, "cpu_s": run.cpu_s})
+                shares = alarms(run, split)
+            rows.append({"method": preset, **scores, **shares, "cpu_s": run.cpu_s})
             if preset == "best":
                 rows.append({"method": "average of members", **score(average, split, case.step)})
     means = pl.DataFrame(rows).group_by("method", maintain_order=True).mean()
@@ -64,17 +74,13 @@ def main():
     )
     ours = pl.concat(ours)
     peers = pl.concat([*peers, stored], how="diagonal").unique(["case", "method"], keep="first")
-    best = peers.group_by("case").agg(pl.min("rmsse", "wql"))
+    best = peers.group_by("case").agg(pl.min(*RANKED))
     ratios = ours.filter(pl.col("cpu_s").is_not_null()).join(best, on="case", maintain_order="left")
-    ratios = ratios.select(
-        "case", "method", *(pl.col(m) / pl.col(f"{m}_right") for m in ("rmsse", "wql"))
-    )
+    ratios = ratios.select("case", "method", *(pl.col(m) / pl.col(f"{m}_right") for m in RANKED))
     everyone = pl.concat([ours, peers], how="diagonal")
     product.show("Scores", everyone.sort("case", "rmsse"))
     product.show("Over the best peer", ratios.sort("method", "case"))
-    product.show(
-        "Geometric mean", ratios.group_by("method").agg(pl.col("rmsse", "wql").log().mean().exp())
-    )
+    product.show("Geometric mean", ratios.group_by("method").agg(pl.col(RANKED).log().mean().exp()))
     product.show(
         "CPU seconds", everyone.drop_nulls("cpu_s").group_by("method").agg(pl.sum("cpu_s"))
     )
