@@ -98,6 +98,8 @@ def window_mean(values: Floats, width: int, ahead: int = 0) -> Floats:
 def group_sum(values: Floats | Bools, group: Ints) -> Floats:
     """Sum the rows of each group. Groups are numbered from 0 and their rows are adjacent."""
     starts = np.flatnonzero(np.diff(group, prepend=-1))
+    if len(starts) == len(group):
+        return np.array(values, dtype=np.float64)
     return np.add.reduceat(np.asarray(values, dtype=np.float64), starts, axis=0)
 
 

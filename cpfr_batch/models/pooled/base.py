@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
 
@@ -18,9 +18,11 @@ from cpfr_batch.models.pooled.features import Features
 
 # Judgement: with fewer examples there is nothing to learn.
 MIN_EXAMPLES = 100
-# Judgement: bound the time to train. The early fit only gives past errors, so it can do with less.
-MAX_EXAMPLES = 70_000
-MAX_EARLY_EXAMPLES = 25_000
+# Measured: these save a third of the time to train, for 0.2% of error. The early fit only gives past
+# errors, so it can do with less.
+MAX_EXAMPLES = 50_000
+MAX_EARLY_EXAMPLES = 15_000
+EARLY_EFFORT = 0.5
 # Judgement: on average. More horizons for one period would only repeat its actual.
 MAX_DRAWS_PER_PERIOD = 4
 # Measured: a period this old is drawn 1/e as often, so that last year's seasons still count.
@@ -45,13 +47,14 @@ Predictor = Callable[[Floats], Floats]
 class Examples:
     """Features, demand over the plain forecast, and how much each example counts.
 
-    `trust` is the share of a learned correction to apply.
+    `trust` is the share of a learned correction to apply, and `effort` that of the usual training.
     """
 
     features: Floats
     target: Floats
     weight: Floats
     trust: float = 1.0
+    effort: float = 1.0
 
 
 class PooledModel(Model):
@@ -117,7 +120,8 @@ def early_and_late_examples(
         noise
     )
     draw = partial(_draw_examples, sample.once(kind), usual, large_sale, steadiness)
-    return draw(sample.origins[0], MAX_EARLY_EXAMPLES), draw(sample.origins[-1], MAX_EXAMPLES)
+    early = draw(sample.origins[0], MAX_EARLY_EXAMPLES)
+    return early and replace(early, effort=EARLY_EFFORT), draw(sample.origins[-1], MAX_EXAMPLES)
 
 
 def _draw_examples(

@@ -24,13 +24,15 @@ FEATURE_SHARE = 0.6
 MAX_BINS = 63
 BINNING_EXAMPLES = 10_000
 
+TreeCount = Annotated[int, Field(ge=1, le=5000)]
+
 
 @dataclass(frozen=True)
 class GradientBoosting(PooledModel):
     """Trees that correct the plain forecast, under a Tweedie loss."""
 
     # Measured: 75 trees of 31 leaves gave a lower error on the benchmarks than 60 of 24.
-    trees: Annotated[int, Field(ge=1, le=5000)] = 75
+    trees: TreeCount = 75
     leaves: Annotated[int, Field(ge=2, le=1024)] = 31
 
     # Judgement: it learns from all series, so it starts above the local models together.
@@ -44,9 +46,10 @@ class GradientBoosting(PooledModel):
                 f"LightGBM cannot be loaded ({error}). Install its OpenMP library: "
                 "apt-get install libgomp1, or brew install libomp"
             ) from error
+        trees = max(round(self.trees * examples.effort), 1)
         parameters = {
             "objective": "tweedie",
-            "learning_rate": min(TOTAL_LEARNING_RATE / self.trees, MAX_LEARNING_RATE),
+            "learning_rate": min(TOTAL_LEARNING_RATE / trees, MAX_LEARNING_RATE),
             # Random thresholds cannot single out one date, as the best ones can.
             "extra_trees": True,
             "num_leaves": self.leaves,
@@ -63,7 +66,7 @@ class GradientBoosting(PooledModel):
             "verbosity": -1,
         }
         data = lightgbm.Dataset(examples.features, examples.target, weight=examples.weight)
-        return _Trees(lightgbm.train(parameters, data, self.trees))
+        return _Trees(lightgbm.train(parameters, data, trees))
 
 
 @dataclass(frozen=True)

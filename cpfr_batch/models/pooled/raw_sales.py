@@ -12,7 +12,7 @@ from cpfr_batch.models.base import Model
 from cpfr_batch.models.pooled.base import early_and_late_examples
 from cpfr_batch.models.pooled.description import Description, log_ratio
 from cpfr_batch.models.pooled.features import Features
-from cpfr_batch.models.pooled.gradient_boosting import GradientBoosting
+from cpfr_batch.models.pooled.gradient_boosting import GradientBoosting, TreeCount
 
 # Judgement: the periods on each side of last year's that are averaged, to even out its noise.
 HALF_WINDOW = {"day": 3, "week": 1, "month": 0}
@@ -81,6 +81,9 @@ class RawFeatures(Description):
 @dataclass(frozen=True)
 class RawSales(GradientBoosting):
     """Its plain forecast is a flat level, so the trees learn all the patterns themselves."""
+
+    # Measured: more trees cost time and gain nothing.
+    trees: TreeCount = 50
 
     description = RawFeatures
     # Judgement: half that of the trees that start from the decomposition.
