@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -22,6 +23,10 @@ Method = Literal["bayesian", "average", "optimal_linear", "prior"]
 LINEAR = ("average", "optimal_linear")
 # Judgement: the candidates for λ, in half steps from the harmonic mean to the quadratic one.
 POWERS = (-1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0)
+# Measured: among the models, a λ below 1 lowers the error, as one high member then counts for less.
+# It lowers the total too, and may take it this share below what was sold.
+MODEL_POWERS = (0.0, 0.5, 1.0)
+MAX_SHORTFALL = 0.01
 # Judgement: a λ one away from the prior must lower the error by the first share, plus the second
 # over the number of series, so that chance does not choose it.
 POWER_PENALTY = 0.004
@@ -91,7 +96,7 @@ class Combiner:
     Attributes:
         prior: Weights before any errors are seen, shape (member,). Zero leaves a member out.
         strength: How many of a series' own errors the pooled covariance is worth.
-        power: λ.
+        power: λ. `learn` chooses it if it is None.
         lognormal: Whether to apply exp(s²/2) at λ = 0.
         proven: How far each member's record has replaced its prior weight, shape (member,).
     """
@@ -99,19 +104,26 @@ class Combiner:
     method: Method
     prior: Floats
     strength: float
-    power: float = 1.0
+    power: float | None = None
     lognormal: bool = False
     pooled: Floats | None = None
     proven: Floats | float = 1.0
 
     def learn(self, sample: MemberForecasts, targets: Ints) -> Combiner:
-        """Pool the covariance. `targets` gives each (origin, horizon) its period."""
+        """Pool the covariance and choose λ. `targets` gives each (origin, horizon) its period."""
         periods = np.array(sample.scored_periods(targets))
-        return replace(
+        learned = replace(
             self,
             pooled=pooled_covariance(scatter(sample.errors, self.prior), sample.scale),
             proven=periods / (periods + HALF_PROVEN_HORIZONS * targets.shape[1]),
         )
+        if self.power is not None:
+            return learned
+        if self.method in LINEAR:
+            return replace(learned, power=1.0)
+        weights = learned.weights(sample)[:, None, None]
+        powers = _unbiased_powers(sample, weights)
+        return replace(learned, power=choose_power(sample, weights, min(powers), powers))
 
     def weights(self, members: MemberForecasts) -> Floats:
         """Shape (series, member), over the members that forecast from the last origin."""
@@ -135,6 +147,7 @@ class Combiner:
 
     def combine(self, members: MemberForecasts) -> Consensus:
         """The consensus at every origin. It is NaN at a past origin that no member forecast."""
+        assert self.power is not None, "learn comes first"
         weights = self.weights(members)[:, None]
         if members.claims is not None and self.method == "bayesian":
             claims = members.claims * (self.prior > 0)
@@ -149,15 +162,33 @@ class Combiner:
         return Consensus(forecasts, weights[:, -1], int((~real).sum()))
 
 
-def choose_power(members: MemberForecasts, weights: Floats, prior: float) -> float:
+def _unbiased_powers(members: MemberForecasts, weights: Floats) -> list[float]:
+    """The models' candidates for λ, less those that would have made the past total too low.
+
+    A series counts by the root of its level, as it is the slow movers' members that disagree most.
+    """
+    rows = slice(None, None, -(-len(weights) // MAX_POWER_SERIES))
+    values, actuals, shift = members.forecasts[rows], members.actuals[rows], members.shift[rows]
+    scored = ~np.isnan(actuals) & ~np.isnan(values).all(axis=-1)
+    if not scored.any():
+        return [1.0]
+    share = scored * ratio(1, np.sqrt(members.level[rows]), 0.0)[:, None, None]
+    totals = {p: (share * power_mean(values, weights[rows], p, shift)).sum() for p in MODEL_POWERS}
+    least = min((share * filled(actuals)).sum(), totals[1.0]) * (1 - MAX_SHORTFALL)
+    return [power for power, total in totals.items() if total >= least]
+
+
+def choose_power(
+    members: MemberForecasts, weights: Floats, prior: float, powers: Sequence[float] = POWERS
+) -> float:
     """Eq. 8 over all series, each on its own scale, with a pull toward `prior`."""
     rows = slice(None, None, -(-len(weights) // MAX_POWER_SERIES))
     values, actuals, shift = members.forecasts[rows], members.actuals[rows], members.shift[rows]
     errors = [
         known_mean(squared_errors(values, weights[rows], actuals, power, shift), axis=(1, 2))
-        for power in POWERS
+        for power in powers
     ]
     scaled = ratio(np.sqrt(errors), members.scale[rows])
     losses = filled(known_mean(scaled, axis=1), 0.0) + MIN_LOSS
     penalty = POWER_PENALTY + FEW_SERIES_PENALTY / max(np.isfinite(scaled[0]).sum(), 1)
-    return POWERS[np.argmin(losses * (1 + penalty * (np.array(POWERS) - prior) ** 2))]
+    return powers[int(np.argmin(losses * (1 + penalty * (np.array(powers) - prior) ** 2)))]

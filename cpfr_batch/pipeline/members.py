@@ -55,8 +55,6 @@ def build_combiner(settings: Settings, models: dict[str, Model]) -> Combiner:
     prior = np.array([options.prior_weights.get(n, m.prior_weight) for n, m in models.items()])
     if not prior.any():
         raise InputError("No model with a weight can run on these sales. Add to [models] members.")
-    # Any other λ biases the mean wherever the models disagree.
-    power = 1.0 if options.power is None else options.power
     return Combiner(
-        options.method, prior, options.prior_strength, power, options.lognormal_correction
+        options.method, prior, options.prior_strength, options.power, options.lognormal_correction
     )

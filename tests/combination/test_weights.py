@@ -94,3 +94,11 @@ def test_a_short_record_leaves_the_weights_nearer_the_prior_ones():
         for periods in (targets(record), targets(record) % 2)
     )
     assert long < 0.1 < 0.25 < short < 0.5
+
+
+@pytest.mark.parametrize(("sold", "power"), [(1.0, 1), (0.7, 0)])
+def test_the_models_power_is_below_one_only_if_that_leaves_the_total_whole(sold, power):
+    forecasts = np.random.default_rng(0).lognormal(3, 1, (200, 9, 6, 4))
+    actuals = np.full(forecasts.shape[:3], sold * forecasts.mean())
+    record = MemberForecasts(forecasts, actuals, np.full(200, 30.0), np.full(200, 10.0))
+    assert Combiner("prior", np.ones(4), 60).learn(record, targets(record)).power == power

@@ -18,8 +18,8 @@ from cpfr_batch.models.pooled.features import Features
 
 # Judgement: with fewer examples there is nothing to learn.
 MIN_EXAMPLES = 100
-# Measured: these save a third of the time to train, for 0.2% of error. The early fit only gives past
-# errors, so it can do with less.
+# Measured: these save a third of the time to train, for 0.2% of error. The early fit only gives
+# past errors, so it can do with less.
 MAX_EXAMPLES = 50_000
 MAX_EARLY_EXAMPLES = 15_000
 EARLY_EFFORT = 0.5
