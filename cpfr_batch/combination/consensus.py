@@ -27,6 +27,8 @@ POWERS = (-1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0)
 # It lowers the total too, and may take it this share below what was sold.
 MODEL_POWERS = (0.0, 0.5, 1.0)
 MAX_SHORTFALL = 0.01
+# Judgement: nor may it take one forecast below this share of the plain mean, as one zero could.
+LINEAR_FLOOR = 0.7
 # Judgement: a λ one away from the prior must lower the error by the first share, plus the second
 # over the number of series, so that chance does not choose it.
 POWER_PENALTY = 0.004
@@ -99,6 +101,7 @@ class Combiner:
         power: λ. `learn` chooses it if it is None.
         lognormal: Whether to apply exp(s²/2) at λ = 0.
         proven: How far each member's record has replaced its prior weight, shape (member,).
+        floor: The least share of the arithmetic mean that the consensus may be.
     """
 
     method: Method
@@ -108,6 +111,7 @@ class Combiner:
     lognormal: bool = False
     pooled: Floats | None = None
     proven: Floats | float = 1.0
+    floor: float = 0.0
 
     def learn(self, sample: MemberForecasts, targets: Ints) -> Combiner:
         """Pool the covariance and choose λ. `targets` gives each (origin, horizon) its period."""
@@ -123,7 +127,9 @@ class Combiner:
             return replace(learned, power=1.0)
         weights = learned.weights(sample)[:, None, None]
         powers = _unbiased_powers(sample, weights)
-        return replace(learned, power=choose_power(sample, weights, min(powers), powers))
+        return replace(
+            learned, power=choose_power(sample, weights, min(powers), powers), floor=LINEAR_FLOOR
+        )
 
     def weights(self, members: MemberForecasts) -> Floats:
         """Shape (series, member), over the members that forecast from the last origin."""
@@ -154,6 +160,8 @@ class Combiner:
             weights = weights * (1 - claims.sum(axis=-1, keepdims=True)).clip(0) + claims
         values, cell_weights = members.forecasts, weights[:, :, None]
         forecasts = power_mean(values, cell_weights, self.power, members.shift)
+        if self.floor and self.power < 1:
+            forecasts = np.maximum(forecasts, self.floor * power_mean(values, cell_weights, 1.0))
         if self.lognormal and self.power == 0:
             factor = lognormal_correction(values, cell_weights, members.actuals, members.shift)
             forecasts *= factor[:, None, None]

@@ -54,15 +54,20 @@ def decompose(
         for name, values in panel.drivers.items()
     }
     panel = replace(panel, drivers={name: driver.used for name, driver in checked.items()})
-    units, bulk_ratio = without_bulk_sales(panel, chain.bulk_ratio if chain else None)
+    then, now = panel.hindsight, np.full_like(panel.hindsight, panel.origins[-1])
+    as_then, bulk_ratio = without_bulk_sales(panel, then, chain.bulk_ratio if chain else None)
+    units, _ = without_bulk_sales(panel, now, bulk_ratio)
+    revised = (as_then < panel.units) != (units < panel.units)
     panel = replace(panel, units=units)
     by_drivers, driver_effects, drivers = fit_drivers(panel, chain.drivers if chain else None)
     by_events, events = fit_events(
         panel, panel.units * np.exp(-by_drivers.past), chain.events if chain else None
     )
     by_drivers += by_events
-    undriven = panel.units * np.exp(-by_drivers.past)
-    panic = panic_factor(undriven, panel)
+    undriven = _held(panel.units * np.exp(-by_drivers.past), np.exp(by_events.past), panel)
+    panic = panic_factor(undriven, panel, now)
+    if (panic > 1).any():
+        revised |= (panic > 1) & (panic_factor(undriven, panel, then) == 1)
     undriven /= panic
     by_season, season_effects, seasons = fit_seasons(
         panel, undriven, chain.seasons if chain else None
@@ -71,22 +76,25 @@ def decompose(
     history = History(
         **vars(replace(panel, units=panel.units / panic)),
         undriven=undriven,
-        baseline=_baseline(undriven, np.exp(by_season.past), panel),
+        baseline=_held(undriven * np.exp(-by_season.past), np.exp(by_season.past), panel),
         factor=np.exp(by_drivers.ahead + by_season.ahead) * np.ones(panel.horizon),
         driver_effects=driver_effects,
         season_effects=season_effects,
         by_drivers=by_drivers,
         by_events=by_events,
         by_season=by_season,
+        revised=np.logical_or.accumulate(revised, axis=1)[:, panel.origins[:-1]],
     )
     ranges = {name: driver.chain for name, driver in checked.items()}
     return history, cleaning, ChainPatterns(ranges, bulk_ratio, drivers, events, seasons)
 
 
-def _baseline(undriven: Floats, season: Floats, panel: Panel) -> Floats:
-    """Demand over its season. Out of season that is mostly noise, so the level is held instead."""
-    baseline = undriven / season
-    selling = window_sum(season**2, panel.year) / window_sum(season, panel.year)
+def _held(baseline: Floats, season: Floats, panel: Panel) -> Floats:
+    """Demand over its season is mostly noise out of season, so there the level is held instead."""
+    if (season.max(axis=1) * TELLING_SEASON <= season.min(axis=1)).all():
+        return baseline
+    span = panel.year + panel.year // 6  # A moving feast may come weeks later than last year.
+    selling = window_sum(season**2, span) / window_sum(season, span)
     gain = (season / (TELLING_SEASON * selling)).clip(max=1) * ~np.isnan(baseline)
     rows = np.flatnonzero(((gain > 0) & (gain < 1)).any(axis=1))
     values, gains = baseline[rows].T.copy(), gain[rows].T.copy()

@@ -12,7 +12,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, Ints, filled, group_sum, ratio, window_mean
+from cpfr_batch.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    filled,
+    group_sum,
+    ratio,
+    window_mean,
+    window_sum,
+)
 from cpfr_batch.decomposition.factor import LogFactor
 from cpfr_batch.decomposition.panel import Panel
 from cpfr_batch.periods.recurrence import Recurrence
@@ -28,6 +37,14 @@ DOUBT_OF_SIZE = 0.4
 WANDER = 0.08
 # Judgement: keeps the logarithm finite where an event stops all sales.
 MIN_FACTOR = 0.02
+# Judgement: an event is rare if this share of the periods are far from it.
+MIN_AWAY = 0.5
+# Judgement: what sells only at a feast is set against this share of its mean, and not against zero.
+MIN_LEVEL_SHARE = 0.02
+# Judgement: it has this share of its sales in that share of the periods.
+FEAST_SHARE, RARE_SHARE = 0.7, 0.15
+# Judgement: fewer units may be a slow mover's luck.
+MIN_FEAST_UNITS = 50
 
 
 @dataclass(frozen=True)
@@ -59,10 +76,11 @@ def fit_events(
     # The first pass clears the way: until a peak is taken out, its neighbours look like dips.
     for end in panel.origins[[0, 0, -1]] + 1:
         seen = demand[:, :end]
-        dispersions = _dispersions(seen / total[:, :end], panel)
+        noise = _Noise(seen / total[:, :end], panel)
+        least = _least_level(seen, panel)
         for recurrence, factor in zip(panel.recurrences, factors, strict=True):
             total[:, recurrence.periods] /= factor
-            factor[:] = _refit(recurrence, seen, total, factor, dispersions, panel, given, learned)
+            factor[:] = _refit(recurrence, seen, total, factor, noise, least, panel, given, learned)
             total[:, recurrence.periods] *= factor
         log_totals.append(np.log(total))
     early, late = log_totals[1:]
@@ -77,7 +95,8 @@ def _refit(
     seen: Floats,
     others: Floats,
     own: Floats,
-    dispersions: list[Floats],
+    noise: _Noise,
+    least: Floats,
     panel: Panel,
     given: Iterator[Floats] | None,
     learned: list[Floats],
@@ -89,9 +108,14 @@ def _refit(
     share = recurrence.share[:count]
     if not count:
         return np.ones_like(own)
-    expected = _level_around(periods, seen, others, own[:, :count], panel) * others[:, periods]
+    level = _level_around(periods, seen, others, own[:, :count], panel)
+    expected, dispersions = (
+        np.maximum(level, least) * others[:, periods],
+        noise.dispersions(periods),
+    )
     weight = share * _recency(periods, end, recurrence.memory)
-    excess = seen[:, periods] - expected
+    # Where nothing sells anyway, a zero is no dip.
+    excess = np.maximum(seen[:, periods] - expected, np.where(level < least, 0, -np.inf))
     order = np.argsort(label, kind="stable")
     # A class's adjacent periods are one occurrence.
     starts = np.flatnonzero(
@@ -121,6 +145,19 @@ def _refit(
     return np.asarray((1 + reach * by_label[:, recurrence.label]).clip(MIN_FACTOR))
 
 
+def _least_level(seen: Floats, panel: Panel) -> Floats:
+    """Shape (series, 1). Zero, but for a series that has sold mostly at one feast, year on year."""
+    sold, periods = filled(seen), np.arange(seen.shape[1])
+    windows = [np.isin(periods, recurrence.periods) for recurrence in panel.recurrences]
+    rare = np.array([periods < 0, *(window for window in windows if window.mean() < RARE_SHARE)])
+    total, at_feast = sold.sum(axis=1), (sold @ rare.T).max(axis=1)
+    life = len(periods) - (sold > 0).argmax(axis=1) - (sold[:, ::-1] > 0).argmax(axis=1)
+    only_then = (at_feast > np.maximum(FEAST_SHARE * total, MIN_FEAST_UNITS)) & (
+        life > panel.year / 2
+    )
+    return np.asarray((only_then * MIN_LEVEL_SHARE * total / len(periods))[:, None])
+
+
 def _recency(periods: Ints, end: int, memory: int | None) -> Floats:
     age = (end - 1 - periods).clip(0)
     return np.exp(-age / memory) if memory else np.ones(len(periods))
@@ -147,13 +184,24 @@ def _level_around(periods: Ints, seen: Floats, others: Floats, own: Floats, pane
     return ratio(around(filled(adjusted)), around(~np.isnan(adjusted)))
 
 
-def _dispersions(adjusted: Floats, panel: Panel) -> list[Floats]:
-    """Variance over the mean, for each series and for each SKU's total."""
-    reach = NEIGHBOURS[panel.period]
-    errors = filled(adjusted - window_mean(adjusted, 2 * reach + 1, reach))
-    sold = filled(adjusted).sum(axis=1, keepdims=True)
-    both = (errors, sold), (group_sum(errors, panel.sku), group_sum(sold, panel.sku))
-    return [ratio((part**2).sum(axis=1, keepdims=True), total, 1.0) for part, total in both]
+class _Noise:
+    """Squared departures from the neighbours, and sales: by series, and by SKU."""
+
+    def __init__(self, adjusted: Floats, panel: Panel) -> None:
+        self.reach = NEIGHBOURS[panel.period]
+        errors = filled(adjusted - window_mean(adjusted, 2 * self.reach + 1, self.reach))
+        sold = filled(adjusted)
+        self.parts = (
+            (errors**2, sold),
+            (group_sum(errors, panel.sku) ** 2, group_sum(sold, panel.sku)),
+        )
+
+    def dispersions(self, periods: Ints) -> list[Floats]:
+        """Variance over the mean, away from a rare event, which would hide itself in its own."""
+        inside = np.isin(np.arange(self.parts[0][0].shape[1]), periods)[None]
+        away = window_sum(inside, 2 * self.reach + 1, self.reach).T == 0
+        counted = away | (away.mean() < MIN_AWAY)
+        return [ratio(squares @ counted, sold @ counted, 1.0) for squares, sold in self.parts]
 
 
 def _effect(evidence: _Evidence, firsts: Ints, min_occurrences: int) -> tuple[Floats, Floats]:

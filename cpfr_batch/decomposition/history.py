@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats
+from cpfr_batch.arrays import Bools, Floats
 from cpfr_batch.decomposition.effects import Effects
 from cpfr_batch.decomposition.factor import LogFactor
 from cpfr_batch.decomposition.panel import Panel
@@ -29,6 +29,8 @@ class History(Panel):
         by_drivers: The part of that from drivers and events.
         by_events: The events' part of `by_drivers`.
         by_season: The rest.
+        revised: The past origins whose history was cleaned otherwise for what came after them, and
+            which so have no honest forecast: shape (series, origin - 1).
     """
 
     undriven: Floats
@@ -39,6 +41,7 @@ class History(Panel):
     by_drivers: LogFactor
     by_events: LogFactor
     by_season: LogFactor
+    revised: Bools
     _shared: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
 
     def once(self, compute: Callable[..., Shared], *arguments: Hashable) -> Shared:
@@ -73,4 +76,5 @@ class History(Panel):
             by_drivers=self.by_drivers.take(rows),
             by_events=self.by_events.take(rows),
             by_season=self.by_season.take(rows),
+            revised=self.revised[rows],
         )

@@ -64,6 +64,9 @@ COMPARISON_PRIOR = 0.25 * 0.3**2
 # few sales may fall in the same period again by chance.
 CHANCE_PEAKS = 6
 
+# Judgement: a SKU's first sales may be a slow mover's luck if they are under this many units.
+LUCKY_UNITS = 30
+
 # Precision-weighted sums of ratios to the yearly mean, and their weights: (series, period).
 Ratios = tuple[Floats, Floats]
 
@@ -134,7 +137,8 @@ def _other_years(panel: Panel, demand: Floats) -> tuple[Ratios, Ratios, Bools]:
     start = np.isnan(demand).argmin(axis=1)[:, None]
     # A series starts with a sale however rare its sales are, which is no sign of a season.
     soon = lagged(window_mean(np.sign(demand), 2 * half, 2 * half - 1), -1)
-    demand = np.where(periods == start, demand * filled(soon, 1.0), demand)
+    by_luck = (periods == start) & (group_sum(filled(demand), panel.sku)[panel.sku] < LUCKY_UNITS)
+    demand = np.where(by_luck, demand * filled(soon, 1.0), demand)
     # The year around a period starts no earlier than the series, as far as there is room.
     end = np.minimum(
         np.maximum(periods + ahead, start + year - 1), periods + year - half - _steps_served(panel)

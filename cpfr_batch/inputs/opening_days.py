@@ -8,7 +8,7 @@ import polars as pl
 from cpfr_batch.arrays import Bools
 from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.grid import Grid
-from cpfr_batch.inputs.shut import StoreTotals, find_openings
+from cpfr_batch.inputs.shut import StoreTotals, find_openings, partly_shut
 from cpfr_batch.inputs.timing import SalesDates
 from cpfr_batch.settings import Settings
 
@@ -37,6 +37,7 @@ def shut_periods(
         .agg(
             units=pl.when(known.all() | (sold.sum() > 0)).then(sold.sum().round(6)),
             rows=pl.len(),
+            days=pl.col("date").filter(sold > 0).n_unique() if dates.sums_days else 0,
             open=pl.col("open").max() if "open" in has else pl.lit(None, pl.Boolean),
         )
         .collect()
@@ -59,7 +60,10 @@ def shut_periods(
         settings.country,
         infer=settings.sales.absent != "zero",
     )
-    store, period = np.nonzero(openings.shut)
+    days = np.zeros(shape)
+    days[cells(totals)] = totals["days"].to_numpy()
+    lengths = timeline.calendar.days(np.arange(shape[1]))
+    store, period = np.nonzero(openings.shut | partly_shut(days / lengths))
     name, silent = timeline.calendar.period, openings.silent
     paused = "forecast as if open again. If they stay shut, give `open` in the plan"
     findings: list[Finding] = [

@@ -6,11 +6,13 @@ a wholesaler's are, or that come back each year, as a seasonal shop's do, are de
 
 from __future__ import annotations
 
+import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
+from dateutil.easter import easter
 
-from cpfr_batch.arrays import Bools, Floats, Ints, known_mean, lagged, ratio
+from cpfr_batch.arrays import Bools, Floats, Ints, known_mean, known_quantile, lagged, ratio
 from cpfr_batch.periods.events import date_in_year
 from cpfr_batch.periods.feasts import public_holidays
 from cpfr_batch.periods.timeline import Timeline
@@ -34,6 +36,11 @@ HABIT_WEEKS = 3
 HABIT_SHARE, HABIT_SPAN = 0.7, 13
 # Judgement: a date or a holiday on which a store was shut the last two times is shut again.
 HABIT_YEARS = 2
+# Judgement: where a store sells on this share of days, a week or month that lacks this share of
+# them says little. One that lacks fewer, as at Christmas, is part of the season.
+MOST_DAYS, LOST_DAYS = 0.7, 0.3
+# The days from Easter to the holidays that many countries keep, from Maundy Thursday on.
+EASTER_HOLIDAYS = (-3, -2, -1, 0, 1, 39, 49, 50, 60)
 
 
 @dataclass(frozen=True)
@@ -108,6 +115,12 @@ def find_openings(
     )
 
 
+def partly_shut(traded: Floats) -> Bools:
+    """The periods that lost many days, from the share of days with a sale: (store, period)."""
+    usual = known_quantile(np.where(traded > 0, traded, np.nan), 0.5)
+    return np.asarray((usual > MOST_DAYS) & (traded > 0) & (traded < usual - LOST_DAYS))
+
+
 def _run_lengths(flags: Bools) -> Ints:
     """For each flagged cell, the length of its run along the last axis."""
     place = np.arange(flags.shape[-1])
@@ -174,7 +187,7 @@ def _habits(shut: Floats, timeline: Timeline, country: str | None) -> Bools:
         ahead[:, step::7] = ((weeks[:, :HABIT_WEEKS] == 1).all(axis=1) | habit)[:, None]
     # A date that fell on a closing day says nothing of the date.
     shut = np.where(_weekly_runs(shut == 1) >= HABIT_WEEKS, np.nan, shut)
-    labels = [date_in_year(days)]
+    labels = [date_in_year(days), np.array([_after_easter(day) for day in days.tolist()])]
     if country:
         names = public_holidays(country, days[0].item(), days[-1].item())
         labels.append(np.array([names.get(day, "") for day in days.tolist()]))
@@ -185,6 +198,11 @@ def _habits(shut: Floats, timeline: Timeline, country: str | None) -> Bools:
             )
             ahead[:, step] |= (times == 1).all(axis=1)
     return ahead
+
+
+def _after_easter(day: dt.date) -> str:
+    distance = (day - easter(day.year)).days
+    return str(distance) if distance in EASTER_HOLIDAYS else ""
 
 
 def _latest(values: Floats, count: int) -> Floats:

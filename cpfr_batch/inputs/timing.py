@@ -36,11 +36,13 @@ class SalesDates:
         timeline: The run's.
         mistakes: Each `date` that is off the calendar, with the `mistake`.
         last_reported: The last period of history that has any row.
+        sums_days: Whether daily rows are summed to longer periods.
     """
 
     timeline: Timeline
     mistakes: pl.DataFrame
     last_reported: int
+    sums_days: bool
 
 
 def settle_dates(sales: Table, settings: Settings) -> tuple[SalesDates, list[Finding]]:
@@ -92,7 +94,9 @@ def settle_dates(sales: Table, settings: Settings) -> tuple[SalesDates, list[Fin
     timeline = Timeline(
         calendar.renumbered(first), as_of, origin - first, settings.horizon, bool(settings.as_of)
     )
-    return SalesDates(timeline, mistakes, last - first), findings
+    return SalesDates(
+        timeline, mistakes, last - first, own.period == "day" != calendar.period
+    ), findings
 
 
 def today(timezone: str | None) -> dt.date:

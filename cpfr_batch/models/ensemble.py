@@ -57,6 +57,7 @@ def run_models(models: dict[str, Model], history: History) -> ModelForecasts:
         forecasts = _isolating_failures(model, history, raised)
         sound = (np.isfinite(forecasts) & (forecasts <= limit)) | ~history.needed
         able = seen >= max(model.min_history, 1)
+        able[:, :-1] &= ~history.revised
         usable = (able & sound.all(axis=2))[..., None] & history.needed
         values[..., index] = np.where(usable, forecasts.clip(0), np.nan)
         failed[:, index] = able[:, -1] & ~usable[:, -1, 0]

@@ -10,8 +10,8 @@ from cpfr_batch.periods.feasts import Feast, feasts
 from cpfr_batch.periods.recurrence import Recurrence
 from cpfr_batch.periods.timeline import Timeline
 
-# Judgement: the periods around a feast that may each have an effect of their own.
-AROUND_A_FEAST = {"day": range(-14, 4), "week": range(-2, 2), "month": range(0)}
+# Judgement: a feast's own period and those after it that may each have an effect of their own.
+FROM_A_FEAST = {"day": 4, "week": 2, "month": 0}
 # Judgement: a month's last days are also counted from its end, since months differ in length.
 MONTH_END_DAYS = 3
 # Judgement: weeks that start within this many days of the month of each other are alike.
@@ -83,7 +83,8 @@ def _of_feast(name: str, feast: Feast, calendar: Calendar, count: int) -> list[R
         needed, inside = 3, inside if len(set(inside % 12)) > 1 else inside[:0]
     share = run_up[inside] / (feast.run_up if calendar.period == "month" else calendar.days(inside))
     label = np.full(count, -1)
-    for number, offset in enumerate(AROUND_A_FEAST[calendar.period]):
+    before = feast.weeks_before * {"day": 7, "week": 1, "month": 0}[calendar.period]
+    for number, offset in enumerate(range(-before, FROM_A_FEAST[calendar.period])):
         label[np.isin(periods, calendar.index(days) + offset)] = number
     return [
         Recurrence(f"before {name}", inside, np.zeros_like(inside), share, needed),

@@ -40,11 +40,13 @@ class Feast:
     Attributes:
         is_kept_here: Whether the country is known to keep it, so that once is evidence enough.
         run_up: The days before it over which people shop or fast for it.
+        weeks_before: How far before it a period may have an effect of its own.
     """
 
     days: list[dt.date]
     is_kept_here: bool = False
     run_up: int = 7
+    weeks_before: int = 2
 
 
 def public_holidays(country: str, first: dt.date, last: dt.date) -> dict[dt.date, str]:
@@ -65,7 +67,7 @@ def feasts(country: str | None, first_year: int, last_year: int) -> dict[str, Fe
     easters = [easter(year) for year in years]
     thanksgivings = [dt.date(year, 11, 1) + relativedelta(weekday=TH(4)) for year in years]
     found = {
-        "Easter": Feast(easters, is_kept_here=bool(country)),
+        "Easter": Feast(easters, is_kept_here=bool(country), weeks_before=4),
         "Ascension": Feast([day + dt.timedelta(39) for day in easters]),
         "Whitsun": Feast([day + dt.timedelta(49) for day in easters]),
         "Mother's Day": Feast(sundays(*MOTHERS_DAY.get(code, (5, 2)))),
@@ -83,8 +85,7 @@ def feasts(country: str | None, first_year: int, last_year: int) -> dict[str, Fe
         )
         for name, (where, title) in WORLD_FEASTS.items()
     }
-    # Ramadan comes first, as the feasts that fall in it must be judged without it.
-    found = {"Eid al-Fitr": Feast(world.pop("Eid al-Fitr"), run_up=RAMADAN_DAYS), **found}
+    found["Eid al-Fitr"] = Feast(world.pop("Eid al-Fitr"), run_up=RAMADAN_DAYS)
     found["Ramadan"] = Feast(
         [day - dt.timedelta(RAMADAN_DAYS) for day in found["Eid al-Fitr"].days]
     )
@@ -103,7 +104,9 @@ def feasts(country: str | None, first_year: int, last_year: int) -> dict[str, Fe
             found[key] = replace(found[key], is_kept_here=True)
         if not same:
             found[f"holiday: {name}"] = Feast(days, is_kept_here=True)
-    return found
+    # Where it is kept, Ramadan comes first, so that the feasts within it are judged without it.
+    eid = found["Eid al-Fitr"]
+    return {"Eid al-Fitr": eid, **found} if eid.is_kept_here else found
 
 
 @cache

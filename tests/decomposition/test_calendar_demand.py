@@ -5,7 +5,7 @@ import datetime as dt
 import numpy as np
 import pytest
 
-from tests.chains import days, foreseen, months, weeks
+from tests.chains import Night, chain, days, foreseen, months, weeks
 
 
 def by_week(dates, peaks, usual=40, peak=160):
@@ -97,3 +97,37 @@ def test_a_moving_feast_and_the_days_before_it(feast, period):
     ahead, truth = foreseen(dates, means, horizon, 3, 3, country=country), means[-horizon:]
     assert (ahead - 40)[truth > 40].sum() == pytest.approx((truth - 40).sum(), rel=0.3)
     assert ahead[truth == 40].max() < 60
+
+
+@pytest.mark.parametrize("period", ["day", "week"])
+def test_an_item_that_sells_only_before_easter(period):
+    peaks, dates = before(FEASTS["Easter"][1], 13, 1), days((2021, 1, 4), (2024, 4, 14))
+    if period == "day":
+        means, horizon = np.array([60 * (date in peaks) for date in dates]), 42
+    else:
+        dates = dates[::7]
+        means, horizon = by_week(dates, peaks, 0, 200), 6
+    ahead, truth = foreseen(dates, means, horizon), means[-horizon:]
+    assert ahead[truth > 0].sum() == pytest.approx(truth.sum(), rel=0.25)
+    assert ahead[truth == 0].sum() < 0.15 * truth.sum()
+
+
+def test_easter_is_not_taken_for_the_ramadan_that_it_fell_in():
+    peaks = before("04-04 04-17 04-09 03-31 04-20", 10, 1)
+    dates = days((2022, 1, 3), (2025, 4, 22))
+    means = np.array([20 + 60 * (date in peaks) for date in dates])
+    assert foreseen(dates, means, 16, country="DE") == pytest.approx(means[-16:], rel=0.3)
+
+
+@pytest.mark.parametrize("steady", [0, 6])
+@pytest.mark.parametrize("length", [36, 48])
+def test_an_item_that_sells_in_one_month_of_the_year(length, steady):
+    dates = months(length + 13)[9:]
+    ahead = foreseen(dates, [100 * (date.month == 12) for date in dates], 4, 2, steady)
+    assert ahead == pytest.approx([0, 0, 100, 0], abs=25)
+
+
+def test_an_item_out_of_its_season_has_not_stopped_selling():
+    dates = weeks(165)
+    night = Night(chain(dates, x=[100 * (6 <= date.month <= 8) for date in dates]), 4)
+    assert night["exceptions"].filter(kind="stopped_selling").is_empty()

@@ -122,3 +122,31 @@ def test_with_no_plan_the_bands_allow_for_promotions():
     both = night["consensus"].join(rows, on=["sku", "store", "date"])
     assert (both["units"] > both["p90"]).mean() < 0.17
     assert "no plan for promo" in night.warnings
+
+
+@pytest.mark.parametrize("dates", [WEEKS, months(40)], ids=["week", "month"])
+def test_the_start_of_a_large_step_is_no_bulk_sale(dates):
+    night = Night(chain(dates, x=np.r_[[50] * (len(dates) - 5), [300] * 5]), 4)
+    assert night.path().mean() == pytest.approx(300, rel=0.12)
+    assert night["cleaned"].is_empty()
+
+
+@pytest.mark.parametrize("ago", [2, 3])
+def test_bulk_sales_in_two_weeks_running(ago):
+    night = Night(
+        changed(chain(WEEKS, x=20), cell(WEEKS[-ago]) | cell(WEEKS[1 - ago]), units=600), 4
+    )
+    assert night.path(store="S0") == pytest.approx(20, rel=0.2)
+
+
+def test_a_recent_panic_does_not_raise_the_level():
+    means = np.r_[[100] * 38, [300] * 3, [100] * 8]
+    assert Night(chain(months(49), x=means), 6).path() == pytest.approx(100, rel=0.12)
+
+
+def test_a_planned_price_of_zero_draws_a_warning():
+    night = planned(
+        changed(driven("price", *DRIVERS["price"]), X & (WEEKS[-2] == DATE), price=0), 4
+    )
+    assert night.path() == pytest.approx(50, rel=0.15)
+    assert "prices of zero" in night.warnings

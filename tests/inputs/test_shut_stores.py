@@ -86,3 +86,15 @@ def test_new_opening_days(opened):
     shut = (DATE.dt.weekday() == 7) & (~lately if opened else lately)
     ahead = Night(chain(DAYS, x=100).filter(~shut), 7).path()
     assert ahead == pytest.approx([100 * opened, *[100] * 6], rel=0.12)
+
+
+def test_a_week_that_was_shut_on_many_days_does_not_lower_the_others():
+    dates = days((2023, 1, 2), (2023, 12, 3))
+    sales = changed(chain(dates, x=20), DATE.is_in(dates[-6:-2]), units=0)
+    assert Night(sales, 4, period="week").path() == pytest.approx(140, rel=0.05)
+
+
+def test_a_store_that_shuts_on_good_friday_will_again():
+    shut = [dt.date(2022, 4, 15), dt.date(2023, 4, 7)]
+    sales = chain(days((2022, 1, 3), (2024, 3, 27)), x=50).filter(~DATE.is_in(shut))
+    assert Night(sales, 3).path() == pytest.approx([50, 0, 50], rel=0.15)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import filled, known_mean
+from cpfr_batch.arrays import filled, known_mean, lagged
 from cpfr_batch.exceptions.evidence import Evidence
 from cpfr_batch.exceptions.kind import Flagged, Kind, amount
 from cpfr_batch.exceptions.limits import Limits
@@ -16,6 +16,8 @@ from cpfr_batch.exceptions.limits import Limits
 MIN_PERIODS, STOP_CHANCE = 3, 0.005
 # Judgement: the usual sales are those of this many memories before the last sale.
 USUAL_SPAN = 4
+# Judgement: of the usual sales. It allows for a season that ended a little later last year.
+OUT_OF_SEASON = 0.25
 
 
 def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
@@ -32,6 +34,9 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
     stopped = (
         (length >= MIN_PERIODS) & ((1 - selling) ** length < STOP_CHANCE) & (idle <= panel.year)
     )
+    # What was as quiet at this time last year is out of season.
+    last_year = np.where(age < 0, lagged(units, panel.year_lag), np.nan)
+    stopped &= ~(known_mean(last_year, axis=1) < OUT_OF_SEASON * usual)
     stopped &= limits.exceeded(np.zeros_like(usual), usual * length)
     message = pl.format(
         f"No sales for {{}} {panel.period}s, after about {{}} a {panel.period}. "

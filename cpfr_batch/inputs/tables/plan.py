@@ -49,6 +49,10 @@ def unplanned_drivers(
 def current_plan(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Finding]]:
     """The latest row for each date, with `series` and `period`."""
     rows, findings = latest_by_series(rows, grid, "plan", KEY)
+    if "price" in rows.columns and (rows["price"] <= 0).any():
+        findings.append(
+            Caution("The plan has prices of zero or less. The regular price stands in.")
+        )
     return rows.with_columns(period=grid.timeline.calendar.index_of(rows["date"])), findings
 
 

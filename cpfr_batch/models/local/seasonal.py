@@ -48,4 +48,9 @@ class Seasonal(Model):
         by_sku = ratio(sku_then + sku_cushion, sku_level + sku_cushion, 1.0)[history.sku]
         path = ratio(then + cushion * by_sku, level_then + cushion, by_sku)
         lift = np.exp(history.by_drivers.ahead)
-        return np.asarray(level * path.clip(0, MAX_OVER_LEVEL) * lift)
+        # Out of season there is no level to scale last year by.
+        rise = history.by_season.ahead - history.by_season.past[:, origins, None]
+        plain = history.restore(decayed_mean(history.baseline, history.memory)[:, origins])
+        return np.where(
+            rise > np.log(MAX_OVER_LEVEL), plain, level * path.clip(0, MAX_OVER_LEVEL) * lift
+        )

@@ -46,3 +46,9 @@ def test_a_new_weekday_pattern(weekend):
 
 def test_one_poor_week_is_no_step():
     assert foreseen(weeks(138), np.r_[[100] * 129, 55, [100] * 8], 8).mean() > 85
+
+
+def test_most_of_steady_monthly_growth_goes_on_for_a_year():
+    means = 130 * 1.04 ** np.arange(48)
+    ahead = foreseen(months(48), means, 12, steady=0)
+    assert ahead.sum() == pytest.approx(means[-12:].sum(), rel=0.2)
