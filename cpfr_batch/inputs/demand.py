@@ -35,6 +35,11 @@ class Sales:
     def demand(self) -> Floats:
         return [*self.steps.values()][-1]
 
+    @property
+    def counts(self) -> Bools:
+        """The series that sell whole numbers, whatever fractions cleaning leaves."""
+        return np.asarray(~(self.sold % 1 > 0).any(axis=1))
+
 
 def read_sales(
     rows: pl.DataFrame, grid: Grid, shut: Bools, last_reported: int, options: SalesFile

@@ -71,7 +71,7 @@ def _run_models(batch: Batch, learned: Learned) -> Modelled:
     statistical = forecast_statistically(
         history, learned.models, learned.combiner, new=batch.new, shut=batch.shut
     )
-    return Modelled(statistical, measure_noise(history, statistical), cleaning)
+    return Modelled(statistical, measure_noise(history, statistical, batch.sales.counts), cleaning)
 
 
 def _model_findings(statistical: Statistical) -> list[Finding]:

@@ -73,7 +73,7 @@ def _learn(work: Work) -> Learned:
     statistical = forecast_statistically(
         history, models, build_combiner(settings, models), new=sample.new, shut=sample.shut
     )
-    noise = measure_noise(history, statistical)
+    noise = measure_noise(history, statistical, sample.sales.counts)
     blender, blend, coverage = None, None, {}
     if settings.partners:
         snapshots = load_last_night(job, sample.grid, history.origins).snapshots

@@ -116,11 +116,10 @@ class SeriesNoise:
         return ErrorPredictors(rough_size, log_multipliers)
 
 
-def measure_noise(history: History, statistical: Statistical) -> SeriesNoise:
-    """Describe a batch's noise, from its baseline and from how far the models agree."""
+def measure_noise(history: History, statistical: Statistical, counts: Bools) -> SeriesNoise:
+    """From a batch's baseline, how far the models agree, and which series sell whole numbers."""
     baseline, origins, memory = history.baseline, history.origins, history.memory
     consensus, members = statistical.consensus.forecasts, statistical.members.forecasts
-    units = filled(history.units)
     if history.unplanned:
         # What the drivers explained will come unforeseen, and so is noise.
         baseline = baseline * np.exp(history.by_drivers.past - history.by_events.past)
@@ -138,7 +137,7 @@ def measure_noise(history: History, statistical: Statistical) -> SeriesNoise:
         level=levels[:, origins, None],
         recent=remembered(memory),
         usual=remembered(USUAL_SPAN * memory),
-        counts=(units == np.round(units)).all(axis=1)[:, None, None],
+        counts=counts[:, None, None],
         disagreement=ratio(distance, consensus, 0.0),
     )
 

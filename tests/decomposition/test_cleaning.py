@@ -150,3 +150,11 @@ def test_a_planned_price_of_zero_draws_a_warning():
     )
     assert night.path() == pytest.approx(50, rel=0.15)
     assert "prices of zero" in night.warnings
+
+
+def test_a_cleaned_series_is_still_ordered_in_whole_units():
+    sales = changed(chain(WEEKS, x=20), cell(WEEKS[-9]), units=600)
+    stock = pl.DataFrame([{"sku": "x", "store": "S0", "on_hand": 0, "lead_time": 1}])
+    night = Night(sales, 4, inventory=stock, preset="fast")
+    assert night["cleaned"]["used"].item() % 1
+    assert night["orders"]["quantity"].item() % 1 == 0
