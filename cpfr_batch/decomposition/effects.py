@@ -85,14 +85,17 @@ def fit_effects(
     if not terms:
         return effects
     level = _RecentLevel(demand, panel.memory)
-    changes: list[Floats] = [term[:, : demand.shape[1]] - level.before(term) for term in terms]
+    changes: list[Floats] = [np.ones_like(demand)]
+    changes += [term[:, : demand.shape[1]] - level.before(term) for term in terms]
     for iteration in range(ITERATIONS):
         weight, response, residual = _linearise(
             demand, effects.past_log_lift(panel.origins), level, cautious=iteration == 0
         )
         if counted is not None:
             weight *= counted
-        gram, moment = _normal_equations(changes, response, weight, residual, panel.origins, span)
+        gram, moment = _without_constant(
+            *_normal_equations(changes, response, weight, residual, panel.origins, span)
+        )
         # Steps before the last pool within a SKU alone, so that no batch depends on another.
         final = iteration == ITERATIONS - 1
         effects = _shrink(
@@ -163,6 +166,16 @@ def _normal_equations(
     count = np.cumsum(present, axis=1)[:, origins] / recency[origins]
     noise = (up_to_origins(residual * weight, residual) + PRIOR_NOISE_VARIANCE) / (count + 1)
     return gram / noise[..., None, None], moment / noise[..., None]
+
+
+def _without_constant(gram: Floats, moment: Floats) -> tuple[Floats, Floats]:
+    """Solve for the first term, a constant, and drop it.
+
+    A slow mover's recent level is noisy, which moves its mean residual. No term may explain that.
+    """
+    share = ratio(gram[..., 1:, 0], gram[..., :1, 0], 0.0)
+    rest = gram[..., 1:, 1:] - share[..., None] * gram[..., None, 0, 1:]
+    return rest, moment[..., 1:] - share * moment[..., :1]
 
 
 def _shrink(

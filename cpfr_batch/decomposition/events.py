@@ -31,8 +31,9 @@ NEIGHBOURS = {"day": 14, "week": 4, "month": 3}
 # Judgement: an effect within this many standard errors of the level above's is taken for chance.
 SIGNIFICANCE = 3.0
 # Measured: an effect that differed in size each time still came, so only this share of that
-# variance counts against it.
-DOUBT_OF_SIZE = 0.4
+# variance counts against it. All of it does for a lasting one that came more often than this, or
+# one Christmas would make a pattern of the month.
+DOUBT_OF_SIZE, FEW_OCCURRENCES = 0.4, 5
 # Judgement: demand wanders by about this share from its neighbours, whatever its volume.
 WANDER = 0.08
 # Judgement: keeps the logarithm finite where an event stops all sales.
@@ -129,11 +130,13 @@ def _refit(
     by_sku = [group_sum(part, panel.sku) for part in sums]
 
     def estimate(parts: list[Floats], dispersion: Floats) -> tuple[Floats, Floats]:
-        return _effect(
-            _Evidence(parts[0], parts[1], dispersion), firsts, recurrence.min_occurrences
-        )
+        return _effect(_Evidence(parts[0], parts[1], dispersion), firsts, recurrence)
 
-    of_chain = next(given) if given else _chain_effect(by_sku, dispersions[1], firsts, recurrence)
+    of_chain = (
+        next(given)
+        if given
+        else _chain_effect(by_sku, dispersions[1], noise.sku_weights, firsts, recurrence)
+    )
     learned.append(of_chain)
     effect = _beyond_chance(*estimate(by_sku, dispersions[1]), of_chain)[panel.sku]
     if len(effect) > len(by_sku[0]):
@@ -195,6 +198,9 @@ class _Noise:
             (errors**2, sold),
             (group_sum(errors, panel.sku) ** 2, group_sum(sold, panel.sku)),
         )
+        # So that the largest do not decide alone. From all periods: a weight from those around an
+        # event would favour the slow movers that happened to sell in it.
+        self.sku_weights = ratio(1, np.sqrt(self.parts[1][0].mean(axis=1, keepdims=True)), 0.0)
 
     def dispersions(self, periods: Ints) -> list[Floats]:
         """Variance over the mean, away from a rare event, which would hide itself in its own."""
@@ -204,33 +210,32 @@ class _Noise:
         return [ratio(squares @ counted, sold @ counted, 1.0) for squares, sold in self.parts]
 
 
-def _effect(evidence: _Evidence, firsts: Ints, min_occurrences: int) -> tuple[Floats, Floats]:
+def _effect(evidence: _Evidence, firsts: Ints, recurrence: Recurrence) -> tuple[Floats, Floats]:
     """Each class's effect and its variance, shape (row, class). `firsts` starts each class."""
 
     def by_class(values: Floats | Bools) -> Floats:
         return np.add.reduceat(np.asarray(values, dtype=float), firsts, axis=1)
 
     exposure, count = by_class(evidence.exposure), by_class(evidence.exposure > 1e-9)
-    exposure = np.where(count >= min_occurrences, exposure, 0.0)
+    exposure = np.where(count >= recurrence.min_occurrences, exposure, 0.0)
     effect = ratio(by_class(evidence.excess), exposure, 0.0)
     sizes = np.diff(firsts, append=evidence.excess.shape[1])
     misses = evidence.excess - np.repeat(effect, sizes, axis=1) * evidence.exposure
     between_times = ratio(by_class(misses**2) * count, exposure**2 * (count - 1), 0.0)
     by_chance = ratio(evidence.dispersion * (1 + effect.clip(0)), exposure, np.inf)
     wander = WANDER**2 * ratio(by_class(evidence.exposure**2), exposure**2, 1.0)
-    return effect, np.maximum(DOUBT_OF_SIZE * between_times, by_chance) + wander
+    doubt = np.where((count > FEW_OCCURRENCES) & (not recurrence.memory), 1.0, DOUBT_OF_SIZE)
+    return effect, np.maximum(doubt * between_times, by_chance) + wander
 
 
 def _chain_effect(
-    by_sku: list[Floats], dispersion: Floats, firsts: Ints, recurrence: Recurrence
+    by_sku: list[Floats], dispersion: Floats, weight: Floats, firsts: Ints, recurrence: Recurrence
 ) -> Floats:
     """What the SKUs have in common, shape (1, class). One that stands alone does not count."""
-    # Each SKU counts by the root of its size, so that the largest do not decide alone.
-    weight = ratio(1, np.sqrt(by_sku[1].mean(axis=1, keepdims=True) * dispersion), 0.0)
     excess, exposure = (weight * part for part in by_sku)
     pooled = ratio((weight * dispersion * exposure).sum(), exposure.sum(), 1.0)
     whole = _Evidence(excess.sum(axis=0)[None], exposure.sum(axis=0)[None], pooled)
-    effect, variance = _effect(whole, firsts, recurrence.min_occurrences)
+    effect, variance = _effect(whole, firsts, recurrence)
     excess, exposure = (np.add.reduceat(part, firsts, axis=1) for part in (excess, exposure))
     between_skus = ratio(
         ((excess - effect * exposure) ** 2).sum(axis=0), exposure.sum(axis=0) ** 2, 0.0

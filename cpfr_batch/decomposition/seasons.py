@@ -67,6 +67,9 @@ CHANCE_PEAKS = 6
 # Judgement: a SKU's first sales may be a slow mover's luck if they are under this many units.
 LUCKY_UNITS = 30
 
+# Judgement: halves of fewer series differ by what they sell, and not by chance.
+MIN_HALVED_SERIES = 20
+
 # Precision-weighted sums of ratios to the yearly mean, and their weights: (series, period).
 Ratios = tuple[Floats, Floats]
 
@@ -86,11 +89,7 @@ def fit_seasons(
     terms, indices, patterns = list[Floats](), list[Floats](), list[Floats]()
     if demand.shape[1] >= panel.year:
         sharp, smooth, repeated = _other_years(panel, demand)
-        indices = (
-            chain.indices
-            if chain
-            else [_index(t.sum(axis=0), w.sum(axis=0), 1.0) for t, w in (smooth, sharp)]
-        )
+        indices = chain.indices if chain else _chain_indices(panel, smooth, sharp)
         terms, patterns = _terms(panel, smooth, sharp, indices)
     effects = fit_effects(
         panel,
@@ -168,6 +167,22 @@ def _other_years(panel: Panel, demand: Floats) -> tuple[Ratios, Ratios, Bools]:
         total += around
         sums += around / (2 * half + 1)
     return sharp, (smooth[0], smooth[1]), repeated
+
+
+def _chain_indices(panel: Panel, smooth: Ratios, sharp: Ratios) -> list[Floats]:
+    """The smooth and the sharp one, each as far as two halves of the series agree on it."""
+    count = len(panel.units)
+    half = np.random.default_rng(0).permutation(count) % 2
+    parts = np.array([np.ones(count), half, 1 - half])
+    wide, narrow = (_index(parts @ total, parts @ weight, 1.0) for total, weight in (smooth, sharp))
+
+    def believed(departures: Floats) -> Floats:
+        whole, first, second = departures[:, : panel.origins[0] + 1 + _steps_served(panel)]
+        noise = ratio(((first - second) ** 2).sum() / 4, (whole**2).sum(), 0.0)
+        return np.asarray(departures[0] * (1 - noise.clip(max=1) * (count > MIN_HALVED_SERIES)))
+
+    level = 1 + believed(wide - 1)
+    return [level, (level * (1 + believed(narrow / wide - 1))).clip(MIN_INDEX)]
 
 
 def _terms(

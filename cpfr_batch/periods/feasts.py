@@ -68,10 +68,11 @@ def feasts(country: str | None, first_year: int, last_year: int) -> dict[str, Fe
     thanksgivings = [dt.date(year, 11, 1) + relativedelta(weekday=TH(4)) for year in years]
     found = {
         "Easter": Feast(easters, is_kept_here=bool(country), weeks_before=4),
-        "Ascension": Feast([day + dt.timedelta(39) for day in easters]),
-        "Whitsun": Feast([day + dt.timedelta(49) for day in easters]),
         "Mother's Day": Feast(sundays(*MOTHERS_DAY.get(code, (5, 2)))),
         "Father's Day": Feast(sundays(*FATHERS_DAY.get(code, (6, 3)))),
+        # Nobody shops weeks ahead for these, and they must not take the credit for Mother's Day.
+        "Ascension": Feast([day + dt.timedelta(39) for day in easters], weeks_before=1),
+        "Whitsun": Feast([day + dt.timedelta(49) for day in easters], weeks_before=1),
         # The Saturday, so that Cyber Monday is among the days after it.
         "Black Friday": Feast([day + dt.timedelta(2) for day in thanksgivings]),
     }
