@@ -38,6 +38,10 @@ MAX_LARGE_SALES = 4
 # Its size is the plain forecast over usual demand, and below the least it is left out.
 LEVEL_OVER_NOISE_RANGE = (0.2, 8)
 MIN_SIZE, MAX_SIZE = 1e-3, 10
+# Measured: a correction to the decomposition that all series share rests on only a few dates,
+# however many examples show it. It is held within this range, as this many examples give it.
+COMMON_RANGE = (0.85, 1.04)
+COMMON_EXAMPLES = 2000
 
 
 Predictor = Callable[[Floats], Floats]
@@ -70,32 +74,54 @@ class PooledModel(Model):
         early, late = sample.once(early_and_late_examples, self.description)
         if late is None:
             raise UnavailableError(f"the history gives it under {MIN_EXAMPLES} examples")
-        fits = [(self.train(some), some.trust) if some else None for some in (early, late)]
-        return _Fitted(fits[0], fits[1], self.description, self.prior_weight)
+        first, last = (self.train(some) if some else None for some in (early, late))
+        fits = [*[(first, early)] * (len(sample.origins) - 1), (last, late)]
+        inputs = sample.once(_inputs_by_origin, self.description)
+        by_origin = [
+            _Fit(predict, examples.trust, self._restraint(predict, *known))
+            if predict and examples
+            else None
+            for (predict, examples), known in zip(fits, inputs, strict=True)
+        ]
+        return _Fitted(by_origin, self.description, self.prior_weight)
+
+    def _restraint(self, predict: Predictor, features: Floats, plain: Floats) -> Floats:
+        """What brings the correction that all series share within bounds, at each step."""
+        if self.description is not Features:
+            return np.ones(1)
+        rows = slice(None, None, -(-plain.size // COMMON_EXAMPLES))
+        weight = np.sqrt(filled(plain[rows]))
+        corrections = predict(features[rows].reshape(weight.size, -1)).reshape(weight.shape)
+        common = ratio((weight * corrections).sum(axis=0), weight.sum(axis=0), 1.0)
+        return ratio(common.clip(*COMMON_RANGE), common, 1.0)
 
     def forecast(self, history: History) -> Floats:
         return self.fit(history).forecast(history)
 
 
 @dataclass(frozen=True)
+class _Fit:
+    predict: Predictor
+    trust: float
+    restraint: Floats
+
+
+@dataclass(frozen=True)
 class _Fitted(Model):
     """One fit from before the past origins, which keeps their errors honest, and one from now."""
 
-    early: tuple[Predictor, float] | None
-    late: tuple[Predictor, float] | None
+    by_origin: list[_Fit | None]
     description: type[Description]
     prior_weight: float
 
     def forecast(self, history: History) -> Floats:
         forecasts = np.full(history.factor.shape, np.nan)
-        fits = [*[self.early] * (len(history.origins) - 1), self.late]
-        for origin, (features, plain) in enumerate(
-            history.once(_inputs_by_origin, self.description)
-        ):
-            if fit := fits[origin]:
-                predict, trust = fit
-                correction = predict(features.reshape(plain.size, -1)).reshape(plain.shape)
-                forecasts[:, origin, : plain.shape[1]] = plain * (1 + trust * (correction - 1))
+        inputs = history.once(_inputs_by_origin, self.description)
+        for origin, (features, plain) in enumerate(inputs):
+            if fit := self.by_origin[origin]:
+                correction = fit.predict(features.reshape(plain.size, -1)).reshape(plain.shape)
+                change = fit.trust * (correction * fit.restraint - 1)
+                forecasts[:, origin, : plain.shape[1]] = plain * (1 + change)
         return forecasts
 
 
