@@ -36,12 +36,17 @@ def fractile_costs(fractile: Floats) -> UnitCosts:
     return UnitCosts(fractile, np.zeros_like(fractile), 1 - fractile)
 
 
-def stated_costs(shelf: ShelfPaths, holding: Floats, shortage: Floats) -> UnitCosts:
-    """A spare unit is held until a sale lets the next order be smaller.
+def stated_costs(
+    shelf: ShelfPaths, holding: Floats, shortage: Floats, revision: Floats | float = 0.0
+) -> UnitCosts:
+    """A spare unit is held until there is a next order that can be smaller.
 
-    With a chance p of no sale between two orders, that takes p / (1 - p) further reviews.
+    There is none if sales are so low that the stock that is wanted falls by more: by `revision`
+    for each unit below the forecast. With a chance p of that, it takes p / (1 - p) further reviews.
     """
-    waits = shelf.idle / (1 - shelf.idle).clip(1 / PATHS)
+    enough = shelf.wanted.mean(axis=1) * revision / (1 + revision)
+    idle = (shelf.wanted <= enough[:, None]).mean(axis=1)
+    waits = idle / (1 - idle).clip(1 / PATHS)
     return UnitCosts(shortage, holding, holding * shelf.covered.sum(axis=1) * waits)
 
 

@@ -35,16 +35,21 @@ def plan_orders(
             receipts, (due["series"].to_numpy(), due["step"].to_numpy()), due["units"].to_numpy()
         )
     scores, blocks = correlated_scores(correlation), []
+    # How far a surprise in one period moves the forecast of that many periods after it.
+    revision = np.r_[correlation[0, 1:], correlation[0, -1] * (len(correlation) > 1)].cumsum()
     # Part of the first period may be over. Its variance shrinks in step with its mean.
     left = np.r_[_share_left(grid.timeline), np.ones(grid.shape[1] - 1)]
     for rows in stock.iter_slices(max(BLOCK_VALUES // (PATHS * grid.shape[1]), 1)):
         series = rows["series"].to_numpy()
-        reach = (rows["lead_time"] + rows["review_period"]).to_numpy().max()
+        reach_of = (rows["lead_time"] + rows["review_period"]).to_numpy()
+        reach = reach_of.max()
         mean, size = demand.mean[series] * left, demand.size[series] * np.sqrt(left)
         part = DemandDistribution(
             mean[:, :reach], size[:, :reach], demand.counts[series], demand.shapes
         )
-        columns = _order(rows, part, scores[:reach], receipts[series], options)
+        columns = _order(
+            rows, part, scores[:reach], receipts[series], revision[reach_of - 1], options
+        )
         blocks.append(pl.DataFrame(columns, nan_to_null=True))
     if not blocks:
         return stock
@@ -68,6 +73,7 @@ def _order(
     demand: DemandDistribution,
     scores: Floats,
     receipts: Floats,
+    revision: Floats,
     options: Orders,
 ) -> dict[str, Floats]:
     given = {column.name: column.to_numpy() for column in rows.drop("sku", "store", "basis")}
@@ -86,7 +92,7 @@ def _order(
     quantity = order_at(fractile_costs(filled(given["service_level"], options.service_level)))
     if (basis == "costs").any():
         costs = stated_costs(
-            shelf, filled(given["holding_cost"], 1.0), filled(given["shortage_cost"])
+            shelf, filled(given["holding_cost"], 1.0), filled(given["shortage_cost"]), revision
         )
         quantity = np.where(basis == "costs", order_at(costs), quantity)
     by_margin = {party: np.full(rows.height, np.nan) for party in ("retailer", "chain")}

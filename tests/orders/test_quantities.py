@@ -7,7 +7,9 @@ import pytest
 from cpfr_batch.findings import corrections, rejected_rows
 from cpfr_batch.inputs.tables.inventory import current_stock
 from cpfr_batch.inputs.tables.receipts import receipts_due
+from cpfr_batch.orders.policy import stated_costs
 from cpfr_batch.orders.quantities import plan_orders
+from cpfr_batch.orders.shelf import PATHS, simulate_shelf
 from cpfr_batch.settings.model import Orders
 from cpfr_batch.uncertainty.quantiles import NOISES, SCORES, DemandDistribution
 from tests.support import as_read, day, grid_of, table, week
@@ -105,3 +107,11 @@ def test_past_receipts_in_a_dated_file_are_taken_as_received():
     due, findings = receipts_due(as_read(table({"A": [1]}, 9, issued=week(8))), GRID)
     assert due.is_empty() and rejected_rows(findings).is_empty()
     assert corrections(findings) == {"receipts: rows due in the past, taken as received": 1}
+
+
+def test_a_spare_unit_costs_more_where_low_sales_lower_the_next_forecast():
+    demand = np.resize([0.0, 1, 4, 7], (1, 1, PATHS))
+    shelf = simulate_shelf(demand, np.zeros(1), np.zeros((1, 1)), np.array([0]), np.array([1]))
+    # The next order is nothing after one period in four, or with the revision after two.
+    waits = [stated_costs(shelf, np.ones(1), np.ones(1), r).leftover.item() for r in (0.0, 1.0)]
+    assert waits == pytest.approx([1 / 3, 1])
