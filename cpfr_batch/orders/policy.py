@@ -17,7 +17,7 @@ class UnitCosts:
     Attributes:
         shortage: For each sale that is lost.
         holding: For each unit that is left at the end of each covered period.
-        leftover: Further, for each unit that is left at the end of the last.
+        leftover: Further, for each unit that is left at the end of the last: (series, path or 1).
     """
 
     shortage: Floats
@@ -25,15 +25,15 @@ class UnitCosts:
     leftover: Floats
 
     def weights(self, shelf: ShelfPaths) -> Floats:
-        """The cost of a spare unit in each period, shape (series, period)."""
-        weights = self.holding[:, None] * shelf.covered
+        """The cost of a spare unit in each period, shape (series, period, path)."""
+        weights = np.repeat((self.holding[:, None] * shelf.covered)[..., None], PATHS, axis=2)
         weights[:, -1] += self.leftover
         return weights
 
 
 def fractile_costs(fractile: Floats) -> UnitCosts:
     """The costs at which the best order runs out with a chance of 1 - `fractile`."""
-    return UnitCosts(fractile, np.zeros_like(fractile), 1 - fractile)
+    return UnitCosts(fractile, np.zeros_like(fractile), 1 - fractile[:, None])
 
 
 def stated_costs(
@@ -41,31 +41,34 @@ def stated_costs(
 ) -> UnitCosts:
     """A spare unit is held until there is a next order that can be smaller.
 
-    There is none if sales are so low that the stock that is wanted falls by more: by `revision`
-    for each unit below the forecast. With a chance p of that, it takes p / (1 - p) further reviews.
+    There is none if sales until then are so low that the stock that is wanted falls by more: by
+    `revision` for each unit below the forecast. If that has a chance p, a unit on such a path
+    waits 1 / (1 - p) further reviews.
     """
-    enough = shelf.wanted.mean(axis=1) * revision / (1 + revision)
-    idle = (shelf.wanted <= enough[:, None]).mean(axis=1)
-    waits = idle / (1 - idle).clip(1 / PATHS)
-    return UnitCosts(shortage, holding, holding * shelf.covered.sum(axis=1) * waits)
+    sold = shelf.until_review
+    idle = sold <= (sold.mean(axis=1) * revision / (1 + revision))[:, None]
+    waits = idle / (1 - idle.mean(axis=1, keepdims=True)).clip(1 / PATHS)
+    return UnitCosts(shortage, holding, (holding * shelf.covered.sum(axis=1))[:, None] * waits)
 
 
 def best_quantity(shelf: ShelfPaths, costs: UnitCosts) -> Floats:
     """The least order at which one more unit would cost more than it saves."""
     weights = costs.weights(shelf)
-    weights[:, -1] += costs.shortage
+    weights[:, -1] += costs.shortage[:, None]
     needs = shelf.need.reshape(len(weights), -1)
     order = needs.argsort(axis=1)
-    spare = np.take_along_axis(np.repeat(weights, PATHS, axis=1), order, axis=1).cumsum(axis=1)
+    spare = np.take_along_axis(weights.reshape(needs.shape), order, axis=1).cumsum(axis=1)
     enough = (spare < PATHS * costs.shortage[:, None] * (1 - 1e-9)).sum(axis=1)
     series = np.arange(len(needs))
     return np.asarray(needs[series, order[series, enough]].clip(0) * (costs.shortage > 0))
 
 
 def expected_cost(shelf: ShelfPaths, costs: UnitCosts, quantity: Floats) -> Floats:
-    spare = (quantity[:, None, None] - shelf.need).clip(0).mean(axis=2)
+    spare = (quantity[:, None, None] - shelf.need).clip(0)
     lost = (shelf.full_need - quantity[:, None]).clip(0).mean(axis=1)
-    return np.asarray((costs.weights(shelf) * spare).sum(axis=1) + costs.shortage * lost)
+    return np.asarray(
+        (costs.weights(shelf) * spare).sum(axis=1).mean(axis=1) + costs.shortage * lost
+    )
 
 
 def order_quantity(

@@ -28,13 +28,13 @@ class ShelfPaths:
         need: The order that would have met all demand from its arrival to each period, shape
             (series, period, path). It is negative where stock is to spare.
         covered: The periods from arrival until the next order can arrive, shape (series, period).
-        wanted: Demand in those periods, shape (series, path).
+        until_review: Demand from now to the next order, shape (series, path).
     """
 
     at_arrival: Floats
     need: Floats
     covered: Floats
-    wanted: Floats
+    until_review: Floats
 
     @property
     def full_need(self) -> Floats:
@@ -56,4 +56,4 @@ def simulate_shelf(
     wanted = demand[series, periods] * covered[..., None]
     net = wanted - (receipts[series, periods] * covered)[..., None]
     need = np.maximum.accumulate(net.cumsum(axis=1), axis=1) - stock[:, None]
-    return ShelfPaths(stock, need, covered, wanted.sum(axis=1))
+    return ShelfPaths(stock, need, covered, (demand[:, steps] * covered[..., None]).sum(axis=1))

@@ -113,5 +113,5 @@ def test_a_spare_unit_costs_more_where_low_sales_lower_the_next_forecast():
     demand = np.resize([0.0, 1, 4, 7], (1, 1, PATHS))
     shelf = simulate_shelf(demand, np.zeros(1), np.zeros((1, 1)), np.array([0]), np.array([1]))
     # The next order is nothing after one period in four, or with the revision after two.
-    waits = [stated_costs(shelf, np.ones(1), np.ones(1), r).leftover.item() for r in (0.0, 1.0)]
+    waits = [stated_costs(shelf, np.ones(1), np.ones(1), r).leftover.mean() for r in (0.0, 1.0)]
     assert waits == pytest.approx([1 / 3, 1])
