@@ -35,8 +35,8 @@ class GradientBoosting(PooledModel):
     trees: TreeCount = 75
     leaves: Annotated[int, Field(ge=2, le=1024)] = 31
 
-    # Judgement: it learns from all series, so it starts above the local models together.
-    prior_weight = 8.0
+    # Measured: it learns from all series, and 14 gave a lower error than 8.
+    prior_weight = 14.0
 
     def train(self, examples: Examples) -> Predictor:
         try:

@@ -86,7 +86,7 @@ class RawSales(GradientBoosting):
     trees: TreeCount = 50
 
     description = RawFeatures
-    # Judgement: half that of the trees that start from the decomposition.
+    # Judgement: well below that of the trees that start from the decomposition.
     prior_weight = 4.0
 
     def fit(self, sample: History) -> Model:
