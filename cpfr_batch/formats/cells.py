@@ -151,6 +151,8 @@ def _shown(cell: Any) -> str:
             if value is None
             else re.sub("_x(00[01][0-9A-F])_", lambda m: chr(int(m[1], 16)), str(value))
         )
+    if re.search("[0#]%", cell.number_format):
+        return f"{100 * value:.15g}%{TYPED}"
     if value != int(value):
         return f"{value!r}{TYPED}"
     # A code such as 007 is often the number 7 in the format "000".

@@ -44,9 +44,9 @@ class Layout:
         found = set(candidates(headers, self.schema, self.options.columns))
         if self._periods(headers, found):
             found |= set(self._wide_columns)
-        return (
-            len(found & set(self.schema.required)) / len(self.schema.required) + len(found) / 1000
-        )
+        has = [name in found for name in self.schema.required]
+        has += [bool(found & set(self.schema.row_names))] * self.schema.names_are_optional
+        return sum(has) / len(has) + len(found) / 1000
 
     def arrange(self, source: Source, file: str) -> tuple[pl.LazyFrame, dict[str, str]]:
         """The rows, and the header of each of our columns. Other columns keep a plain name."""
@@ -72,11 +72,14 @@ class Layout:
             for column in places
             if self.schema.columns[column].goes_by(plain_name(header))
             and place not in places.values()
+            and not self.schema.further_text
         ]
         if source.is_sheet_or_text:
             rows = self._without_totals(source, places)
         named = {column: pl.col(str(place)) for column, place in places.items()}
         if periods:
+            if self.schema.names_are_optional:
+                named |= self._others(headers[: periods[0]], places)
             rows = self._made_long(rows.with_columns(**named), source, periods, file)
             rows = rows.select("row", "fault", *named, *self._wide_columns)
         else:
@@ -91,7 +94,8 @@ class Layout:
 
     def _periods(self, headers: Sequence[str], found: set[str]) -> list[int]:
         """The columns of a wide table, which has one for each period."""
-        unnamed = any(c.names_row and name not in found for name, c in self.schema.required.items())
+        names = set(self.schema.row_names)
+        unnamed = not found & names or (names & self.schema.required.keys()) - found
         if "date" in found or unnamed or not self.schema.wide_cells:
             return []
         days = [re.sub(r"[T ]\d\d?:\d\d.*", "", header) for header in headers]
@@ -119,8 +123,8 @@ class Layout:
 
     def _without_totals(self, source: Source, places: dict[str, int]) -> pl.LazyFrame:
         """Drop totals and repeated headers. A thing called Total has a date, or rows below it."""
-        names = [name for name, column in self.schema.columns.items() if column.names_row]
-        keys = [pl.col(str(places[name])) for name in (*names, "date") if name in places]
+        names = *self.schema.row_names, "date"
+        keys = [pl.col(str(places[name])) for name in names if name in places]
         if not keys:
             return source.rows
         says_total = pl.any_horizontal(cell.str.contains(_TOTAL) for cell in (pl.col("0"), *keys))

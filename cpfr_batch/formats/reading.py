@@ -16,7 +16,7 @@ from cpfr_batch.formats.dates import DateColumn, DateReader
 from cpfr_batch.formats.files import InputFile, find_files
 from cpfr_batch.formats.headers import END_HEADERS, plain_name
 from cpfr_batch.formats.layout import Layout
-from cpfr_batch.formats.schema import DATE, Column, Schema
+from cpfr_batch.formats.schema import DATE, TEXT, Column, Schema
 from cpfr_batch.formats.sources import HeaderScore, Source, open_source, readable
 from cpfr_batch.formats.values import as_code, as_number, as_text, decimal_mark, is_blank
 from cpfr_batch.settings.files import File
@@ -86,7 +86,7 @@ class Table:
         arranged = [
             layout.arrange(source, file.name) for source, file in zip(sources, files, strict=True)
         ]
-        self._raw = _stacked([rows for rows, _ in arranged])
+        self._raw = _with_percentages(_stacked([rows for rows, _ in arranged]), self.schema)
         self._types = self._raw.collect_schema()
         self._from_cells = any(source.is_sheet_or_text for source in sources)
         self._presume_point = all(source.delimiter == "," for source in sources)
@@ -96,6 +96,9 @@ class Table:
         headers = arranged[0][1]
         for column in (c for c in self.columns if self.schema.columns[c].kind == "date"):
             header = headers.get(column, column)
+            if self.schema.columns[column].may_be_never:
+                is_real = ~pl.col(column).cast(pl.String).str.contains(r"\b[29]999")
+                self._raw = self._raw.with_columns(pl.when(is_real).then(column).alias(column))
             reader = DateReader(
                 where=f'{self.options.path}: column "{header}"',
                 section=self.name,
@@ -114,13 +117,18 @@ class Table:
         self.note_guess("a date marks its period's end" if by_header else None)
         self._scans: dict[tuple[str, ...], pl.LazyFrame] = {}
 
+    @property
+    def further(self) -> list[str]:
+        """The columns that the schema does not know."""
+        known = *self.columns, "file", "row", "fault"
+        return [n for n, kind in self._types.items() if n not in known and not kind.is_nested()]
+
     @cached_property
     def extras(self) -> list[str]:
         """The further columns that hold numbers or flags."""
-        names = [c for c in self._types if c not in (*self.columns, "file", "row", "fault")]
         head = self.collect(self._raw.head(SAMPLE_ROWS))
         found = []
-        for name in (name for name in names if not self._types[name].is_nested()):
+        for name in self.further:
             column, kind = pl.col(name), self._types[name]
             number = pl.coalesce(as_number(column, kind, mark, flags=True) for mark in ".,")
             given = head.filter(~is_blank(column, kind))
@@ -134,7 +142,8 @@ class Table:
         if key not in self._scans:
             columns = {name: self.schema.columns[name] for name in self.columns}
             with readable(self.options.path):
-                self._scans[key] = self._typed(columns | dict.fromkeys(key, EXTRA))
+                further = dict.fromkeys(key, TEXT if self.schema.further_text else EXTRA)
+                self._scans[key] = self._typed(columns | further)
         return self._scans[key]
 
     def chunks(self, rows: pl.LazyFrame) -> Iterator[pl.DataFrame]:
@@ -198,6 +207,23 @@ class Table:
 def also_reject(rows: pl.LazyFrame, where: pl.Expr, why: pl.Expr) -> pl.LazyFrame:
     """Give a fault to the rows that have none yet."""
     return rows.with_columns(fault=pl.coalesce("fault", pl.when(where).then(why)))
+
+
+def _with_percentages(rows: pl.LazyFrame, schema: Schema) -> pl.LazyFrame:
+    """Move the cells that end in % to the column for them, where that is empty."""
+    kinds, target, source = rows.collect_schema(), schema.percentages, schema.wide_cells or ""
+    if target and kinds.get(source) == pl.String:
+        given = (
+            as_text(pl.col(target), kinds[target]) if target in kinds else pl.lit(None, pl.String)
+        )
+        moves = pl.col(source).str.contains("%") & is_blank(given, pl.String())
+        rows = rows.with_columns(
+            pl.when(moves).then(source).otherwise(given).alias(target),
+            pl.when(~moves).then(source).alias(source),
+        )
+    if target and rows.collect_schema().get(target) == pl.String:
+        rows = rows.with_columns(pl.col(target).str.replace(r"\s*%", ""))
+    return rows
 
 
 def _stacked(files: list[pl.LazyFrame]) -> pl.LazyFrame:

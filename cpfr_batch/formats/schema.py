@@ -17,6 +17,7 @@ class Column:
         is_key: Whether every row needs a value, if the table has the column at all.
         names_row: Whether it says what a row is about, so that "Total" in it marks a sum.
         takes_flags: Whether yes and no count as 1 and 0.
+        may_be_never: Whether a date in the year 9999 or 2999 stands for none.
     """
 
     kind: Kind
@@ -24,6 +25,7 @@ class Column:
     is_key: bool = False
     names_row: bool = False
     takes_flags: bool = False
+    may_be_never: bool = False
 
     def goes_by(self, plain_header: str) -> bool:
         return plain_header in self.synonyms.split()
@@ -39,6 +41,9 @@ class Schema:
         wide_cells: What the cells hold, if the table may come with one column for each date.
         reserved: Names that a further column must not take.
         keeps_names: Whether further columns go by their headers as written.
+        further_text: Whether further columns are text that is used, and not numbers that may be.
+        percentages: The column that takes those of the `wide_cells` that end in %. It counts in
+            hundredths, so 20 and 20% are the same.
     """
 
     required: dict[str, Column]
@@ -46,10 +51,21 @@ class Schema:
     wide_cells: str | None = None
     reserved: tuple[str, ...] = ()
     keeps_names: bool = False
+    further_text: bool = False
+    percentages: str | None = None
 
     @property
     def columns(self) -> dict[str, Column]:
         return self.required | self.optional
+
+    @property
+    def row_names(self) -> list[str]:
+        return [name for name, column in self.columns.items() if column.names_row]
+
+    @property
+    def names_are_optional(self) -> bool:
+        """Whether any of the columns that name a row will do, or none."""
+        return bool(self.row_names) and not self.required.keys() & self.row_names
 
 
 def coded(words: str) -> str:

@@ -47,9 +47,11 @@ def as_number(column: pl.Expr, kind: pl.DataType, decimal: str, *, flags: bool =
             ",", ".", literal=True
         )
         written = pl.when(bare.str.contains(_pattern(decimal))).then(digits)
-        typed = pl.when(column.str.ends_with(TYPED)).then(column.str.strip_suffix(TYPED))
+        typed = pl.when(column.str.ends_with(TYPED)).then(column.str.strip_chars_end("%" + TYPED))
         number = pl.coalesce(typed, written).cast(pl.Float64, strict=False)
-        number = number / pl.when(column.str.ends_with("%")).then(100).otherwise(1)
+        number = number / pl.when(column.str.strip_suffix(TYPED).str.ends_with("%")).then(
+            100
+        ).otherwise(1)
         if flags:
             word = column.str.to_lowercase().replace_strict(FLAG_WORDS, default=None)
             number = pl.coalesce(number, word)
