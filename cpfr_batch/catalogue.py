@@ -13,6 +13,12 @@ INPUT_TABLES = {
     "prices": "price, wholesale and cost, to measure profit",
 }
 
+# The tables that list the codes, which are read whole: inputs/tables/listings.py.
+LISTINGS = {
+    "products": "names, groups, launches and ends of the SKUs",
+    "stores": "names, groups, openings and closings of the stores",
+}
+
 # The files in exceptions/kinds/.
 EXCEPTION_KINDS = [
     "partner_gap",
@@ -34,6 +40,8 @@ SERIES_TABLES = [
     "weights",
     "exceptions",
     "decisions",
+    "scoped_decisions",
+    "borrowed",
     "history",
     "cleaned",
     "orders",
@@ -42,4 +50,4 @@ SERIES_TABLES = [
 ]
 
 # The files in outputs/summaries/, whose rows are made from sums over all batches.
-SUMMARY_TABLES = ["scores", "value_added", "parties", "profit"]
+SUMMARY_TABLES = ["scores", "level_scores", "value_added", "parties", "profit"]

@@ -9,6 +9,7 @@ from typing import SupportsInt
 
 import polars as pl
 
+CODES_NAMED = 5
 REJECTED_COLUMNS = {"file": pl.String, "row": pl.Int64, "reason": pl.String, "table": pl.String}
 
 
@@ -50,6 +51,13 @@ def rejection(table: str, rows: pl.DataFrame, reason: pl.Expr | None = None) -> 
     why = pl.col("fault") if reason is None else reason
     rows = rows.with_columns(reason=why, table=pl.lit(table))
     return Rejection(rows.select(pl.col(n).cast(kind) for n, kind in REJECTED_COLUMNS.items()))
+
+
+def some_of(codes: pl.Series, what: str) -> str:
+    """For a message: how many codes there are, and the first few."""
+    codes = codes.unique().sort()
+    names = ", ".join(codes.head(CODES_NAMED)) + ", ..." * (len(codes) > CODES_NAMED)
+    return f"{len(codes):,} {what}(s) ({names})"
 
 
 def corrections(findings: Iterable[Finding]) -> dict[str, int]:

@@ -12,10 +12,15 @@ from numpy.typing import NDArray
 from cpfr_batch.arrays import Bools, Floats, Ints
 from cpfr_batch.findings import Correction, Finding, rejection
 from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.scopes import nearest_value
 from cpfr_batch.settings.section import Scope
 
 SERIES = ["sku", "store"]
 KEY = [*SERIES, "date"]
+# The unknown codes or scopes of a table that get a hint, as each costs a search.
+MAX_HINTS = 50
+# Judgement: codes with less in common than this are no help.
+ALIKE = 0.5
 
 
 @dataclass(frozen=True)
@@ -46,9 +51,8 @@ class Grid:
     def within(self, scope: Scope) -> Bools:
         """Shape (series, horizon)."""
         where = np.ones(self.shape, dtype=bool)
-        for column, codes in zip(SERIES, (scope.skus, scope.stores), strict=True):
-            if codes is not None:
-                where &= self.series[column].is_in(codes).to_numpy()[:, None]
+        for column, values in scope.values:
+            where &= self.series[column].is_in(values).fill_null(False).to_numpy()[:, None]
         if scope.horizons is not None:
             where &= np.isin(np.arange(1, self.timeline.horizon + 1), scope.horizons)
         return where
@@ -89,3 +93,10 @@ def no_series(table: str, rows: pl.DataFrame, reason: pl.Expr) -> list[Finding]:
     """The findings for input rows that match no series."""
     counted = Correction(f"{table}: rows that match no series", rows.height)
     return [rejection(table, rows, reason), counted]
+
+
+def with_nearest(reason: pl.Expr, codes: pl.Series, known: pl.Series) -> pl.Expr:
+    """The reason, and for the first few unknown codes the nearest known one."""
+    first = codes.unique(maintain_order=True).head(MAX_HINTS)
+    hints = {code: f". {hint}" for code in first if (hint := nearest_value(code, known, ALIKE))}
+    return reason + pl.col(codes.name).replace_strict(hints, default="", return_dtype=pl.String)

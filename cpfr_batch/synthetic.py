@@ -25,6 +25,13 @@ PRODUCTS = {
     "saffron": (0.6, 7.4, 51, 0.3),
     "shoe-polish": (0.3, 3.6, 44, 0.1),
 }
+CATEGORIES = {
+    "drinks": ("orange-juice", "ground-coffee", "sparkling-water"),
+    "treats": ("ice-cream", "butter-biscuits"),
+    "pantry": ("tomato-soup", "olive-oil", "saffron"),
+    "household": ("sun-cream", "shoe-polish"),
+}
+REGIONS = "north", "south", "coast"
 SIZES = {"small": (0.6, 0.65), "regular": (1.0, 1.0), "family": (0.4, 1.8)}
 
 
@@ -58,6 +65,21 @@ class Simulation:
 
     def plan(self) -> pl.DataFrame:
         return self.table(slice(WEEKS, None), price=self.price, promo=self.promo)
+
+    def products(self) -> pl.DataFrame:
+        skus = self.series["sku"].unique(maintain_order=True)
+        lines = skus.str.replace(r"-\w+$", "")
+        category = {line: name for name, members in CATEGORIES.items() for line in members}
+        return skus.to_frame().with_columns(
+            name=skus.str.replace_all("-", " ").str.to_titlecase(),
+            line=lines,
+            category=lines.replace_strict(category),
+        )
+
+    def stores(self) -> pl.DataFrame:
+        stores = self.series["store"].unique(maintain_order=True)
+        regions = np.resize(REGIONS, len(stores))
+        return stores.to_frame().with_columns(name="Shop " + stores, region=regions)
 
     def inventory(self) -> pl.DataFrame:
         usual = self.expected[:, WEEKS - 8 : WEEKS].mean(axis=1)
@@ -134,10 +156,25 @@ def synthetic_chain() -> dict[str, pl.DataFrame]:
         pl.col("date") == FIRST_WEEK + dt.timedelta(weeks=WEEKS + 3)
     )
     manufacturer = chain.partner(bias=1.12, noise=0.08, seed=2)
+    soon, stores = FIRST_WEEK + dt.timedelta(weeks=WEEKS + 2), chain.stores()
+    launches = pl.DataFrame(
+        [
+            ("ice-cream-vegan", "Ice Cream Vegan", "ice-cream", "treats", "ice-cream-small", None),
+            ("olive-oil-litre", "Olive Oil Litre", "olive-oil", "pantry", None, "olive-oil-family"),
+        ],
+        schema=["sku", "name", "line", "category", "like", "replaces"],
+        orient="row",
+    ).with_columns(starts=soon)
+    unstocked = launches.select("sku").join(stores.select("store"), how="cross")
+    unstocked = unstocked.with_columns(on_hand=0.0, lead_time=2, case_pack=1, service_level=0.95)
+    heat = {"category": "drinks", "region": "coast", "percent": 20, "reason": "A heat wave"}
     return {
         "sales": chain.sales(),
+        "products": pl.concat([chain.products(), launches], how="diagonal"),
+        "stores": stores,
+        "overrides": pl.DataFrame([heat | {"date": soon, "until": soon + dt.timedelta(weeks=2)}]),
         "plan": chain.plan(),
-        "inventory": chain.inventory(),
+        "inventory": pl.concat([chain.inventory(), unstocked], how="vertical_relaxed"),
         "retailer": retailer.with_columns(pl.col("units") * (1 + 1.5 * campaign)),
         "manufacturer": manufacturer.group_by("sku", "date", "issued", maintain_order=True).agg(
             pl.sum("units").round()

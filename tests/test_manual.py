@@ -88,7 +88,7 @@ def test_the_settings_page_has_every_key_with_its_default():
     expected = {}
     for name in setting_names():
         *sections, key = name.split(".")
-        if "rules" in sections and key in ("skus", "stores", "horizons"):
+        if "rules" in sections and key in ("skus", "stores", "where", "horizons"):
             expected[f"RULE.{key}"] = None
         elif key in ("percent", "units"):
             expected[f"KIND.{key}"] = None

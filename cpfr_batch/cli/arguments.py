@@ -6,7 +6,7 @@ import argparse
 import datetime as dt
 from pathlib import Path
 
-from cpfr_batch.catalogue import INPUT_TABLES
+from cpfr_batch.catalogue import INPUT_TABLES, LISTINGS
 from cpfr_batch.version import __version__
 
 
@@ -131,8 +131,15 @@ def _run_options(parser: argparse.ArgumentParser, *, dated: bool = True) -> None
         add("--as-of", type=_date, metavar="DATE", help="run as on the morning after this day")
     add("--period", choices=["day", "week", "month"], help="sum finer sales to this")
     add("--partner", action="append", default=[], metavar="NAME=FILE", help="a partner's forecasts")
-    for table, meaning in INPUT_TABLES.items():
+    for table, meaning in (LISTINGS | INPUT_TABLES).items():
         add(f"--{table.replace('_', '-')}", metavar="FILE", help=meaning)
+    add(
+        "--level",
+        dest="levels",
+        action="append",
+        metavar="COLUMN[,COLUMN]",
+        help="also sum the forecasts by these, such as brand,region; may be repeated",
+    )
     add("--preset", choices=["best", "fast"], help="fast leaves out the models that are trained")
     add("--ignore-gates", action="store_true", help="publish even if the feed looks broken")
     _runner_options(parser, default="prefect if PREFECT_API_URL is set, else local")

@@ -35,6 +35,8 @@ def main(arguments: argparse.Namespace) -> None:
             *("rmsse", "wape", "bias", "quantile_loss", "coverage", "above_p90"),
         ),
     )
+    by_level = result.tables["level_scores"].filter(pl.col("horizon").is_null())
+    show_frame("The sums of each level", by_level.drop("horizon"))
     if result.tables["value_added"].height:
         show_frame("Value added: the WAPE that each saved", result.tables["value_added"])
     for name, title in [

@@ -23,6 +23,12 @@ def main(arguments: argparse.Namespace) -> None:
     say(f"History: {timeline.origin + 1} {calendar.period}s, {first} to {last}.")
     say(f"Horizon: {timeline.dates[0]} to {timeline.dates[-1]}.")
     say(f"Drivers: {', '.join(job.drivers) or 'none'}.")
+    if checked.attributes:
+        counts = (f"{name} ({count:,})" for name, count in checked.attributes.items())
+        say(f"Attributes, with how many values: {', '.join(counts)}.")
+    say(f"Levels: {'; '.join(job.levels)}.")
+    for basis, count in sorted(checked.borrowing.items()):
+        say(f"Series that borrow a history by {basis}: {count:,}.")
     for name, table in job.inputs.items():
         say(f"\n{name}: {table.path} ({len(table.files)} file(s))", "bold")
         say(f"  Columns: {', '.join(table.columns)}")

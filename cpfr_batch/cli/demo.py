@@ -21,6 +21,7 @@ def main(arguments: argparse.Namespace) -> None:
         partners={name: paths[name] for name in PARTNERS},
         **{name: path for name, path in paths.items() if name not in PARTNERS},
         out=arguments.out,
+        levels=["category", "category,region"],
         title="Consensus forecast for a synthetic chain",
         runner=arguments.runner or "prefect",
         workers=arguments.workers,

@@ -11,11 +11,14 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from cpfr_batch.assortment.launches import LENDER
 from cpfr_batch.cli.terminal import cell, say, show_frame, show_table
+from cpfr_batch.collaboration.scoped_decisions import scope_of
 from cpfr_batch.errors import InputError, nearest
 from cpfr_batch.evaluation.diagnostics import Diagnostics, diagnose
 from cpfr_batch.grid import SERIES
 from cpfr_batch.report.series import Tables, history_dates, rows_of, series_details
+from cpfr_batch.scopes import described
 from cpfr_batch.store.runs import RunStore
 
 PERIODS_ACROSS = 6
@@ -38,14 +41,18 @@ def main(arguments: argparse.Namespace) -> None:
         dates = history_dates(manifest, len(details["units"])), [*map(str, manifest.dates)]
         draw_series(details, *dates, diagnostics, arguments.plot)
     say(f"SKU {details['sku']} in store {details['store']}, as of {as_of}", "bold")
+    if store.has_table(as_of, "listings"):
+        _show_listed(tables, chosen, rows["borrowed"])
     show_frame(
         "Forecast",
         rows["consensus"].select(
-            "date", "statistical", "combined", "forecast", "p10", "p90", "source"
+            "date", "statistical", "combined", "before_override", "forecast", "p10", "p90", "source"
         ),
     )
     _show_members(rows["weights"], rows["members"])
     _show_changes(rows["exceptions"], rows["decisions"])
+    if store.has_table(as_of, "listings"):
+        _show_scoped(tables, chosen)
     if "orders" in rows and rows["orders"].height:
         order = rows["orders"].drop("as_of", *SERIES).row(0, named=True)
         show_table(
@@ -89,6 +96,32 @@ def _find_series(tables: Tables, sku: str, store: str | None) -> pl.DataFrame:
             f'Give --store for sku "{sku}". Its stores include: {", ".join(stores["store"][:12])}.'
         )
     return chosen
+
+
+def _listed(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+    """The cells of the series' product and store."""
+    its_own = (pl.col(name) == chosen[name].item() for name in SERIES)
+    return tables("listings").filter(pl.any_horizontal(its_own)).collect()
+
+
+def _show_listed(tables: Tables, chosen: pl.DataFrame, borrowed: pl.DataFrame) -> None:
+    for code, title in zip(SERIES, ("Product", "Store"), strict=True):
+        if cells := _listed(tables, chosen).drop_nulls(code)["column", "value"].rows():
+            say(f"{title}: {'; '.join(f'{column} {value}' for column, value in cells)}")
+    if borrowed.height:
+        show_frame("Its history is borrowed", borrowed.select("basis", *LENDER, "share"))
+
+
+def _show_scoped(tables: Tables, chosen: pl.DataFrame) -> None:
+    values = chosen.row(0, named=True) | dict(_listed(tables, chosen)["column", "value"].rows())
+    columns = "date", "until", "action", "units", "percent", "reason", "author", "issued"
+    rows = [
+        (described(scope_of(row)), *(row[name] for name in columns))
+        for row in tables("scoped_decisions").collect().iter_rows(named=True)
+        if all(value in (None, values.get(name)) for name, value in scope_of(row).items())
+    ]
+    if rows:
+        show_table("Decisions on its scopes: the narrowest stands", ["scope", *columns], rows)
 
 
 def _show_members(weights: pl.DataFrame, members: pl.DataFrame) -> None:

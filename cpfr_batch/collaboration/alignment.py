@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Floats, Ints, filled, group_sum, known_mean, ratio
+from cpfr_batch.collaboration.sharing import TRACE
 from cpfr_batch.grid import Grid
 from cpfr_batch.inputs.repeats import latest
 from cpfr_batch.inputs.tables.partners import ROW_KEY
@@ -39,7 +40,8 @@ def align(
     """Rows in force as forecasts of shape (series, horizon), and a count of periods filled out.
 
     A row is shared among our periods by their days in common. Where those are single days, and
-    between stores for a row with no store, it follows the statistical forecast.
+    between stores for a row with no store, it follows the statistical forecast. A total over
+    stores is what is left after the stores that have rows of their own.
 
     Args:
         rows: With `series`. A total over stores has that of its SKU's first store.
@@ -48,30 +50,37 @@ def align(
         origin: The period before the first forecast.
         statistical: The models' forecast from that origin, shape (series, horizon).
     """
-    pattern = filled(statistical, filled(known_mean(statistical, axis=1))[:, None]) + 1e-12
+    pattern = without_gaps(statistical) + TRACE
     by_store, totals = (rows.filter(pl.col("store").is_null() == flag) for flag in (False, True))
-    values, partial = _on_our_periods(by_store, grid, origin, pattern)
+    values, partial = on_our_periods(by_store, grid.timeline, origin, pattern)
     if totals.height:
         by_sku = group_sum(pattern, sku)[sku]
-        whole, whole_partial = _on_our_periods(totals, grid, origin, by_sku)
-        first_store = np.searchsorted(sku, sku)
-        values = filled(values, whole[first_store] * pattern / by_sku)
+        whole, whole_partial = on_our_periods(totals, grid.timeline, origin, by_sku)
+        left = (whole[np.searchsorted(sku, sku)] - group_sum(filled(values), sku)[sku]).clip(0)
+        free = group_sum(pattern * np.isnan(values), sku)[sku]
+        values = filled(values, ratio(left * pattern, free))
         partial += whole_partial
     return values, partial
 
 
-def _on_our_periods(
-    rows: pl.DataFrame, grid: Grid, origin: int, pattern: Floats
+def without_gaps(statistical: Floats) -> Floats:
+    """A forecast's mean stands in for the steps that it lacks, along the last axis."""
+    return filled(statistical, filled(known_mean(statistical, axis=-1))[..., None])
+
+
+def on_our_periods(
+    rows: pl.DataFrame, timeline: Timeline, origin: int, pattern: Floats
 ) -> tuple[Floats, int]:
+    """Values in the shape of the `pattern`, whose rows `series` numbers."""
     if rows.is_empty():
-        return np.full(grid.shape, np.nan), 0
-    calendar, periods = grid.timeline.calendar, origin + 1 + np.arange(grid.shape[1])
+        return np.full(pattern.shape, np.nan), 0
+    calendar, periods = timeline.calendar, origin + 1 + np.arange(timeline.horizon)
     start, end = rows["start"].to_numpy(), rows["end"].to_numpy()
     spans = start.astype(int) * 1000 + (end - start).astype(int)
     _, first, span = np.unique(spans, return_index=True, return_inverse=True)
     start, end = start[first], end[first]
     shared = calendar.days_within(start, end, periods)
-    cell, size = rows["series"].to_numpy() * len(first) + span, grid.shape[0] * len(first)
+    cell, size = rows["series"].to_numpy() * len(first) + span, len(pattern) * len(first)
     units = np.bincount(cell, rows["units"].to_numpy(), size).reshape(-1, len(first))
     given = np.bincount(cell, minlength=size).reshape(units.shape) > 0
     share = shared / ((end - start).astype(int) + 1)[:, None]

@@ -8,20 +8,20 @@ import polars as pl
 
 from cpfr_batch.grid import KEY, SERIES
 from cpfr_batch.inputs.repeats import latest
+from cpfr_batch.periods.timeline import Timeline
 
 # Judgement: an accepted exception opens again when its impact has grown by this factor.
 GROWTH = 1.25
 _ACTION = pl.col("action")
+_LAST = pl.coalesce("until", "date")
 
 
 def gather_decisions(
     stored: pl.DataFrame, given: pl.DataFrame | None, first_date: dt.date
 ) -> pl.DataFrame:
-    """The latest decision on each period and exception. Today's file wins a tie with the store."""
-    rows = [stored] if given is None else [stored, given]
-    every = pl.concat(rows, how="diagonal_relaxed").select(stored.columns)
-    every = every.sort("issued", maintain_order=True).with_row_index("order")
-    changes = latest(every.filter(_ACTION != "accept"), KEY)
+    """The decisions on single series that stand, in the order of their precedence."""
+    every = in_order(stored, given)
+    changes = standing(every.filter(_ACTION != "accept"), SERIES, first_date)
     accepts = latest(every.filter(action="accept"), [*KEY, "id"])
     # A withdrawal also undoes the earlier acceptances of its exception, or of its period.
     withdrawals = every.filter(action="withdraw")
@@ -29,17 +29,66 @@ def gather_decisions(
         last = withdrawals.group_by(key).agg(undone=pl.max("order"))
         accepts = accepts.join(last, on=key, how="left", maintain_order="left")
         accepts = accepts.filter(pl.col("order") > pl.col("undone").fill_null(-1)).drop("undone")
-    return pl.concat([changes.filter(pl.col("date") >= first_date), accepts]).drop("order")
+    return pl.concat([changes, accepts]).drop("order")
+
+
+def in_order(stored: pl.DataFrame, given: pl.DataFrame | None) -> pl.DataFrame:
+    """By issue. Today's file wins a tie with the store, and within it the shorter range."""
+    rows = [stored]
+    if given is not None:
+        rows.append(given.sort(_LAST - pl.col("date"), descending=True, maintain_order=True))
+    every = pl.concat(rows, how="diagonal_relaxed").select(stored.columns)
+    return every.sort("issued", maintain_order=True).with_row_index("order")
+
+
+def standing(changes: pl.DataFrame, scope: list[str], first_date: dt.date) -> pl.DataFrame:
+    """Of rows `in_order`, those not past, and not wholly replaced by a later one of their scope."""
+    rows = latest(changes.filter(first_date <= _LAST), [*scope, "date", "until"])
+    ranges = rows.drop_nulls("until").select(*scope, later="order", first="date", last="until")
+    covered = rows.join(ranges, scope, nulls_equal=True).filter(
+        pl.col("later") > pl.col("order"),
+        pl.col("first") <= pl.col("date").clip(first_date),
+        pl.col("last") >= _LAST,
+    )
+    return rows.join(covered, "order", "anti", maintain_order="left")
+
+
+def overrides_by_period(
+    decisions: pl.DataFrame, scope: list[str], timeline: Timeline
+) -> pl.DataFrame:
+    """A row for each scope and `step` ahead that is overridden, with a percentage as a `factor`."""
+    rows = decisions.filter(_ACTION != "accept")
+    first, last = (
+        timeline.calendar.index_of(dates) - timeline.origin - 1
+        for dates in (rows["date"], rows.select(_LAST).to_series())
+    )
+    steps = pl.int_ranges(
+        pl.Series(first.clip(0)), pl.Series((last + 1).clip(max=timeline.horizon)), eager=True
+    )
+    rows = rows.with_columns(step=steps).explode("step", empty_as_null=False)
+    rows = latest(rows, [*scope, "step"]).filter(action="override")
+    return rows.with_columns(
+        date=timeline.dates[rows["step"].to_numpy()], factor=1 + pl.col("percent") / 100
+    )
+
+
+def with_notes(overrides: pl.DataFrame) -> pl.DataFrame:
+    """Add the `note` by which each resolves an exception."""
+    units, percent = (
+        pl.col(name).round(2).cast(pl.String).str.strip_suffix(".0")
+        for name in ("units", "percent")
+    )
+    what = pl.coalesce(pl.format("Overridden to {}", units), pl.format("Changed {}%", percent))
+    return overrides.with_columns(note=_signed(what))
 
 
 def apply_decisions(
-    exceptions: pl.DataFrame, decisions: pl.DataFrame, first_date: dt.date
+    exceptions: pl.DataFrame, decisions: pl.DataFrame, timeline: Timeline
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The exceptions with those decided resolved, and the decisions to keep for the next run."""
-    overrides = decisions.filter(action="override")
+    overrides = with_notes(overrides_by_period(decisions, SERIES, timeline))
     accepts = _pinned(decisions.filter(action="accept"), exceptions)
-    units = pl.col("units").round(2).cast(pl.String).str.strip_suffix(".0")
-    overridden = overrides.select(*KEY, "id", note=_signed(pl.format("Overridden to {}", units)))
+    overridden = overrides.select(*KEY, "id", "note")
     accepted = accepts.select(
         "id", limit=GROWTH * pl.col("impact"), accepted=_signed(pl.lit("Accepted"))
     )
@@ -57,6 +106,7 @@ def apply_decisions(
         message=pl.concat_str("message", grown, ignore_nulls=True),
     )
     # An exception about a whole series outlasts any one period, and so does its acceptance.
+    first_date = timeline.dates[0].item()
     lasting = (pl.col("date") >= first_date) | pl.col("id").is_in(exceptions["id"].implode())
     kept = [decisions.filter(_ACTION != "accept"), accepts.filter(lasting)]
     return rows, pl.concat(kept, how="diagonal")

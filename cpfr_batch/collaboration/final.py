@@ -30,6 +30,11 @@ class FinalForecast:
     def before(self, source: str) -> Floats:
         return self.stages[SOURCES[SOURCES.index(source) - 1]]
 
+    def overridden(self, overrides: Floats) -> FinalForecast:
+        """With the last source's values, where they are not NaN."""
+        stages = self.stages | {SOURCES[-1]: filled(overrides, self.forecast)}
+        return FinalForecast(stages, np.where(np.isnan(overrides), self.source, len(SOURCES) - 1))
+
 
 def finalise(combined: Floats, changes: dict[str, Floats]) -> FinalForecast:
     """Lay each source's values over the forecast, where they are not NaN."""

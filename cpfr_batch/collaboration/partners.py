@@ -60,45 +60,99 @@ class PartnerForecasts:
         )
 
 
-def gather_partners(
-    given: dict[str, pl.DataFrame],
+@dataclass(frozen=True)
+class Said:
+    """One partner's word on a batch.
+
+    Attributes:
+        values: At every origin, shape (series, origin, horizon). NaN where it is silent.
+        tonight: The rows in force.
+        filled_out: How many of tonight's periods its rows cover only in part.
+    """
+
+    values: Floats
+    tonight: pl.DataFrame
+    filled_out: int
+
+
+def read_partner(
+    name: str,
+    given: pl.DataFrame,
     snapshots: pl.DataFrame,
     grid: Grid,
     panel: Panel,
-    models: MemberForecasts,
     statistical: Floats,
-) -> tuple[PartnerForecasts, list[Finding]]:
-    """Today's forecasts come from today's files. Earlier ones may also come from snapshots.
+) -> Said:
+    """Today's forecasts come from today's file. Earlier ones may also come from snapshots.
 
     Args:
-        given: Each partner's rows in today's file, sorted by issue.
+        name: The partner's.
+        given: Its rows in today's file, sorted by issue.
         snapshots: All partners' rows that earlier runs kept.
         grid: The batch.
-        panel: Gives its sales and origins.
-        models: Gives the actuals, levels and scales.
+        panel: Gives its SKUs and origins.
         statistical: The models' consensus, shape (series, origin, horizon).
     """
+    timeline, now, values = grid.timeline, located(given, grid), np.empty(statistical.shape)
+    tonight = in_force(now, timeline, timeline.origin)
+    known = pl.concat([located(snapshots.filter(partner=name), grid), now], how="diagonal").sort(
+        "issued", maintain_order=True
+    )
+    for index, origin in enumerate(panel.origins):
+        rows = tonight if origin == timeline.origin else in_force(known, timeline, origin)
+        values[:, index], partial = align(rows, grid, panel.sku, origin, statistical[:, index])
+    return Said(values, tonight, partial)
+
+
+def with_shared(said: Said, name: str, shared: Floats, grid: Grid) -> Said:
+    """Add its scopes' numbers. Later nights find them as rows for single series."""
     timeline = grid.timeline
-    values = np.moveaxis(np.full((1 + len(given), *statistical.shape), np.nan), 0, -1)
-    tonight: list[pl.DataFrame] = []
+    series, step = cells = np.nonzero(np.isnan(said.values[:, -1]) & ~np.isnan(shared[:, -1]))
+    periods, calendar = timeline.future[step], timeline.calendar
+    rows = grid.rows(
+        series, start=calendar.start(periods), end=calendar.end(periods), units=shared[:, -1][cells]
+    )
+    rows = rows.drop("as_of").with_columns(partner=pl.lit(name), item="sku", issued=timeline.today)
+    tonight = pl.concat([said.tonight, rows], how="diagonal")
+    return Said(filled(said.values, shared), tonight, said.filled_out)
+
+
+def gather_partners(
+    said: dict[str, Said],
+    units: Floats,
+    models: MemberForecasts,
+    statistical: Floats,
+    *,
+    alive: Bools,
+    guessed: Bools,
+) -> tuple[PartnerForecasts, list[Finding]]:
+    """Set the partners beside the models.
+
+    Args:
+        said: By partner.
+        units: The batch's demand.
+        models: Gives the actuals, levels and scales.
+        statistical: The models' consensus, shape (series, origin, horizon).
+        alive: Where a series has begun and not ended, shape (series, horizon).
+        guessed: The series for which the models have only a group to go by.
+    """
+    values = np.moveaxis(np.stack([statistical, *(part.values for part in said.values())]), 0, -1)
     findings: list[Finding] = []
-    for member, name in enumerate(given, start=1):
-        earlier, now = located(snapshots.filter(partner=name), grid), located(given[name], grid)
-        tonight.append(in_force(now, timeline, timeline.origin))
-        known = pl.concat([earlier, now], how="diagonal").sort("issued", maintain_order=True)
-        for index, origin in enumerate(panel.origins):
-            rows = tonight[-1] if origin == timeline.origin else in_force(known, timeline, origin)
-            values[:, index, :, member], partial = align(
-                rows, grid, panel.sku, origin, statistical[:, index]
-            )
-        findings.append(
-            Correction(f"partners.{name}: periods covered in part, filled out", partial)
-        )
-    sent = {name: values[:, -1, :, member].copy() for member, name in enumerate(given, start=1)}
-    largest = np.maximum(filled(panel.units).max(axis=1), filled(statistical).max(axis=(1, 2)))
-    # The models' zero for what has never sold is no opinion.
-    values[..., 0] = np.where(largest[:, None, None] > 0, statistical, np.nan)
-    scale = np.where(largest > 0, largest, np.inf)
+    for name, part in said.items():
+        outside = (~alive & (part.values[:, -1] > 0)).sum()
+        findings += [
+            Correction(f"partners.{name}: periods covered in part, filled out", part.filled_out),
+            Correction(
+                f"partners.{name}: periods before a start or after an end, not used", outside
+            ),
+        ]
+    values[:, -1, :, 1:][~alive] = np.nan
+    sent = {name: values[:, -1, :, member].copy() for member, name in enumerate(said, start=1)}
+    largest = np.maximum(filled(units).max(axis=1), filled(statistical).max(axis=(1, 2)))
+    # The models' zero for what has never sold is no opinion, nor a group's mean beside a partner.
+    yields = guessed[:, None, None] & ~np.isnan(values[..., 1:]).all(axis=-1)
+    values[..., 0] = np.where((largest[:, None, None] > 0) & ~yields, statistical, np.nan)
+    scale = np.where((largest > 0) & ~guessed, largest, np.inf)
     values[values > ABSURD * (scale[:, None, None, None] + 1)] = np.nan
-    members = replace(models, forecasts=values)
-    return PartnerForecasts(sent, members, pl.concat(tonight)), findings
+    tonight = pl.concat([part.tonight for part in said.values()], how="diagonal")
+    return PartnerForecasts(sent, replace(models, forecasts=values), tonight), findings

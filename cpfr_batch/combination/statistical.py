@@ -48,7 +48,7 @@ class Statistical:
 
 
 def forecast_statistically(
-    history: History, models: dict[str, Model], combiner: Combiner, *, new: Bools, shut: Bools
+    history: History, models: dict[str, Model], combiner: Combiner, *, new: Bools, trading: Floats
 ) -> Statistical:
     """Run the models and combine them. A combiner that has not learned yet learns here.
 
@@ -56,16 +56,16 @@ def forecast_statistically(
         history: The batch.
         models: Fitted, by name.
         combiner: Weighs them.
-        new: The series that are only in the plan, shape (series,).
-        shut: Where the store is shut, shape (series, period + horizon).
+        new: The series that have no sales rows, shape (series,).
+        trading: The share of each period in which it is on sale, shape (series, period + horizon).
     """
     forecasts = run_models(models, history)
     values = forecasts.values
-    if new.any():
+    if (new := new & (history.seen()[:, -1] == 0)).any():
         values = borrow_for_new_series(values, history, new)
     # What has never sold, and has no sister store to go by, is forecast at zero.
     values[(history.seen()[:, -1] == 0) & np.isnan(values[:, -1]).all(axis=(1, 2)), -1] = 0.0
-    is_open = ~shut[:, history.targets]
+    is_open = trading[:, history.targets]
     values *= is_open[..., None]
     units = history.units
     level = filled(known_mean(units[:, -LEVEL_SPAN * history.memory :], axis=1))

@@ -62,6 +62,7 @@ class Evidence:
         revision: None on the first night.
         drivers: Each of the panel's drivers, as the models used it.
         fallback: The series that no model could forecast, shape (series,).
+        alive: Where a series has begun and not ended, shape (series, horizon). By default, all.
     """
 
     panel: Panel
@@ -71,6 +72,7 @@ class Evidence:
     revision: Revision | None = None
     drivers: dict[str, CheckedDriver] = field(default_factory=dict)
     fallback: Bools | None = None
+    alive: Bools | None = None
 
     @property
     def ahead(self) -> Floats:

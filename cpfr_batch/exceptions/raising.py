@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import hashlib
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, filled
+from cpfr_batch.arrays import Bools, Floats, filled
 from cpfr_batch.catalogue import EXCEPTION_KINDS
 from cpfr_batch.exceptions.evidence import Evidence
 from cpfr_batch.exceptions.kind import Flagged, Kind
@@ -41,7 +42,7 @@ def raise_exceptions(
 ) -> pl.DataFrame:
     """Every exception of a batch. `prices` are (series, horizon), and NaN where unknown."""
     raised = pl.concat(
-        _rows(name, flagged, grid, prices)
+        _rows(name, _while_alive(flagged, evidence.alive), grid, prices)
         for name, kind in KINDS.items()
         for flagged in kind.find(evidence, limits_of(name, standard, grid))
     )
@@ -52,6 +53,14 @@ def raise_exceptions(
     high = default_high_impact if standard.high_impact is None else standard.high_impact
     raised = raised.with_columns(priority=priority(pl.col("impact"), high))
     return raised.sort(*KEY, "kind", "member", "against")
+
+
+def _while_alive(flagged: Flagged, alive: Bools | None) -> Flagged:
+    if alive is None:
+        return flagged
+    return replace(
+        flagged, where=flagged.where & (alive if flagged.where.ndim == 2 else alive.any(axis=1))
+    )
 
 
 def _rows(kind: str, flagged: Flagged, grid: Grid, prices: Floats) -> pl.DataFrame:

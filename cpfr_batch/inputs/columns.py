@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from cpfr_batch.formats.schema import Column, coded
 
 SKU = Column(
@@ -15,6 +17,8 @@ STORE = Column(
     is_key=True,
     names_row=True,
 )
+# In a table whose rows may be for any scope, a blank code means all.
+ANY_SERIES = {"sku": SKU, "store": replace(STORE, is_key=False)}
 ISSUED = Column("date", "issuedate issuedon issuedat dateissued snapshotdate asof", is_key=True)
 UNITS = Column(
     "number",

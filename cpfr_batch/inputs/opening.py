@@ -8,15 +8,17 @@ from pathlib import Path
 
 import polars as pl
 
-from cpfr_batch.catalogue import INPUT_TABLES
+from cpfr_batch.catalogue import INPUT_TABLES, LISTINGS
 from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.formats.reading import Reader, Table
-from cpfr_batch.grid import KEY
-from cpfr_batch.inputs.columns import KNOWN_DRIVERS
+from cpfr_batch.grid import KEY, SERIES
+from cpfr_batch.inputs.columns import KNOWN_DRIVERS, ONLY_STORE
 from cpfr_batch.inputs.rows import visible, with_store
+from cpfr_batch.inputs.scoping import misspelt, scoped_rows, with_scopes
 from cpfr_batch.inputs.table import InputTable
 from cpfr_batch.inputs.tables import partners, sales
+from cpfr_batch.inputs.tables.listings import SCHEMAS, Listing, read_listings
 from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.settings import Settings
 
@@ -28,11 +30,24 @@ RECORDS: dict[str, InputTable] = {
 
 @dataclass(frozen=True)
 class Inputs:
-    """The tables that the settings name. `listed` has those of the INPUT_TABLES, by name."""
+    """The tables that the settings name.
+
+    Attributes:
+        listed: Those of the INPUT_TABLES, by name.
+        listings: The products and the stores, read whole from the `listing_tables`.
+        findings: What reading those found.
+    """
 
     sales: Table
     partners: dict[str, partners.PartnerTables]
     listed: dict[str, Table]
+    listing_tables: list[Table]
+    listings: list[Listing]
+    findings: list[Finding]
+
+    @property
+    def attributes(self) -> list[str]:
+        return [name for listing in self.listings for name in listing.attributes]
 
     @property
     def plan(self) -> Table | None:
@@ -41,7 +56,7 @@ class Inputs:
     @property
     def tables(self) -> list[Table]:
         theirs = [table for p in self.partners.values() for table in (p.forecasts, p.mapping)]
-        return [self.sales, *self.listed.values(), *filter(None, theirs)]
+        return [self.sales, *self.listing_tables, *self.listed.values(), *filter(None, theirs)]
 
     @property
     def about_today(self) -> list[Table]:
@@ -64,38 +79,60 @@ class Inputs:
         rows = visible(table, timeline, self.extra_drivers if record.has_drivers else None)
         if record.has_drivers:
             rows = rows.drop(KNOWN_DRIVERS.keys() - self.drivers, strict=False)
+        if record.scoped:
+            needs = SERIES if record.by_store and "store" in self.sales.columns else ["sku"]
+            rows = scoped_rows(rows, table, needs, table.extras if record.has_drivers else [])
         if record.by_store:
-            rows = with_store(rows)
+            rows = with_store(rows, None if "store" in self.sales.columns else ONLY_STORE)
         return record.rules(rows, table, timeline) if record.rules else rows
 
     def doubts(self) -> list[Finding]:
         """The guesses that a person should see, and not only the manifest."""
         doubts = [f"{t.name}: {g.text}." for t in self.tables for g in t.guesses if g.doubtful]
         planned = {*self.plan.columns, *self.plan.extras} if self.plan else set()
-        unused = sorted(planned - {*KEY, "issued", "open", *self.drivers})
+        unused = sorted(planned - {*KEY, "issued", "open", *self.drivers, *self.attributes})
         doubts += [f'plan: "{name}" is not used, as the sales lack it.' for name in unused]
-        return [Caution(doubt) for doubt in doubts]
+        scoped = [table for table in self.tables if table.schema.names_are_optional]
+        return [
+            *map(Caution, doubts),
+            *(found for table in scoped for found in misspelt(table, self.attributes)),
+        ]
 
 
 def open_inputs(settings: Settings, scratch: Path) -> Inputs:
     if not settings.sales.path:
         raise InputError("No sales were given. Name the file, or set path under [sales].")
     reader = Reader(scratch, settings.timezone)
+    sold = reader.open(sales.SCHEMA, settings.sales, "sales")
+    listing_tables = {
+        name: reader.open(SCHEMAS[name], settings.table(name), name)
+        for name in LISTINGS
+        if settings.table(name).path
+    }
+    listings, findings = read_listings(listing_tables)
+    attributes = [name for listing in listings for name in listing.attributes]
+    schemas = {
+        name: with_scopes(record.schema, attributes) if record.scoped else record.schema
+        for name, record in RECORDS.items()
+    }
     inputs = Inputs(
-        sales=reader.open(sales.SCHEMA, settings.sales, "sales"),
+        sales=sold,
         partners={
-            name: partners.open_partner(reader, name, options)
+            name: partners.open_partner(reader, name, options, attributes)
             for name, options in sorted(settings.partners.items())
         },
         listed={
-            name: reader.open(record.schema, settings.table(name), name)
-            for name, record in RECORDS.items()
+            name: reader.open(schema, settings.table(name), name)
+            for name, schema in schemas.items()
             if settings.table(name).path
         },
+        listing_tables=list(listing_tables.values()),
+        listings=listings,
+        findings=findings,
     )
     for name, table in inputs.listed.items():
         lacks_store = "store" in inputs.sales.columns and "store" not in table.columns
-        if RECORDS[name].by_store and lacks_store:
+        if RECORDS[name].by_store and not RECORDS[name].scoped and lacks_store:
             raise InputError(
                 f'{table.options.path} has no column "store", and the sales do. Add it.'
             )

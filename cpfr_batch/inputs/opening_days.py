@@ -6,27 +6,27 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Bools
-from cpfr_batch.findings import Caution, Finding
+from cpfr_batch.findings import Caution, Finding, some_of
 from cpfr_batch.grid import Grid
 from cpfr_batch.inputs.shut import StoreTotals, find_openings, partly_shut
 from cpfr_batch.inputs.timing import SalesDates
+from cpfr_batch.scopes import members, reach, scope_columns
 from cpfr_batch.settings import Settings
-
-STORES_NAMED = 5
 
 
 def shut_periods(
     sales: pl.LazyFrame,
     plan: pl.LazyFrame | None,
-    stores: pl.Series,
+    described: pl.DataFrame,
     dates: SalesDates,
     settings: Settings,
 ) -> tuple[pl.DataFrame, list[Finding]]:
     """Each `store` and `period` that is shut, in the history and the horizon.
 
     A period's `open` is true if any row says so. In the plan, the latest issue counts.
+    `described` has each store with its attributes and `ends`, in order.
     """
-    timeline, stores = dates.timeline, stores.unique().sort()
+    timeline, stores = dates.timeline, described["store"]
     shape = len(stores), timeline.origin + 1 + timeline.horizon
     units, rows, is_open = np.zeros(shape), np.zeros(shape), np.full(shape, np.nan)
     has = sales.collect_schema()
@@ -49,7 +49,7 @@ def shut_periods(
     for array, name in ((units, "units"), (rows, "rows"), (is_open, "open")):
         array[cells(totals)] = totals[name].cast(pl.Float64).to_numpy()
     if plan is not None and "open" in plan.collect_schema():
-        planned = _planned(plan, stores)
+        planned = _planned(plan, described.drop("ends"))
         planned = planned.with_columns(period=timeline.calendar.index_of(planned["date"]))
         planned = planned.group_by("store", "period").agg(pl.max("open"))
         is_open[cells(planned)] = planned["open"].to_numpy()
@@ -64,15 +64,16 @@ def shut_periods(
     days[cells(totals)] = totals["days"].to_numpy()
     lengths = timeline.calendar.days(np.arange(shape[1]))
     store, period = np.nonzero(openings.shut | partly_shut(days / lengths))
-    name, silent = timeline.calendar.period, openings.silent
+    ended = (described["ends"] <= timeline.as_of).fill_null(False).to_numpy()
+    name, silent = timeline.calendar.period, openings.silent * ~ended
     paused = "forecast as if open again. If they stay shut, give `open` in the plan"
     findings: list[Finding] = [
         Caution(
-            f"{_named(stores.filter(which))} sold nothing for {silent[which].min()} {name}(s) "
-            f"or more, and are {what}."
+            f"{some_of(stores.filter(which), 'store')} have sold nothing for "
+            f"{silent[which].min()} {name}(s) or more, and are {what}."
         )
         for which, what in [
-            (openings.closed, "taken as closed, so their forecast is zero"),
+            (openings.closed & ~ended, "taken as closed, so their forecast is zero"),
             ((silent > 0) & ~openings.closed, paused),
         ]
         if which.any()
@@ -88,20 +89,18 @@ def shut_cells(shut: pl.DataFrame, grid: Grid) -> Bools:
     return cells
 
 
-def _planned(plan: pl.LazyFrame, stores: pl.Series) -> pl.DataFrame:
-    """`open` by store and date. A plan with no stores speaks of all."""
+def _planned(plan: pl.LazyFrame, stores: pl.DataFrame) -> pl.DataFrame:
+    """`open` by store and date. The narrowest scope of stores stands, whatever the products."""
     has = plan.collect_schema()
-    key, rows = [c for c in ("store", "date") if c in has], plan.drop_nulls("open")
+    scope, rows = [name for name in stores.columns if name in has], plan.drop_nulls("open")
     if "issued" in has:
-        rows = rows.filter(pl.col("issued") == pl.max("issued").over("sku", *key))
-    found = rows.group_by(key).agg(pl.max("open")).collect()
-    return (
-        found.join(stores.to_frame(), "store")
-        if "store" in has
-        else found.join(stores.to_frame(), how="cross")
+        codes = [name for name, kind in has.items() if kind == pl.String and name != "file"]
+        rows = rows.filter(pl.col("issued") == pl.max("issued").over(*codes, "date"))
+    found = rows.group_by(*scope, "date").agg(pl.max("open")).collect()
+    if "store" not in scope:
+        found = found.with_columns(store=pl.lit(None, pl.String))
+    found = members(
+        found.with_columns(reach=reach(found, stores)), stores, scope_columns(found, stores)
     )
-
-
-def _named(stores: pl.Series) -> str:
-    names = ", ".join(stores.head(STORES_NAMED)) + ", ..." * (len(stores) > STORES_NAMED)
-    return f"{len(stores):,} store(s) ({names}) have"
+    found = found.filter(pl.col("reach") == pl.min("reach").over("series", "date"))
+    return found.with_columns(store=stores["store"].gather(found["series"]))

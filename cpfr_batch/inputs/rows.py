@@ -9,7 +9,7 @@ import polars as pl
 from cpfr_batch.findings import Finding, rejection
 from cpfr_batch.formats.reading import Table
 from cpfr_batch.formats.schema import Schema
-from cpfr_batch.grid import no_series
+from cpfr_batch.grid import SERIES, no_series, with_nearest
 from cpfr_batch.inputs.columns import ONLY_STORE
 from cpfr_batch.periods.timeline import Timeline
 
@@ -47,18 +47,29 @@ def in_horizon(rows: pl.LazyFrame, timeline: Timeline) -> pl.LazyFrame:
     return rows.filter(pl.col("date").is_between(start, end).fill_null(True))
 
 
-def with_store(rows: pl.LazyFrame) -> pl.LazyFrame:
-    """Rows that name no store are of the only one."""
+def with_store(rows: pl.LazyFrame, store: str | None = ONLY_STORE) -> pl.LazyFrame:
+    """Rows that have no column for it are of that store."""
     if "store" in rows.collect_schema():
         return rows
-    return rows.with_columns(store=pl.lit(ONLY_STORE))
+    return rows.with_columns(store=pl.lit(store, pl.String))
 
 
-def usable_chunks(table: Table, rows: pl.LazyFrame, skus: pl.DataFrame) -> Chunks:
-    """Stream rows, setting aside those that cannot be read or whose SKU is not forecast."""
+def usable_chunks(table: Table, rows: pl.LazyFrame, series: pl.DataFrame) -> Chunks:
+    """Stream rows, setting aside those that cannot be read or have a code that no series has."""
+    codes = {name: series[name].unique() for name in SERIES if name in rows.collect_schema()}
+    subjects = {
+        "sku": pl.format('sku "{}"', "sku"),
+        "store": pl.concat_str(
+            'sku "' + pl.col("sku") + '" in ', pl.format('store "{}"', "store"), ignore_nulls=True
+        ),
+    }
     for chunk in table.chunks(rows):
-        faulty = rejection(table.name, chunk.filter(pl.col("fault").is_not_null()))
+        findings: list[Finding] = [rejection(table.name, chunk.drop_nulls("fault"))]
         chunk = chunk.filter(pl.col("fault").is_null()).drop("fault")
-        unmatched = chunk.join(skus, on="sku", how="anti")
-        reason = pl.format('sku "{}" matches no series', "sku")
-        yield chunk, [faulty, *no_series(table.name, unmatched, reason)]
+        for name, known in codes.items():
+            matches = chunk[name].is_in(known.implode()).fill_null(True)
+            if not matches.all():
+                unmatched, chunk = chunk.filter(~matches), chunk.filter(matches)
+                reason = with_nearest(subjects[name] + " matches no series", unmatched[name], known)
+                findings += no_series(table.name, unmatched, reason)
+        yield chunk, findings

@@ -25,6 +25,8 @@ class InputTable:
             one is about all of a SKU's stores.
         describes_today: Whether a replay needs the rows' dates of issue, in a column ISSUED.
         has_drivers: Whether its further columns are drivers.
+        scoped: Whether a row may be for any scope. Those that are wider than one batch can tell
+            are kept apart, for the whole run. With `by_store`, so are those for all of a SKU.
     """
 
     schema: Schema
@@ -33,3 +35,4 @@ class InputTable:
     by_store: bool = False
     describes_today: bool = False
     has_drivers: bool = False
+    scoped: bool = False

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable
 from typing import Any
 
 from prefect.task_runners import TaskRunner
 from prefect_dask.task_runners import DaskTaskRunner
 
 from cpfr_batch.orchestration.tasks import PrefectRunner
-from cpfr_batch.pipeline.forecast import forecast_batch
+from cpfr_batch.pipeline.run import Pass
 
 
 class DaskRunner(PrefectRunner):
@@ -35,5 +34,5 @@ class DaskRunner(PrefectRunner):
         }
         return DaskTaskRunner(cluster_kwargs=local)
 
-    def batch_function(self, count: int) -> Callable[[str, int], None]:
-        return forecast_batch
+    def batch_function(self, function: Pass, count: int) -> Pass:
+        return function

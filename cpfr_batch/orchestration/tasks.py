@@ -15,8 +15,7 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from cpfr_batch.errors import InputError
 from cpfr_batch.orchestration.announcements import announce
 from cpfr_batch.outputs.manifest import Manifest
-from cpfr_batch.pipeline.forecast import forecast_batch
-from cpfr_batch.pipeline.run import RETRIES, Runner
+from cpfr_batch.pipeline.run import RETRIES, Pass, Runner
 
 Result = TypeVar("Result")
 RETRY_DELAYS = [2.0, 15.0]
@@ -58,11 +57,11 @@ class PrefectRunner(Runner):
     def task_runner(self) -> TaskRunner[Any]:
         return ThreadPoolTaskRunner(max_workers=self.pool.workers)
 
-    def batch_function(self, count: int) -> Callable[[str, int], None]:
+    def batch_function(self, function: Pass, count: int) -> Pass:
         def in_pool(path: str, index: int) -> None:
-            self.pool.call(forecast_batch, path, index)
+            self.pool.call(function, path, index)
 
-        return in_pool if min(self.pool.workers, count) > 1 else forecast_batch
+        return in_pool if min(self.pool.workers, count) > 1 else function
 
     def stage(self, function: Callable[[Any], Result], argument: object) -> Result:
         return as_task(function, function.__name__, function.__name__)(argument)
@@ -70,8 +69,9 @@ class PrefectRunner(Runner):
     def published(self, manifest: Manifest) -> None:
         announce(manifest)
 
-    def batches(self, work: str, indices: list[int]) -> Iterator[None]:
-        batch = as_task(self.batch_function(len(indices)), "forecast", "forecast batch {index}")
+    def batches(self, function: Pass, work: str, indices: list[int]) -> Iterator[None]:
+        name = function.__name__.removesuffix("_batch")
+        batch = as_task(self.batch_function(function, len(indices)), name, name + " batch {index}")
         futures = [self.tasks.submit(batch, {"path": work, "index": index}) for index in indices]
         failures = []
         # All tasks end before a failure is raised, so that none writes to a folder being cleared.

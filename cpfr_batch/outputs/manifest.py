@@ -122,11 +122,10 @@ def count_tables(tables: Callable[[str], pl.LazyFrame], *, has_orders: bool) -> 
     series = tables("history").select(pl.len()).collect().item()
     counts = {
         "series": series,
-        "overrides": tables("decisions")
-        .filter(action="override")
-        .select(pl.len())
-        .collect()
-        .item(),
+        "overrides": sum(
+            tables(name).filter(action="override").select(pl.len()).collect().item()
+            for name in ("decisions", "scoped_decisions")
+        ),
         "exceptions": tally(groups, "status"),
         "open_by_kind": tally(still_open, "kind"),
         "open_by_priority": tally(still_open, "priority"),

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Floats
+from cpfr_batch.assortment.borrowing import Borrowed
 from cpfr_batch.collaboration.final import FinalForecast
 from cpfr_batch.collaboration.weighing import WeighedPartners
 from cpfr_batch.combination.statistical import Statistical
@@ -32,6 +33,8 @@ class BatchResults:
     grid: Grid
     panel: Panel
     sales: Sales
+    borrowed: Borrowed
+    links: pl.DataFrame
     cleaning: Cleaning
     statistical: Statistical
     weighed: WeighedPartners | None

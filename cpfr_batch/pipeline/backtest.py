@@ -6,31 +6,35 @@ import datetime as dt
 import json
 import tempfile
 import uuid
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import polars as pl
 
 from cpfr_batch import storage
 from cpfr_batch.errors import InputError
+from cpfr_batch.evaluation.level_scores import level_sums, sold_by_group
 from cpfr_batch.evaluation.sums import Sums, accuracy_sums, collaboration_sums, margin_prices
-from cpfr_batch.findings import Caution, Rejection, corrections, rejected_rows, warnings
+from cpfr_batch.findings import Caution, Finding, Rejection, corrections, rejected_rows, warnings
+from cpfr_batch.groups import Groups, merged
 from cpfr_batch.outputs.building import summary_tables
 from cpfr_batch.outputs.manifest import FORMAT_VERSION, BacktestManifest
 from cpfr_batch.periods.timeline import Timeline
-from cpfr_batch.pipeline.batch import Batch, load_batch
+from cpfr_batch.pipeline.batch import load_batch
 from cpfr_batch.pipeline.last_night import load_past_run
-from cpfr_batch.pipeline.prepare import prepare
 from cpfr_batch.pipeline.replay import for_replay
 from cpfr_batch.pipeline.run import Progress, Runner, no_progress, run
+from cpfr_batch.pipeline.stages.prepare import prepare
 from cpfr_batch.report.backtest_page import backtest_page
 from cpfr_batch.settings import Settings
 from cpfr_batch.settings.files import File
 from cpfr_batch.settings.model import MAX_HISTORY, Gates
 from cpfr_batch.store.runs import RunStore
-from cpfr_batch.store.work import INPUT_FINDINGS, JOB, Work
+from cpfr_batch.store.work import INPUT_FINDINGS, JOB, Job, Work
 
 
 @dataclass(frozen=True)
@@ -66,11 +70,8 @@ def backtest(
             findings += map(Caution, run(replayed.model_copy(update=changes), runner).warnings)
             findings.append(Rejection(store.scan(as_of, "rejected").collect()))
         progress("Scoring", 0, 1)
-        sums = []
-        for index in job.batches:
-            batch, found = load_batch(truth, job, index)
-            sums.append(_sums(store, batch, settings.quantile_columns))
-            findings += found
+        sums, found = _score(store, truth, job)
+        findings += found
         tables = summary_tables(sums) | {"rejected": rejected_rows(findings)}
     manifest = BacktestManifest(
         format_version=FORMAT_VERSION,
@@ -91,12 +92,31 @@ def backtest(
     return Backtest(tables, manifest)
 
 
-def _sums(store: RunStore, batch: Batch, levels: dict[str, float]) -> Sums:
+def _score(store: RunStore, truth: Work, job: Job) -> tuple[list[Sums], list[Finding]]:
     """Everything, for every run of a store."""
-    runs = [load_past_run(store, as_of, batch.grid, batch.panel.units) for as_of in store.dates()]
-    prices = margin_prices(batch.tables.get("prices"), batch.tables.get("inventory"), batch.grid)
-    scores = [part for past in runs for part in accuracy_sums(past, levels)]
-    return collaboration_sums(runs, prices) | {"scores": scores}
+    quantiles, sums, findings = job.settings.quantile_columns, list[Sums](), list[Finding]()
+    sold: dict[tuple[str, dt.date], list[Groups]] = defaultdict(list)
+    for index in job.batches:
+        batch, found = load_batch(truth, job, index)
+        runs = [load_past_run(store, date, batch.grid, batch.panel.units) for date in store.dates()]
+        prices = margin_prices(
+            batch.tables.get("prices"), batch.tables.get("inventory"), batch.grid
+        )
+        scores = [part for past in runs for part in accuracy_sums(past, quantiles)]
+        sums.append(collaboration_sums(runs, prices) | {"scores": scores})
+        for (level, columns), past in product(job.levels.items(), runs):
+            sold[level, past.grid.timeline.as_of].append(sold_by_group(past, columns))
+        findings += found
+    by_level = [
+        level_sums(
+            level,
+            store.scan(as_of, "levels").filter(level=level).collect(),
+            merged(parts),
+            quantiles,
+        )
+        for (level, as_of), parts in sold.items()
+    ]
+    return [*sums, {"level_scores": by_level}], findings
 
 
 @contextmanager

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from cpfr_batch import storage
 from cpfr_batch.arrays import Bools, Floats, filled
+from cpfr_batch.assortment.borrowing import Borrowed, Past, borrow, closing_days, nothing_borrowed
+from cpfr_batch.assortment.launches import LINK_COLUMNS
+from cpfr_batch.assortment.lives import alive_share, sales_outside_life
 from cpfr_batch.decomposition.drivers import with_gaps_filled
 from cpfr_batch.decomposition.panel import Panel, choose_origins
 from cpfr_batch.findings import Finding
-from cpfr_batch.grid import Grid
+from cpfr_batch.grid import SERIES, Grid
 from cpfr_batch.inputs.demand import Sales, driver_array, read_sales
 from cpfr_batch.inputs.opening import RECORDS
 from cpfr_batch.inputs.opening_days import shut_cells
 from cpfr_batch.inputs.rows import no_rows
 from cpfr_batch.inputs.tables.partners import partner_rows
+from cpfr_batch.inputs.tables.plan import with_scoped
 from cpfr_batch.periods.events import recurrences, weekday_terms
-from cpfr_batch.store.work import Job, Work, partner_table
+from cpfr_batch.store.work import SCOPED_PLAN, Job, Work, partner_table
 
 
 @dataclass(frozen=True)
@@ -27,22 +31,32 @@ class Batch:
     """What tonight's inputs say of some SKUs, in all their stores.
 
     Attributes:
-        shut: Where the store was or will be shut, shape (series, period + horizon).
+        panel: With its own demand, and the drivers that it is modelled with.
+        borrowed: The past that the models are given.
+        links: Whom its young series borrow from.
+        trading: The share of each period that is on sale, shape (series, period + horizon).
         tables: The rows of each of the INPUT_TABLES that the run has, as its record loads them.
         partners: Each partner's rows, in the order of their names.
     """
 
     grid: Grid
     panel: Panel
-    shut: Bools
+    borrowed: Borrowed
+    links: pl.DataFrame
+    trading: Floats
     sales: Sales
     tables: dict[str, pl.DataFrame]
     partners: dict[str, pl.DataFrame]
 
     @property
     def new(self) -> Bools:
-        """The series that are only in the plan."""
+        """The series that have no sales rows."""
         return self.grid.series["new"].to_numpy()
+
+    @property
+    def alive(self) -> Bools:
+        """Where a series has begun and not ended, shape (series, horizon)."""
+        return self.borrowed.past.alive[:, -self.panel.horizon :] > 0
 
     @property
     def prices(self) -> Floats:
@@ -60,15 +74,10 @@ def load_batch(work: Work, job: Job, index: int) -> tuple[Batch, list[Finding]]:
     assert series is not None
     grid = Grid(series, timeline)
     tables, findings = _listed_tables(work, job, index, grid)
-    rows = _numbered(grid, work.read_input(index, "sales"))
-    shut = shut_cells(storage.read_parquet(work.folder / "shut.parquet"), grid)
-    sales, found = read_sales(rows, grid, shut[:, :periods], job.last_reported, settings.sales)
-    findings += found
-    drivers, partners = {}, {}
-    for name in job.drivers:
-        values, unplanned = driver_array(name, rows, tables.get("plan", pl.DataFrame()), grid)
-        drivers[name] = with_gaps_filled(name, values, periods, timeline.calendar.period)
-        findings.append(unplanned)
+    plan = tables.get("plan", pl.DataFrame())
+    own, sales, shut, found = _read_past(work, job, grid, work.read_input(index, "sales"), plan)
+    findings += found + sales_outside_life(grid, own.units, own.alive)
+    partners = {}
     for name in sorted(settings.partners):
         sent = work.read_input(index, partner_table(settings, name))
         partners[name], found = partner_rows(name, sent, grid)
@@ -79,13 +88,46 @@ def load_batch(work: Work, job: Job, index: int) -> tuple[Batch, list[Finding]]:
         period=timeline.calendar.period,
         origins=choose_origins(periods, timeline.horizon, timeline.calendar.period),
         horizon=timeline.horizon,
-        drivers=drivers,
+        drivers={},
         events=weekday_terms(timeline),
         recurrences=recurrences(timeline, settings.country),
         unplanned=job.unplanned,
         first_day=timeline.calendar.first,
     )
-    return Batch(grid, panel, shut, sales, tables, partners), findings
+    borrowed, links = nothing_borrowed(own), pl.DataFrame(schema=LINK_COLUMNS)
+    if (lenders := work.read_input(index, "lenders")) is not None:
+        rows, every = work.read_input(index, "lent"), work.read_input(index, "links")
+        assert every is not None
+        lent = _read_past(work, job, Grid(lenders, timeline), rows, pl.DataFrame())[0]
+        borrowed = borrow(own, lent, series, lenders, every, panel)
+        links = every.join(series, SERIES, "semi", maintain_order="left")
+        shut[:, periods:] |= closing_days(borrowed, own.units, panel)
+    drivers = {
+        name: with_gaps_filled(name, values, periods, panel.period)
+        for name, values in borrowed.past.drivers.items()
+    }
+    trading = ~shut * own.alive
+    # What came before a start is borrowed, and the past origins forecast it as it was.
+    trading[:, :periods] = ~shut[:, :periods] & (
+        (own.alive[:, :periods] > 0) | (borrowed.past.units != 0)
+    )
+    panel = replace(panel, drivers=drivers)
+    return Batch(grid, panel, borrowed, links, trading, sales, tables, partners), findings
+
+
+def _read_past(
+    work: Work, job: Job, grid: Grid, sold: pl.DataFrame | None, plan: pl.DataFrame
+) -> tuple[Past, Sales, Bools, list[Finding]]:
+    rows, periods = _numbered(grid, sold), job.timeline.origin + 1
+    shut = shut_cells(storage.read_parquet(work.folder / "shut.parquet"), grid)
+    sales, findings = read_sales(
+        rows, grid, shut[:, :periods], job.last_reported, job.settings.sales
+    )
+    drivers = {}
+    for name in job.drivers:
+        drivers[name], unplanned = driver_array(name, rows, plan, grid)
+        findings.append(unplanned)
+    return Past(sales.demand, drivers, alive_share(grid)), sales, shut, findings
 
 
 def _listed_tables(
@@ -99,6 +141,8 @@ def _listed_tables(
                 no_rows(record.schema) if rows is None else rows, grid
             )
             findings += found
+    if work.has(SCOPED_PLAN):
+        tables["plan"] = with_scoped(tables["plan"], work.load(SCOPED_PLAN), grid)
     return tables, findings
 
 

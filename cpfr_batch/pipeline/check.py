@@ -11,19 +11,29 @@ import polars as pl
 
 from cpfr_batch.collaboration.alignment import align, in_force, located
 from cpfr_batch.findings import Finding
+from cpfr_batch.grid import SERIES
 from cpfr_batch.pipeline.batch import Batch, load_batch
-from cpfr_batch.pipeline.prepare import prepare
+from cpfr_batch.pipeline.stages.prepare import prepare
+from cpfr_batch.scopes import Scopes
 from cpfr_batch.settings import Settings
-from cpfr_batch.store.work import INPUT_FINDINGS, JOB, Job, Work
+from cpfr_batch.store.work import INPUT_FINDINGS, JOB, SCOPED_DECISIONS, SERIES_LIST, Job, Work
 
 
 @dataclass(frozen=True)
 class CheckedInputs:
-    """`covered` counts, for each table, the series that it says something about."""
+    """What Prepare found out.
+
+    Attributes:
+        covered: For each table, the series that it says something about.
+        attributes: How many values each has.
+        borrowing: How many series borrow a history, by its basis.
+    """
 
     job: Job
     findings: list[Finding]
     covered: Counter[str]
+    attributes: dict[str, int]
+    borrowing: Counter[str]
 
 
 def check(settings: Settings) -> CheckedInputs:
@@ -32,24 +42,33 @@ def check(settings: Settings) -> CheckedInputs:
         gates = settings.gates.model_copy(update={"force": True})
         work = Work(prepare(settings.model_copy(update={"out": scratch, "gates": gates})))
         job, findings, covered = work.load(JOB), work.load(INPUT_FINDINGS), Counter[str]()
+        borrowing, series = Counter[str](), work.load(SERIES_LIST)
+        scopes = {f"partners.{name}": found for name, found in job.partner_scopes.items()}
+        scopes["overrides"] = work.load(SCOPED_DECISIONS).scopes
         for index in job.batches:
             batch, found = load_batch(work, job, index)
-            covered.update(_covered(batch))
+            covered.update(_covered(batch, scopes))
+            borrowing.update(batch.links.unique(SERIES)["basis"])
             findings += found
-    return CheckedInputs(job, findings, covered)
+    attributes = {
+        name: series[name].drop_nulls().n_unique() for name in series.drop(SERIES).columns
+    }
+    return CheckedInputs(job, findings, covered, attributes, borrowing)
 
 
-def _covered(batch: Batch) -> dict[str, int]:
+def _covered(batch: Batch, scopes: dict[str, Scopes]) -> dict[str, int]:
     grid, timeline = batch.grid, batch.grid.timeline
-    covered = {}
+    covered: dict[str, set[int]] = {}
     for name, rows in batch.tables.items():
         if "date" in rows.columns:
             ahead = pl.Series(timeline.calendar.index_of(rows["date"]) > timeline.origin)
             # An acceptance outlasts its date.
             rows = rows.filter(ahead | (rows["action"] == "accept") if "action" in rows else ahead)
-        covered[name] = rows["series"].n_unique()
+        covered[name] = set(rows["series"])
     for name, rows in batch.partners.items():
         rows = in_force(located(rows, grid), timeline, timeline.origin)
         values, _ = align(rows, grid, batch.panel.sku, timeline.origin, np.ones(grid.shape))
-        covered[f"partners.{name}"] = int((~np.isnan(values)).any(axis=1).sum())
-    return covered
+        covered[f"partners.{name}"] = set(np.flatnonzero((~np.isnan(values)).any(axis=1)).tolist())
+    for name in scopes.keys() & covered.keys():
+        covered[name].update(*(member.tolist() for _, member in scopes[name].layers(grid.series)))
+    return {name: len(series) for name, series in covered.items()}

@@ -5,9 +5,15 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch import storage
+from cpfr_batch.collaboration.scoped_decisions import ON_ONE_SERIES
 from cpfr_batch.errors import InputError
+from cpfr_batch.grid import SERIES
+from cpfr_batch.groups import merged
+from cpfr_batch.outputs.levels import level_rows, levels_table, summed_again
+from cpfr_batch.outputs.tables import scoped_decisions
+from cpfr_batch.pipeline.stages.forecast import level_sums
 from cpfr_batch.store.runs import RunStore
-from cpfr_batch.store.work import Job, Work
+from cpfr_batch.store.work import SCOPED_DECISIONS, SERIES_LIST, Job, Work
 
 
 def joined_tables(
@@ -18,9 +24,42 @@ def joined_tables(
         name: storage.scan_parquet(*(work.part_path(index, name) for index in job.batches))
         for name in names
     }
-    if job.settings.skus is None:
-        return tables
-    chosen = pl.col("sku").is_in(job.settings.skus)
+    if job.settings.skus is not None:
+        tables = _with_other_skus(tables, job, store)
+    wide = work.load(SCOPED_DECISIONS).rows.with_columns(as_of=job.timeline.as_of).lazy()
+    decisions = pl.concat([tables["scoped_decisions"].filter(ON_ONE_SERIES), wide])
+    return tables | {
+        "scoped_decisions": decisions.sort(scoped_decisions.SORTED_BY, maintain_order=True)
+    }
+
+
+def joined_levels(work: Work, job: Job, consensus: pl.LazyFrame, store: RunStore) -> pl.LazyFrame:
+    """The `levels`, which add up to the joined `consensus`."""
+    timeline, quantiles, parts = job.timeline, job.settings.quantile_columns, []
+    for number, (level, columns) in enumerate(job.levels.items()):
+        if "sku" in columns:
+            rows = storage.scan_parquet(
+                *(work.part_path(i, f"level {number}") for i in job.batches)
+            )
+            parts.append(rows if columns[0] == "sku" else rows.sort(*columns, "date"))
+        else:
+            groups = merged(work.load(level_sums(index, number)) for index in job.batches)
+            parts.append(level_rows(level, groups, timeline, quantiles).lazy())
+    if job.settings.skus is not None:
+        if store.has_table(timeline.as_of, "levels"):
+            parts.insert(0, store.scan(timeline.as_of, "levels"))
+        known = pl.concat(parts, how="diagonal")
+        described = consensus.join(work.load(SERIES_LIST).lazy(), SERIES, "left")
+        parts = [
+            summed_again(described, known, *level, [*quantiles]) for level in job.levels.items()
+        ]
+    return levels_table(parts, job.levels, timeline, [*quantiles])
+
+
+def _with_other_skus(
+    tables: dict[str, pl.LazyFrame], job: Job, store: RunStore
+) -> dict[str, pl.LazyFrame]:
+    chosen = pl.col("sku").is_in(job.settings.skus or [])
     tables = {name: rows.filter(chosen) for name, rows in tables.items()}
     for name, published in _published_tables(job, store).items():
         others = published.filter(~chosen)

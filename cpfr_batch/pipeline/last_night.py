@@ -10,9 +10,11 @@ import polars as pl
 from cpfr_batch import storage
 from cpfr_batch.arrays import Floats, Ints
 from cpfr_batch.collaboration.alignment import issue_cutoff
+from cpfr_batch.collaboration.scoped_decisions import ON_ONE_SERIES
 from cpfr_batch.evaluation.past_run import PastRun
 from cpfr_batch.grid import Grid
-from cpfr_batch.outputs.tables import decisions, partners
+from cpfr_batch.outputs.tables import partners, scoped_decisions
+from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import Job
 
@@ -23,26 +25,40 @@ class LastNight:
 
     Attributes:
         published: The last run's forecasts, shape (series, horizon). None on the first night.
-        decisions: Those that it carried.
+        before_override: The same, without the overrides.
+        decisions: Those on single series that it carried.
         snapshots: The partners' rows as they stood at the past origins.
     """
 
     published: Floats | None
+    before_override: Floats | None
     decisions: pl.DataFrame
     snapshots: pl.DataFrame
 
 
 def load_last_night(job: Job, grid: Grid, origins: Ints) -> LastNight:
-    store, published, decided = RunStore(job.settings.out), None, decisions.TABLE.empty()
+    store, published, before = RunStore(job.settings.out), None, None
     if job.earlier_runs:
         rows = _rows_for(store.scan(job.earlier_runs[-1], "consensus"), grid)
-        published = grid.array(rows, "forecast")
+        published, before = grid.array(rows, "forecast"), grid.array(rows, "before_override")
+    # A plain decision that a range replaced is gone, so one that is still there came later.
+    decided = [stored_scoped(store, job.decided_in, job.timeline).filter(ON_ONE_SERIES)]
     if job.decided_in:
-        decided = _rows_for(store.scan(job.decided_in, "decisions"), grid)
-        if job.timeline.hides_later:
-            decided = decided.filter(pl.col("issued") <= job.timeline.today)
+        decided.append(_issued_by_now(store.scan(job.decided_in, "decisions"), job.timeline))
+    decisions = pl.concat([_rows_for(rows, grid) for rows in decided], how="diagonal")
     snapshots = _snapshots(store, grid, origins) if job.settings.partners else []
-    return LastNight(published, decided, pl.concat([partners.TABLE.empty(), *snapshots]))
+    return LastNight(published, before, decisions, pl.concat([partners.TABLE.empty(), *snapshots]))
+
+
+def stored_scoped(store: RunStore, decided_in: dt.date | None, timeline: Timeline) -> pl.LazyFrame:
+    """The scoped decisions that carry over."""
+    if not decided_in or not store.has_table(decided_in, "scoped_decisions"):
+        return scoped_decisions.TABLE.empty().lazy()
+    return _issued_by_now(store.scan(decided_in, "scoped_decisions"), timeline)
+
+
+def _issued_by_now(rows: pl.LazyFrame, timeline: Timeline) -> pl.LazyFrame:
+    return rows.filter(pl.col("issued") <= timeline.today) if timeline.hides_later else rows
 
 
 def load_collaborative_runs(job: Job, grid: Grid, units: Floats) -> list[PastRun]:

@@ -12,7 +12,7 @@ from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Finding
 from cpfr_batch.inputs.rows import Chunks
 from cpfr_batch.periods.timeline import Timeline
-from cpfr_batch.store.work import SAMPLE, Work
+from cpfr_batch.store.work import COMMON, SAMPLE, Work
 
 BATCH_CELLS = 1_200_000
 SAMPLE_CELLS = 2_000_000
@@ -49,9 +49,16 @@ def chosen_batches(skus: pl.DataFrame, chosen: list[str] | None) -> list[int]:
     return rows["batch"].unique().sort().to_list()
 
 
-def deal(work: Work, skus: pl.DataFrame, table: str, chunks: Chunks) -> list[Finding]:
-    """Write each row to its SKU's batch, and to the sample. Rows of other SKUs are passed over."""
-    homes = skus.select("sku", "batch", "sampled")
+def homes_of(skus: pl.DataFrame) -> pl.DataFrame:
+    """Each `sku` with its `batch`, and again with the sample if it is in that."""
+    sampled = skus.filter("sampled").select("sku", batch=pl.lit(SAMPLE, pl.Int64))
+    return pl.concat([skus.select("sku", pl.col("batch").cast(pl.Int64)), sampled])
+
+
+def deal(
+    work: Work, homes: pl.DataFrame, table: str, chunks: Chunks, common: pl.Expr | None = None
+) -> list[Finding]:
+    """Write each row to the batches of its codes, or else to none. `common` rows are kept apart."""
     buffer: list[pl.DataFrame] = []
     findings: list[Finding] = []
     piece = 0
@@ -59,15 +66,15 @@ def deal(work: Work, skus: pl.DataFrame, table: str, chunks: Chunks) -> list[Fin
     def flush() -> None:
         rows = pl.concat(buffer)
         buffer.clear()
-        batches = rows.partition_by("batch", as_dict=True) | {(SAMPLE,): rows.filter("sampled")}
-        for (batch,), part in batches.items():
-            if part.height:
-                path = work.input_path(batch, table, piece)
-                storage.write_parquet(path, part.drop("batch", "sampled"), lasting=False)
+        for (batch,), part in rows.partition_by("batch", as_dict=True, include_key=False).items():
+            storage.write_parquet(work.input_path(batch, table, piece), part, lasting=False)
 
     for chunk, found in chunks:
         findings += found
-        buffer.append(chunk.join(homes, on="sku", maintain_order="left"))
+        if common is not None:
+            buffer.append(chunk.filter(common).with_columns(batch=pl.lit(COMMON, pl.Int64)))
+            chunk = chunk.filter(~common)
+        buffer.append(chunk.join(homes, homes.drop("batch").columns, maintain_order="left"))
         if sum(rows.height for rows in buffer) >= BUFFER_ROWS:
             flush()
             piece += 1

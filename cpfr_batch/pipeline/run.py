@@ -1,4 +1,4 @@
-"""A whole run: the four stages in order, under any runner."""
+"""A whole run: the stages in order, under any runner."""
 
 from __future__ import annotations
 
@@ -9,17 +9,20 @@ from contextlib import suppress
 from typing import Any, Self, TypeVar
 
 from cpfr_batch.outputs.manifest import Manifest
-from cpfr_batch.pipeline.forecast import finished, forecast_batch
-from cpfr_batch.pipeline.learn import learn
-from cpfr_batch.pipeline.prepare import prepare
-from cpfr_batch.pipeline.publish import publish
+from cpfr_batch.pipeline.stages import share
+from cpfr_batch.pipeline.stages.forecast import finished, forecast_batch
+from cpfr_batch.pipeline.stages.learn import LEARNED, learn
+from cpfr_batch.pipeline.stages.prepare import prepare
+from cpfr_batch.pipeline.stages.publish import publish
 from cpfr_batch.settings import Settings
 from cpfr_batch.store.runs import RunStore
-from cpfr_batch.store.work import JOB, REUSED_BATCHES, Work
+from cpfr_batch.store.work import JOB, REUSED_BATCHES, SCOPED_DECISIONS, Slot, Work
 from cpfr_batch.workers.pool import WorkerPool, usable_cores
 
 RETRIES = 2
 Result = TypeVar("Result")
+# Given the work folder and a batch.
+Pass = Callable[[str, int], None]
 # Told what is being done, how much of it is done, and of how much.
 Progress = Callable[[str, int, int], None]
 
@@ -43,16 +46,18 @@ class Runner:
     def stage(self, function: Callable[[Any], Result], argument: object) -> Result:
         return function(argument)
 
-    def batches(self, work: str, indices: list[int]) -> Iterator[None]:
-        """Forecast the batches, and yield as each one ends."""
+    def batches(self, function: Pass, work: str, indices: list[int]) -> Iterator[None]:
+        """Do the same to each batch, and yield as each one ends."""
         if min(self.pool.workers, len(indices)) <= 1:
             for index in indices:
-                forecast_batch(work, index)
+                function(work, index)
                 yield
             return
         threads = ThreadPoolExecutor(self.pool.workers)
         try:
-            futures = [threads.submit(self._with_retries, work, index) for index in indices]
+            futures = [
+                threads.submit(self._with_retries, function, work, index) for index in indices
+            ]
             yield from (future.result() for future in as_completed(futures))
         finally:
             threads.shutdown(cancel_futures=True)
@@ -60,12 +65,12 @@ class Runner:
     def published(self, manifest: Manifest) -> None:
         """Called when a run is out."""
 
-    def _with_retries(self, work: str, index: int) -> None:
+    def _with_retries(self, function: Pass, work: str, index: int) -> None:
         for _ in range(RETRIES):
             with suppress(BrokenProcessPool):
-                self.pool.call(forecast_batch, work, index)
+                self.pool.call(function, work, index)
                 return
-        self.pool.call(forecast_batch, work, index)
+        self.pool.call(function, work, index)
 
 
 def run(settings: Settings, runner: Runner, progress: Progress = no_progress) -> Manifest:
@@ -77,14 +82,27 @@ def run(settings: Settings, runner: Runner, progress: Progress = no_progress) ->
         progress("Learning", 0, 1)
         runner.stage(learn, path)
         work = Work(path)
-        batches = work.load(JOB).batches
-        total = len(batches)
-        pending = [index for index in batches if not work.has(finished(index))]
-        reused = total - len(pending)
-        work.save(REUSED_BATCHES, reused)
-        progress("Forecasting", reused, total)
-        for done, _ in enumerate(runner.batches(path, pending), start=reused + 1):
-            progress("Forecasting", done, total)
+        job = work.load(JOB)
+
+        def each(
+            doing: str, function: Pass, done: Callable[[int], Slot[Any]], batches: list[int]
+        ) -> int:
+            """Return how many were done already."""
+            pending = [index for index in batches if not work.has(done(index))]
+            reused = len(batches) - len(pending)
+            progress(doing, reused, len(batches))
+            for count, _ in enumerate(runner.batches(function, path, pending), start=reused + 1):
+                progress(doing, count, len(batches))
+            return reused
+
+        every = [*range(len(job.batch_sizes))]
+        if not work.has(LEARNED):
+            each("Modelling", share.model_batch, share.partner_portions, every)
+            runner.stage(share.share_partners, path)
+        if work.load(SCOPED_DECISIONS).shares_units:
+            each("Summing scopes", share.propose_batch, share.override_portions, every)
+            runner.stage(share.share_overrides, path)
+        work.save(REUSED_BATCHES, each("Forecasting", forecast_batch, finished, job.batches))
         progress("Publishing", 0, 1)
         manifest = runner.stage(publish, path)
     runner.published(manifest)

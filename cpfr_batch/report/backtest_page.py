@@ -11,7 +11,7 @@ from cpfr_batch.report.pages import records, render_page
 def backtest_page(tables: dict[str, pl.DataFrame], manifest: BacktestManifest) -> bytes:
     """Tables by SKU are shown in total."""
     data = {key: manifest.as_json()[key] for key in ("origins", "period", "series", "warnings")}
-    for name in ("scores", "value_added", "parties", "profit"):
+    for name in ("scores", "level_scores", "value_added", "parties", "profit"):
         rows = tables.get(name, pl.DataFrame())
         data[name] = records(
             rows.filter(pl.col("sku").is_null()) if "sku" in rows.columns else rows

@@ -11,12 +11,12 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from cpfr_batch.catalogue import INPUT_TABLES
+from cpfr_batch.catalogue import INPUT_TABLES, LISTINGS
 from cpfr_batch.errors import InputError, nearest
 from cpfr_batch.settings.model import Settings
 
 # Top-level keys that hold a table's place, as text or as a section with `path`.
-TABLES = ("sales", *INPUT_TABLES)
+TABLES = ("sales", *LISTINGS, *INPUT_TABLES)
 
 
 def load_settings(config: str | os.PathLike[str] | None = None, /, **changes: Any) -> Settings:

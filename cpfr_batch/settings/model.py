@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
-from cpfr_batch.catalogue import INPUT_TABLES
+from cpfr_batch.catalogue import INPUT_TABLES, LISTINGS
 from cpfr_batch.settings.files import File, PlanFile, SalesFile
 from cpfr_batch.settings.partners import Corrections, PartnerFile
 from cpfr_batch.settings.section import Amount, Section, Share, section_of
@@ -16,13 +16,14 @@ from cpfr_batch.settings.standard import Standard
 
 MAX_HORIZON = 400
 MAX_HISTORY = 7500
+MAX_LEVELS = 50
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 WEEKDAYS = get_args(Weekday)
 
 if TYPE_CHECKING:
     TableSections = Section
 else:
-    TableSections = section_of(INPUT_TABLES, File)
+    TableSections = section_of([*LISTINGS, *INPUT_TABLES], File)
 
 
 class Models(Section):
@@ -72,6 +73,7 @@ class Settings(TableSections):
     timezone: str | None = None
     country: str | None = None
     quantiles: Annotated[list[Annotated[float, Field(gt=0, lt=1)]], Field(max_length=99)] = []
+    levels: Annotated[list[str], Field(max_length=MAX_LEVELS)] = []
     preset: Literal["best", "fast"] = "best"
 
     runner: Literal["local", "prefect", "dask"] | None = None
@@ -96,7 +98,7 @@ class Settings(TableSections):
     gates: Gates = Gates()
 
     def table(self, name: str) -> File:
-        """The section of one of the INPUT_TABLES."""
+        """The section of one of the INPUT_TABLES or the LISTINGS."""
         section: File = getattr(self, name)
         return section
 
@@ -122,6 +124,14 @@ class Settings(TableSections):
     @classmethod
     def _as_text(cls, value: Any) -> str:
         return str(value)
+
+    @field_validator("levels", mode="before")
+    @classmethod
+    def _as_texts(cls, value: Any) -> Any:
+        """A level may also be a list of its columns, and one level needs no list."""
+        if not isinstance(value, list | tuple):
+            return [value]
+        return [",".join(map(str, v)) if isinstance(v, list | tuple) else v for v in value]
 
     @field_validator("timezone")
     @classmethod

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, create_model
+from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Amount = Annotated[float, Field(ge=0)]
@@ -26,8 +26,24 @@ def section_of(names: Iterable[str], inner: type[Section]) -> type[Section]:
 
 
 class Scope(Section):
-    """Some SKUs, stores and horizons. What is left out means all."""
+    """Some SKUs, stores, values of their attributes, and horizons. What is left out means all."""
 
     skus: list[str] | None = None
     stores: list[str] | None = None
+    where: dict[str, list[str]] = {}
     horizons: list[Annotated[int, Field(ge=1)]] | None = None
+
+    @property
+    def values(self) -> list[tuple[str, list[str]]]:
+        """Each column that it names, with the values that are in it."""
+        codes = [("sku", self.skus), ("store", self.stores)]
+        return [(name, values) for name, values in codes if values is not None] + [
+            *self.where.items()
+        ]
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _as_lists(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        return {name: v if isinstance(v, list | tuple) else [v] for name, v in value.items()}

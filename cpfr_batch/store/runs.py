@@ -52,6 +52,13 @@ class RunStore:
     def scan(self, as_of: dt.date, table: str) -> pl.LazyFrame:
         return storage.scan_parquet(self.root / self.manifest(as_of).path / f"{table}.parquet")
 
+    def has_table(self, as_of: dt.date, table: str) -> bool:
+        """An earlier release wrote fewer."""
+        return (
+            self.has(as_of)
+            and (self.root / self.manifest(as_of).path / f"{table}.parquet").exists()
+        )
+
     def snapshot_path(self, as_of: dt.date) -> Path:
         return self.root / "partners" / f"{as_of}.parquet"
 

@@ -11,13 +11,18 @@ from typing import Generic, TypeVar, cast
 import polars as pl
 
 from cpfr_batch import storage
+from cpfr_batch.collaboration.scoped_decisions import ScopedDecisions
 from cpfr_batch.findings import Finding
+from cpfr_batch.outputs.levels import Levels
 from cpfr_batch.outputs.manifest import InputDescription
 from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.scopes import Scopes
 from cpfr_batch.settings import Settings
 
 # The batch that Learn reads: a seeded choice of whole SKUs.
 SAMPLE = -1
+# In place of a batch, for the rows of scopes that cross batches.
+COMMON = -2
 Value = TypeVar("Value")
 
 
@@ -34,6 +39,8 @@ class Job:
         earlier_runs: The dates of the runs that this one builds on: the last of each origin.
         decided_in: The run whose decisions carry over, which may be of this date.
         inputs: How each table was understood, for the manifest.
+        levels: The columns that each level splits by, with the total last.
+        partner_scopes: Of the partners who forecast scopes that cross batches.
     """
 
     settings: Settings
@@ -47,6 +54,8 @@ class Job:
     earlier_runs: list[dt.date]
     decided_in: dt.date | None
     inputs: dict[str, InputDescription]
+    levels: Levels
+    partner_scopes: dict[str, Scopes]
 
 
 @dataclass(frozen=True)
@@ -58,6 +67,10 @@ class Slot(Generic[Value]):
 
 JOB = Slot[Job]("job")
 INPUT_FINDINGS = Slot[list[Finding]]("findings")
+SCOPED_PLAN = Slot[pl.DataFrame]("scoped plan")
+SCOPED_DECISIONS = Slot[ScopedDecisions]("scoped decisions")
+# Every series with its attributes, and every cell of the products and stores.
+SERIES_LIST, LISTED = Slot[pl.DataFrame]("series"), Slot[pl.DataFrame]("listings")
 REUSED_BATCHES = Slot[int]("reused batches")
 
 
@@ -85,6 +98,9 @@ class Work:
     def has(self, slot: Slot[Value]) -> bool:
         return (self.folder / f"{slot.name}.pickle").exists()
 
+    def discard(self, slot: Slot[Value]) -> None:
+        storage.remove(self.folder / f"{slot.name}.pickle")
+
     def input_path(self, batch: int, table: str, piece: int) -> Path:
         return self._inputs(batch, table) / f"{piece:06d}.parquet"
 
@@ -98,11 +114,13 @@ class Work:
 
     def scan_inputs(self, table: str, batches: int) -> pl.LazyFrame | None:
         """All batches' rows of a table, or None if it has none."""
-        files = [file for batch in range(batches) for file in self.input_files(batch, table)]
+        homes = *range(batches), COMMON
+        files = [file for batch in homes for file in self.input_files(batch, table)]
         return storage.scan_parquet(*files) if files else None
 
     def part_path(self, batch: int, table: str) -> Path:
         return self.folder / "parts" / f"{batch:06d}" / f"{table}.parquet"
 
     def _inputs(self, batch: int, table: str) -> Path:
-        return self.folder / "batches" / ("sample" if batch == SAMPLE else f"{batch:06d}") / table
+        name = {SAMPLE: "sample", COMMON: "common"}.get(batch, f"{batch:06d}")
+        return self.folder / "batches" / name / table

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, Ints, group_sum, root_mean_square
+from cpfr_batch.arrays import Floats, Ints, group_sum
 from cpfr_batch.combination.blend import Blend
 from cpfr_batch.combination.power_mean import power_mean, present_weights
 from cpfr_batch.combination.statistical import Statistical
@@ -19,11 +19,12 @@ from cpfr_batch.uncertainty.totals import sku_totals
 
 @dataclass(frozen=True)
 class Distributions:
-    """Demand by series and by SKU, and each series' RMSE at the past origins."""
+    """Demand by series and by SKU. The past origins' errors are (series, origin, horizon)."""
 
     series: DemandDistribution
     totals: DemandDistribution
-    past_error: Floats
+    past_errors: Floats
+    past_sizes: Floats
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,17 @@ class ErrorModels:
         """The distributions about the `final` forecasts of shape (series, horizon)."""
         forecasts, predictors = _forecasts_and_predictors(statistical, blend, noise, final)
         actuals, counts = statistical.members.actuals, noise.counts[:, 0, 0]
-        by_series = self.series.demand(final, predictors, counts)
-        totals, _, total_predictors = sku_totals(
-            forecasts[:, -1:], actuals[:, -1:], by_series.size[:, None], sku
+        sizes = error_size(predictors, self.series.coefficients)
+        size = np.hypot(sizes[:, -1], noise.doubt * final)
+        totals, _, of_totals = sku_totals(forecasts[:, -1:], actuals[:, -1:], size[:, None], sku)
+        total_size = error_size(of_totals, self.totals.coefficients)[:, -1]
+        total_counts = group_sum(~counts, sku) == 0
+        return Distributions(
+            series=DemandDistribution(final, size, counts, self.series.shapes),
+            totals=DemandDistribution(totals[:, -1], total_size, total_counts, self.totals.shapes),
+            past_errors=(forecasts - actuals)[:, :-1],
+            past_sizes=sizes[:, :-1],
         )
-        by_sku = self.totals.demand(totals[:, -1], total_predictors, group_sum(~counts, sku) == 0)
-        return Distributions(by_series, by_sku, root_mean_square(forecasts - actuals))
 
 
 def learn_error_models(

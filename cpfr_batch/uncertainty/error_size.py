@@ -21,6 +21,8 @@ from cpfr_batch.decomposition.history import History
 
 # Judgement: a series' usual misses are remembered for this many memories, and recent ones for one.
 USUAL_SPAN = 4
+# Judgement: the memories over which series are seen to drift together.
+DRIFT_SPAN = 6
 # Judgement: until a series shows its own misses, they are a share of its level, plus for counts a
 # multiple of its root, as in Poisson noise. That presumption is worth half a miss.
 PRESUMED_MISS_SHARE = 0.2
@@ -84,6 +86,9 @@ class SeriesNoise:
         usual: The same, with a longer memory.
         counts: Whether it sells whole numbers.
         disagreement: The members' mean distance from their consensus, as a share of that.
+        drifts: Misses of the level half a horizon earlier, shape (series, period).
+        drift_sizes: Their expected size.
+        doubt: The share by which a borrowed history may be off, shape (series, 1).
     """
 
     level: Floats
@@ -91,6 +96,9 @@ class SeriesNoise:
     usual: tuple[Floats, Floats]
     counts: Bools
     disagreement: Floats
+    drifts: Floats
+    drift_sizes: Floats
+    doubt: Floats
 
     def predictors(self, forecasts: Floats, models_share: Floats) -> ErrorPredictors:
         """For forecasts of shape (series, origin, horizon) that partners have a share in."""
@@ -116,7 +124,9 @@ class SeriesNoise:
         return ErrorPredictors(rough_size, log_multipliers)
 
 
-def measure_noise(history: History, statistical: Statistical, counts: Bools) -> SeriesNoise:
+def measure_noise(
+    history: History, statistical: Statistical, counts: Bools, doubt: Floats
+) -> SeriesNoise:
     """From a batch's baseline, how far the models agree, and which series sell whole numbers."""
     baseline, origins, memory = history.baseline, history.origins, history.memory
     consensus, members = statistical.consensus.forecasts, statistical.members.forecasts
@@ -132,6 +142,8 @@ def measure_noise(history: History, statistical: Statistical, counts: Bools) -> 
         )
         return total[:, origins, None], count[:, origins, None]
 
+    last = slice(-DRIFT_SPAN * memory, None)
+    drifts = (lagged(levels, (history.horizon + 1) // 2) - baseline)[:, last]
     distance = known_mean(np.abs(members - consensus[..., None]), axis=-1)
     return SeriesNoise(
         level=levels[:, origins, None],
@@ -139,6 +151,9 @@ def measure_noise(history: History, statistical: Statistical, counts: Bools) -> 
         usual=remembered(USUAL_SPAN * memory),
         counts=counts[:, None, None],
         disagreement=ratio(distance, consensus, 0.0),
+        drifts=drifts,
+        drift_sizes=known_mean(np.abs(drifts), axis=1)[:, None] * ~np.isnan(drifts),
+        doubt=doubt[:, None],
     )
 
 

@@ -93,14 +93,6 @@ class ErrorModel:
     near: float
     far: float
 
-    def demand(
-        self, mean: Floats, predictors: ErrorPredictors, counts: Bools
-    ) -> DemandDistribution:
-        """The distributions about `mean`, the forecast from the last origin."""
-        return DemandDistribution(
-            mean, error_size(predictors, self.coefficients)[:, -1], counts, self.shapes
-        )
-
     def correlation(self, periods: int) -> Floats:
         """The correlation of errors across periods, shape (period, period)."""
         lag = np.abs(np.subtract.outer(np.arange(periods), np.arange(periods)))
@@ -135,6 +127,11 @@ def fit_error_model(
 def _noise_position(mean: Floats, size: Floats) -> Floats:
     noise = filled(ratio(size, mean), NOISES[-1])
     return np.interp(noise, NOISES, np.arange(len(NOISES)))
+
+
+def gamma_shapes() -> Floats:
+    """The shapes before any errors are seen."""
+    return np.array([_gamma_shape(noise) for noise in NOISES])
 
 
 @cache

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from cpfr_batch.collaboration.alignment import align, in_force, issue_cutoff, located
-from cpfr_batch.collaboration.partners import gather_partners
+from cpfr_batch.collaboration.partners import gather_partners, read_partner
 from cpfr_batch.combination.consensus import MemberForecasts
 from cpfr_batch.findings import corrections
 from cpfr_batch.inputs.tables.partners import ROW_COLUMNS
@@ -36,8 +36,13 @@ def gathered(given, snapshots=(), sold=10.0):
     """Partners and findings for one series that the models forecast exactly, from two origins."""
     panel, statistical = panel_of([sold] * 10, 2, origins=[8, 9]), np.full((1, 2, 2), sold)
     models = MemberForecasts(statistical[..., None], panel.actuals(), np.ones(1), np.ones(1))
-    given = {"maker": frame(given)}
-    return gather_partners(given, frame(snapshots), grid_of(), panel, models, statistical)
+    said = {
+        "maker": read_partner(
+            "maker", frame(given), frame(snapshots), grid_of(), panel, statistical
+        )
+    }
+    alive, guessed = np.ones((1, 2), bool), np.zeros(1, bool)
+    return gather_partners(said, panel.units, models, statistical, alive=alive, guessed=guessed)
 
 
 def test_months_are_shared_among_weeks_by_their_days():

@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 from cpfr_batch.collaboration.decisions import apply_decisions, gather_decisions
-from cpfr_batch.outputs.tables.decisions import TABLE
-from tests.support import week
+from cpfr_batch.outputs.tables.scoped_decisions import TABLE
+from tests.support import grid_of, week
 
 NONE = TABLE.empty().drop("as_of")
 
@@ -24,7 +24,7 @@ def applied(decisions, impact=100.0):
     exceptions = pl.DataFrame(
         {"sku": "A", "store": "1", "date": [week(10), week(10), week(11)], "id": ["X1", "X2", "X3"]}
     ).with_columns(impact=impact, resolution=pl.lit(None, pl.String), message=pl.lit("Look."))
-    rows, kept = apply_decisions(exceptions, decisions, week(10))
+    rows, kept = apply_decisions(exceptions, decisions, grid_of().timeline)
     return rows.sort("id"), kept.sort("id")
 
 

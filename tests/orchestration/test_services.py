@@ -19,6 +19,7 @@ import psutil
 import pytest
 from polars.testing import assert_frame_equal
 
+from tests import planning
 from tests.support import COMMAND, ROOT, Published, noisy, saved, table, tables, week
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("services")]
@@ -193,3 +194,24 @@ def test_dask_starts_a_local_cluster(env, tmp_path):
     subprocess.run(command, env=env, cwd=tmp_path, check=True, timeout=180)
     consensus = Published(tmp_path / "cpfr-out")["consensus"]
     assert_frame_equal(consensus, tables(SALES)["consensus"], rel_tol=1e-9)
+
+
+@pytest.mark.parametrize("runner", ["prefect", "dask"])
+def test_scopes_that_cross_batches_give_the_same_under_every_runner(env, tmp_path, runner):
+    inputs = {
+        "sales": planning.sales(),
+        "products": planning.PRODUCTS,
+        "overrides": planning.rows({"brand": "Fizz", "date": 1, "units": 1234}),
+        "maker": planning.rows({"store": "S1", "date": 1, "units": 400}),
+    }
+    for name, rows in inputs.items():
+        saved(rows, tmp_path / name)
+    flags = f"--runner={runner} --workers=2 --batch-size=4 --preset=fast --horizon=4 --level=brand"
+    flags += " --products=products --overrides=overrides --partner=maker=maker"
+    subprocess.run(
+        [*COMMAND, "run", "sales", *flags.split()], env=env, cwd=tmp_path, check=True, timeout=240
+    )
+    partners = {"maker": inputs.pop("maker")}
+    expected = tables(**inputs, partners=partners, levels=["brand"])
+    for name in ("consensus", "levels"):
+        assert_frame_equal(Published(tmp_path / "cpfr-out")[name], expected[name], rel_tol=1e-9)

@@ -16,7 +16,7 @@ from cpfr_batch.store.runs import RunStore
 from tests.support import Published, noisy, saved, sunday, table, week
 
 # Only a backtest has scores.
-RECORDS = {name: record for name, record in (BY_SERIES | SUMMARIES).items() if name != "scores"}
+RECORDS = {name: record for name, record in (BY_SERIES | SUMMARIES).items() if "scores" not in name}
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +27,10 @@ def out(tmp_path_factory):
     series = sales.select("sku", "store").unique(maintain_order=True)
     inputs = {
         "inventory": series.filter(store="1").with_columns(on_hand=50, lead_time=1),
-        "overrides": table({"A2": [90, 80], "A0": [70, 60]}, 20, issued=week(18)),
+        "overrides": table({"A2": [90, 80], "A0": [70, 60]}, 20, issued=week(18)).with_columns(
+            until=pl.when(pl.col("date") == week(21)).then(week(23))
+        ),
+        "products": pl.DataFrame({"sku": ["A3"], "like": ["A1"]}),
         "prices": series.with_columns(price=10, wholesale=7, cost=3),
     }
     flags = [f"--{name}={saved(rows, folder / f'{name}.parquet')}" for name, rows in inputs.items()]
@@ -70,9 +73,9 @@ def test_a_table_is_sorted_by_its_records_key(out, name):
     assert_frame_equal(keys, keys.sort(keys.columns))
 
 
-def test_every_table_but_the_rejected_rows_has_a_record(out):
+def test_every_table_that_batches_build_has_a_record(out):
     names = {file.stem for file in Published(out).folder.glob("*.parquet")}
-    assert names - set(RECORDS) == {"rejected"}
+    assert names - set(RECORDS) == {"rejected", "levels", "listings"}
 
 
 def test_the_manifest_reads_back_as_it_was_written(out):

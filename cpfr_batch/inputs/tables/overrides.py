@@ -5,22 +5,24 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Correction, Finding
+from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.formats.reading import Table, also_reject
 from cpfr_batch.formats.schema import DATE, NUMBER, TEXT, Column, Schema
-from cpfr_batch.grid import KEY, Grid
-from cpfr_batch.inputs.columns import ISSUED, SKU, STORE, UNITS
+from cpfr_batch.grid import SERIES, Grid
+from cpfr_batch.inputs.columns import ANY_SERIES, ISSUED, UNITS
 from cpfr_batch.inputs.repeats import without_repeats
-from cpfr_batch.inputs.rows import NEGATIVE_UNITS
+from cpfr_batch.inputs.rows import NEGATIVE_UNITS, no_rows
 from cpfr_batch.inputs.table import InputTable
 from cpfr_batch.periods.timeline import Timeline
 
 ACTIONS = ["override", "accept", "withdraw"]
 SCHEMA = Schema(
-    required={"sku": SKU, "date": DATE},
+    required={"date": DATE},
     optional={
-        "store": STORE,
+        **ANY_SERIES,
         "units": UNITS,
+        "percent": Column("number", "pct percentage percentchange changepercent"),
+        "until": Column("date", "to todate untildate through thru validto"),
         "action": TEXT,
         "reason": Column("text", "comment note"),
         "author": Column("text", "planner"),
@@ -29,35 +31,56 @@ SCHEMA = Schema(
         "impact": NUMBER,
     },
     wide_cells="units",
+    percentages="percent",
 )
 
 
 def given_decisions(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Finding]]:
     """The decisions that match a series, each once."""
-    past = rows.filter(pl.col("date") < grid.timeline.dates[0].item(), action="override")
     rows, unmatched = grid.matched(rows, "overrides")
-    changes, repeats = without_repeats(
-        rows.filter(pl.col("action") != "accept"), KEY, ["action", "units"], "overrides"
+    rows, findings = distinct_decisions(rows, SERIES, grid.timeline)
+    return rows, unmatched + findings
+
+
+def distinct_decisions(
+    rows: pl.DataFrame, scope: list[str], timeline: Timeline
+) -> tuple[pl.DataFrame, list[Finding]]:
+    """Each once, with `until` as the date of its period, and only if that is a later one."""
+    last = rows["until"].fill_null(rows["date"])
+    last = pl.Series(timeline.calendar.label(timeline.calendar.index_of(last)))
+    rows = rows.with_columns(until=pl.when(last > pl.col("date")).then(last))
+    past = rows.filter(last < timeline.dates[0].item(), action="override")
+    changes, findings = without_repeats(
+        rows.filter(pl.col("action") != "accept"),
+        [*scope, "date", "until"],
+        ["action", "units", "percent"],
+        "overrides",
     )
-    passed = Correction("overrides: rows for periods that have passed", past.height)
-    return pl.concat([rows.filter(action="accept"), changes]), [passed, *unmatched, *repeats]
+    findings.append(Correction("overrides: rows for periods that have passed", past.height))
+    if rows["percent"].abs().is_between(0, 1, closed="none").any():
+        small = (
+            "overrides: a percent is under 1, and is taken as written. For a fifth more, give 20."
+        )
+        findings.append(Caution(small))
+    return pl.concat([rows.filter(action="accept"), changes]), findings
 
 
 def _rules(visible: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame:
     """Rows with every column of a decision. A worklist's untouched rows are passed over."""
-    if not {"units", "action"} & set(table.columns):
-        raise InputError(f'{table.options.path} has no column "units". Add it, or "action".')
-    blank = {"units": pl.Float64, "impact": pl.Float64} | dict.fromkeys(
-        ("action", "id", "reason", "author"), pl.String
-    )
+    if not {"units", "percent", "action"} & set(table.columns):
+        raise InputError(
+            f'{table.options.path} has no column "units". Add it, "percent" or "action".'
+        )
+    blank = no_rows(SCHEMA).drop("issued").schema
     present = visible.collect_schema()
     rows = visible.with_columns(
         pl.lit(None, kind).alias(name) for name, kind in blank.items() if name not in present
     )
     if "issued" not in present:
         rows = rows.with_columns(issued=pl.lit(timeline.today))
-    untouched = pl.all_horizontal(pl.col("units", "action", "reason", "fault").is_null())
-    action, units = pl.col("action"), pl.col("units")
+    untouched = pl.all_horizontal(pl.col("units", "percent", "action", "reason", "fault").is_null())
+    action, units, percent, until = map(pl.col, ("action", "units", "percent", "until"))
+    number = pl.coalesce(units, percent)
     rows = rows.filter(~untouched | pl.col("id").is_null())
     rows = rows.with_columns(action.str.to_lowercase().fill_null("override"))
     dates = table.collect(rows.select(pl.col("date").drop_nulls().unique()))["date"].to_numpy()
@@ -70,8 +93,15 @@ def _rules(visible: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFr
             ~action.is_in(ACTIONS),
             pl.format('action "{}" is not override, accept or withdraw', action),
         ),
-        ((action == "override") & units.is_null(), pl.lit("no units, and no accept or withdraw")),
-        ((action != "override") & units.is_not_null(), pl.format("both units and {}", action)),
+        ((action == "override") & number.is_null(), pl.lit("no units, and no accept or withdraw")),
+        ((action != "override") & number.is_not_null(), pl.format("both units and {}", action)),
+        (units.is_not_null() & percent.is_not_null(), pl.lit("both units and percent")),
+        (percent < -100, pl.lit("percent is below -100")),
+        (until < pl.col("date"), pl.format("until {} is before the date", until)),
+        (
+            (action == "accept") & pl.any_horizontal(until.is_not_null(), pl.col(SERIES).is_null()),
+            pl.lit("accept is for one sku, store and date"),
+        ),
         NEGATIVE_UNITS,
         (
             pl.col("period").is_null(),
@@ -82,4 +112,6 @@ def _rules(visible: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFr
     return rows.with_columns(date="period").drop("period")
 
 
-TABLE = InputTable(SCHEMA, given_decisions, _rules, by_store=True, describes_today=True)
+TABLE = InputTable(
+    SCHEMA, given_decisions, _rules, by_store=True, describes_today=True, scoped=True
+)

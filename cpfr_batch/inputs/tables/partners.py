@@ -12,9 +12,10 @@ from cpfr_batch.findings import Finding, rejection
 from cpfr_batch.formats.reading import Reader, Table, also_reject
 from cpfr_batch.formats.schema import DATE, Column, Schema, coded
 from cpfr_batch.grid import SERIES, Grid
-from cpfr_batch.inputs.columns import CASE_PACK, ISSUED, SKU, STORE, UNITS
+from cpfr_batch.inputs.columns import ANY_SERIES, CASE_PACK, ISSUED, SKU, UNITS
 from cpfr_batch.inputs.repeats import without_repeats
 from cpfr_batch.inputs.rows import NEGATIVE_UNITS
+from cpfr_batch.inputs.scoping import scoped_rows, with_scopes
 from cpfr_batch.periods.calendar import Calendar
 from cpfr_batch.periods.cycles import AGREEMENT, fitting_calendar, infer_calendar
 from cpfr_batch.periods.timeline import Timeline
@@ -22,9 +23,7 @@ from cpfr_batch.settings.files import File
 from cpfr_batch.settings.partners import PartnerFile
 
 SCHEMA = Schema(
-    {"sku": SKU, "date": DATE, "units": UNITS},
-    {"store": STORE, "issued": ISSUED},
-    wide_cells="units",
+    {"date": DATE, "units": UNITS}, {**ANY_SERIES, "issued": ISSUED}, wide_cells="units"
 )
 THEIR_SKU = Column("code", coded("partnersku partneritem partner their theirsku supplier vendor"))
 MAPPING = Schema({"partner_sku": THEIR_SKU, "sku": SKU}, {"case_pack": CASE_PACK})
@@ -34,7 +33,7 @@ ROW_COLUMNS = {
     **dict.fromkeys(("start", "end", "issued"), pl.Date),
     "units": pl.Float64,
 }
-ROW_KEY = ["item", "store", "start"]
+ROW_KEY = ["item", "store", "scope", "start"]
 
 
 def partner_rows(
@@ -46,7 +45,7 @@ def partner_rows(
         return empty, []
     rows, findings = without_repeats(rows, ROW_KEY, ["units"], table)
     if "store" in rows.columns:
-        findings += grid.matched(rows, table)[1]
+        findings += grid.matched(rows.drop_nulls("store"), table)[1]
     rows = pl.concat([empty, rows], how="diagonal_relaxed").select(*ROW_COLUMNS)
     return rows.with_columns(partner=pl.lit(name)), findings
 
@@ -61,7 +60,7 @@ class PartnerTables:
         """The visible rows with `item` (their code), `sku`, `start`, `end` and `issued`."""
         if self.forecasts.collect(self.forecasts.scan().head(1)).is_empty():
             raise InputError(f"{self.options.path} has only a header. Check the export.")
-        rows = visible.with_columns(item="sku")
+        rows = scoped_rows(visible, self.forecasts, ["sku"], []).with_columns(item="sku")
         rows = also_reject(rows, *NEGATIVE_UNITS)
         if "issued" not in self.forecasts.columns:
             rows = rows.with_columns(issued=pl.lit(timeline.today))
@@ -72,12 +71,13 @@ class PartnerTables:
             codes, findings = self._codes()
             rows = rows.drop("sku").join(codes.lazy(), on="item", how="left", maintain_order="left")
             unmapped = pl.format('code "{}" is not in the mapping', "item")
-            rows = also_reject(rows, pl.col("sku").is_null(), unmapped)
+            rows = also_reject(
+                rows, pl.col("sku").is_null() & pl.col("item").is_not_null(), unmapped
+            )
             pack = pl.coalesce("case_pack", pack) if "case_pack" in codes.columns else pack
         if self._is_in_cases():
-            rows = also_reject(
-                rows, pack.is_null(), pl.format('code "{}" has no case_pack', "item")
-            )
+            lacking = pl.format('code "{}" has no case_pack', "item")
+            rows = also_reject(rows, pack.is_null(), lacking.fill_null("cases of no one code"))
             rows = rows.with_columns(pl.col("units") * pack)
         return rows.drop("case_pack", strict=False), findings
 
@@ -145,8 +145,11 @@ class PartnerTables:
         return calendar
 
 
-def open_partner(reader: Reader, name: str, options: PartnerFile) -> PartnerTables:
-    forecasts, mapping = reader.open(SCHEMA, options, f"partners.{name}"), None
+def open_partner(
+    reader: Reader, name: str, options: PartnerFile, attributes: list[str]
+) -> PartnerTables:
+    forecasts = reader.open(with_scopes(SCHEMA, attributes), options, f"partners.{name}")
+    mapping = None
     if options.mapping:
         mapping = reader.open(MAPPING, File(path=options.mapping), f"partners.{name}.mapping")
     return PartnerTables(forecasts, mapping, options)

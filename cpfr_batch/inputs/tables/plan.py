@@ -8,15 +8,16 @@ from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.formats.reading import Table
 from cpfr_batch.formats.schema import DATE, Schema
 from cpfr_batch.grid import KEY, SERIES, Grid
-from cpfr_batch.inputs.columns import ISSUED, KNOWN_DRIVERS, OPEN, RESERVED, SKU, STORE
-from cpfr_batch.inputs.repeats import latest_by_series
+from cpfr_batch.inputs.columns import ANY_SERIES, ISSUED, KNOWN_DRIVERS, OPEN, RESERVED
+from cpfr_batch.inputs.repeats import latest, latest_by_series, without_repeats
 from cpfr_batch.inputs.rows import in_horizon
 from cpfr_batch.inputs.table import InputTable
 from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.scopes import members, scope_columns, scopes_of
 
 SCHEMA = Schema(
-    {"sku": SKU, "date": DATE},
-    {"store": STORE, "issued": ISSUED, "open": OPEN, **KNOWN_DRIVERS},
+    {"date": DATE},
+    {**ANY_SERIES, "issued": ISSUED, "open": OPEN, **KNOWN_DRIVERS},
     reserved=RESERVED,
 )
 
@@ -48,16 +49,52 @@ def unplanned_drivers(
 
 def current_plan(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Finding]]:
     """The latest row for each date, with `series` and `period`."""
-    rows, findings = latest_by_series(rows, grid, "plan", KEY)
-    if "price" in rows.columns and (rows["price"] <= 0).any():
-        findings.append(
-            Caution("The plan has prices of zero or less. The regular price stands in.")
-        )
+    by_sku = pl.col("store").is_null() if "store" in rows.columns else pl.lit(True)
+    parts = [rows.filter(~by_sku), rows.filter(by_sku).drop("store", strict=False)]
+    matched = [latest_by_series(part, grid, "plan", KEY) for part in parts if part.height]
+    findings = [finding for _, found in matched for finding in found]
+    rows = pl.concat([grid.numbered(rows.clear()), *(p for p, _ in matched)], how="diagonal")
+    findings += _free_goods(rows)
     return rows.with_columns(period=grid.timeline.calendar.index_of(rows["date"])), findings
+
+
+def scoped_plan(rows: pl.DataFrame, series: pl.DataFrame) -> tuple[pl.DataFrame, list[Finding]]:
+    """The latest row for each wide scope and date, with its `scope` and `reach`."""
+    key = [*scope_columns(rows, series), "date"]
+    values = rows.drop(*key, "issued", "file", "row", strict=False).columns
+    rows, findings = without_repeats(rows, key, values, "plan")
+    return scopes_of(rows, series).numbered(latest(rows, key)), findings + _free_goods(rows)
+
+
+def _free_goods(rows: pl.DataFrame) -> list[Finding]:
+    if "price" in rows.columns and (rows["price"] <= 0).any():
+        return [Caution("The plan has prices of zero or less. The regular price stands in.")]
+    return []
+
+
+def with_scoped(plan: pl.DataFrame, scoped: pl.DataFrame, grid: Grid) -> pl.DataFrame:
+    """Add the rows of the `scoped_plan`. The narrowest stands, by driver."""
+    wide = members(scoped, grid.series, scope_columns(scoped, grid.series))
+    wide = wide.with_columns(period=grid.timeline.calendar.index_of(wide["date"]))
+    stores = grid.series.select(pl.len().over("sku")).to_series().gather(plan["series"])
+    for_one = pl.col("store").is_not_null() if "store" in plan.columns else False
+    plan = plan.with_columns(reach=pl.when(for_one).then(0).otherwise(stores), scope=-1)
+    rows = pl.concat([plan, wide], how="diagonal_relaxed").sort("reach", "scope", "series", "date")
+    rank, cell = pl.struct("reach", "scope").rle_id(), ["series", "period"]
+    rows = rows.with_columns(scope=rank)
+    narrowest = {
+        name: pl.when(pl.col(name).is_not_null()).then("scope").min().over(cell)
+        for name in rows.select(pl.selectors.float()).columns
+    }
+    return rows.select(
+        *cell,
+        "date",
+        *(pl.when(pl.col("scope") == first).then(n).alias(n) for n, first in narrowest.items()),
+    )
 
 
 def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame:
     return in_horizon(rows, timeline)
 
 
-TABLE = InputTable(SCHEMA, current_plan, _rules, has_drivers=True)
+TABLE = InputTable(SCHEMA, current_plan, _rules, has_drivers=True, scoped=True)

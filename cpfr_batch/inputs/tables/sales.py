@@ -53,9 +53,10 @@ def list_series(
     first_sale = pl.when(pl.col("units") > 0).then("date").min()
     series = sales.collect(rows.group_by(SERIES).agg(first_sale=first_sale))
     series = series.with_columns(new=False)
-    if plan and ("store" in plan.columns) == ("store" in sales.columns):
+    if plan and {*SERIES} & {*plan.columns} == {*SERIES} & {*sales.columns}:
         planned = in_horizon(visible(plan, timeline), timeline).filter(pl.col("fault").is_null())
-        new = plan.collect(with_store(planned).select(SERIES).unique()).join(series, SERIES, "anti")
+        named = plan.collect(with_store(planned).select(SERIES).drop_nulls().unique())
+        new = named.join(series, SERIES, "anti")
         series = pl.concat([series, new.with_columns(new=True)], how="diagonal")
     return series.sort(SERIES)
 

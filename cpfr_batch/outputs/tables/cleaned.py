@@ -16,7 +16,8 @@ SORTED_BY = [*KEY, "column"]
 
 def build(results: BatchResults) -> pl.DataFrame:
     """A cell that was changed twice has one row, with the later reason."""
-    grid, steps = results.grid, results.sales.steps | results.cleaning.units
+    grid, life = results.grid, {"start or end": results.borrowed.past.units}
+    steps = results.sales.steps | life | results.cleaning.units
     parts = [_changes(grid, "units", results.sales.sold, steps)]
     for name, driver in results.cleaning.drivers.items():
         given = results.panel.drivers[name]

@@ -7,12 +7,13 @@ import polars as pl
 from cpfr_batch.grid import KEY
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.table import SERIES_COLUMNS, OutputTable, numbers, texts
+from cpfr_batch.outputs.tables.scoped_decisions import IS_PLAIN
 
 SORTED_BY = [*KEY, "action", "id"]
 
 
 def build(results: BatchResults) -> pl.DataFrame:
-    rows = results.decisions.with_columns(as_of=results.grid.timeline.as_of)
+    rows = results.decisions.filter(IS_PLAIN).with_columns(as_of=results.grid.timeline.as_of)
     return rows.sort(SORTED_BY, maintain_order=True)
 
 

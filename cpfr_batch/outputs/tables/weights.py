@@ -25,7 +25,7 @@ def build(results: BatchResults) -> pl.DataFrame:
         weight=results.member_weights.mean(axis=1)[series, order[rank]],
         past_error=past_error[series, order[rank]],
         statistical_error=together[series],
-        consensus_error=results.distributions.past_error[series],
+        consensus_error=root_mean_square(results.distributions.past_errors)[series],
     ).with_columns(
         member=pl.Series(sorted(names))[rank],
         power=statistical.combiner.power,

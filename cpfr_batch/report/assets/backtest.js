@@ -25,6 +25,11 @@ showTable(
   ["Member", "RMSSE", "WAPE", "Bias", "Quantile loss", "MSE", "MAPE", "RMSPE"],
   overall.map((row) => [row.member, fixed(row.rmsse), percent(row.wape), signed(row.bias), fixed(row.quantile_loss), number(row.mse), percent(row.mape), percent(row.rmspe)]),
 );
+showTable(
+  "levels",
+  ["Level", "WAPE", "Bias", "Quantile loss", "Inside the 80% band"],
+  data.level_scores.filter((row) => row.horizon == null).map((row) => [row.level, percent(row.wape), signed(row.bias), fixed(row.quantile_loss), percent(row.coverage)]),
+);
 showValueAdded("There were no partners or overrides.");
 showTable(
   "parties",

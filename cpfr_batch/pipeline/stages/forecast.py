@@ -1,4 +1,4 @@
-"""Stage 3: forecast one batch, and write its part of every table."""
+"""Forecast: finish one batch, and write its part of every table."""
 
 from __future__ import annotations
 
@@ -8,21 +8,23 @@ from dataclasses import dataclass
 from threadpoolctl import threadpool_limits
 
 from cpfr_batch import storage
-from cpfr_batch.combination.statistical import Statistical, forecast_statistically
-from cpfr_batch.decomposition.decompose import decompose
+from cpfr_batch.combination.statistical import Statistical
 from cpfr_batch.evaluation.sums import Sums, collaboration_sums, margin_prices
 from cpfr_batch.findings import Caution, Correction, Finding
+from cpfr_batch.groups import Groups, grouped
 from cpfr_batch.orders.quantities import plan_orders
 from cpfr_batch.outputs.building import series_tables
+from cpfr_batch.outputs.levels import level_rows
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.tables.cleaned import cleaning_counts
-from cpfr_batch.pipeline.agreement import agree
+from cpfr_batch.pipeline.agreement import agree, propose
 from cpfr_batch.pipeline.batch import Batch, load_batch
-from cpfr_batch.pipeline.last_night import LastNight, load_collaborative_runs, load_last_night
-from cpfr_batch.pipeline.learn import LEARNED, SAMPLE_FORECAST, Learned, Modelled
-from cpfr_batch.settings import Settings
-from cpfr_batch.store.work import JOB, Slot, Work
-from cpfr_batch.uncertainty.error_size import measure_noise
+from cpfr_batch.pipeline.last_night import load_collaborative_runs, load_last_night
+from cpfr_batch.pipeline.modelling import Modelled, kept, modelled_batch
+from cpfr_batch.pipeline.stages.learn import LEARNED
+from cpfr_batch.pipeline.stages.share import override_rates
+from cpfr_batch.store.work import JOB, SCOPED_DECISIONS, Job, Slot, Work
+from cpfr_batch.uncertainty.sums import summands
 
 
 @dataclass(frozen=True)
@@ -39,17 +41,19 @@ def finished(index: int) -> Slot[FinishedBatch]:
     return Slot(f"parts/{index:06d}/finished")
 
 
+def level_sums(index: int, level: int) -> Slot[Groups]:
+    return Slot(f"parts/{index:06d}/level {level}")
+
+
 def forecast_batch(path: str, index: int) -> None:
     work, started = Work(path), time.perf_counter()
-    job, learned = work.load(JOB), work.load(LEARNED)
+    job = work.load(JOB)
     batch, findings = load_batch(work, job, index)
-    last_night = load_last_night(job, batch.grid, batch.panel.origins)
     with threadpool_limits(1):
-        modelled = (
-            work.load(SAMPLE_FORECAST) if index == job.sample else _run_models(batch, learned)
-        )
-        results, found = _results(batch, last_night, modelled, learned, job.settings)
+        modelled = modelled_batch(work, index, batch)
+        results, found = _results(work, job, batch, modelled)
         tables = series_tables(results)
+        _save_levels(work, job, index, results, modelled)
     findings += [
         *_model_findings(modelled.statistical),
         *found,
@@ -64,14 +68,21 @@ def forecast_batch(path: str, index: int) -> None:
     work.save(
         finished(index), FinishedBatch([*tables], findings, sums, time.perf_counter() - started)
     )
+    work.discard(kept(index))
 
 
-def _run_models(batch: Batch, learned: Learned) -> Modelled:
-    history, cleaning, _ = decompose(batch.panel, learned.chain)
-    statistical = forecast_statistically(
-        history, learned.models, learned.combiner, new=batch.new, shut=batch.shut
-    )
-    return Modelled(statistical, measure_noise(history, statistical, batch.sales.counts), cleaning)
+def _save_levels(
+    work: Work, job: Job, index: int, results: BatchResults, modelled: Modelled
+) -> None:
+    """A level that splits by SKU is whole within the batch. The others leave their sums."""
+    parts = summands(results.distributions, modelled.noise)
+    for number, (level, columns) in enumerate(job.levels.items()):
+        groups = grouped(results.grid.series, columns, parts)
+        if "sku" in columns:
+            rows = level_rows(level, groups, job.timeline, results.quantile_levels)
+            storage.write_parquet(work.part_path(index, f"level {number}"), rows, lasting=False)
+        else:
+            work.save(level_sums(index, number), groups)
 
 
 def _model_findings(statistical: Statistical) -> list[Finding]:
@@ -81,15 +92,15 @@ def _model_findings(statistical: Statistical) -> list[Finding]:
 
 
 def _results(
-    batch: Batch,
-    last_night: LastNight,
-    modelled: Modelled,
-    learned: Learned,
-    settings: Settings,
+    work: Work, job: Job, batch: Batch, modelled: Modelled
 ) -> tuple[BatchResults, list[Finding]]:
+    settings, learned, decisions = job.settings, work.load(LEARNED), work.load(SCOPED_DECISIONS)
     statistical, noise = modelled.statistical, modelled.noise
-    agreement, findings = agree(batch, last_night, modelled, learned, settings)
-    errors, blend = learned.error_models, agreement.weighed.blend if agreement.weighed else None
+    last_night = load_last_night(job, batch.grid, batch.panel.origins)
+    proposal, findings = propose(batch, last_night, statistical, learned, settings)
+    rates, unmet = override_rates(work, decisions)
+    agreement = agree(batch, last_night, modelled, proposal, (decisions, rates), learned, settings)
+    errors, blend = learned.error_models, proposal.weighed.blend if proposal.weighed else None
     distributions = errors.distributions(
         agreement.final.forecast, statistical, blend, noise, batch.panel.sku
     )
@@ -107,9 +118,11 @@ def _results(
         grid=batch.grid,
         panel=batch.panel,
         sales=batch.sales,
+        borrowed=batch.borrowed,
+        links=batch.links,
         cleaning=modelled.cleaning,
         statistical=statistical,
-        weighed=agreement.weighed,
+        weighed=proposal.weighed,
         final=agreement.final,
         distributions=distributions,
         quantile_levels=settings.quantile_columns,
@@ -117,4 +130,4 @@ def _results(
         decisions=agreement.decisions,
         orders=orders,
     )
-    return results, findings
+    return results, findings + unmet

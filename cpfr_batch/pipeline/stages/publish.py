@@ -1,4 +1,4 @@
-"""Stage 4: join the batches' parts, check them, and move the run into place."""
+"""Publish: join the batches' parts, check them, and move the run into place."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ import polars as pl
 
 from cpfr_batch import storage
 from cpfr_batch.findings import corrections, rejected_rows, warnings
+from cpfr_batch.grid import SERIES
 from cpfr_batch.outputs.building import summary_tables
 from cpfr_batch.outputs.manifest import (
     FORMAT_VERSION,
@@ -22,22 +23,24 @@ from cpfr_batch.outputs.manifest import (
     count_tables,
 )
 from cpfr_batch.outputs.tables.consensus import check_sound
-from cpfr_batch.pipeline.forecast import finished
-from cpfr_batch.pipeline.joining import joined_tables, skus_held
-from cpfr_batch.pipeline.learn import LEARNED, Learned
+from cpfr_batch.pipeline.agreement import Learned
+from cpfr_batch.pipeline.joining import joined_levels, joined_tables, skus_held
+from cpfr_batch.pipeline.modelling import FITTED
+from cpfr_batch.pipeline.stages.forecast import finished
+from cpfr_batch.pipeline.stages.learn import LEARNED
 from cpfr_batch.report.run_page import run_page
 from cpfr_batch.report.worklist import worklist
 from cpfr_batch.store.runs import RunStore
-from cpfr_batch.store.work import INPUT_FINDINGS, JOB, REUSED_BATCHES, Work, seconds_of
+from cpfr_batch.store.work import INPUT_FINDINGS, JOB, LISTED, REUSED_BATCHES, Work, seconds_of
 from cpfr_batch.version import __version__
 
 
 def publish(path: str) -> Manifest:
     work, started = Work(path), time.perf_counter()
-    job, learned = work.load(JOB), work.load(LEARNED)
+    job, fitted, learned = work.load(JOB), work.load(FITTED), work.load(LEARNED)
     settings, timeline, as_of = job.settings, job.timeline, job.timeline.as_of
     batches = [work.load(finished(index)) for index in job.batches]
-    findings = work.load(INPUT_FINDINGS) + learned.findings
+    findings = work.load(INPUT_FINDINGS) + fitted.findings + learned.findings
     findings += [finding for batch in batches for finding in batch.findings]
     check_sound(
         storage.scan_parquet(*(work.part_path(index, "consensus") for index in job.batches)),
@@ -55,7 +58,14 @@ def publish(path: str) -> Manifest:
         for name, rows in summary_tables([batch.sums for batch in batches]).items()
     }
     rejected = rejected_rows(findings)
-    for name, rows in (tables | summaries | {"rejected": rejected}).items():
+    whole: dict[str, pl.DataFrame | pl.LazyFrame] = {
+        "levels": joined_levels(work, job, tables["consensus"], store),
+        "listings": work.load(LISTED).select(
+            pl.lit(as_of).alias("as_of"), *SERIES, "column", "value"
+        ),
+        "rejected": rejected,
+    }
+    for name, rows in {**tables, **summaries, **whole}.items():
         storage.write_parquet(staged / f"{name}.parquet", rows)
     counts = Counts(
         **count_tables(partial(_scan, staged), has_orders="inventory" in job.inputs),
@@ -79,10 +89,10 @@ def publish(path: str) -> Manifest:
         counts=counts,
         only_skus=skus_held(job, store),
         series_tables=sorted(tables),
-        models=list(learned.models),
+        models=list(fitted.models),
         partners=_partners(learned),
         drivers=job.drivers,
-        power=learned.combiner.power,
+        power=fitted.combiner.power,
         corrections=corrections(findings),
         warnings=warnings(findings),
         inputs=job.inputs,

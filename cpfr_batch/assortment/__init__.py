@@ -1,0 +1,1 @@
+"""Series that begin or end, and what they borrow from others."""

@@ -1,0 +1,128 @@
+"""The series that have not sold yet, and whose history each young series borrows."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from cpfr_batch.assortment.lives import described, generations
+from cpfr_batch.assortment.sources import GROUP_SPAN, group_sources, lately, named_sources
+from cpfr_batch.findings import Correction, Finding
+from cpfr_batch.grid import SERIES
+from cpfr_batch.inputs.tables.listings import Listing
+from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.scopes import members, scope_columns
+
+# A link: a series, one that it borrows from, why, and what share of that one's demand.
+LENDER = ["from_sku", "from_store"]
+LINK_COLUMNS = dict.fromkeys((*SERIES, *LENDER, "basis"), pl.String) | {"share": pl.Float64}
+
+
+def with_launches(
+    series: pl.DataFrame, listings: list[Listing], foretold: pl.DataFrame, timeline: Timeline
+) -> tuple[pl.DataFrame, pl.DataFrame, list[Finding]]:
+    """All series, `described`, and their links.
+
+    Args:
+        series: Those of the sales and the plan.
+        listings: As `settled`.
+        foretold: The scopes in which a partner forecasts a listed SKU.
+        timeline: The run's.
+    """
+    products, stores = listings
+    given = series
+    placed = foretold.filter(pl.col("store").is_in(stores.rows["store"].implode()))
+    unplaced = foretold.filter(pl.col("store").is_null()).join(series, "sku", "anti")
+    series = _with_new(series, placed)
+    expected = pl.concat([series.filter("new")["sku"], unplaced["sku"]])
+    sources = [
+        _sources(products, expected, timeline),
+        _sources(stores, series.filter("new")["store"], timeline),
+    ]
+    for listing, found in zip(listings, sources, strict=True):
+        for rows in _in_turn(found, listing, series):
+            wanted = described(_links(rows, series, listing.key).select(SERIES).unique(), listings)
+            # What started long ago, and has never sold there, is not on its shelves.
+            wanted = wanted.filter((pl.col("starts") >= lately(timeline)).fill_null(True))
+            series = _with_new(series, _where_foretold(wanted, unplaced))
+    homeless = unplaced.join(series, "sku", "anti").select("sku").unique()
+    anywhere = described(homeless.join(series.select("store").unique(), how="cross"), listings)
+    series = described(
+        _with_new(series, _where_foretold(anywhere, unplaced)).sort(SERIES), listings
+    )
+    first_day = pl.lit(timeline.horizon_days(timeline.origin)[0])
+    gone = series.filter(pl.col("ends") < pl.max_horizontal("starts", first_day))
+    series, links = _without_needless(series, sources, gone.join(given, SERIES, "anti"), timeline)
+    added = "series with no sales, added by the products and stores"
+    return series, links, [Correction(added, series.height - given.height)]
+
+
+def _in_turn(sources: pl.DataFrame, listing: Listing, series: pl.DataFrame) -> list[pl.DataFrame]:
+    """The sources that give series, each after those that give its own.
+
+    Only a successor takes on series beside those that it already has.
+    """
+    key, basis = pl.col(listing.key), pl.col("basis")
+    rows = sources.filter(
+        (basis == "replaces") | ~key.is_in(series[listing.key].unique().implode())
+    )
+    named = rows.filter(basis != "group")
+    turns = [named.filter(key.is_in(codes)) for codes in generations(listing, "replaces", "like")]
+    return [part for part in (rows.filter(basis == "group"), *turns) if part.height]
+
+
+def _sources(listing: Listing, expected: pl.Series, timeline: Timeline) -> pl.DataFrame:
+    """What each young code names or, failing that, its group. Others foretell the `expected`."""
+    key, starts, unsold = listing.key, pl.col("starts"), pl.col("first_sale").is_null()
+    named = named_sources(listing, timeline)
+    is_coming = pl.col(key).is_in(pl.concat([expected, named[key]]).implode()) | (
+        starts >= lately(timeline)
+    )
+    has_begun = pl.min_horizontal(starts, "first_sale") >= lately(timeline, GROUP_SPAN)
+    new = listing.rows.filter(
+        "listed", (unsold & is_coming) | (~unsold & starts.is_not_null() & has_begun)
+    )[key]
+    lending = pl.concat([listing.rows.filter(~unsold)[key], new])
+    named = named.filter(pl.col("source").is_in(lending.implode()))
+    # What borrows from a new code must not lend to one.
+    borrowers = found = new
+    while len(found := named.filter(pl.col("source").is_in(found.implode()))[key]):
+        borrowers = pl.concat([borrowers, found])
+    unnamed = new.filter(~new.is_in(named[key].implode()))
+    return pl.concat([named, group_sources(listing, unnamed, borrowers, timeline)])
+
+
+def _links(sources: pl.DataFrame, series: pl.DataFrame, key: str) -> pl.DataFrame:
+    """A link for each series that the sources have."""
+    lenders = series.select(*SERIES, from_sku="sku", from_store="store").rename({key: "source"})
+    return sources.join(lenders, "source").select(*LINK_COLUMNS)
+
+
+def _with_new(series: pl.DataFrame, wanted: pl.DataFrame) -> pl.DataFrame:
+    new = wanted.select(SERIES).unique().join(series, SERIES, "anti")
+    return pl.concat([series, new.with_columns(new=True)], how="diagonal")
+
+
+def _where_foretold(wanted: pl.DataFrame, foretold: pl.DataFrame) -> pl.DataFrame:
+    """A SKU that a partner places in some region is not launched in the others."""
+    inside = members(foretold, wanted, scope_columns(foretold, wanted))["series"]
+    return pl.concat([wanted.join(foretold, "sku", "anti"), wanted[inside]])
+
+
+def _without_needless(
+    series: pl.DataFrame, sources: list[pl.DataFrame], gone: pl.DataFrame, timeline: Timeline
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The series and their links. One that was added and is `gone` stays only to lend."""
+    missed = pl.col("first_sale").is_null() & (pl.col("starts") < lately(timeline))
+    borrowers = series.filter(~missed.fill_null(False))
+    # One way for each: what is named before a group, and the product's before the store's.
+    ways = [
+        _links(rows, series, key).with_columns(way=n)
+        for n, (rows, key) in enumerate(zip(sources, SERIES, strict=True))
+    ]
+    links = pl.concat(ways).join(borrowers, SERIES, "semi")
+    links = links.join(gone.select(from_sku="sku", from_store="store", gone=1), LENDER, "left")
+    way = pl.col("way") + 2 * pl.col("gone").fill_null(0) + 4 * (pl.col("basis") == "group")
+    links = links.filter(way == way.min().over(SERIES)).select(*LINK_COLUMNS)
+    while (idle := gone.join(links, left_on=SERIES, right_on=LENDER, how="anti")).height:
+        series, links, gone = (rows.join(idle, SERIES, "anti") for rows in (series, links, gone))
+    return series.sort(SERIES), links.sort(*SERIES, *LENDER)

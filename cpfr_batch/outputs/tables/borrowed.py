@@ -1,0 +1,17 @@
+"""Whose history each young series was given."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from cpfr_batch.assortment.launches import LENDER, LINK_COLUMNS
+from cpfr_batch.grid import SERIES
+from cpfr_batch.outputs.results import BatchResults
+from cpfr_batch.outputs.table import OutputTable
+
+
+def build(results: BatchResults) -> pl.DataFrame:
+    return results.links.with_columns(as_of=results.grid.timeline.as_of)
+
+
+TABLE = OutputTable({"as_of": pl.Date, **LINK_COLUMNS}, [*SERIES, *LENDER], build)

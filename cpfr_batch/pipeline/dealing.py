@@ -1,0 +1,82 @@
+"""Taking each input table to the batches, or to the whole run where its scopes cross them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from cpfr_batch.assortment.launches import LENDER
+from cpfr_batch.findings import Caution, Finding
+from cpfr_batch.grid import SERIES
+from cpfr_batch.inputs.opening import RECORDS, Inputs
+from cpfr_batch.inputs.rows import usable_chunks
+from cpfr_batch.inputs.scoping import ScopedRows
+from cpfr_batch.inputs.tables.partners import PartnerTables
+from cpfr_batch.inputs.tables.plan import realised_plan
+from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.pipeline.partition import deal
+from cpfr_batch.scopes import Scopes, scopes_of
+from cpfr_batch.store.work import COMMON, Work
+
+
+@dataclass(frozen=True)
+class Dealer:
+    """`series` has their attributes, and `homes` each SKU's batches."""
+
+    work: Work
+    inputs: Inputs
+    series: pl.DataFrame
+    homes: pl.DataFrame
+    timeline: Timeline
+
+    def lenders(self, links: pl.DataFrame, batches: int) -> None:
+        """Give each batch the sales of the series that its own borrow from, at any remove."""
+        needed, frontier = [], self.homes.join(links, "sku").select("batch", *LENDER)
+        while frontier.height:
+            needed.append(frontier.unique().rename(dict(zip(LENDER, SERIES, strict=True))))
+            frontier = needed[-1].join(links, SERIES).select("batch", *LENDER)
+        if not needed:
+            return
+        homes = pl.concat(needed).unique()
+        own = links.join(self.homes, "sku").select("batch", *SERIES)
+        deal(self.work, pl.concat([own, homes]).unique(), "links", iter([(links, [])]))
+        deal(self.work, homes, "lenders", iter([(self.series, [])]))
+        parts = (self.work.read_input(index, "sales") for index in range(batches))
+        deal(self.work, homes, "lent", ((rows, []) for rows in parts if rows is not None))
+
+    def listed(self, *, realised: bool) -> list[Finding]:
+        """Each of the INPUT_TABLES."""
+        inputs, findings = self.inputs, list[Finding]()
+        tables = dict(inputs.listed)
+        if realised:
+            tables.pop("plan", None)
+            findings.append(Caution("The realised prices and promotions were taken as the plan."))
+            sales = inputs.sales.scan(inputs.extra_drivers)
+            rows = realised_plan(sales, self.series.select(SERIES), inputs.drivers, self.timeline)
+            deal(self.work, self.homes, "plan", ((part, []) for part in inputs.sales.chunks(rows)))
+        for name, table in tables.items():
+            rows, record = inputs.rows(name, self.timeline), RECORDS[name]
+            if record.scoped:
+                scoped = ScopedRows(table, rows, self.series, inputs.listings)
+                findings += self._deal(name, scoped, whole_skus=record.by_store)
+            else:
+                findings += deal(
+                    self.work, self.homes, name, usable_chunks(table, rows, self.series)
+                )
+        return findings
+
+    def partner(
+        self, name: str, partner: PartnerTables, rows: pl.LazyFrame
+    ) -> tuple[Scopes | None, list[Finding]]:
+        """A SKU's total is shared in its batch, unless other scopes may overlap it."""
+        scoped = ScopedRows(partner.forecasts, rows, self.series, self.inputs.listings)
+        findings = self._deal(name, scoped, whole_skus=scoped.crosses_batches())
+        common = self.work.read_input(COMMON, name)
+        return None if common is None else scopes_of(common, self.series), findings
+
+    def _deal(self, name: str, rows: ScopedRows, *, whole_skus: bool) -> list[Finding]:
+        common = rows.is_wide | (rows.in_all_stores & whole_skus)
+        findings = deal(self.work, self.homes, name, rows.chunks(), common)
+        wide = self.work.read_input(COMMON, name)
+        return findings if wide is None else findings + rows.remarks(wide)

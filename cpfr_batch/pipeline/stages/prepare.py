@@ -1,0 +1,228 @@
+"""Prepare: scan the inputs, check them, and write batches."""
+
+from __future__ import annotations
+
+import datetime as dt
+import hashlib
+import json
+import tempfile
+import time
+from pathlib import Path
+
+import polars as pl
+
+from cpfr_batch import storage
+from cpfr_batch.assortment.launches import with_launches
+from cpfr_batch.assortment.lives import settled
+from cpfr_batch.collaboration.scoped_decisions import ON_ONE_SERIES, gather_scoped
+from cpfr_batch.decomposition.panel import choose_origins
+from cpfr_batch.findings import Finding
+from cpfr_batch.grid import SERIES
+from cpfr_batch.inputs.gates import check_gates
+from cpfr_batch.inputs.named_scopes import levels_of, with_known_scopes
+from cpfr_batch.inputs.opening import Inputs, open_inputs
+from cpfr_batch.inputs.opening_days import shut_periods
+from cpfr_batch.inputs.rows import visible
+from cpfr_batch.inputs.tables.overrides import distinct_decisions
+from cpfr_batch.inputs.tables.plan import scoped_plan, unplanned_drivers
+from cpfr_batch.inputs.tables.sales import history_chunks, list_series, sales_rows
+from cpfr_batch.inputs.timing import settle_dates, today
+from cpfr_batch.outputs.manifest import InputDescription
+from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.pipeline.dealing import Dealer
+from cpfr_batch.pipeline.last_night import stored_scoped
+from cpfr_batch.pipeline.members import build_models
+from cpfr_batch.pipeline.partition import assign_batches, chosen_batches, deal, homes_of
+from cpfr_batch.scopes import Scopes, scope_columns
+from cpfr_batch.settings import Settings
+from cpfr_batch.store.earlier import earlier_runs
+from cpfr_batch.store.runs import RunStore
+from cpfr_batch.store.work import (
+    COMMON,
+    INPUT_FINDINGS,
+    JOB,
+    LISTED,
+    SAMPLE,
+    SCOPED_DECISIONS,
+    SCOPED_PLAN,
+    SERIES_LIST,
+    Job,
+    Work,
+    partner_table,
+    seconds_of,
+)
+from cpfr_batch.version import __version__
+
+
+def prepare(settings: Settings) -> str:
+    """Return the work folder, which is an unfinished run's if nothing has changed since."""
+    started = time.perf_counter()
+    build_models(settings)
+    store = RunStore(settings.out)
+    with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
+        inputs = open_inputs(settings, Path(scratch))
+        digests = {t.name: {file.name: file.digest() for file in t.files} for t in inputs.tables}
+        decisive = settings.model_dump(mode="json", exclude={"runner", "workers", "dask_address"})
+        state = json.dumps(
+            [
+                __version__,
+                str(settings.as_of or today(settings.timezone)),
+                decisive,
+                digests,
+                store.state(),
+            ],
+            sort_keys=True,
+        )
+        path = store.work_folder(hashlib.sha256(state.encode()).hexdigest()[:16])
+        work = Work(path)
+        if not work.has(JOB):
+            storage.remove(work.folder)
+            job, findings = _write_batches(work, settings, inputs, digests)
+            work.save(INPUT_FINDINGS, findings)
+            work.save(seconds_of("prepare"), time.perf_counter() - started)
+            work.save(JOB, job)
+    return path
+
+
+def _write_batches(
+    work: Work, settings: Settings, inputs: Inputs, digests: dict[str, dict[str, str]]
+) -> tuple[Job, list[Finding]]:
+    dates, findings = settle_dates(inputs.sales, settings)
+    timeline, plan = dates.timeline, None if settings.plan.realised else inputs.plan
+    sales = sales_rows(inputs.sales, inputs.extra_drivers, dates)
+    levels = levels_of(settings.levels, inputs.attributes)
+    partners, found = _partner_rows(inputs, timeline)
+    findings += found + inputs.findings
+    series, links, found = _assortment(
+        work, inputs, list_series(inputs.sales, sales, timeline, plan), partners, timeline
+    )
+    settings, unmatched = with_known_scopes(settings, series, inputs.attributes)
+    skus = assign_batches(series, timeline, settings.batch_size)
+    sizes = skus.group_by("batch").agg(pl.col("stores").sum()).sort("batch")["stores"].to_list()
+    dealer = Dealer(work, inputs, series, homes_of(skus), timeline)
+    deal(work, dealer.homes, "series", iter([(series, [])]))
+    in_sales = deal(work, dealer.homes, "sales", history_chunks(inputs.sales, sales, timeline))
+    dealer.lenders(links, len(sizes))
+    findings += found + unmatched + in_sales + dealer.listed(realised=settings.plan.realised)
+    partner_scopes: dict[str, Scopes] = {}
+    for name, rows in partners.items():
+        scopes, found = dealer.partner(partner_table(settings, name), inputs.partners[name], rows)
+        partner_scopes |= {name: scopes} if scopes else {}
+        findings += found
+    earlier, decided_in, unused = earlier_runs(RunStore(settings.out), timeline)
+    findings += [*inputs.doubts(), *unused]
+    findings += _common_plan(work, series) + _common_decisions(
+        work, settings, decided_in, series, timeline
+    )
+    history, planned = (work.scan_inputs(name, len(sizes)) for name in ("sales", "plan"))
+    assert history is not None
+    stores = series.group_by("store", *inputs.listings[1].attributes).agg(
+        pl.when(pl.col("ends").null_count() == 0).then(pl.max("ends"))
+    )
+    shut, silent = shut_periods(history, planned, stores.sort("store"), dates, settings)
+    storage.write_parquet(work.folder / "shut.parquet", shut)
+    unplanned, blind = unplanned_drivers(planned, inputs.drivers)
+    findings += silent + blind
+    job = Job(
+        settings=settings,
+        timeline=timeline,
+        drivers=inputs.drivers,
+        unplanned=unplanned,
+        batch_sizes=sizes,
+        batches=chosen_batches(skus, settings.skus),
+        sample=SAMPLE if skus["sampled"].any() else 0,
+        last_reported=dates.last_reported,
+        earlier_runs=earlier,
+        decided_in=decided_in,
+        inputs={
+            table.name: InputDescription(
+                path=table.options.path,
+                files=digests[table.name],
+                columns=table.columns,
+                guesses=[guess.text for guess in table.guesses],
+            )
+            for table in inputs.tables
+        },
+        levels=levels,
+        partner_scopes=partner_scopes,
+    )
+    findings += check_gates(
+        settings.gates,
+        dates,
+        history,
+        findings=in_sales,
+        series=series.height,
+        country=settings.country,
+    )
+    return job, findings
+
+
+def _partner_rows(
+    inputs: Inputs, timeline: Timeline
+) -> tuple[dict[str, pl.LazyFrame], list[Finding]]:
+    """Those that any of the origins may use."""
+    origins = choose_origins(timeline.origin + 1, timeline.horizon, timeline.calendar.period)
+    start, end = (
+        timeline.horizon_days(int(origins[0]))[0],
+        timeline.horizon_days(timeline.origin)[1],
+    )
+    useful = ((pl.col("end") >= start) & (pl.col("start") <= end)).fill_null(True)
+    partners, findings = {}, []
+    for name, partner in inputs.partners.items():
+        rows, found = partner.rows(visible(partner.forecasts, timeline), timeline)
+        partners[name] = rows.filter(useful)
+        findings += found
+    return partners, findings
+
+
+def _assortment(
+    work: Work,
+    inputs: Inputs,
+    series: pl.DataFrame,
+    partners: dict[str, pl.LazyFrame],
+    timeline: Timeline,
+) -> tuple[pl.DataFrame, pl.DataFrame, list[Finding]]:
+    """All series with their attributes, and whom the young ones borrow from."""
+    done = [settled(listing, series, timeline) for listing in inputs.listings]
+    listings, findings = [part for part, _ in done], [f for _, found in done for f in found]
+    listed = inputs.listings[0].rows["sku"]
+    foretold = [pl.DataFrame(schema=dict.fromkeys(SERIES, pl.String))]
+    for name, rows in partners.items() if len(listed) else ():
+        rows = rows.filter(
+            pl.col("fault").is_null(),
+            pl.col("units") > 0,
+            pl.col("end") >= timeline.horizon_days(timeline.origin)[0],
+            pl.col("sku").is_in(listed.implode()),
+        )
+        scopes = rows.select(pl.selectors.by_name(*SERIES, *inputs.attributes, require_all=False))
+        foretold.append(inputs.partners[name].forecasts.collect(scopes.unique()))
+    series, links, found = with_launches(
+        series, listings, pl.concat(foretold, how="diagonal"), timeline
+    )
+    work.save(SERIES_LIST, series.select(*SERIES, *inputs.attributes))
+    work.save(LISTED, pl.concat([listing.values() for listing in listings], how="diagonal"))
+    return series, links, findings + found
+
+
+def _common_plan(work: Work, series: pl.DataFrame) -> list[Finding]:
+    if (rows := work.read_input(COMMON, "plan")) is None:
+        return []
+    rows, findings = scoped_plan(rows, series)
+    work.save(SCOPED_PLAN, rows)
+    return findings
+
+
+def _common_decisions(
+    work: Work,
+    settings: Settings,
+    decided_in: dt.date | None,
+    series: pl.DataFrame,
+    timeline: Timeline,
+) -> list[Finding]:
+    given, findings = work.read_input(COMMON, "overrides"), list[Finding]()
+    if given is not None:
+        given, findings = distinct_decisions(given, scope_columns(given, series), timeline)
+    stored = stored_scoped(RunStore(settings.out), decided_in, timeline).filter(~ON_ONE_SERIES)
+    decisions, idle = gather_scoped(stored.collect(), given, series, timeline)
+    work.save(SCOPED_DECISIONS, decisions)
+    return findings + idle

@@ -1,0 +1,119 @@
+"""Share: the further passes that a run needs only if units are given for scopes across batches.
+
+Each batch first reports its part of the scopes' sums. The whole then gives each scope a rate.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from threadpoolctl import threadpool_limits
+
+from cpfr_batch.arrays import Ints
+from cpfr_batch.collaboration.alignment import in_force, on_our_periods
+from cpfr_batch.collaboration.scoped_decisions import ScopedDecisions
+from cpfr_batch.collaboration.sharing import TRACE, Rates, free_sums, portions, rates_for
+from cpfr_batch.findings import Caution, Correction, Finding
+from cpfr_batch.groups import Groups, merged
+from cpfr_batch.inputs.repeats import without_repeats
+from cpfr_batch.pipeline.agreement import hear, partner_pattern, propose
+from cpfr_batch.pipeline.batch import load_batch
+from cpfr_batch.pipeline.last_night import load_last_night
+from cpfr_batch.pipeline.modelling import kept, modelled_batch
+from cpfr_batch.pipeline.stages.learn import LEARNED, calibrate
+from cpfr_batch.store.work import COMMON, JOB, SCOPED_DECISIONS, Job, Slot, Work, partner_table
+
+OVERRIDE_RATES = Slot[tuple[Rates, list[Finding]]]("override rates")
+
+
+def partner_portions(index: int) -> Slot[dict[str, Groups]]:
+    return Slot(f"portions/partners {index}")
+
+
+def override_portions(index: int) -> Slot[Groups]:
+    return Slot(f"portions/overrides {index}")
+
+
+def model_batch(path: str, index: int) -> None:
+    work = Work(path)
+    job = work.load(JOB)
+    batch, _ = load_batch(work, job, index)
+    last_night = load_last_night(job, batch.grid, batch.panel.origins)
+    with threadpool_limits(1):
+        statistical = modelled_batch(work, index, batch, keep=index in job.batches).statistical
+        series, pattern = batch.grid.series, partner_pattern(batch, statistical)
+        parts = {
+            name: portions(
+                scopes, series, pattern, hear(name, batch, last_night, statistical).values
+            )
+            for name, scopes in job.partner_scopes.items()
+        }
+    work.save(partner_portions(index), parts)
+
+
+def share_partners(path: str) -> None:
+    work = Work(path)
+    job, rates, findings = work.load(JOB), {}, []
+    sample, _ = load_batch(work, job, job.sample)
+    for name in job.partner_scopes:
+        rates[name], found = _partner_rates(work, job, name, sample.panel.origins)
+        findings += found
+    with threadpool_limits(1):
+        learned = calibrate(job, sample, work.load(kept(job.sample)), rates)
+    work.save(LEARNED, replace(learned, findings=learned.findings + findings))
+
+
+def propose_batch(path: str, index: int) -> None:
+    work = Work(path)
+    job, learned = work.load(JOB), work.load(LEARNED)
+    batch, _ = load_batch(work, job, index)
+    last_night = load_last_night(job, batch.grid, batch.panel.origins)
+    with threadpool_limits(1):
+        statistical = modelled_batch(work, index, batch, keep=index in job.batches).statistical
+        proposal, _ = propose(batch, last_night, statistical, learned, job.settings)
+    scopes = work.load(SCOPED_DECISIONS).scopes
+    part = portions(scopes, batch.grid.series, proposal.pattern, proposal.overrides)
+    work.save(override_portions(index), part)
+
+
+def share_overrides(path: str) -> None:
+    work = Work(path)
+    batches, decisions = range(len(work.load(JOB).batch_sizes)), work.load(SCOPED_DECISIONS)
+    whole = merged(work.load(override_portions(index)) for index in batches)
+    rates, unmet = rates_for(
+        decisions.scopes, whole, decisions.array("units"), decisions.array("factor")
+    )
+    work.save(OVERRIDE_RATES, (rates, decisions.unmet_warnings(unmet)))
+
+
+def override_rates(work: Work, decisions: ScopedDecisions) -> tuple[Rates, list[Finding]]:
+    """Percentages alone need no sums."""
+    if decisions.shares_units:
+        return work.load(OVERRIDE_RATES)
+    return Rates(decisions.scopes, decisions.array("factor")), []
+
+
+def _partner_rates(work: Work, job: Job, name: str, origins: Ints) -> tuple[Rates, list[Finding]]:
+    scopes, timeline, table = job.partner_scopes[name], job.timeline, f"partners.{name}"
+    rows = work.read_input(COMMON, partner_table(job.settings, name))
+    assert rows is not None
+    rows, findings = without_repeats(rows, ["item", *scopes.columns[1:], "start"], ["units"], table)
+    rows = scopes.numbered(rows).with_columns(series=pl.col("scope").cast(pl.Int64))
+    whole = merged(work.load(partner_portions(i))[name] for i in range(len(job.batch_sizes)))
+    patterns = np.split(free_sums(scopes, whole) + TRACE, len(origins), axis=1)
+    said = [
+        on_our_periods(in_force(rows, timeline, origin), timeline, origin, pattern)
+        for origin, pattern in zip(origins, patterns, strict=True)
+    ]
+    rates, unmet = rates_for(scopes, whole, np.hstack([units for units, _ in said]))
+    findings.append(Correction(f"{table}: periods covered in part, filled out", said[-1][1]))
+    if count := unmet[:, -timeline.horizon :].sum():
+        findings.append(
+            Caution(
+                f"{table}: {count:,} number(s) for a scope are not met, as its narrower rows give "
+                "another sum, or nothing in it is on sale then."
+            )
+        )
+    return rates, findings
