@@ -18,7 +18,9 @@ def level_rows(
 ) -> pl.DataFrame:
     """The rows of whole groups."""
     demand = demand_of_sums(groups.sums)
-    values = demand.quantiles(list(quantiles.values()))
+    # A group of one series has that series' quantiles.
+    alone = (groups.sums["series"] == 1)[:, None, None]
+    values = np.where(alone, groups.sums["quantiles"], demand.quantiles([*quantiles.values()]))
     group, step = np.indices(demand.mean.shape).reshape(2, -1)
     return (
         groups.keys[group]

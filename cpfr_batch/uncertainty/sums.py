@@ -13,15 +13,12 @@ from cpfr_batch.uncertainty.distributions import Distributions
 from cpfr_batch.uncertainty.error_size import SeriesNoise
 from cpfr_batch.uncertainty.quantiles import DemandDistribution, gamma_shapes
 
-# Measured: the past origins are few and recent, and have this share of the say.
-RECENT_SHARE = 0.5
-# Measured: the future holds surprises that neither record shows.
-SURPRISE = 1.0
-MIN_TOGETHER = 0.002
+# Judgement: no group is taken to be wholly independent, whatever chance has made a record show.
+MIN_TOGETHER = 0.005
 # Judgement: how far series err together where nothing shows it.
 PRESUMED_TOGETHER = 0.15
-# A normal error's squared mean size over its variance.
-NORMAL = 2 / np.pi
+# Judgement: a launch's series share this much of the doubt about their borrowed history.
+SHARED_DOUBT = 0.5
 
 
 def summands(distributions: Distributions, noise: SeriesNoise) -> dict[str, Floats]:
@@ -37,15 +34,12 @@ def summands(distributions: Distributions, noise: SeriesNoise) -> dict[str, Floa
         "doubt": noise.doubt * demand.mean,
     }
     past_sizes = np.where(np.isnan(errors), 0.0, distributions.past_sizes)
-    for name, error, scale in [
-        ("recent", errors, past_sizes),
-        ("long", noise.drifts, noise.drift_sizes),
-    ]:
+    records = [("recent", errors, past_sizes), ("long", noise.drifts, noise.drift_sizes)]
+    for name, error, scale in records:
         error, scale = (filled(part).reshape(len(size), -1) for part in (error, scale))
         parts |= {
             f"{name} error": error,
             f"{name} size": scale,
-            f"{name} error squared": (error**2).sum(axis=1),
             f"{name} size squared": (scale**2).sum(axis=1),
         }
     return parts
@@ -54,20 +48,19 @@ def summands(distributions: Distributions, noise: SeriesNoise) -> dict[str, Floa
 def demand_of_sums(sums: dict[str, Floats]) -> DemandDistribution:
     """From the `summands`, summed by group."""
     recent, long = _together(sums, "recent"), _together(sums, "long")
-    together = RECENT_SHARE * filled(recent, long) + (1 - RECENT_SHARE) * filled(long, recent)
-    together = SURPRISE * filled(together, PRESUMED_TOGETHER).clip(MIN_TOGETHER)[:, None]
+    # Measured: the geometric mean gave a lower quantile loss than either record, or their mean.
+    together = filled(np.sqrt(filled(recent, long) * filled(long, recent)), PRESUMED_TOGETHER)
     own = sums["size squared"]
-    # One launch's stores are all too high, or all too low.
-    squared = own + together * (sums["size"] ** 2 - own).clip(0) + sums["doubt"] ** 2 / 2
+    pairs = (sums["size"] ** 2 - own).clip(0)
+    squared = own + together[:, None] * pairs + SHARED_DOUBT * sums["doubt"] ** 2
     return DemandDistribution(
         sums["forecast"], np.sqrt(squared), sums["fractional"] == 0, gamma_shapes()
     )
 
 
 def _together(sums: dict[str, Floats], record: str) -> Floats:
-    """The mean product of two series' errors over that of their sizes. NaN with no pairs."""
-    errors, sizes = (
-        (sums[f"{record} {part}"] ** 2).sum(axis=1) - sums[f"{record} {part} squared"]
-        for part in ("error", "size")
-    )
-    return ratio(NORMAL * errors, sizes * (sizes > 1e-9 * sums[f"{record} size squared"])).clip(0)
+    """0 if a record's sums erred as those of independent series, and 1 if in step. NaN for one."""
+    errors, sizes = np.abs(sums[f"{record} error"]), sums[f"{record} size"]
+    alone = ratio(sums[f"{record} size squared"], (sizes**2).sum(axis=1))
+    seen = ratio(errors.sum(axis=1), sizes.sum(axis=1)) ** 2
+    return ratio(seen - alone, (1 - alone).round(9)).clip(MIN_TOGETHER)

@@ -75,7 +75,7 @@ def _save_levels(
     work: Work, job: Job, index: int, results: BatchResults, modelled: Modelled
 ) -> None:
     """A level that splits by SKU is whole within the batch. The others leave their sums."""
-    parts = summands(results.distributions, modelled.noise)
+    parts = summands(results.distributions, modelled.noise) | {"quantiles": results.quantiles}
     for number, (level, columns) in enumerate(job.levels.items()):
         groups = grouped(results.grid.series, columns, parts)
         if "sku" in columns:
