@@ -1,24 +1,27 @@
 """Time and memory on simulated weekly sales. Run it alone on the machine.
 
-    python benchmarks/scale.py FOLDER SERIES[:WORKERS[:RUNNER]] ... [--peer-python PYTHON]
+    python benchmarks/scale.py FOLDER SERIES[:WORKERS[:RUNNER]] ... [--scopes] [--peer-python PYTHON]
 
 FOLDER keeps the simulated files. With --peer-python, statsforecast's ETS and Theta are timed on
-some of the same series.
+some of the same series. With --scopes, each run is made again with three levels and 1,000 overrides
+for scopes, half of them in units.
 """
 
 import argparse
+import datetime as dt
 import shutil
 import subprocess
 import time
 from contextlib import suppress
 from pathlib import Path
+from random import Random
 
 import polars as pl
 import product
 import psutil
 import pyarrow.parquet as pq
 
-from cpfr_batch.synthetic import simulate
+from cpfr_batch.synthetic import FIRST_WEEK, WEEKS, simulate
 
 STORES = 100
 PEER = """
@@ -50,10 +53,33 @@ def sales_file(folder, series):
     return path
 
 
-def measure(path, workers, runner):
+def scope_flags(path):
+    """Each chain is a brand."""
+    skus = pl.scan_parquet(path).select(pl.col("sku").unique().sort()).collect()
+    chain, random = simulate(STORES), Random(0)
+    products = skus.with_columns(brand=pl.col("sku").str.head(4), own=pl.col("sku").str.slice(5))
+    products = products.join(chain.products(), left_on="own", right_on="sku").drop("own", "name")
+    stores = chain.stores().drop("name")
+    shapes = [("brand", "region"), ("brand", "category"), ("sku",), ("line", "store")]
+    values = products.to_dict() | stores.to_dict()
+    overrides = [
+        {name: random.choice(values[name]) for name in shapes[number % 4]}
+        | {"date": FIRST_WEEK + dt.timedelta(weeks=WEEKS + number % 5)}
+        | {"until": FIRST_WEEK + dt.timedelta(weeks=WEEKS + number % 5 + 2)}
+        | ({"units": 40_000} if number % 4 < 2 else {"percent": 20})
+        for number in range(1000)
+    ]
+    tables = {"products": products, "stores": stores, "overrides": pl.DataFrame(overrides)}
+    for name, table in tables.items():
+        table.write_parquet(path.parent / name)
+    levels = [f"--level={level}" for level in ("brand,region", "category", "store")]
+    return [*levels, *(f"--{name}={path.parent / name}" for name in tables)]
+
+
+def measure(path, workers, runner, more):
     out = path.parent / "out"
     shutil.rmtree(out, ignore_errors=True)
-    flags = ["--out", out, "--workers", workers, "--runner", runner]
+    flags = ["--out", out, "--workers", workers, "--runner", runner, *more]
     cpu, start, peak = product.children_cpu(), time.perf_counter(), 0
     process = psutil.Popen([*product.command(), "run", path, *flags], stdout=subprocess.DEVNULL)
     while process.poll() is None:
@@ -73,6 +99,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("runs", nargs="+")
+    parser.add_argument("--scopes", action="store_true")
     parser.add_argument("--peer-python")
     arguments = parser.parse_args()
     arguments.folder.mkdir(exist_ok=True)
@@ -80,8 +107,14 @@ def main():
         given = run.split(":")
         series, workers, runner = [*given, *["2", "local"][len(given) - 1 :]]
         path = sales_file(arguments.folder, int(series))
-        figures = " ".join(f"{k}={v:.2f}" for k, v in measure(path, workers, runner).items())
-        print(f"series={series} workers={workers} runner={runner} {figures}", flush=True)
+        for more in [[], scope_flags(path)] if arguments.scopes else [[]]:
+            figures = " ".join(
+                f"{k}={v:.2f}" for k, v in measure(path, workers, runner, more).items()
+            )
+            print(
+                f"series={series} workers={workers} runner={runner} scopes={bool(more)} {figures}",
+                flush=True,
+            )
     if arguments.peer_python:
         subprocess.run([arguments.peer_python, "-W", "ignore", "-c", PEER, path], check=True)
 

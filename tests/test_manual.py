@@ -26,6 +26,7 @@ def test_the_readmes_commands_and_example_run(cpfr, capsys):
     chain = simulate(stores=2)
     chain.sales().write_csv("sales.csv")
     chain.partner(1, 0.1, 0).write_csv("retailer.csv")
+    chain.products().write_csv("products.csv")
     chain.inventory().write_csv("stock.csv")
     for line in blocks("README.md", "sh")[1].splitlines():
         assert cpfr(*shlex.split(line)[1:]).out

@@ -5,7 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.assortment.lives import described, generations
-from cpfr_batch.assortment.sources import GROUP_SPAN, group_sources, lately, named_sources
+from cpfr_batch.assortment.sources import lately, sources_of
 from cpfr_batch.findings import Correction, Finding
 from cpfr_batch.grid import SERIES
 from cpfr_batch.inputs.tables.listings import Listing
@@ -35,8 +35,8 @@ def with_launches(
     series = _with_new(series, placed)
     expected = pl.concat([series.filter("new")["sku"], unplaced["sku"]])
     sources = [
-        _sources(products, expected, timeline),
-        _sources(stores, series.filter("new")["store"], timeline),
+        sources_of(products, expected, timeline),
+        sources_of(stores, series.filter("new")["store"], timeline),
     ]
     for listing, found in zip(listings, sources, strict=True):
         for rows in _in_turn(found, listing, series):
@@ -70,27 +70,6 @@ def _in_turn(sources: pl.DataFrame, listing: Listing, series: pl.DataFrame) -> l
     return [part for part in (rows.filter(basis == "group"), *turns) if part.height]
 
 
-def _sources(listing: Listing, expected: pl.Series, timeline: Timeline) -> pl.DataFrame:
-    """What each young code names or, failing that, its group. Others foretell the `expected`."""
-    key, starts, unsold = listing.key, pl.col("starts"), pl.col("first_sale").is_null()
-    named = named_sources(listing, timeline)
-    is_coming = pl.col(key).is_in(pl.concat([expected, named[key]]).implode()) | (
-        starts >= lately(timeline)
-    )
-    has_begun = pl.min_horizontal(starts, "first_sale") >= lately(timeline, GROUP_SPAN)
-    new = listing.rows.filter(
-        "listed", (unsold & is_coming) | (~unsold & starts.is_not_null() & has_begun)
-    )[key]
-    lending = pl.concat([listing.rows.filter(~unsold)[key], new])
-    named = named.filter(pl.col("source").is_in(lending.implode()))
-    # What borrows from a new code must not lend to one.
-    borrowers = found = new
-    while len(found := named.filter(pl.col("source").is_in(found.implode()))[key]):
-        borrowers = pl.concat([borrowers, found])
-    unnamed = new.filter(~new.is_in(named[key].implode()))
-    return pl.concat([named, group_sources(listing, unnamed, borrowers, timeline)])
-
-
 def _links(sources: pl.DataFrame, series: pl.DataFrame, key: str) -> pl.DataFrame:
     """A link for each series that the sources have."""
     lenders = series.select(*SERIES, from_sku="sku", from_store="store").rename({key: "source"})
@@ -112,14 +91,27 @@ def _without_needless(
     series: pl.DataFrame, sources: list[pl.DataFrame], gone: pl.DataFrame, timeline: Timeline
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The series and their links. One that was added and is `gone` stays only to lend."""
-    missed = pl.col("first_sale").is_null() & (pl.col("starts") < lately(timeline))
-    borrowers = series.filter(~missed.fill_null(False))
+    unsold, sold_since = (
+        pl.col("first_sale").is_null(),
+        [pl.min("first_sale").over(c) for c in SERIES],
+    )
+    began = pl.coalesce(
+        "starts",
+        pl.when(~pl.col("new"), sold_since[0].is_not_null()).then(pl.max_horizontal(sold_since)),
+    )
+    # Where both codes have sold, the SKU's other stores say more than its group.
+    borrowers = series.select(
+        *SERIES,
+        missed=(unsold & (began < lately(timeline))).fill_null(False),
+        has_sisters=unsold & pl.all_horizontal(since.is_not_null() for since in sold_since),
+    )
     # One way for each: what is named before a group, and the product's before the store's.
     ways = [
         _links(rows, series, key).with_columns(way=n)
         for n, (rows, key) in enumerate(zip(sources, SERIES, strict=True))
     ]
-    links = pl.concat(ways).join(borrowers, SERIES, "semi")
+    links = pl.concat(ways).join(borrowers, SERIES)
+    links = links.filter(~pl.col("missed"), ~pl.col("has_sisters") | (pl.col("basis") != "group"))
     links = links.join(gone.select(from_sku="sku", from_store="store", gone=1), LENDER, "left")
     way = pl.col("way") + 2 * pl.col("gone").fill_null(0) + 4 * (pl.col("basis") == "group")
     links = links.filter(way == way.min().over(SERIES)).select(*LINK_COLUMNS)

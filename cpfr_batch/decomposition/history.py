@@ -68,6 +68,7 @@ class History(Panel):
             units=self.units[rows],
             sku=self.sku[rows] - self.sku[rows][0],
             drivers={name: values[rows] for name, values in self.drivers.items()},
+            groups={name: values[rows] for name, values in self.groups.items()},
             undriven=self.undriven[rows],
             baseline=self.baseline[rows],
             factor=self.factor[rows],

@@ -39,6 +39,7 @@ class Panel:
         recurrences: The calendar's other patterns.
         unplanned: The drivers that tonight has no plan for, and so no past origin has either.
         first_day: Of the first period.
+        groups: For some attributes, each series' value as a number from 0, shape (series,).
     """
 
     units: Floats
@@ -52,6 +53,7 @@ class Panel:
     recurrences: list[Recurrence] = field(default_factory=list)
     unplanned: tuple[str, ...] = ()
     first_day: dt.date = dt.date(2001, 1, 1)
+    groups: dict[str, Ints] = field(default_factory=dict)
 
     @property
     def year(self) -> int:

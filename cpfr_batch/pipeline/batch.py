@@ -89,6 +89,10 @@ def load_batch(work: Work, job: Job, index: int) -> tuple[Batch, list[Finding]]:
         origins=choose_origins(periods, timeline.horizon, timeline.calendar.period),
         horizon=timeline.horizon,
         drivers={},
+        groups={
+            name: values.search_sorted(series[name]).to_numpy().astype(np.int64)
+            for name, values in job.groups.items()
+        },
         events=weekday_terms(timeline),
         recurrences=recurrences(timeline, settings.country),
         unplanned=job.unplanned,

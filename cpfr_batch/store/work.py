@@ -39,6 +39,7 @@ class Job:
         earlier_runs: The dates of the runs that this one builds on: the last of each origin.
         decided_in: The run whose decisions carry over, which may be of this date.
         inputs: How each table was understood, for the manifest.
+        groups: The sorted values of the attributes that the trained models are told.
         levels: The columns that each level splits by, with the total last.
         partner_scopes: Of the partners who forecast scopes that cross batches.
     """
@@ -54,6 +55,7 @@ class Job:
     earlier_runs: list[dt.date]
     decided_in: dt.date | None
     inputs: dict[str, InputDescription]
+    groups: dict[str, pl.Series]
     levels: Levels
     partner_scopes: dict[str, Scopes]
 

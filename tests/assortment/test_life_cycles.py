@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tests.chains import Night, chain, days
+from tests.chains import Night, chain, changed, days
 from tests.planning import NOW, PRODUCTS, STORES, at, night, rows, sales, with_rows
 from tests.support import sunday, week
 
@@ -181,3 +181,21 @@ def test_a_new_items_group_leaves_out_what_is_like_it():
         {"sku": "K0", "brand": "Oat", "like": "K9"},
     )
     assert set(launched(new, follower)["borrowed"].filter(sku="K9")["from_sku"]) == {"K2"}
+
+
+def test_an_item_in_its_first_year_takes_the_season_of_its_group():
+    summer = 100 + 80 * np.cos(2 * np.pi * (WEEK - 130) / 52.18)
+    sold = since(sales(116, K0=summer, K1=2 * summer, K9=summer / 2), "K9", 40)
+    grouped, alone = (
+        launched({"sku": "K9", "brand": brand}, sold=sold, horizon=15).path("K9")[-1]
+        for brand in ("Fizz", "Other")
+    )
+    assert grouped == pytest.approx(90, rel=0.2)
+    assert alone < 60
+
+
+@pytest.mark.parametrize("given", [{"like": "K0"}, {"brand": "Fizz"}])
+def test_a_store_with_only_zeros_of_a_young_item_borrows_nothing(given):
+    sold = since(sales(K9=40), "K9", -20)
+    sold = changed(sold, (pl.col("sku") == "K9") & (pl.col("store") == "S0"), units=0)
+    assert launched({"sku": "K9"} | given, sold=sold).path("K9", store="S0").max() == 0

@@ -42,6 +42,8 @@ class Features(Description):
             "sku_fastest_mean_over_level": self._sku_momentum(self.in_units["fastest_mean"]),
             "sku_slow_mean_over_level": self._sku_momentum(self.in_units["slow_mean"]),
         }
+        for name, group in history.groups.items():
+            self.unitless[f"group:{name}"] = np.broadcast_to(group[:, None] * 1.0, baseline.shape)
         planned = history.drivers and not history.unplanned
         self.drivers = _DriverFeatures(history) if planned else None
 

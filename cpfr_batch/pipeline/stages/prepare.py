@@ -14,6 +14,7 @@ import polars as pl
 from cpfr_batch import storage
 from cpfr_batch.assortment.launches import with_launches
 from cpfr_batch.assortment.lives import settled
+from cpfr_batch.assortment.sources import broad_groups
 from cpfr_batch.collaboration.scoped_decisions import ON_ONE_SERIES, gather_scoped
 from cpfr_batch.decomposition.panel import choose_origins
 from cpfr_batch.findings import Finding
@@ -143,6 +144,7 @@ def _write_batches(
             )
             for table in inputs.tables
         },
+        groups=broad_groups(series, inputs.listings),
         levels=levels,
         partner_scopes=partner_scopes,
     )

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -24,3 +26,10 @@ def test_seasons_and_drivers_add_features_and_a_drivers_name_displaces_none():
     assert len(features) == 33
     assert {"level", "season:sku_sharp", "growth_since_last_year"} <= features.keys()
     assert features["driver:level"][0] - features["driver:level"][1] == pytest.approx(1, abs=1e-3)
+
+
+def test_the_trained_models_are_told_the_groups():
+    history = replace(history_of([[5, 6] * 9, [7, 8] * 9]), groups={"brand": np.array([1, 0])})
+    features = Features(history)
+    values, _ = features.describe(np.array([[0], [1]]), np.array([[9]]), np.array([[1]]))
+    assert values[:, 0, features.names().index("group:brand")].tolist() == [1, 0]
