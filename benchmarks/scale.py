@@ -1,6 +1,6 @@
 """Time and memory on simulated weekly sales. Run it alone on the machine.
 
-    python benchmarks/scale.py FOLDER SERIES[:WORKERS[:RUNNER]] ... [--scopes] [--peer-python PYTHON]
+    python benchmarks/scale.py FOLDER SERIES[:WORKERS[:RUNNER]]... [--scopes] [--peer-python PYTHON]
 
 FOLDER keeps the simulated files. With --peer-python, statsforecast's ETS and Theta are timed on
 some of the same series. With --scopes, each run is made again with three levels and 1,000 overrides

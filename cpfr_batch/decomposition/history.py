@@ -51,6 +51,10 @@ class History(Panel):
             self._shared[key] = compute(self, *arguments)
         return cast(Shared, self._shared[key])
 
+    def forget(self) -> None:
+        """Free what `once` keeps. It refers back to this, and would wait for the collector."""
+        self._shared.clear()
+
     def restore(self, baseline: Floats) -> Floats:
         """Demand from forecasts of the baseline: (series, origin, horizon), or flat without it."""
         by_step: Floats = baseline[..., None] if baseline.ndim == 2 else baseline

@@ -69,4 +69,5 @@ def run_models(
         history, models, combiner, new=batch.new, trading=batch.trading
     )
     noise = measure_noise(history, statistical, batch.sales.counts, batch.borrowed.doubt)
+    history.forget()
     return Modelled(statistical, noise, cleaning)

@@ -1,10 +1,12 @@
+import gc
 from pathlib import Path
 
 import pytest
 from polars.testing import assert_frame_equal
 
+from cpfr_batch.models import History
 from cpfr_batch.pipeline import run
-from tests.support import FAST, Published, tables
+from tests.support import FAST, SALES, Published, tables
 
 pytestmark = pytest.mark.usefixtures("saved_sales")
 
@@ -31,3 +33,13 @@ def test_a_rerun_reuses_finished_batches_and_clears_what_is_left(cpfr, monkeypat
     cpfr("run", *FAST, "--batch-size", 20, "--workers", 1)
     assert Published().manifest["counts"]["reused_batches"] == 2
     assert not list(Path("cpfr-out/.work").iterdir())
+
+
+def test_a_batchs_arrays_are_freed_without_the_collector():
+    gc.collect()
+    gc.disable()
+    try:
+        tables(SALES, preset="best", batch_size=20)
+        assert not [kept for kept in gc.get_objects() if type(kept) is History]
+    finally:
+        gc.enable()
