@@ -48,16 +48,23 @@ class Scopes:
         return result
 
 
-def scopes_of(rows: pl.DataFrame, series: pl.DataFrame) -> Scopes:
-    """Narrower is fewer series. Of two as wide, one that names a SKU, then the one with more."""
+def scopes_of(rows: pl.DataFrame, series: pl.DataFrame, issued: pl.Series | None = None) -> Scopes:
+    """Narrower is fewer series.
+
+    Of two as wide, the one last `issued` comes first, then one that names a SKU, or more columns.
+    """
     columns = scope_columns(rows, series)
-    distinct = rows.select(columns).unique()
+    dated = rows.select(columns).with_columns(issued=0 if issued is None else issued.cast(pl.Int32))
+    distinct = dated.group_by(columns).agg(-pl.max("issued"))
     blank = [pl.col(name).is_null() for name in columns]
-    return Scopes(
-        distinct.with_columns(reach=reach(distinct, series)).sort(
-            "reach", blank[0], pl.sum_horizontal(blank), *blank[1:], *columns
-        )
-    )
+    order = [
+        pl.col("reach", "issued"),
+        blank[0],
+        pl.sum_horizontal(blank),
+        *blank[1:],
+        pl.col(columns),
+    ]
+    return Scopes(distinct.with_columns(reach=reach(distinct, series)).sort(order).drop("issued"))
 
 
 def scope_columns(rows: pl.DataFrame, series: pl.DataFrame) -> list[str]:
@@ -98,7 +105,8 @@ def why_empty(scope: Mapping[str, str | None], series: pl.DataFrame) -> str:
         if value is not None and name not in series.columns:
             return f'{described(scope)} matches no series, as no table has the column "{name}"'
         if value is not None and not (series[name] == value).any():
-            hint = nearest_value(value, series[name])
+            means_all = value.casefold() in ("all", "any", "*")
+            hint = "For all, leave it blank" if means_all else nearest_value(value, series[name])
             return f"{described(scope)} matches no series" + (f". {hint}" if hint else "")
     return f"{described(scope)} matches no series"
 

@@ -69,8 +69,12 @@ class Borrowed:
 
 
 def nothing_borrowed(own: Past) -> Borrowed:
-    """A period in which a series began or ended says little of a whole one."""
-    partial = (own.alive % 1 > 0)[:, : own.units.shape[1]]
+    """Unknown are the periods in which a series began or ended, and a relaunch's pause."""
+    alive = own.alive[:, : own.units.shape[1]]
+    partial, waiting = alive % 1 > 0, (np.cumsum(alive, axis=1) == 0) & (own.alive[:, -1:] > 0)
+    if waiting.any():
+        sold_later = np.cumsum((waiting & (own.units > 0))[:, ::-1], axis=1)[:, ::-1] > 0
+        partial |= waiting & ~sold_later
     past = replace(own, units=np.where(partial, np.nan, own.units)) if partial.any() else own
     none = np.zeros(len(own.units))
     return Borrowed(past, none, none > 0, none.astype(int))

@@ -6,7 +6,7 @@ import polars as pl
 
 from cpfr_batch.assortment.lives import described, generations
 from cpfr_batch.assortment.sources import lately, sources_of
-from cpfr_batch.findings import Correction, Finding
+from cpfr_batch.findings import Caution, Correction, Finding, some_of
 from cpfr_batch.grid import SERIES
 from cpfr_batch.inputs.tables.listings import Listing
 from cpfr_batch.periods.timeline import Timeline
@@ -29,6 +29,8 @@ def with_launches(
         timeline: The run's.
     """
     products, stores = listings
+    if not any(listing.rows["listed"].any() for listing in listings):
+        return described(series, listings), pl.DataFrame(schema=LINK_COLUMNS), []
     given = series
     placed = foretold.filter(pl.col("store").is_in(stores.rows["store"].implode()))
     unplaced = foretold.filter(pl.col("store").is_null()).join(series, "sku", "anti")
@@ -53,17 +55,39 @@ def with_launches(
     gone = series.filter(pl.col("ends") < pl.max_horizontal("starts", first_day))
     series, links = _without_needless(series, sources, gone.join(given, SERIES, "anti"), timeline)
     added = "series with no sales, added by the products and stores"
-    return series, links, [Correction(added, series.height - given.height)]
+    findings: list[Finding] = [Correction(added, series.height - given.height)]
+    for listing, found in zip(listings, sources, strict=True):
+        findings += _narrow_launches(listing, found, series, timeline)
+    return series, links, findings
+
+
+def _narrow_launches(
+    listing: Listing, sources: pl.DataFrame, series: pl.DataFrame, timeline: Timeline
+) -> list[Finding]:
+    """A warning for what is being launched in fewer series than what it is like has."""
+    key, is_fresh = listing.key, (pl.col("first_sale") >= lately(timeline)).fill_null(True)
+    liked = sources.filter(basis="like").join(listing.rows.filter(is_fresh), key, "semi")
+    selling = series.filter((pl.col("ends") > timeline.as_of).fill_null(True))
+    counts = selling.group_by(key).len()
+    liked = liked.join(counts, key).join(counts, left_on="source", right_on=key)
+    narrow = liked.filter(pl.col("len") < pl.col("len_right"))
+    message = (
+        f"{listing.name}: the new {some_of(narrow[key], key)} have fewer series than what they are "
+        "like, as only those with sales, plan or partner rows are forecast. List any others in "
+        "the plan."
+    )
+    return [Caution(message)] if narrow.height else []
 
 
 def _in_turn(sources: pl.DataFrame, listing: Listing, series: pl.DataFrame) -> list[pl.DataFrame]:
     """The sources that give series, each after those that give its own.
 
-    Only a successor takes on series beside those that it already has.
+    Only a successor takes on series beside those that have sold, or that someone has placed.
     """
     key, basis = pl.col(listing.key), pl.col("basis")
+    placed = series.filter(pl.col("new") | pl.col("first_sale").is_not_null())
     rows = sources.filter(
-        (basis == "replaces") | ~key.is_in(series[listing.key].unique().implode())
+        (basis == "replaces") | ~key.is_in(placed[listing.key].unique().implode())
     )
     named = rows.filter(basis != "group")
     turns = [named.filter(key.is_in(codes)) for codes in generations(listing, "replaces", "like")]

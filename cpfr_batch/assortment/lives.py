@@ -10,8 +10,9 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Floats
+from cpfr_batch.assortment.sources import lately
 from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Caution, Correction, Finding, some_of
+from cpfr_batch.findings import Caution, Finding, some_of
 from cpfr_batch.grid import Grid
 from cpfr_batch.inputs.tables.listings import Listing
 from cpfr_batch.periods.timeline import Timeline
@@ -57,6 +58,14 @@ def settled(
         raise InputError(
             f'{name}: {key} "{row[key]}" ends or is replaced on {row["ends"]}, before it starts '
             f"on {row['starts']}. Mend the dates."
+        )
+    missed = rows.filter(pl.col("first_sale").is_null(), pl.col("starts") < lately(timeline))
+    if (missed := missed.drop_nulls("replaces")).height:
+        findings.append(
+            Caution(
+                f"{name}: the successor {some_of(missed[key], key)} started long ago and has never "
+                "sold, so neither it nor what it replaces is forecast. Check `starts`."
+            )
         )
     return replace(listing, rows=rows), findings
 
@@ -104,21 +113,6 @@ def alive_share(grid: Grid) -> Floats:
     last = lives["ends"].fill_null(dt.date.max).to_numpy()
     share[limited] = calendar.days_within(first, last, periods) / calendar.days(periods)
     return share
-
-
-def sales_outside_life(grid: Grid, units: Floats, alive: Floats) -> list[Finding]:
-    """A series that sold in the last period, and is forecast at zero, may have a wrong date."""
-    last = grid.timeline.origin
-    selling = (units[:, last] > 0) & (alive[:, last : last + 2] == 0).all(axis=1)
-    if not selling.any():
-        return []
-    return [
-        Correction("series that sold in the last period, outside starts and ends", selling.sum()),
-        Caution(
-            "Some series sold in the last period, though before their start or after their end. "
-            "They are forecast at zero there. Check `starts`, `ends` and `replaces`."
-        ),
-    ]
 
 
 def _unknown_sources(listing: Listing, known: pl.Series) -> list[Finding]:

@@ -66,9 +66,9 @@ def _borrowers(named: pl.DataFrame, codes: pl.Series) -> pl.DataFrame:
 def _named(listing: Listing, timeline: Timeline) -> pl.DataFrame:
     """Each young code's `source`, on the `basis` of `replaces` or else `like`.
 
-    A source that is not in the run passes on its own. Successors of one source `share` it.
+    A source that is not in the run passes on its own. Successors that have begun `share` it.
     """
-    key = listing.key
+    key, begun = listing.key, pl.max_horizontal("starts", pl.lit(timeline.today))
     rows = listing.rows.with_columns(
         source=pl.coalesce("replaces", "like"),
         basis=pl.when(pl.col("replaces").is_null())
@@ -76,7 +76,7 @@ def _named(listing: Listing, timeline: Timeline) -> pl.DataFrame:
         .otherwise(pl.lit("replaces")),
         share=pl.when(pl.col("replaces").is_null())
         .then(1)
-        .otherwise(1 / pl.len().over("replaces")),
+        .otherwise(1 / begun.rank("max").over("replaces")),
     ).drop_nulls("source")
     missed = rows.filter(pl.col("first_sale").is_null(), pl.col("starts") < lately(timeline))
     passed_on, sources = dict(missed[key, "source"].rows()), []

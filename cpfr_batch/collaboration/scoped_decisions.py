@@ -49,7 +49,7 @@ class ScopedDecisions:
         notes = grid.rows(*cells).select(
             *SERIES, "date", note=self.cells["note"].gather(owner[cells].astype(int))
         )
-        note = pl.when(pl.col("kind").is_in(SETTLED_KINDS)).then("note")
+        note = pl.when(pl.col("kind").is_in(SETTLED_KINDS)).then("For its scope: " + pl.col("note"))
         rows = exceptions.join(notes, [*SERIES, "date"], "left", maintain_order="left")
         return rows.with_columns(resolution=pl.coalesce(note, "resolution")).drop("note")
 
@@ -90,7 +90,7 @@ def gather_scoped(
         for scope in idle.head(WARNINGS).rows(named=True)
     ]
     named = named.filter(reaches).select(name for name in columns if name in series.columns)
-    scopes = scopes_of(named, series)
+    scopes = scopes_of(named, series, rows["issued"].filter(reaches))
     found = rows.filter(reaches).with_columns(number=scopes.numbered(named)["scope"])
     cells = with_notes(overrides_by_period(found, ["number"], timeline)).with_row_index("cell")
     return ScopedDecisions(rows.drop("order"), scopes, cells, timeline.horizon), findings

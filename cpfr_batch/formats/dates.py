@@ -14,6 +14,12 @@ from cpfr_batch.formats.cells import TYPED
 from cpfr_batch.formats.date_text import FIRST_YEAR, LAST_YEAR, meanings
 
 MAX_DISTINCT = 100_000
+NEVER = dt.date(2999, 12, 31)
+_UNBOUNDED = {
+    "first": (r"\b(0001|1753|1899|1900)\b", dt.date(1900, 1, 1)),
+    "last": (r"\b[29]999", NEVER),
+}
+_LENGTHS = {"week": "1w", "month": "1mo", "quarter": "1q"}
 _OFFSET = r"(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)"
 _CLOCK = rf"(?i)[T\s,]+(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)?\s*([ap]m)?\s*{_OFFSET}?$"
 
@@ -71,6 +77,16 @@ class DateReader:
         if not rows.select(text.str.contains(rf":\d\d.*{_OFFSET}$").any()).collect().item():
             return DateColumn(value, period, guess)
         return self._with_offsets(rows, value, text.str.extract_groups(_CLOCK).struct)
+
+    def read_bound(self, rows: pl.LazyFrame, name: str, end: str) -> DateColumn:
+        """The "first" or the "last" day of a span."""
+        pattern, day = _UNBOUNDED[end]
+        unbounded = pl.col(name).cast(pl.String).str.contains(pattern)
+        found = self.read(rows.filter(~unbounded), name)
+        value = found.value
+        if found.period and end == "last":
+            value = value.dt.offset_by(_LENGTHS[found.period]).dt.offset_by("-1d")
+        return DateColumn(pl.when(unbounded).then(day).otherwise(value), None, found.guess)
 
     def _stamps(self, rows: pl.LazyFrame, stamps: pl.Expr, zone: str | None) -> DateColumn:
         at_midnight = stamps.dt.time() == dt.time()

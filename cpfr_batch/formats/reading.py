@@ -96,9 +96,6 @@ class Table:
         headers = arranged[0][1]
         for column in (c for c in self.columns if self.schema.columns[c].kind == "date"):
             header = headers.get(column, column)
-            if self.schema.columns[column].may_be_never:
-                is_real = ~pl.col(column).cast(pl.String).str.contains(r"\b[29]999")
-                self._raw = self._raw.with_columns(pl.when(is_real).then(column).alias(column))
             reader = DateReader(
                 where=f'{self.options.path}: column "{header}"',
                 section=self.name,
@@ -107,7 +104,12 @@ class Table:
                 labels=layout.labels if column == "date" else {},
                 is_weekly="week" in plain_name(header),
             )
-            self._dates[column] = reader.read(self._raw, column)
+            bounds = self.schema.columns[column].bounds
+            self._dates[column] = (
+                reader.read_bound(self._raw, column, bounds)
+                if bounds
+                else reader.read(self._raw, column)
+            )
             self.note_guess(self._dates[column].guess and f"{column}: {self._dates[column].guess}")
         self.period = self._dates["date"].period if "date" in self._dates else None
         by_header = (
@@ -197,6 +199,8 @@ class Table:
         if kind in ("code", "text"):
             return as_code(column, found, from_cells=self._from_cells)
         number = as_number(column, found, decimal, flags=kind == "flag" or meaning.takes_flags)
+        if meaning.is_amount and found == pl.String:
+            return pl.when(~column.str.contains("%")).then(number)
         return number > 0 if kind == "flag" else number
 
     def note_guess(self, text: str | None) -> None:

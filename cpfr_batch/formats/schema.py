@@ -17,7 +17,9 @@ class Column:
         is_key: Whether every row needs a value, if the table has the column at all.
         names_row: Whether it says what a row is about, so that "Total" in it marks a sum.
         takes_flags: Whether yes and no count as 1 and 0.
-        may_be_never: Whether a date in the year 9999 or 2999 stands for none.
+        is_amount: Whether a percentage makes no sense in it.
+        bounds: Which end of a span its dates give, if any. As the last, a month or a week is its
+            last day. The years by which systems say "always" and "never" are allowed.
     """
 
     kind: Kind
@@ -25,7 +27,8 @@ class Column:
     is_key: bool = False
     names_row: bool = False
     takes_flags: bool = False
-    may_be_never: bool = False
+    is_amount: bool = False
+    bounds: Literal["first", "last"] | None = None
 
     def goes_by(self, plain_header: str) -> bool:
         return plain_header in self.synonyms.split()

@@ -25,7 +25,9 @@ UNITS = Column(
     "y qty quantity sales demand volume target value sold unitssold unitsales "
     "salesunits salesqty qtysold quantitysold salesquantity weeklysales menge "
     "forecast forecastqty forecastunits fcst yhat override overrideunits newunits",
+    is_amount=True,
 )
+UNTIL = Column("date", "to todate untildate through thru validto", bounds="last")
 PRICE = Column("number", "unitprice sellprice sellingprice retailprice salesprice")
 PROMO = Column("number", "promotion onpromotion onpromo promoflag ispromo", takes_flags=True)
 OPEN = Column("flag", "isopen storeopen")

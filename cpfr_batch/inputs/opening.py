@@ -90,7 +90,9 @@ class Inputs:
         """The guesses that a person should see, and not only the manifest."""
         doubts = [f"{t.name}: {g.text}." for t in self.tables for g in t.guesses if g.doubtful]
         planned = {*self.plan.columns, *self.plan.extras} if self.plan else set()
-        unused = sorted(planned - {*KEY, "issued", "open", *self.drivers, *self.attributes})
+        unused = sorted(
+            planned - {*KEY, "until", "issued", "open", *self.drivers, *self.attributes}
+        )
         doubts += [f'plan: "{name}" is not used, as the sales lack it.' for name in unused]
         scoped = [table for table in self.tables if table.schema.names_are_optional]
         return [

@@ -78,6 +78,8 @@ def shut_periods(
         ]
         if which.any()
     ]
+    if plan is not None and "open" in plan.collect_schema():
+        findings += _shut_by_products(plan, described, sales)
     return pl.DataFrame({"store": stores.gather(store), "period": period}), findings
 
 
@@ -87,6 +89,31 @@ def shut_cells(shut: pl.DataFrame, grid: Grid) -> Bools:
     rows = grid.series.select("store").with_row_index("series").join(shut, on="store")
     cells[rows["series"].to_numpy(), rows["period"].to_numpy()] = True
     return cells
+
+
+def _shut_by_products(
+    plan: pl.LazyFrame, stores: pl.DataFrame, sales: pl.LazyFrame
+) -> list[Finding]:
+    """A warning where rows for a few products seem to mean those, and not the store."""
+    has = plan.collect_schema()
+    codes = [
+        name
+        for name, kind in has.items()
+        if kind == pl.String and name not in ("file", *stores.columns)
+    ]
+    closing = plan.filter(~pl.col("open"), pl.any_horizontal(pl.col(codes).is_not_null())).collect()
+    if (
+        closing.is_empty()
+        or 2 * closing.n_unique(codes) > sales.select(pl.n_unique("sku")).collect().item()
+    ):
+        return []
+    row = closing.sort("file", "row").row(0, named=True)
+    return [
+        Caution(
+            f"{row['file']} row {row['row']} names products, but `open` shuts whole stores. To "
+            "stop only those products, give an override of 0, or `ends`."
+        )
+    ]
 
 
 def _planned(plan: pl.LazyFrame, stores: pl.DataFrame) -> pl.DataFrame:

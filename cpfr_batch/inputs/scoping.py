@@ -42,16 +42,18 @@ def scoped_rows(
         problem = f'the column "{unknown[0]}" is not one of the products or stores'
         for code in (code for code in needs if code not in table.columns):
             raise InputError(
-                f'{table.options.path} has no column "{code}", and {problem}. Add it to those, '
-                f'remove it, or set columns = {{ {code} = "HEADER" }} under [{table.name}].'
+                f'{table.options.path} has no column "{code}", and {problem}. It may be meant to '
+                "narrow the rows. Add it to those, remove it, or say which of ours it is, as in "
+                f'columns = {{ {code} = "HEADER" }} under [{table.name}].'
             )
         for code in (code for code in SERIES if code in table.columns):
             rows = also_reject(rows, pl.col(code).is_null(), pl.lit(f"no {code}, and {problem}"))
     return rows if "sku" in table.columns else rows.with_columns(sku=pl.lit(None, pl.String))
 
 
-def misspelt(table: Table, attributes: list[str]) -> list[Finding]:
-    return [
+def misspelt(table: Table, attributes: list[str]) -> list[Caution]:
+    ranged = [Caution(f'{table.name}: "until" is not used. Each row is for one period.')]
+    return ranged * ("until" in table.further) + [
         Caution(f'{table.name}: the column "{name}" is not used. Did you mean "{close[0]}"?')
         for name in table.further
         if (close := get_close_matches(name, attributes, n=1, cutoff=0.8))

@@ -120,7 +120,9 @@ def propose(
         )
     if last_night.before_override is not None:
         frozen = frozen_values(last_night.before_override, settings.corrections.frozen_horizon)
-        changes["frozen"] = np.where(batch.alive, frozen, np.nan)
+        # A zero from before its start was moved is no forecast to hold.
+        has_start = grid.series["starts"].is_not_null().to_numpy()[:, None]
+        changes["frozen"] = np.where(batch.alive & ~(has_start & (frozen == 0)), frozen, np.nan)
     final = finalise(combined, changes)
     decisions = gather_decisions(
         last_night.decisions, batch.tables.get("overrides"), timeline.dates[0].item()

@@ -11,7 +11,7 @@ from cpfr_batch import storage
 from cpfr_batch.arrays import Bools, Floats, filled
 from cpfr_batch.assortment.borrowing import Borrowed, Past, borrow, closing_days, nothing_borrowed
 from cpfr_batch.assortment.launches import LINK_COLUMNS
-from cpfr_batch.assortment.lives import alive_share, sales_outside_life
+from cpfr_batch.assortment.lives import alive_share
 from cpfr_batch.decomposition.drivers import with_gaps_filled
 from cpfr_batch.decomposition.panel import Panel, choose_origins
 from cpfr_batch.findings import Finding
@@ -76,7 +76,7 @@ def load_batch(work: Work, job: Job, index: int) -> tuple[Batch, list[Finding]]:
     tables, findings = _listed_tables(work, job, index, grid)
     plan = tables.get("plan", pl.DataFrame())
     own, sales, shut, found = _read_past(work, job, grid, work.read_input(index, "sales"), plan)
-    findings += found + sales_outside_life(grid, own.units, own.alive)
+    findings += found
     partners = {}
     for name in sorted(settings.partners):
         sent = work.read_input(index, partner_table(settings, name))

@@ -46,4 +46,5 @@ class Scope(Section):
     def _as_lists(cls, value: Any) -> Any:
         if not isinstance(value, dict):
             return value
-        return {name: v if isinstance(v, list | tuple) else [v] for name, v in value.items()}
+        lists = {name: v if isinstance(v, list | tuple) else [v] for name, v in value.items()}
+        return {n: [str(v).lower() if isinstance(v, bool) else v for v in lists[n]] for n in lists}

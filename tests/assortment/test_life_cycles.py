@@ -1,14 +1,15 @@
 """Launches, replacements and ends, of products and of stores."""
 
 import datetime as dt
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
 
 from tests.chains import Night, chain, changed, days
-from tests.planning import NOW, PRODUCTS, STORES, at, night, rows, sales, with_rows
-from tests.support import sunday, week
+from tests.planning import NOW, PRODUCTS, STORES, at, night, nightly, rows, sales, with_rows
+from tests.support import sunday, table, week
 
 WEEK, DATE = np.arange(200), pl.col("date")
 SUCCESSOR = {"sku": "K9", "brand": "Fizz", "replaces": "K0", "starts": 2}
@@ -199,3 +200,42 @@ def test_a_store_with_only_zeros_of_a_young_item_borrows_nothing(given):
     sold = since(sales(K9=40), "K9", -20)
     sold = changed(sold, (pl.col("sku") == "K9") & (pl.col("store") == "S0"), units=0)
     assert launched({"sku": "K9"} | given, sold=sold).path("K9", store="S0").max() == 0
+
+
+@pytest.mark.parametrize("given", [{"like": "K0"}, {"brand": "Fizz"}])
+@pytest.mark.parametrize("ago", [4, 20])
+def test_a_trial_before_the_start_does_not_set_the_level(given, ago):
+    sold = pl.concat([sales(), table({("K9", "S1"): [1]}, NOW - ago)])
+    result = launched({"sku": "K9", "starts": 1} | given, sold=sold)
+    assert at(result, 2, sku="K9")["forecast"].to_list() == near(100, 100, 100, 100)
+
+
+def test_a_relaunch_takes_up_its_earlier_level():
+    result = launched({"sku": "K0", "starts": 1}, sold=sales(K0=100 * (WEEK < 31)))
+    assert result.path("K0") == near(0, 100, 100, 100)
+    assert result["exceptions"].filter(kind="stopped_selling").is_empty()
+
+
+def test_a_successor_that_is_far_off_takes_no_share_yet():
+    assert launched(SUCCESSOR, SUCCESSOR | {"sku": "K8", "starts": 50}).path("K9") == near(
+        0, 0, 100, 100
+    )
+
+
+def test_a_launch_that_is_brought_forward_is_not_frozen_at_zero(cpfr):
+    Path("cpfr.toml").write_text("corrections.frozen_horizon = 3")
+    for later, start in [(0, 3), (1, 2)]:
+        products = with_rows(PRODUCTS, SUCCESSOR | {"starts": start})
+        run = nightly(cpfr, later, "--config=cpfr.toml", products=products)
+    assert at(run, 2, sku="K9")["forecast"].to_list() == near(100, 100, 100, 100)
+
+
+def test_a_launch_in_few_stores_and_a_successor_that_never_came_draw_warnings():
+    result = launched(
+        {"sku": "K8", "like": "K1"},
+        SUCCESSOR | {"starts": -12},
+        plan=rows({"sku": "K8", "store": "S0", "date": 0}),
+    )
+    assert "(K8) have fewer series than what they are like" in result.warnings
+    assert "(K9) started long ago and has never sold" in result.warnings
+    assert "(K0) in 4 store(s)" in result.warnings

@@ -140,7 +140,10 @@ def test_an_override_of_a_scope_settles_the_gaps_in_it():
     maker = rows({"sku": "K0", "date": 1, "units": 900}, {"sku": "K2", "date": 1, "units": 900})
     result = night(partners={"maker": maker}, overrides=rows(FIZZ_UP))
     gaps = result["exceptions"].filter(kind="partner_gap")
-    assert set(gaps["sku", "resolution"].rows()) == {("K0", "Changed 20%"), ("K2", None)}
+    assert set(gaps["sku", "resolution"].rows()) == {
+        ("K0", "For its scope: Changed 20%"),
+        ("K2", None),
+    }
 
 
 def test_explain_shows_the_attributes_and_the_decisions_that_reach_a_series(cpfr):
@@ -149,3 +152,14 @@ def test_explain_shows_the_attributes_and_the_decisions_that_reach_a_series(cpfr
     assert "Store: region South" in out
     assert 'brand "Fizz"' in out
     assert "Oat" not in out
+
+
+def test_of_two_scopes_as_wide_the_later_stands(cpfr):
+    nightly(cpfr, 0, overrides=rows({"sku": "K2", "date": 2, "percent": 100}))
+    run = nightly(cpfr, 1, overrides=rows({"brand": "Oat", "date": 2, "percent": -50}))
+    assert ratios(run, 2, sku="K2") == {0.5}
+
+
+def test_a_range_with_no_end():
+    given = rows(FIZZ_UP).with_columns(until=pl.lit("9999-12-31"))
+    assert ratios(night(overrides=given), 3, brand="Fizz") == {1.2}

@@ -115,3 +115,21 @@ def test_check_counts_the_series_that_scopes_cover(cpfr):
     assert "brand (2), region (2)" in out
     assert "Covers 6 of 12" in out
     assert "Covers 4 of 12" in out
+
+
+def test_a_plan_may_give_a_range_and_is_told_that_open_is_about_stores():
+    result = night(
+        plan=rows({"brand": "Oat", "store": "S0", "date": -2, "until": 1, "open": False})
+    )
+    assert result.path("K0", store="S0") == pytest.approx([0, 0, 100, 100], rel=0.1)
+    assert "`open` shuts whole stores" in result.warnings
+
+
+def test_a_partners_percentage_is_no_number_of_units():
+    maker = rows(
+        {"sku": "K0", "date": 0, "units": "+20%"}, {"sku": "K1", "date": 0, "units": "400"}
+    )
+    assert (
+        night(partners={"maker": maker})["rejected"]["reason"].item()
+        == 'units "+20%" is not a number'
+    )

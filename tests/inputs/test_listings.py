@@ -81,3 +81,13 @@ def test_a_spreadsheets_headers_and_empty_columns_are_read(cpfr):
     run = nightly(cpfr, 0, "--products", "list.csv", "--level", "Brand Name", products=None)
     assert run["levels"].filter(horizon=1)["brand_name"].to_list() == ["Fizz", "NA", None]
     assert not run.manifest["warnings"]
+
+
+def test_a_month_as_an_end_is_its_last_day():
+    products = PRODUCTS.with_columns(ends=pl.lit("Feb 2025"), starts=pl.lit("1900-01-01"))
+    assert night(products=products).path("K0") == pytest.approx([500 / 7, 0, 0, 0], rel=0.1)
+
+
+def test_products_by_store_are_refused():
+    with pytest.raises(InputError, match='has a column "store", but each row is for one sku'):
+        night(products=PRODUCTS.with_columns(store=pl.lit("S0")))

@@ -38,7 +38,7 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
     last_year = np.where(age < 0, lagged(units, panel.year_lag), np.nan)
     stopped &= ~(known_mean(last_year, axis=1) < OUT_OF_SEASON * usual)
     if evidence.alive is not None:
-        stopped &= evidence.alive[:, -1]  # What is about to end may well have run out.
+        stopped &= evidence.alive.all(axis=1)  # What is about to end may well have run out.
     stopped &= limits.exceeded(np.zeros_like(usual), usual * length)
     message = pl.format(
         f"No sales for {{}} {panel.period}s, after about {{}} a {panel.period}. "

@@ -17,8 +17,10 @@ from cpfr_batch.grid import SERIES
 from cpfr_batch.inputs.columns import SKU, STORE
 
 _LIFE = {
-    "starts": Column("date", "start startdate launchdate opens openingdate validfrom"),
-    "ends": Column("date", "end enddate delistdate closes closingdate validto", may_be_never=True),
+    "starts": Column(
+        "date", "start startdate launchdate opens openingdate validfrom", bounds="first"
+    ),
+    "ends": Column("date", "end enddate delistdate closes closingdate validto", bounds="last"),
     "like": Column("code", "likesku likeitem likestore similarto"),
     "replaces": Column("code", "replacessku predecessor supersedes"),
 }
@@ -100,6 +102,11 @@ def _renamed(listing: Listing, taken: set[str]) -> Listing:
 
 
 def _one_row_each(table: Table, key: str) -> tuple[pl.DataFrame, list[Finding]]:
+    for other in {*SERIES} & {*table.further}:
+        raise InputError(
+            f'{table.options.path} has a column "{other}", but each row is for one {key} '
+            "everywhere. Remove it. To stop one series, give it an override of 0 with `until`."
+        )
     rows = table.collect(table.scan(table.further))
     nameless, rows = rows.filter(pl.col(key).is_null()), rows.drop_nulls(key)
     if rows.is_empty():

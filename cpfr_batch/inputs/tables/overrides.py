@@ -9,7 +9,7 @@ from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.formats.reading import Table, also_reject
 from cpfr_batch.formats.schema import DATE, NUMBER, TEXT, Column, Schema
 from cpfr_batch.grid import SERIES, Grid
-from cpfr_batch.inputs.columns import ANY_SERIES, ISSUED, UNITS
+from cpfr_batch.inputs.columns import ANY_SERIES, ISSUED, UNITS, UNTIL
 from cpfr_batch.inputs.repeats import without_repeats
 from cpfr_batch.inputs.rows import NEGATIVE_UNITS, no_rows
 from cpfr_batch.inputs.table import InputTable
@@ -22,7 +22,7 @@ SCHEMA = Schema(
         **ANY_SERIES,
         "units": UNITS,
         "percent": Column("number", "pct percentage percentchange changepercent"),
-        "until": Column("date", "to todate untildate through thru validto"),
+        "until": UNTIL,
         "action": TEXT,
         "reason": Column("text", "comment note"),
         "author": Column("text", "planner"),

@@ -5,10 +5,10 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.findings import Caution, Finding
-from cpfr_batch.formats.reading import Table
+from cpfr_batch.formats.reading import Table, also_reject
 from cpfr_batch.formats.schema import DATE, Schema
 from cpfr_batch.grid import KEY, SERIES, Grid
-from cpfr_batch.inputs.columns import ANY_SERIES, ISSUED, KNOWN_DRIVERS, OPEN, RESERVED
+from cpfr_batch.inputs.columns import ANY_SERIES, ISSUED, KNOWN_DRIVERS, OPEN, RESERVED, UNTIL
 from cpfr_batch.inputs.repeats import latest, latest_by_series, without_repeats
 from cpfr_batch.inputs.rows import in_horizon
 from cpfr_batch.inputs.table import InputTable
@@ -17,7 +17,7 @@ from cpfr_batch.scopes import members, scope_columns, scopes_of
 
 SCHEMA = Schema(
     {"date": DATE},
-    {**ANY_SERIES, "issued": ISSUED, "open": OPEN, **KNOWN_DRIVERS},
+    {**ANY_SERIES, "until": UNTIL, "issued": ISSUED, "open": OPEN, **KNOWN_DRIVERS},
     reserved=RESERVED,
 )
 
@@ -94,7 +94,21 @@ def with_scoped(plan: pl.DataFrame, scoped: pl.DataFrame, grid: Grid) -> pl.Data
 
 
 def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame:
-    return in_horizon(rows, timeline)
+    """A range becomes a row for each of the horizon's periods in it."""
+    if "until" not in table.columns:
+        return in_horizon(rows, timeline)
+    until, calendar = pl.col("until"), timeline.calendar
+    rows = also_reject(
+        rows, until < pl.col("date"), pl.format("until {} is before the date", until)
+    )
+    days = {"first day": calendar.start(timeline.future), "last day": calendar.end(timeline.future)}
+    is_range = until.is_not_null() & pl.col("fault").is_null()
+    ranges = rows.filter(is_range).join(
+        pl.LazyFrame(days | {"its date": timeline.dates}), how="cross"
+    )
+    ranges = ranges.filter(pl.col("first day") <= until, pl.col("last day") >= pl.col("date"))
+    ranges = ranges.with_columns(date="its date").drop(*days, "its date")
+    return pl.concat([in_horizon(rows.filter(~is_range), timeline), ranges]).drop("until")
 
 
 TABLE = InputTable(SCHEMA, current_plan, _rules, has_drivers=True, scoped=True)

@@ -12,6 +12,7 @@ from pathlib import Path
 import polars as pl
 
 from cpfr_batch import storage
+from cpfr_batch.assortment.early_sales import selling_outside_life, without_trials
 from cpfr_batch.assortment.launches import with_launches
 from cpfr_batch.assortment.lives import settled
 from cpfr_batch.assortment.sources import broad_groups
@@ -94,9 +95,8 @@ def _write_batches(
     levels = levels_of(settings.levels, inputs.attributes)
     partners, found = _partner_rows(inputs, timeline)
     findings += found + inputs.findings
-    series, links, found = _assortment(
-        work, inputs, list_series(inputs.sales, sales, timeline, plan), partners, timeline
-    )
+    series = list_series(inputs.sales, sales, timeline, plan)
+    series, links, found = _assortment(work, inputs, series, sales, partners, timeline)
     settings, unmatched = with_known_scopes(settings, series, inputs.attributes)
     skus = assign_batches(series, timeline, settings.batch_size)
     sizes = skus.group_by("batch").agg(pl.col("stores").sum()).sort("batch")["stores"].to_list()
@@ -139,7 +139,7 @@ def _write_batches(
             table.name: InputDescription(
                 path=table.options.path,
                 files=digests[table.name],
-                columns=table.columns,
+                columns=table.columns + table.further * table.schema.further_text,
                 guesses=[guess.text for guess in table.guesses],
             )
             for table in inputs.tables
@@ -181,12 +181,17 @@ def _assortment(
     work: Work,
     inputs: Inputs,
     series: pl.DataFrame,
+    sales: pl.LazyFrame,
     partners: dict[str, pl.LazyFrame],
     timeline: Timeline,
 ) -> tuple[pl.DataFrame, pl.DataFrame, list[Finding]]:
     """All series with their attributes, and whom the young ones borrow from."""
+    end = timeline.calendar.last_day(timeline.origin)
+    sold = sales.filter(pl.col("fault").is_null(), pl.col("units") > 0, pl.col("date") <= end)
+    series, findings = without_trials(series, sold, inputs.listings, timeline)
     done = [settled(listing, series, timeline) for listing in inputs.listings]
-    listings, findings = [part for part, _ in done], [f for _, found in done for f in found]
+    listings = [listing for listing, _ in done]
+    findings += [finding for _, found in done for finding in found]
     listed = inputs.listings[0].rows["sku"]
     foretold = [pl.DataFrame(schema=dict.fromkeys(SERIES, pl.String))]
     for name, rows in partners.items() if len(listed) else ():
@@ -203,7 +208,7 @@ def _assortment(
     )
     work.save(SERIES_LIST, series.select(*SERIES, *inputs.attributes))
     work.save(LISTED, pl.concat([listing.values() for listing in listings], how="diagonal"))
-    return series, links, findings + found
+    return series, links, findings + found + selling_outside_life(series, sold, timeline)
 
 
 def _common_plan(work: Work, series: pl.DataFrame) -> list[Finding]:
