@@ -7,7 +7,7 @@ import datetime as dt
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, Ints, filled, group_sum, known_mean, ratio
+from cpfr_batch.arrays import Floats, Ints, filled, forward_filled, group_sum, known_mean, ratio
 from cpfr_batch.collaboration.sharing import TRACE
 from cpfr_batch.grid import Grid
 from cpfr_batch.inputs.repeats import latest
@@ -48,9 +48,9 @@ def align(
         grid: The batch.
         sku: Each series' SKU number.
         origin: The period before the first forecast.
-        statistical: The models' forecast from that origin, shape (series, horizon).
+        statistical: The models' forecast from that origin `without_gaps`, shape (series, horizon).
     """
-    pattern = without_gaps(statistical) + TRACE
+    pattern = statistical + TRACE
     by_store, totals = (rows.filter(pl.col("store").is_null() == flag) for flag in (False, True))
     values, partial = on_our_periods(by_store, grid.timeline, origin, pattern)
     if totals.height:
@@ -64,8 +64,8 @@ def align(
 
 
 def without_gaps(statistical: Floats) -> Floats:
-    """A forecast's mean stands in for the steps that it lacks, along the last axis."""
-    return filled(statistical, filled(known_mean(statistical, axis=-1))[..., None])
+    """Forecasts of shape (series, origin, horizon), with the latest mean where they lack one."""
+    return filled(statistical, filled(forward_filled(known_mean(statistical, axis=-1)))[..., None])
 
 
 def on_our_periods(

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Bools, Floats, Ints, filled, group_sum
-from cpfr_batch.collaboration.alignment import align, in_force, located
+from cpfr_batch.collaboration.alignment import align, in_force, located, without_gaps
 from cpfr_batch.combination.consensus import MemberForecasts
 from cpfr_batch.decomposition.panel import Panel
 from cpfr_batch.findings import Correction, Finding
@@ -98,9 +98,10 @@ def read_partner(
     known = pl.concat([located(snapshots.filter(partner=name), grid), now], how="diagonal").sort(
         "issued", maintain_order=True
     )
+    pattern = without_gaps(statistical)
     for index, origin in enumerate(panel.origins):
         rows = tonight if origin == timeline.origin else in_force(known, timeline, origin)
-        values[:, index], partial = align(rows, grid, panel.sku, origin, statistical[:, index])
+        values[:, index], partial = align(rows, grid, panel.sku, origin, pattern[:, index])
     return Said(values, tonight, partial)
 
 
@@ -119,7 +120,7 @@ def with_shared(said: Said, name: str, shared: Floats, grid: Grid) -> Said:
 
 def gather_partners(
     said: dict[str, Said],
-    units: Floats,
+    panel: Panel,
     models: MemberForecasts,
     statistical: Floats,
     *,
@@ -130,7 +131,7 @@ def gather_partners(
 
     Args:
         said: By partner.
-        units: The batch's demand.
+        panel: The batch's own demand.
         models: Gives the actuals, levels and scales.
         statistical: The models' consensus, shape (series, origin, horizon).
         alive: Where a series has begun and not ended, shape (series, horizon).
@@ -147,12 +148,18 @@ def gather_partners(
             ),
         ]
     values[:, -1, :, 1:][~alive] = np.nan
+    # A record is kept beside the models' own, and a total cannot be shared where they have none.
+    values[np.isnan(statistical)] = np.nan
     sent = {name: values[:, -1, :, member].copy() for member, name in enumerate(said, start=1)}
-    largest = np.maximum(filled(units).max(axis=1), filled(statistical).max(axis=(1, 2)))
+    largest = np.maximum(filled(panel.units).max(axis=1), filled(statistical).max(axis=(1, 2)))
     # The models' zero for what has never sold is no opinion, nor a group's mean beside a partner.
     yields = guessed[:, None, None] & ~np.isnan(values[..., 1:]).all(axis=-1)
     values[..., 0] = np.where((largest[:, None, None] > 0) & ~yields, statistical, np.nan)
     scale = np.where((largest > 0) & ~guessed, largest, np.inf)
     values[values > ABSURD * (scale[:, None, None, None] + 1)] = np.nan
     tonight = pl.concat([part.tonight for part in said.values()], how="diagonal")
-    return PartnerForecasts(sent, replace(models, forecasts=values), tonight), findings
+    # Where a one-off was cleaned away, it is neither a miss nor a hit, nor is a share of its total.
+    cleaned = group_sum(np.abs(models.actuals - panel.actuals()) > 0, panel.sku)[panel.sku] > 0
+    actuals = np.where(cleaned, np.nan, panel.actuals())
+    members = replace(models, forecasts=values, actuals=actuals)
+    return PartnerForecasts(sent, members, tonight), findings

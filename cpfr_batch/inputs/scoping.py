@@ -18,7 +18,7 @@ from cpfr_batch.inputs.tables.listings import Listing
 from cpfr_batch.scopes import reach, scope_columns, why_empty
 
 # Columns that plainly narrow no scope: remarks, and the rest of the workbook's.
-REMARKS = "comment comments note notes reason author priority kind message consensus"
+REMARKS = "comment comments note notes remark remarks reason author priority kind message consensus"
 
 
 def with_scopes(schema: Schema, attributes: list[str]) -> Schema:

@@ -92,7 +92,7 @@ def partners_of(
         said[name] = with_shared(said[name], name, shared, batch.grid)
     return gather_partners(
         said,
-        batch.panel.units,
+        batch.panel,
         statistical.members,
         statistical.consensus.forecasts,
         alive=batch.alive,

@@ -13,8 +13,8 @@ from cpfr_batch.uncertainty.distributions import Distributions
 from cpfr_batch.uncertainty.error_size import SeriesNoise
 from cpfr_batch.uncertainty.quantiles import DemandDistribution, gamma_shapes
 
-# Judgement: no group is taken to be wholly independent, whatever chance has made a record show.
-MIN_TOGETHER = 0.005
+# Measured: series that take sales from each other offset up to this share of their squared errors.
+MAX_OFFSET = 0.3
 # Judgement: how far series err together where nothing shows it.
 PRESUMED_TOGETHER = 0.15
 # Judgement: a launch's series share this much of the doubt about their borrowed history.
@@ -47,20 +47,20 @@ def summands(distributions: Distributions, noise: SeriesNoise) -> dict[str, Floa
 
 def demand_of_sums(sums: dict[str, Floats]) -> DemandDistribution:
     """From the `summands`, summed by group."""
-    recent, long = _together(sums, "recent"), _together(sums, "long")
     # Measured: the geometric mean gave a lower quantile loss than either record, or their mean.
-    together = filled(np.sqrt(filled(recent, long) * filled(long, recent)), PRESUMED_TOGETHER)
+    recent, long = _record(sums, "recent"), _record(sums, "long")
+    seen, alone = np.sqrt(filled(recent, long) * filled(long, recent))
+    together = filled(ratio(seen - alone, (1 - alone).round(9)), PRESUMED_TOGETHER)
     own = sums["size squared"]
-    pairs = (sums["size"] ** 2 - own).clip(0)
-    squared = own + together[:, None] * pairs + SHARED_DOUBT * sums["doubt"] ** 2
+    pairs = np.maximum(together[:, None] * (sums["size"] ** 2 - own), -MAX_OFFSET * own)
+    squared = own + pairs + SHARED_DOUBT * sums["doubt"] ** 2
     return DemandDistribution(
         sums["forecast"], np.sqrt(squared), sums["fractional"] == 0, gamma_shapes()
     )
 
 
-def _together(sums: dict[str, Floats], record: str) -> Floats:
-    """0 if a record's sums erred as those of independent series, and 1 if in step. NaN for one."""
-    errors, sizes = np.abs(sums[f"{record} error"]), sums[f"{record} size"]
-    alone = ratio(sums[f"{record} size squared"], (sizes**2).sum(axis=1))
+def _record(sums: dict[str, Floats], name: str) -> Floats:
+    """A group's squared error over that of series in step: as seen, and were they independent."""
+    errors, sizes = np.abs(sums[f"{name} error"]), sums[f"{name} size"]
     seen = ratio(errors.sum(axis=1), sizes.sum(axis=1)) ** 2
-    return ratio(seen - alone, (1 - alone).round(9)).clip(MIN_TOGETHER)
+    return np.array([seen, ratio(sums[f"{name} size squared"], (sizes**2).sum(axis=1))])

@@ -42,7 +42,7 @@ def gathered(given, snapshots=(), sold=10.0):
         )
     }
     alive, guessed = np.ones((1, 2), bool), np.zeros(1, bool)
-    return gather_partners(said, panel.units, models, statistical, alive=alive, guessed=guessed)
+    return gather_partners(said, panel, models, statistical, alive=alive, guessed=guessed)
 
 
 def test_months_are_shared_among_weeks_by_their_days():

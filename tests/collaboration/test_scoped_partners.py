@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from cpfr_batch import InputError
-from tests.chains import SEED
+from tests.chains import SEED, cell, changed
 from tests.planning import NOW, PRODUCTS, STORES, at, night, nightly, rows, sales
 from tests.support import table, week
 
@@ -133,3 +133,13 @@ def test_a_partners_percentage_is_no_number_of_units():
         night(partners={"maker": maker})["rejected"]["reason"].item()
         == 'units "+20%" is not a number'
     )
+
+
+def test_a_one_off_in_one_store_spoils_no_record_of_exact_totals():
+    shocks = np.random.default_rng(SEED).lognormal(0, 0.2, 200)
+    sold = sales(NOW + 4, K0=100 * shocks)
+    sold = changed(sold, cell(week(NOW - 6), "K0", "S0"), units=3000)
+    totals = sold.group_by("sku", "date").agg(pl.sum("units"))
+    maker = pl.concat(totals.with_columns(issued=week(NOW - back)) for back in (0, 30))
+    result = night(sold.filter(pl.col("date") < week(NOW)), partners={"maker": maker})
+    assert result.path("K0") == pytest.approx(100 * shocks[NOW : NOW + 4], rel=0.15)

@@ -91,3 +91,8 @@ def test_a_month_as_an_end_is_its_last_day():
 def test_products_by_store_are_refused():
     with pytest.raises(InputError, match='has a column "store", but each row is for one sku'):
         night(products=PRODUCTS.with_columns(store=pl.lit("S0")))
+
+
+def test_values_that_differ_only_in_case_are_named():
+    products = with_rows(PRODUCTS, {"sku": "K1", "brand": "fizz"})
+    assert 'brand has both "Fizz" and "fizz"' in night(products=products).warnings

@@ -8,7 +8,7 @@ import polars as pl
 
 from cpfr_batch.catalogue import LISTINGS
 from cpfr_batch.errors import InputError, nearest
-from cpfr_batch.findings import Correction, Finding, rejection
+from cpfr_batch.findings import Caution, Correction, Finding, rejection
 from cpfr_batch.formats.headers import plain_name
 from cpfr_batch.formats.reading import Table
 from cpfr_batch.formats.schema import TEXT, Column, Schema
@@ -133,4 +133,22 @@ def _one_row_each(table: Table, key: str) -> tuple[pl.DataFrame, list[Finding]]:
     repeats = Correction(
         f"{table.name}: identical rows counted once", rows.height - distinct.height
     )
-    return distinct.select(values), [rejection(table.name, nameless), repeats]
+    alike = [found for name in table.further for found in _alike(table.name, distinct[name])]
+    return distinct.select(values), [rejection(table.name, nameless), repeats, *alike]
+
+
+def _alike(table: str, column: pl.Series) -> list[Finding]:
+    """A warning for two values that were likely meant to be one group."""
+    values = column.drop_nulls().unique().sort().to_frame()
+    plain = (
+        pl.col(column.name).str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s|\.$", "")
+    )
+    groups = values.group_by(plain.alias("plain form"), maintain_order=True).agg(
+        pl.col(column.name)
+    )
+    return [
+        Caution(f'{table}: {column.name} has both "{first}" and "{second}", which are two groups.')
+        for first, second, *_ in groups.filter(pl.col(column.name).list.len() > 1)[column.name]
+        .head(1)
+        .to_list()
+    ]
