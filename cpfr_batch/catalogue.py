@@ -30,6 +30,7 @@ EXCEPTION_KINDS = [
     "short_history",
     "model_failed",
     "unusual_input",
+    "stale_override",
 ]
 
 # The files in outputs/tables/ whose rows each batch builds for its own series.
@@ -47,6 +48,10 @@ SERIES_TABLES = [
     "orders",
     "no_inventory",
     "partners",
+    "partner_records",
+    "blended",
+    "grounds",
+    "causes",
 ]
 
 # The files in outputs/summaries/, whose rows are made from sums over all batches.

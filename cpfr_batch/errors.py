@@ -10,6 +10,12 @@ class InputError(ValueError):
     """Bad input or settings. The message names the cause and the fix, and a retry cannot help."""
 
 
+class MissingFileError(InputError):
+    """A table's path names no file."""
+
+    table = ""
+
+
 def nearest(word: str, choices: Iterable[str]) -> str:
     """A sentence that suggests the likeliest choice, or else lists them."""
     choices = list(choices)

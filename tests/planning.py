@@ -1,5 +1,7 @@
 """A simulated chain with brands and regions. Unless given, demand is 100 a week in each series."""
 
+import datetime as dt
+
 import numpy as np
 import polars as pl
 
@@ -54,7 +56,24 @@ def at(result, step=0, **where):
     return found.filter(date=week(NOW + step), **where)
 
 
-def nightly(cpfr, later=0, *flags, **tables):
+def says(later=0, units=100, steps=range(4), skus=("K0", "K1", "K2"), **odd):
+    """A partner's file for every store. `odd` has other units for a SKU, by week."""
+    return rows(
+        *(
+            {
+                "sku": sku,
+                "store": store,
+                "date": later + step,
+                "units": float(odd.get(sku, {}).get(later + step, units)),
+            }
+            for sku in skus
+            for store in STORES["store"]
+            for step in steps
+        )
+    )
+
+
+def nightly(cpfr, later=0, *flags, sold=None, **tables):
     """A run into the same folder, that many weeks on."""
     for name, given in ({"products": PRODUCTS, "stores": STORES} | tables).items():
         if given is not None:
@@ -65,7 +84,14 @@ def nightly(cpfr, later=0, *flags, **tables):
                 else [f"--{name}", f"{name}.csv"]
             )
             flags = *flags, *flag
-    sales(NOW + 20).write_parquet("sales.parquet")
+    (sales(NOW + 20) if sold is None else sold).write_parquet("sales.parquet")
     options = "--preset", "fast", "--horizon", 4, "--batch-size", 4, "--workers", 1
-    cpfr("run", "sales.parquet", *options, "--as-of", sunday(NOW + later), *flags)
+    cpfr(
+        "run",
+        "sales.parquet",
+        *options,
+        "--as-of",
+        sunday(NOW) + dt.timedelta(round(7 * later)),
+        *flags,
+    )
     return Published()

@@ -16,6 +16,8 @@ from cpfr_batch.periods.timeline import Timeline
 
 # A period that a partner's rows cover for less than this share counts as not covered.
 MIN_COVER = 0.5
+# In periods, at the most: a quarter of days.
+LONGEST_ROW = 92
 
 
 def issue_cutoff(timeline: Timeline, origin: int) -> dt.date:
@@ -35,13 +37,17 @@ def in_force(rows: pl.DataFrame, timeline: Timeline, origin: int) -> pl.DataFram
 
 
 def align(
-    rows: pl.DataFrame, grid: Grid, sku: Ints, origin: int, statistical: Floats
+    rows: pl.DataFrame,
+    grid: Grid,
+    sku: Ints,
+    origin: int,
+    statistical: Floats,
+    sold: Floats | None = None,
 ) -> tuple[Floats, int]:
     """Rows in force as forecasts of shape (series, horizon), and a count of periods filled out.
 
-    A row is shared among our periods by their days in common. Where those are single days, and
-    between stores for a row with no store, it follows the statistical forecast. A total over
-    stores is what is left after the stores that have rows of their own.
+    A row is shared among our periods, and among stores if it has none, by the statistical forecast.
+    A total over stores is what is left after the stores that have rows of their own.
 
     Args:
         rows: With `series`. A total over stores has that of its SKU's first store.
@@ -49,13 +55,17 @@ def align(
         sku: Each series' SKU number.
         origin: The period before the first forecast.
         statistical: The models' forecast from that origin `without_gaps`, shape (series, horizon).
+        sold: Demand, shape (series, period), for the part of a row that is past.
     """
+    past = np.zeros((len(sku), 0)) if sold is None else sold[:, : origin + 1][:, -LONGEST_ROW:]
     pattern = statistical + TRACE
     by_store, totals = (rows.filter(pl.col("store").is_null() == flag) for flag in (False, True))
-    values, partial = on_our_periods(by_store, grid.timeline, origin, pattern)
+    values, partial = on_our_periods(by_store, grid.timeline, origin, pattern, past)
     if totals.height:
         by_sku = group_sum(pattern, sku)[sku]
-        whole, whole_partial = on_our_periods(totals, grid.timeline, origin, by_sku)
+        whole, whole_partial = on_our_periods(
+            totals, grid.timeline, origin, by_sku, group_sum(past, sku)[sku]
+        )
         left = (whole[np.searchsorted(sku, sku)] - group_sum(filled(values), sku)[sku]).clip(0)
         free = group_sum(pattern * np.isnan(values), sku)[sku]
         values = filled(values, ratio(left * pattern, free))
@@ -69,9 +79,9 @@ def without_gaps(statistical: Floats) -> Floats:
 
 
 def on_our_periods(
-    rows: pl.DataFrame, timeline: Timeline, origin: int, pattern: Floats
+    rows: pl.DataFrame, timeline: Timeline, origin: int, pattern: Floats, past: Floats | None = None
 ) -> tuple[Floats, int]:
-    """Values in the shape of the `pattern`, whose rows `series` numbers."""
+    """Values in the shape of the `pattern`, whose rows `series` numbers. It follows the `past`."""
     if rows.is_empty():
         return np.full(pattern.shape, np.nan), 0
     calendar, periods = timeline.calendar, origin + 1 + np.arange(timeline.horizon)
@@ -83,14 +93,25 @@ def on_our_periods(
     cell, size = rows["series"].to_numpy() * len(first) + span, len(pattern) * len(first)
     units = np.bincount(cell, rows["units"].to_numpy(), size).reshape(-1, len(first))
     given = np.bincount(cell, minlength=size).reshape(units.shape) > 0
-    share = shared / ((end - start).astype(int) + 1)[:, None]
-    if calendar.period == "day":
-        values = ratio(units * share.sum(axis=1), pattern @ shared.T, 0.0) @ shared * pattern
-    else:
-        values = units @ share
-    cover = given @ shared / calendar.days(periods)
+    lengths = calendar.days(periods)
+    cover = given @ shared / lengths
     covered = cover >= MIN_COVER
-    return np.where(covered, ratio(values, cover), np.nan), int((covered & (cover < 1)).sum())
+    # A row's days outside the horizon count as they sold, or else as a usual day.
+    by_day, outside = pattern / lengths, (end - start).astype(int) + 1 - shared.sum(axis=1)
+    weight = by_day @ shared.T
+    if outside.any():
+        usual = np.median(by_day, axis=1, keepdims=True)
+        weight += usual * outside
+        if past is not None:
+            before = origin + 1 + np.arange(-past.shape[1], 0)
+            weight += (
+                filled(past / calendar.days(before) - usual)
+                @ calendar.days_within(start, end, before).T
+            )
+    rates = ratio(units, weight, 0.0)
+    values = ratio(rates @ shared, given @ shared) * pattern
+    # Where a period has only some of its days covered, the others go at the same rate.
+    return np.where(covered, values, np.nan), int((covered & (cover < 1)).sum())
 
 
 def located(rows: pl.DataFrame, grid: Grid) -> pl.DataFrame:

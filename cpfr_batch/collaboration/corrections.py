@@ -1,12 +1,12 @@
-"""The loop of Wang and Xu's Figure 1: combine, test, correct, and combine again."""
+"""Wang and Xu's Figure 1: combine, test, correct, and combine again."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats
+from cpfr_batch.arrays import ROUNDING, Bools, Floats
 from cpfr_batch.combination.blend import Blend
 from cpfr_batch.settings.partners import Corrections
 
@@ -23,8 +23,8 @@ class CorrectedConsensus:
 
     Attributes:
         combined: Before any correction.
-        forecast: After setting members aside.
-        set_aside: By partner.
+        forecast: After holding far-out partners to their bounds.
+        set_aside: Where each partner was so held.
         without: What `forecast` would be without each partner.
     """
 
@@ -35,26 +35,46 @@ class CorrectedConsensus:
     without: Floats
 
 
-def combine_and_correct(blend: Blend, options: Corrections) -> CorrectedConsensus:
-    """Each round sets aside, in each period, the untrusted partner that is furthest out."""
-    values = blend.members.forecasts[:, -1]
-    present = ~np.isnan(values)
-    allowed, weights = present.copy(), blend.weights(present)
-    combined, doubted = blend.mean(weights), ~_trusted(blend)
-    without = _without_each(blend, allowed)
-    cushion = CUSHION * blend.members.level[:, None, None] + 1e-9
-    for _ in range(options.rounds):
-        distance = np.abs(np.log((values[..., 1:] + cushion) / (without + cushion)))
-        testable = allowed[..., 1:] & allowed[..., :1] & doubted
-        distance = np.where(testable, distance, 0.0)
-        far = distance > np.log(options.far_out)
-        if not far.any():
-            break
-        allowed[..., 1:] &= ~(far & (distance == distance.max(axis=-1, keepdims=True)))
-        weights, without = blend.weights(allowed), _without_each(blend, allowed)
-    return CorrectedConsensus(
-        combined, blend.mean(weights), weights, (present & ~allowed)[..., 1:], without
+def combine_and_correct(
+    blend: Blend, options: Corrections, absurd: Bools, far: Bools
+) -> CorrectedConsensus:
+    """An untrusted partner counts up to `far_out` times the models, or as far as another goes.
+
+    Leaving it out would make the consensus fall as the partners rise. Only a trusted partner's
+    `absurd` number, if nobody shares it, is left out: held at the bound, it would still decide.
+    So are the partners whose whole file is `far` from the models, shape (partner,).
+    """
+    values, trusted = blend.members.forecasts[:, -1], _trusted(blend)
+    models, sent, allowed = values[..., :1], values[..., 1:], ~np.isnan(values)
+    cushion = CUSHION * blend.members.level[:, None, None]
+    others = [np.delete(sent, index, axis=-1) for index in range(sent.shape[-1])]
+    least, most = (
+        np.stack([extreme.reduce(part, axis=-1, initial=np.nan) for part in others], axis=-1)
+        for extreme in (np.fmin, np.fmax)
     )
+    low = np.fmin((models + cushion) / options.far_out - cushion, least)
+    high = np.fmax((models + cushion) * options.far_out - cushion, most)
+    bounded = np.where(np.isnan(models), sent, sent.clip(low, high))
+    allowed[..., 1:] &= ~(absurd & trusted & (bounded < sent / 2))
+    plausible = np.where(absurd & ~trusted, bounded, sent)
+    held = np.where(trusted | (options.rounds == 0), plausible, bounded)
+    combined = _with_sent(blend, plausible).mean(blend.weights(allowed))
+    left_out = far & allowed[..., 1:] & allowed[..., :1] & (options.rounds > 0)
+    allowed[..., 1:] &= ~left_out
+    weights, corrected = blend.weights(allowed), _with_sent(blend, held)
+    return CorrectedConsensus(
+        combined=combined,
+        forecast=corrected.mean(weights),
+        weights=weights,
+        set_aside=absurd | left_out | (np.abs(held - sent) > ROUNDING),
+        without=_without_each(corrected, allowed),
+    )
+
+
+def _with_sent(blend: Blend, sent: Floats) -> Blend:
+    """Tonight alone, with other numbers from the partners."""
+    forecasts = np.concatenate([blend.members.forecasts[:, -1, :, :1], sent], axis=-1)[:, None]
+    return replace(blend, members=replace(blend.members, forecasts=forecasts))
 
 
 def _trusted(blend: Blend) -> Bools:

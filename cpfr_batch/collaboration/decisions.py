@@ -6,6 +6,7 @@ import datetime as dt
 
 import polars as pl
 
+from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.grid import KEY, SERIES
 from cpfr_batch.inputs.repeats import latest
 from cpfr_batch.periods.timeline import Timeline
@@ -14,6 +15,19 @@ from cpfr_batch.periods.timeline import Timeline
 GROWTH = 1.25
 _ACTION = pl.col("action")
 _LAST = pl.coalesce("until", "date")
+IS_ON_A_TOPIC = pl.col("id").str.starts_with("T").fill_null(False)
+# The kinds whose id stays while the event is another each time.
+PASSING_KINDS = ("forecast_miss", "forecast_change")
+# Of an exception joined to the one with its id in another run.
+IS_SAME_EVENT = (pl.col("value") > pl.col("reference")).eq_missing(
+    pl.col("value_right") > pl.col("reference_right")
+) & (
+    ~pl.col("kind").is_in(PASSING_KINDS)
+    | (
+        (pl.col("date") == pl.col("date_right"))
+        & pl.col("reference").is_close(pl.col("reference_right"), rel_tol=0.01)
+    )
+)
 
 
 def gather_decisions(
@@ -72,6 +86,29 @@ def overrides_by_period(
     )
 
 
+def outdated(
+    given: pl.DataFrame | None, standing: pl.DataFrame, scope: list[str], timeline: Timeline
+) -> list[Finding]:
+    """A warning if any of today's rows gives way to a decision that was issued later."""
+    if given is None or given.is_empty():
+        return []
+    later = standing.filter(_ACTION != "accept").select(
+        *scope, later="issued", first="date", last=_LAST
+    )
+    rows = (
+        given.select(*scope, "action", "date", "until", "issued")
+        .filter(_ACTION != "accept", timeline.dates[0].item() <= _LAST)
+        .join(later, scope, nulls_equal=True)
+    )
+    lost = rows.filter(
+        pl.col("later") > pl.col("issued"),
+        pl.col("first") <= _LAST,
+        pl.col("last") >= pl.col("date"),
+    )
+    message = "overrides: some rows give way to later decisions. A new `issued` brings one back."
+    return [Caution(message)] if lost.height else []
+
+
 def with_notes(overrides: pl.DataFrame) -> pl.DataFrame:
     """Add the `note` by which each resolves an exception."""
     units, percent = (
@@ -79,18 +116,25 @@ def with_notes(overrides: pl.DataFrame) -> pl.DataFrame:
         for name in ("units", "percent")
     )
     what = pl.coalesce(pl.format("Overridden to {}", units), pl.format("Changed {}%", percent))
-    return overrides.with_columns(note=_signed(what))
+    return overrides.with_columns(note=signed(what))
 
 
 def apply_decisions(
-    exceptions: pl.DataFrame, decisions: pl.DataFrame, timeline: Timeline
+    exceptions: pl.DataFrame, decisions: pl.DataFrame, seen: pl.DataFrame, timeline: Timeline
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The exceptions with those decided resolved, and the decisions to keep for the next run."""
+    """The exceptions with those decided resolved, and the decisions to keep for the next run.
+
+    An acceptance lapses where tonight's exception is another event than the one that was `seen`.
+    """
     overrides = with_notes(overrides_by_period(decisions, SERIES, timeline))
     accepts = _pinned(decisions.filter(action="accept"), exceptions)
+    other_event = seen.join(exceptions, "id").filter(~IS_SAME_EVENT)
+    passing = exceptions.filter(pl.col("kind").is_in(PASSING_KINDS)).select("id", "date")
+    past = accepts.join(passing, "id", "semi").join(passing, ["id", "date"], "anti")
+    accepts = accepts.join(pl.concat([other_event.select("id"), past.select("id")]), "id", "anti")
     overridden = overrides.select(*KEY, "id", "note")
     accepted = accepts.select(
-        "id", limit=GROWTH * pl.col("impact"), accepted=_signed(pl.lit("Accepted"))
+        "id", limit=GROWTH * pl.col("impact"), accepted=signed(pl.lit("Accepted"))
     )
     rows = (
         exceptions.join(overridden.drop("id"), on=KEY, how="left")
@@ -98,7 +142,9 @@ def apply_decisions(
         .join(accepted, on="id", how="left")
     )
     holds = pl.col("impact") <= pl.col("limit") + 1e-9
-    resolution = pl.coalesce("note", "note_by_id", "resolution", pl.when(holds).then("accepted"))
+    # An override does not settle a doubt about itself.
+    note = pl.when(pl.col("against").ne_missing("override")).then(pl.coalesce("note", "note_by_id"))
+    resolution = pl.coalesce(note, "resolution", pl.when(holds).then("accepted"))
     grown = pl.when(~holds).then(pl.lit(" It has grown since it was accepted."))
     rows = rows.with_columns(
         resolution=resolution,
@@ -123,7 +169,7 @@ def _pinned(accepts: pl.DataFrame, exceptions: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _signed(what: pl.Expr) -> pl.Expr:
+def signed(what: pl.Expr) -> pl.Expr:
     return pl.concat_str(
         what, " by " + pl.col("author"), ": " + pl.col("reason"), ignore_nulls=True
     )

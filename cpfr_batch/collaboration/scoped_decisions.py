@@ -10,9 +10,16 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Bools, Floats
-from cpfr_batch.collaboration.decisions import in_order, overrides_by_period, standing, with_notes
+from cpfr_batch.collaboration.decisions import (
+    in_order,
+    outdated,
+    overrides_by_period,
+    standing,
+    with_notes,
+)
 from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.grid import SERIES, Grid
+from cpfr_batch.inputs.repeats import latest
 from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.scopes import Scopes, described, reach, scope_columns, scopes_of, why_empty
 
@@ -21,6 +28,8 @@ ON_ONE_SERIES = pl.all_horizontal(pl.col(SERIES).is_not_null())
 # The kinds of exception that are about a period's number, and so are settled by overriding it.
 SETTLED_KINDS = ("partner_gap", "forecast_change")
 WARNINGS = 5
+# The `scope` of a topic's acceptance, or of the withdrawal of that.
+TOPIC_ITSELF = '{"topic": "itself"}'
 
 
 @dataclass(frozen=True)
@@ -76,8 +85,16 @@ def gather_scoped(
             {name: v for name, v in sorted(row.items()) if v is not None} for row in values
         )
         texts = [json.dumps(row, ensure_ascii=False) for row in given_names]
-        given = given.with_columns(scope=pl.Series(texts, dtype=pl.String))
-    rows = standing(in_order(stored, given), [*SERIES, "scope"], timeline.dates[0].item())
+        scope = (
+            pl.when("is_topic")
+            .then(pl.lit(TOPIC_ITSELF))
+            .otherwise(pl.Series(texts, dtype=pl.String))
+        )
+        given = given.with_columns(scope=scope)
+    every = in_order(stored, given)
+    about_topic = pl.col("scope").eq_missing(TOPIC_ITSELF)
+    on_topics = latest(every.filter(about_topic), ["id"])
+    rows = standing(every.filter(~about_topic), [*SERIES, "scope"], timeline.dates[0].item())
     wanted = [scope_of(row) for row in rows.iter_rows(named=True)]
     columns = dict.fromkeys([*SERIES, *sorted({name for s in wanted for name in s})], pl.String)
     # A column that the listings no longer have matches nothing, and must not mean all.
@@ -93,7 +110,9 @@ def gather_scoped(
     scopes = scopes_of(named, series, rows["issued"].filter(reaches))
     found = rows.filter(reaches).with_columns(number=scopes.numbered(named)["scope"])
     cells = with_notes(overrides_by_period(found, ["number"], timeline)).with_row_index("cell")
-    return ScopedDecisions(rows.drop("order"), scopes, cells, timeline.horizon), findings
+    findings += outdated(given, rows, [*SERIES, "scope"], timeline)
+    kept = pl.concat([rows, on_topics]).drop("order")
+    return ScopedDecisions(kept, scopes, cells, timeline.horizon), findings
 
 
 def scope_of(decision: dict[str, Any]) -> dict[str, str | None]:

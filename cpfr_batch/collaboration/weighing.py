@@ -8,36 +8,69 @@ import numpy as np
 
 from cpfr_batch.arrays import Bools, Floats
 from cpfr_batch.collaboration.corrections import CorrectedConsensus, combine_and_correct
-from cpfr_batch.collaboration.partners import PartnerForecasts
+from cpfr_batch.collaboration.partners import Hearing
+from cpfr_batch.collaboration.vetting import Verdict
 from cpfr_batch.combination.blend import Blend, Blender
+from cpfr_batch.combination.consensus import MemberForecasts
 from cpfr_batch.findings import Correction, Finding
 from cpfr_batch.settings.partners import Corrections
 
 
 @dataclass(frozen=True)
 class WeighedPartners:
-    """`set_aside` has where each one's number was far out or absurd, shape (series, horizon)."""
+    """Dicts are by partner, of arrays of shape (series, horizon).
 
-    partners: PartnerForecasts
+    Attributes:
+        sent: Tonight's numbers, as given.
+        members: The models' consensus and then each partner, at every origin.
+    """
+
+    sent: dict[str, Floats]
+    absurd: Bools
+    members: MemberForecasts
     blend: Blend
     corrected: CorrectedConsensus
-    set_aside: dict[str, Bools]
+
+    def by_name(self, values: np.ndarray) -> dict[str, np.ndarray]:
+        """From an array whose last axis is the partners."""
+        return dict(zip(self.sent, np.moveaxis(values, -1, 0), strict=True))
+
+    @property
+    def plausible(self) -> dict[str, Floats]:
+        """`sent`, without absurd numbers."""
+        return self.by_name(np.where(self.absurd, np.nan, self.members.forecasts[:, -1, :, 1:]))
+
+    @property
+    def statistical(self) -> Floats:
+        """The models' opinion tonight. NaN for what has never sold."""
+        return self.members.forecasts[:, -1, :, 0]
 
     def where_set_aside(self) -> Floats:
-        """The corrected consensus where any partner was set aside, and NaN elsewhere."""
-        return np.where(np.any([*self.set_aside.values()], axis=0), self.corrected.forecast, np.nan)
+        """The corrected consensus where any partner was held to a bound, and NaN elsewhere."""
+        return np.where(self.corrected.set_aside.any(axis=-1), self.corrected.forecast, np.nan)
 
 
 def weigh_partners(
-    partners: PartnerForecasts, blender: Blender, options: Corrections
+    verdicts: dict[str, Verdict], hearing: Hearing, blender: Blender, options: Corrections
 ) -> tuple[WeighedPartners, list[Finding]]:
-    blend = blender.blend(partners.members)
-    corrected = combine_and_correct(blend, options)
-    set_aside = {
-        name: corrected.set_aside[..., index] | (np.isnan(values) & ~np.isnan(partners.sent[name]))
-        for index, (name, values) in enumerate(partners.plausible.items())
+    names, far = list(verdicts), np.array([verdict.is_far for verdict in verdicts.values()])
+    members, absurd = hearing.members()
+    blend, tonight = blender.blend(members), np.moveaxis(hearing.said[:, -1], -1, 0)
+    corrected = combine_and_correct(blend, options, absurd, far)
+    sent = {
+        name: np.where(hearing.alive, part, np.nan)
+        for name, part in zip(names, tonight, strict=True)
     }
-    return WeighedPartners(partners, blend, corrected, set_aside), [
-        Correction(f"partners.{name}: forecasts set aside as far out", where.sum())
-        for name, where in set_aside.items()
-    ]
+    findings: list[Finding] = []
+    for index, name in enumerate(names):
+        outside = (~hearing.alive & (tonight[index] > 0)).sum()
+        findings += [
+            Correction(
+                f"partners.{name}: forecasts set aside as far out",
+                corrected.set_aside[..., index].sum(),
+            ),
+            Correction(
+                f"partners.{name}: periods before a start or after an end, not used", outside
+            ),
+        ]
+    return WeighedPartners(sent, absurd, members, blend, corrected), findings

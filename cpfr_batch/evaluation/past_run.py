@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats
+from cpfr_batch.arrays import Floats, filled
 from cpfr_batch.grid import Grid
 
 
@@ -17,6 +17,7 @@ class PastRun:
 
     Attributes:
         grid: The batch's series, by that run's horizon.
+        blended: Its table of that name, if it has one.
         units: Demand as it is known now, shape (series, period).
     """
 
@@ -24,6 +25,7 @@ class PastRun:
     consensus: pl.DataFrame
     members: pl.DataFrame
     weights: pl.DataFrame
+    blended: pl.DataFrame | None
     partners: list[str]
     units: Floats
 
@@ -39,6 +41,12 @@ class PastRun:
 
     def column(self, name: str) -> Floats:
         return self.grid.array(self.consensus, name)
+
+    def with_partners(self) -> Floats:
+        """The consensus of models and partners, before any rule, freeze or override."""
+        replaced = self.consensus.filter(pl.col("source").is_in(["rule", "frozen"]))
+        rows = replaced.with_columns(forecast="combined") if self.blended is None else self.blended
+        return filled(self.grid.array(rows, "forecast"), self.column("before_override"))
 
     def by_member(self, column: str) -> dict[str, Floats]:
         groups = self.members.sort("member").partition_by("member", as_dict=True)

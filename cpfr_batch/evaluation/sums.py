@@ -34,7 +34,9 @@ def collaboration_sums(runs: list[PastRun], prices: Floats | None) -> Sums:
         for name in past.partners:
             rows = past.members.filter(member=name)
             sent, without = (past.grid.array(rows, column) for column in ("forecast", "without"))
-            sums["value_added"].append(value_sums(name, sent, before, without, actuals))
+            sums["value_added"].append(
+                value_sums(name, sent, past.with_partners(), without, actuals)
+            )
             parties[name] = PartyForecast(sent, past.error("past_error", member=name))
         sums["parties"] += error_sums(skus, parties, actuals)
         if prices is not None:

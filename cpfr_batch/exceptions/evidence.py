@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from cpfr_batch.arrays import Bools, Floats
+from cpfr_batch.arrays import Bools, Floats, Ints, filled
 from cpfr_batch.decomposition.odd_drivers import CheckedDriver
 from cpfr_batch.decomposition.panel import Panel
 
@@ -16,10 +16,48 @@ Words = NDArray[np.object_]
 
 
 @dataclass(frozen=True)
+class Grain:
+    """How finely a partner spoke.
+
+    Attributes:
+        shared: The series that have only a share of a total, shape (series,).
+        scope: The number of the wide scope that a cell has its share of, or NaN: (series, horizon).
+        blocks: A number for each period, which is the same within one of its own.
+    """
+
+    shared: Bools
+    scope: Floats
+    blocks: Ints
+
+
+@dataclass(frozen=True)
+class UsualGap:
+    """The middle and the spread of a partner's log ratios to the models, its bias aside."""
+
+    offset: float
+    spread: float
+
+
+@dataclass(frozen=True)
+class StandingOverrides:
+    """Arrays are of shape (series, horizon), and NaN where there is no override.
+
+    Attributes:
+        tonight: The lowest and the highest of the members' numbers.
+        then: The same, when the override was made.
+    """
+
+    units: Floats
+    tonight: tuple[Floats, Floats]
+    then: tuple[Floats, Floats]
+
+
+@dataclass(frozen=True)
 class PartnerEvidence:
     """Tonight's partners. Arrays are of shape (series, horizon), and dicts are by partner.
 
     Attributes:
+        adjusted: As sent, less any bias.
         statistical: The models' opinion. NaN for what has never sold.
         forecast: The consensus with the partners, before any rule.
         expected: The series that each should forecast, shape (series,).
@@ -27,6 +65,9 @@ class PartnerEvidence:
     """
 
     sent: dict[str, Floats]
+    adjusted: dict[str, Floats]
+    grains: dict[str, Grain]
+    usual_gaps: dict[str, UsualGap]
     set_aside: dict[str, Bools]
     expected: dict[str, Bools]
     statistical: Floats
@@ -63,6 +104,7 @@ class Evidence:
         drivers: Each of the panel's drivers, as the models used it.
         fallback: The series that no model could forecast, shape (series,).
         alive: Where a series has begun and not ended, shape (series, horizon). By default, all.
+        published: Each past period's last published forecast, or NaN: shape (series, period).
     """
 
     panel: Panel
@@ -73,6 +115,14 @@ class Evidence:
     drivers: dict[str, CheckedDriver] = field(default_factory=dict)
     fallback: Bools | None = None
     alive: Bools | None = None
+    published: Floats | None = None
+    overrides: StandingOverrides | None = None
+
+    def as_published(self, forecasts: Floats, periods: Ints) -> Floats:
+        """Past forecasts for those periods, or in their place the ones that were published."""
+        return (
+            forecasts if self.published is None else filled(self.published[:, periods], forecasts)
+        )
 
     @property
     def ahead(self) -> Floats:

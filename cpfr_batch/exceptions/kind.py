@@ -26,6 +26,7 @@ class Flagged:
         member: The member that it is about.
         against: What that member was compared with.
         resolution: How a cell was settled without a person.
+        causes: For topics: each cell's `cause`, who is `blamed`, and whether that one is `high`.
     """
 
     where: Bools
@@ -37,6 +38,7 @@ class Flagged:
     against: str | None = None
     resolution: Words | None = None
     details: dict[str, NDArray[Any]] = field(default_factory=dict)
+    causes: dict[str, NDArray[Any]] | None = None
 
 
 @dataclass(frozen=True)

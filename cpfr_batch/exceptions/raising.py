@@ -12,15 +12,22 @@ import polars as pl
 from cpfr_batch.arrays import Bools, Floats, filled
 from cpfr_batch.catalogue import EXCEPTION_KINDS
 from cpfr_batch.exceptions.evidence import Evidence
+from cpfr_batch.exceptions.gap_causes import BIAS, NOISE
 from cpfr_batch.exceptions.kind import Flagged, Kind
 from cpfr_batch.exceptions.limits import Limits
 from cpfr_batch.exceptions.priority import priority
 from cpfr_batch.grid import KEY, SERIES, Grid
+from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.settings.standard import Standard
 
 KINDS: dict[str, Kind] = {
     name: import_module(f"cpfr_batch.exceptions.kinds.{name}").KIND for name in EXCEPTION_KINDS
 }
+
+
+_CAUSE_COLUMNS = {"cause": pl.String, "blamed": pl.String, "high": pl.Boolean}
+# Whether a gap is no more than a partner's usual noise, or a bias that is corrected already.
+IS_EXPLAINED = pl.col("cause").is_in([NOISE, BIAS]).fill_null(False)
 
 
 def limits_of(kind: str, standard: Standard, grid: Grid) -> Limits:
@@ -51,7 +58,8 @@ def raise_exceptions(
             explained = pl.col("kind").is_in(kind.explained_by).any().over(SERIES)
             raised = raised.filter(~explained | (pl.col("kind") != name))
     high = default_high_impact if standard.high_impact is None else standard.high_impact
-    raised = raised.with_columns(priority=priority(pl.col("impact"), high))
+    weight = pl.when(IS_EXPLAINED).then(0).otherwise("impact")
+    raised = raised.with_columns(priority=priority(weight, high))
     return raised.sort(*KEY, "kind", "member", "against")
 
 
@@ -83,12 +91,39 @@ def _rows(kind: str, flagged: Flagged, grid: Grid, prices: Floats) -> pl.DataFra
         resolution=pl.Series(settled, dtype=pl.String),
         message=flagged.message,
     )
-    return rows.with_columns(id=_ids(rows, dated=by_period))
+    causes = {name: values[cells].tolist() for name, values in (flagged.causes or {}).items()}
+    blank = {name: causes.get(name, [None] * len(step)) for name in _CAUSE_COLUMNS}
+    return rows.with_columns(pl.DataFrame(blank, schema=_CAUSE_COLUMNS)).with_columns(
+        id=_ids(rows, dated=by_period)
+    )
+
+
+def about_a_partner(
+    name: str, message: str, value: float, reference: float, timeline: Timeline
+) -> pl.DataFrame:
+    """An exception about a partner's whole file, which has no series."""
+    rows = pl.DataFrame({"as_of": timeline.as_of, "date": timeline.dates[:1]}).with_columns(
+        pl.lit(None, pl.String).alias(column) for column in (*SERIES, "resolution")
+    )
+    texts = {"kind": "unusual_input", "member": name, "against": "its record", "message": message}
+    texts |= {"priority": "high", "status": "open", "impact_unit": "units"}
+    rows = rows.with_columns(
+        value=value,
+        reference=reference,
+        impact=abs(value - reference),
+        **{k: pl.lit(v) for k, v in texts.items()},
+    )
+    return rows.with_columns(id=_ids(rows, dated=False))
 
 
 def _ids(rows: pl.DataFrame, *, dated: bool) -> pl.Series:
     """A digest of what an exception is about, so that it is the same tomorrow."""
-    about = rows.select("kind", "sku", "store", "member", "against", *["date"] * dated)
+    return digests_of(
+        rows.select("kind", "sku", "store", "member", "against", *["date"] * dated), "X"
+    )
+
+
+def digests_of(about: pl.DataFrame, prefix: str) -> pl.Series:
     texts = about.select(pl.concat_str(pl.all().cast(pl.String).fill_null(""), separator="\x1f"))
     digests = (hashlib.blake2b(text.encode(), digest_size=8) for text in texts.to_series())
-    return pl.Series([f"X{digest.hexdigest()}" for digest in digests], dtype=pl.String)
+    return pl.Series([f"{prefix}{digest.hexdigest()}" for digest in digests], dtype=pl.String)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.errors import InputError, MissingFileError
 from cpfr_batch.storage import is_local, locate
 
 TABLE_ENDINGS = {
@@ -53,11 +53,13 @@ def find_files(path: str, table: str, scratch: Path) -> list[InputFile]:
         root, paths = _matches(path)
         if not paths:
             problem = "holds no table file" if root == locate(path) else "does not exist"
-            raise InputError(f"{path} {problem}. Check the path of the {table} table.")
+            error = MissingFileError(f"{path} {problem}. Check the path of the {table} table.")
+            error.table = table
+            raise error
         return [InputFile(str(p), _local(p, scratch), _partitions(p, root)) for p in paths]
-    except (PermissionError, NotADirectoryError) as error:
+    except (PermissionError, NotADirectoryError) as fault:
         raise InputError(
-            f"{path} cannot be read: {error}. Check the path and its rights."
+            f"{path} cannot be read: {fault}. Check the path and its rights."
         ) from None
 
 

@@ -44,6 +44,8 @@ class Layout:
         found = set(candidates(headers, self.schema, self.options.columns))
         if self._periods(headers, found):
             found |= set(self._wide_columns)
+        if found & {*self.schema.stand_ins.values()}:
+            found |= {*self.schema.stand_ins, *self.schema.row_names[:1]}
         has = [name in found for name in self.schema.required]
         has += [bool(found & set(self.schema.row_names))] * self.schema.names_are_optional
         return sum(has) / len(has) + len(found) / 1000
@@ -55,6 +57,8 @@ class Layout:
         if periods := self._periods(headers, set(places)):
             places.pop(self._wide_columns[1], None)
         for column in self.schema.required:
+            if self.schema.stand_ins.get(column) in places:
+                continue
             if column not in places and not (periods and column in self._wide_columns):
                 listed = ", ".join(headers[:12])[:300]
                 raise InputError(
@@ -123,6 +127,8 @@ class Layout:
 
     def _without_totals(self, source: Source, places: dict[str, int]) -> pl.LazyFrame:
         """Drop totals and repeated headers. A thing called Total has a date, or rows below it."""
+        if "date" not in places and self.schema.stand_ins.get("date") in places:
+            return source.rows
         names = *self.schema.row_names, "date"
         keys = [pl.col(str(places[name])) for name in names if name in places]
         if not keys:

@@ -17,7 +17,7 @@ from cpfr_batch.formats.files import InputFile, find_files
 from cpfr_batch.formats.headers import END_HEADERS, plain_name
 from cpfr_batch.formats.layout import Layout
 from cpfr_batch.formats.schema import DATE, TEXT, Column, Schema
-from cpfr_batch.formats.sources import HeaderScore, Source, open_source, readable
+from cpfr_batch.formats.sources import HeaderScore, Source, open_sources, readable
 from cpfr_batch.formats.values import as_code, as_number, as_text, decimal_mark, is_blank
 from cpfr_batch.settings.files import File
 
@@ -44,7 +44,11 @@ class Reader:
         def score(file: InputFile) -> HeaderScore:
             return lambda headers: layout.score([*headers, *file.partitions])
 
-        sources = [open_source(file, options, score(file), self.scratch) for file in files]
+        sources = [
+            (file, source)
+            for file in files
+            for source in open_sources(file, options, score(file), self.scratch, schema.own_sheets)
+        ]
         with readable(options.path):
             return Table(layout, files, sources, self.timezone)
 
@@ -75,7 +79,11 @@ class Table:
     """
 
     def __init__(
-        self, layout: Layout, files: list[InputFile], sources: list[Source], timezone: str | None
+        self,
+        layout: Layout,
+        files: list[InputFile],
+        opened: list[tuple[InputFile, Source]],
+        timezone: str | None,
     ) -> None:
         self.name, self.schema, self.options, self.files = (
             layout.section,
@@ -83,9 +91,8 @@ class Table:
             layout.options,
             files,
         )
-        arranged = [
-            layout.arrange(source, file.name) for source, file in zip(sources, files, strict=True)
-        ]
+        arranged = [layout.arrange(source, file.name + source.place) for file, source in opened]
+        sources = [source for _, source in opened]
         self._raw = _with_percentages(_stacked([rows for rows, _ in arranged]), self.schema)
         self._types = self._raw.collect_schema()
         self._from_cells = any(source.is_sheet_or_text for source in sources)
@@ -177,7 +184,9 @@ class Table:
             raw, value, kind = pl.col(name), pl.col(f"typed {name}"), column.kind
             values[f"typed {name}"] = self._value(name, column, decimal)
             blank = is_blank(raw, self._types[name])
-            if name in self.schema.required or column.is_key:
+            if (
+                name in self.schema.required and name not in self.schema.stand_ins
+            ) or column.is_key:
                 faults.append(pl.when(value.is_null() & blank).then(pl.lit(f"no {name}")))
             if kind not in ("code", "text"):
                 shown = pl.when(value.is_null()).then(raw).cast(pl.String)

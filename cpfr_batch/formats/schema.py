@@ -45,6 +45,8 @@ class Schema:
         reserved: Names that a further column must not take.
         keeps_names: Whether further columns go by their headers as written.
         further_text: Whether further columns are text that is used, and not numbers that may be.
+        stand_ins: For a required column, an optional one that will do in its place.
+        own_sheets: The sheets of a workbook of ours, which are read as one table.
         percentages: The column that takes those of the `wide_cells` that end in %. It counts in
             hundredths, so 20 and 20% are the same.
     """
@@ -56,6 +58,8 @@ class Schema:
     keeps_names: bool = False
     further_text: bool = False
     percentages: str | None = None
+    stand_ins: dict[str, str] = field(default_factory=dict)
+    own_sheets: tuple[str, ...] = ()
 
     @property
     def columns(self) -> dict[str, Column]:

@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
@@ -46,6 +46,8 @@ class Source:
     is_sheet_or_text: bool = False
     delimiter: str | None = ","
     guesses: list[Guess] = field(default_factory=list)
+    # Added to the file's name, where it has several tables.
+    place: str = ""
 
 
 @contextmanager
@@ -66,7 +68,22 @@ def readable(name: str | None) -> Iterator[None]:
         raise InputError(f"{name} cannot be read: {cause}. Is it whole? Export it again.") from None
 
 
-def open_source(file: InputFile, options: File, score: HeaderScore, scratch: Path) -> Source:
+def open_sources(
+    file: InputFile, options: File, score: HeaderScore, scratch: Path, own_sheets: tuple[str, ...]
+) -> list[Source]:
+    """The file's table, or each of the `own_sheets` in a workbook that has several of them."""
+    titles: list[str] = []
+    if own_sheets and not options.sheet and zipfile.is_zipfile(file.local):
+        with readable(file.name):
+            sheets = sheet_readings(file.local, file.name, None)
+        titles = [sheet.label for sheet in sheets if sheet.label in own_sheets]
+    if len(titles) < 2:
+        return [_open_source(file, options, score, scratch)]
+    each = (options.model_copy(update={"sheet": title}) for title in titles)
+    return [replace(_open_source(file, o, score, scratch), place=f" ({o.sheet})") for o in each]
+
+
+def _open_source(file: InputFile, options: File, score: HeaderScore, scratch: Path) -> Source:
     """The format comes from the content, and not from the name."""
     with readable(file.name):
         source = _open(file.name, file.local, options, score, scratch)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from cpfr_batch.catalogue import INPUT_TABLES, LISTINGS
-from cpfr_batch.errors import InputError
+from cpfr_batch.errors import InputError, MissingFileError
 from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.formats.reading import Reader, Table
 from cpfr_batch.grid import KEY, SERIES
@@ -23,6 +24,7 @@ from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.settings import Settings
 
 MAX_DRIVERS = 20
+Step = Callable[[pl.LazyFrame], pl.LazyFrame]
 RECORDS: dict[str, InputTable] = {
     name: import_module(f"cpfr_batch.inputs.tables.{name}").TABLE for name in INPUT_TABLES
 }
@@ -73,12 +75,15 @@ class Inputs:
     def drivers(self) -> list[str]:
         return [c for c in KNOWN_DRIVERS if c in self.sales.columns] + self.extra_drivers
 
-    def rows(self, name: str, timeline: Timeline) -> pl.LazyFrame:
-        """A listed table's rows, as far as a run may see them, after its rules."""
+    def rows(self, name: str, timeline: Timeline, first: Step | None = None) -> pl.LazyFrame:
+        """A listed table's rows that a run may see, after a `first` step and its rules."""
         table, record = self.listed[name], RECORDS[name]
         rows = visible(table, timeline, self.extra_drivers if record.has_drivers else None)
+        if first:
+            rows = first(rows)
         if record.has_drivers:
-            rows = rows.drop(KNOWN_DRIVERS.keys() - self.drivers, strict=False)
+            # A planned price that drives nothing still says what is at stake.
+            rows = rows.drop({"promo"} - {*self.drivers}, strict=False)
         if record.scoped:
             needs = SERIES if record.by_store and "store" in self.sales.columns else ["sku"]
             rows = scoped_rows(rows, table, needs, table.extras if record.has_drivers else [])
@@ -101,7 +106,8 @@ class Inputs:
         ]
 
 
-def open_inputs(settings: Settings, scratch: Path) -> Inputs:
+def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()) -> Inputs:
+    """A partner in `may_lack` whose file is missing is left out."""
     if not settings.sales.path:
         raise InputError("No sales were given. Name the file, or set path under [sales].")
     reader = Reader(scratch, settings.timezone)
@@ -117,12 +123,16 @@ def open_inputs(settings: Settings, scratch: Path) -> Inputs:
         name: with_scopes(record.schema, attributes) if record.scoped else record.schema
         for name, record in RECORDS.items()
     }
+    sent = {}
+    for name, options in sorted(settings.partners.items()):
+        try:
+            sent[name] = partners.open_partner(reader, name, options, attributes)
+        except MissingFileError as error:
+            if name not in may_lack or error.table != f"partners.{name}":
+                raise
     inputs = Inputs(
         sales=sold,
-        partners={
-            name: partners.open_partner(reader, name, options, attributes)
-            for name, options in sorted(settings.partners.items())
-        },
+        partners=sent,
         listed={
             name: reader.open(schema, settings.table(name), name)
             for name, schema in schemas.items()

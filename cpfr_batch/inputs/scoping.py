@@ -19,6 +19,7 @@ from cpfr_batch.scopes import reach, scope_columns, why_empty
 
 # Columns that plainly narrow no scope: remarks, and the rest of the workbook's.
 REMARKS = "comment comments note notes remark remarks reason author priority kind message consensus"
+REMARKS += " series since standing why decided_by"
 
 
 def with_scopes(schema: Schema, attributes: list[str]) -> Schema:
@@ -48,7 +49,9 @@ def scoped_rows(
             )
         for code in (code for code in SERIES if code in table.columns):
             rows = also_reject(rows, pl.col(code).is_null(), pl.lit(f"no {code}, and {problem}"))
-    return rows if "sku" in table.columns else rows.with_columns(sku=pl.lit(None, pl.String))
+    return (
+        rows if "sku" in rows.collect_schema() else rows.with_columns(sku=pl.lit(None, pl.String))
+    )
 
 
 def misspelt(table: Table, attributes: list[str]) -> list[Caution]:
@@ -100,6 +103,8 @@ class ScopedRows:
     def remarks(self, wide: pl.DataFrame) -> list[Finding]:
         """On its rows for wide scopes. One that names nothing may be a slip, or a sum."""
         named = [name for name in self.columns if name in self.table.columns]
+        if "is_topic" in wide.columns:
+            wide = wide.filter(~pl.col("is_topic"))
         blank = wide.filter(bool(named), *(pl.col(name).is_null() for name in named))
         return [
             Caution(f"{file} row {row} names no {' or '.join(named)}, so it is for everything.")

@@ -37,11 +37,17 @@ class CalendarStart(_Part):
 
 
 class PartnerSummary(_Part):
-    """As the sample shows it. `record` is how far its errors have replaced its prior weight."""
+    """What is known of a partner.
+
+    Attributes:
+        record: How far its errors have replaced its prior weight.
+        received: The date of the run that had its last good file.
+    """
 
     coverage: float
     bias_factor: float
     record: float
+    received: dt.date | None = None
 
 
 class Counts(_Part):
@@ -57,6 +63,7 @@ class Counts(_Part):
     exceptions: dict[str, int]
     open_by_kind: dict[str, int]
     open_by_priority: dict[str, int]
+    open_topics: dict[str, int] = {}
     rejected_rows: int
     reused_batches: int
 
@@ -125,6 +132,9 @@ def count_tables(tables: Callable[[str], pl.LazyFrame], *, has_orders: bool) -> 
         "overrides": sum(
             tables(name).filter(action="override").select(pl.len()).collect().item()
             for name in ("decisions", "scoped_decisions")
+        ),
+        "open_topics": tally(
+            tables("topics").filter(status="open").group_by("priority").len().collect(), "priority"
         ),
         "exceptions": tally(groups, "status"),
         "open_by_kind": tally(still_open, "kind"),

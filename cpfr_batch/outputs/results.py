@@ -26,6 +26,8 @@ class BatchResults:
 
     Attributes:
         weighed: None if the run has no partners.
+        snapshot: The partners' rows that were used, and `records` their word at every origin.
+        grounds: What the members said when each override was made.
         quantile_levels: By column name.
         orders: A row for each series with stock, or None if the run has no inventory.
     """
@@ -38,6 +40,9 @@ class BatchResults:
     cleaning: Cleaning
     statistical: Statistical
     weighed: WeighedPartners | None
+    snapshot: pl.DataFrame | None
+    records: pl.DataFrame | None
+    grounds: pl.DataFrame
     final: FinalForecast
     distributions: Distributions
     quantile_levels: dict[str, float]
@@ -53,7 +58,7 @@ class BatchResults:
     @cached_property
     def member_names(self) -> list[str]:
         """The models, and then the partners."""
-        return [*self.statistical.names, *(self.weighed.partners.sent if self.weighed else ())]
+        return [*self.statistical.names, *(self.weighed.sent if self.weighed else ())]
 
     @cached_property
     def member_forecasts(self) -> Floats:
@@ -61,7 +66,7 @@ class BatchResults:
         models = self.statistical.members.forecasts[:, -1]
         if not self.weighed:
             return models
-        return np.concatenate([models, np.stack([*self.weighed.partners.sent.values()], -1)], -1)
+        return np.concatenate([models, np.stack([*self.weighed.sent.values()], -1)], -1)
 
     @cached_property
     def member_weights(self) -> Floats:

@@ -7,21 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, Ints, filled
-from cpfr_batch.collaboration.alignment import without_gaps
+from cpfr_batch.arrays import Floats, filled
 from cpfr_batch.collaboration.decisions import (
     apply_decisions,
     gather_decisions,
+    outdated,
     overrides_by_period,
 )
 from cpfr_batch.collaboration.final import FinalForecast, finalise, frozen_values
-from cpfr_batch.collaboration.partners import (
-    PartnerForecasts,
-    Said,
-    gather_partners,
-    read_partner,
-    with_shared,
-)
+from cpfr_batch.collaboration.lasting_zeros import with_lasting_zeros
 from cpfr_batch.collaboration.rules import settle
 from cpfr_batch.collaboration.scoped_decisions import ScopedDecisions
 from cpfr_batch.collaboration.sharing import Rates, pattern_of
@@ -29,13 +23,17 @@ from cpfr_batch.collaboration.weighing import WeighedPartners, weigh_partners
 from cpfr_batch.combination.blend import Blender
 from cpfr_batch.combination.statistical import Statistical
 from cpfr_batch.exceptions.evidence import Evidence, PartnerEvidence, Revision
-from cpfr_batch.exceptions.kinds.partner_gap import gaps
+from cpfr_batch.exceptions.gap_causes import gaps
+from cpfr_batch.exceptions.grounds import weigh_grounds
+from cpfr_batch.exceptions.kinds.partner_missing import expected_series
+from cpfr_batch.exceptions.kinds.stopped_selling import idle_periods
 from cpfr_batch.exceptions.raising import limits_of, raise_exceptions
 from cpfr_batch.findings import Caution, Finding
-from cpfr_batch.grid import SERIES, Grid
+from cpfr_batch.grid import SERIES
 from cpfr_batch.pipeline.batch import Batch
 from cpfr_batch.pipeline.last_night import LastNight
 from cpfr_batch.pipeline.modelling import Modelled
+from cpfr_batch.pipeline.partners.hearing import Heard, KnownPartner, hear_vetted
 from cpfr_batch.settings import Settings
 from cpfr_batch.uncertainty.distributions import ErrorModels
 
@@ -44,9 +42,8 @@ from cpfr_batch.uncertainty.distributions import ErrorModels
 class Learned:
     """What every batch is given beside the models."""
 
-    partner_rates: dict[str, Rates]
+    partners: dict[str, KnownPartner]
     blender: Blender | None
-    partner_coverage: dict[str, float]
     error_models: ErrorModels
     high_impact: float
     findings: list[Finding]
@@ -58,7 +55,9 @@ class Proposal:
 
     final: FinalForecast
     overrides: Floats
+    stated: Floats
     decisions: pl.DataFrame
+    heard: Heard | None
     weighed: WeighedPartners | None
     about_partners: PartnerEvidence | None
     pattern: Floats
@@ -69,35 +68,7 @@ class Agreement:
     final: FinalForecast
     exceptions: pl.DataFrame
     decisions: pl.DataFrame
-
-
-def hear(name: str, batch: Batch, last_night: LastNight, statistical: Statistical) -> Said:
-    """What a partner says of single series and SKUs."""
-    given, forecasts = batch.partners[name], statistical.consensus.forecasts
-    return read_partner(name, given, last_night.snapshots, batch.grid, batch.panel, forecasts)
-
-
-def partner_pattern(batch: Batch, statistical: Statistical) -> Floats:
-    """By which a partner's scopes are shared, shape (series, origin, horizon)."""
-    is_open = batch.trading[:, batch.panel.targets] > 0
-    return pattern_of(without_gaps(statistical.consensus.forecasts), is_open)
-
-
-def partners_of(
-    batch: Batch, last_night: LastNight, statistical: Statistical, rates: dict[str, Rates]
-) -> tuple[PartnerForecasts, list[Finding]]:
-    said = {name: hear(name, batch, last_night, statistical) for name in batch.partners}
-    for name, scoped in rates.items():
-        shared = scoped.applied(batch.grid.series, partner_pattern(batch, statistical))
-        said[name] = with_shared(said[name], name, shared, batch.grid)
-    return gather_partners(
-        said,
-        batch.panel,
-        statistical.members,
-        statistical.consensus.forecasts,
-        alive=batch.alive,
-        guessed=batch.borrowed.guessed,
-    )
+    grounds: pl.DataFrame
 
 
 def propose(
@@ -108,15 +79,20 @@ def propose(
     settings: Settings,
 ) -> tuple[Proposal, list[Finding]]:
     grid, timeline, changes = batch.grid, batch.grid.timeline, dict[str, Floats]()
-    combined, weighed, about_partners = statistical.tonight, None, None
+    combined, heard, weighed, about_partners = statistical.tonight, None, None, None
     findings: list[Finding] = []
     if learned.blender:
-        partners, filled_out = partners_of(batch, last_night, statistical, learned.partner_rates)
-        weighed, set_aside = weigh_partners(partners, learned.blender, settings.corrections)
+        heard, filled_out = hear_vetted(batch, last_night, statistical, learned.partners)
+        weighed, set_aside = weigh_partners(
+            {name: partner.verdict for name, partner in learned.partners.items()},
+            heard.hearing,
+            learned.blender,
+            settings.corrections,
+        )
         combined, findings = weighed.corrected.combined, filled_out + set_aside
         changes["set_aside"] = weighed.where_set_aside()
         changes["rule"], about_partners = _settle_gaps(
-            weighed, grid, batch.panel.sku, learned.partner_coverage, settings
+            heard, weighed, batch, learned.partners, settings
         )
     if last_night.before_override is not None:
         frozen = frozen_values(last_night.before_override, settings.corrections.frozen_horizon)
@@ -124,16 +100,23 @@ def propose(
         has_start = grid.series["starts"].is_not_null().to_numpy()[:, None]
         changes["frozen"] = np.where(batch.alive & ~(has_start & (frozen == 0)), frozen, np.nan)
     final = finalise(combined, changes)
-    decisions = gather_decisions(
-        last_night.decisions, batch.tables.get("overrides"), timeline.dates[0].item()
+    given, stored = batch.tables.get("overrides"), last_night.decisions
+    given, stored, resumed = with_lasting_zeros(
+        given, stored, idle_periods(batch.panel)[1], batch.panel.units, grid
     )
+    decisions = gather_decisions(stored, given, timeline.dates[0].item())
     cells = overrides_by_period(decisions, SERIES, timeline)
-    overrides = filled(grid.array(cells, "units"), grid.array(cells, "factor") * final.forecast)
+    units, factors = grid.array(cells, "units"), grid.array(cells, "factor")
+    overrides = filled(units, factors * final.forecast)
     if (overrides > 0)[~batch.alive].any():
         findings.append(Caution("Overrides before a series' start or after its end are not used."))
     overrides[~batch.alive] = np.nan
+    findings += resumed + outdated(given, decisions, SERIES, timeline)
     pattern = pattern_of(final.forecast, batch.trading[:, -timeline.horizon :] > 0)
-    return Proposal(final, overrides, decisions, weighed, about_partners, pattern), findings
+    proposal = Proposal(
+        final, overrides, filled(units, factors), decisions, heard, weighed, about_partners, pattern
+    )
+    return proposal, findings
 
 
 def agree(
@@ -142,6 +125,7 @@ def agree(
     modelled: Modelled,
     proposal: Proposal,
     scoped: tuple[ScopedDecisions, Rates],
+    published_past: Floats,
     learned: Learned,
     settings: Settings,
 ) -> Agreement:
@@ -160,6 +144,20 @@ def agree(
         revision = Revision(
             final.before("frozen"), published, overrides, settings.corrections.frozen_horizon
         )
+    stated = decisions.scopes.spread(
+        filled(decisions.array("units"), decisions.array("factor")), grid.series
+    )
+    standing, grounds = weigh_grounds(
+        overrides,
+        filled(proposal.stated, stated),
+        [
+            final.before("override"),
+            *(proposal.weighed.plausible.values() if proposal.weighed else ()),
+        ],
+        [*np.moveaxis(proposal.heard.hearing.standby, -1, 0)] if proposal.heard else [],
+        last_night.grounds,
+        grid,
+    )
     evidence = Evidence(
         batch.panel,
         statistical.consensus.forecasts,
@@ -169,30 +167,47 @@ def agree(
         modelled.cleaning.drivers,
         statistical.fallback,
         batch.alive,
+        published_past,
+        standing,
     )
     raised = raise_exceptions(
         evidence, grid, settings.exceptions, batch.prices, learned.high_impact
     )
     raised = decisions.resolve(raised, grid)
-    return Agreement(final, *apply_decisions(raised, proposal.decisions, grid.timeline))
+    raised, kept = apply_decisions(raised, proposal.decisions, last_night.exceptions, grid.timeline)
+    return Agreement(final, raised, kept, grounds)
 
 
 def _settle_gaps(
-    weighed: WeighedPartners, grid: Grid, sku: Ints, coverage: dict[str, float], settings: Settings
+    heard: Heard,
+    weighed: WeighedPartners,
+    batch: Batch,
+    known: dict[str, KnownPartner],
+    settings: Settings,
 ) -> tuple[Floats, PartnerEvidence]:
-    partners, limits = weighed.partners, limits_of("partner_gap", settings.exceptions, grid)
-    anywhere = np.any([*gaps(partners.sent, partners.statistical, limits).values()], axis=0)
-    values, words = settle(
-        grid, settings.corrections, anywhere, partners.plausible, partners.statistical
+    grid, hearing = batch.grid, heard.hearing
+    limits, sku = limits_of("partner_gap", settings.exceptions, grid), batch.panel.sku
+    anywhere = np.any(
+        [*gaps(weighed.sent, weighed.statistical, heard.grains, sku, limits).values()], axis=0
     )
+    values, words = settle(
+        grid, settings.corrections, anywhere, weighed.plausible, weighed.statistical
+    )
+    # A file that was kept out or is missing has been told of once, and that stands for the rest.
+    heeded = [name for name, partner in known.items() if not partner.verdict.off]
+    lately = weighed.by_name(np.asarray(~np.isnan(hearing.standby).all(axis=1)))
     return values, PartnerEvidence(
-        sent=partners.sent,
-        set_aside=weighed.set_aside,
+        sent={name: weighed.sent[name] for name in heeded},
+        adjusted=weighed.by_name(weighed.blend.members.forecasts[:, -1, :, 1:]),
+        grains=heard.grains,
+        usual_gaps={name: partner.usual_gap for name, partner in known.items()},
+        set_aside=weighed.by_name(weighed.corrected.set_aside),
         expected={
-            name: partners.expected(name, sku, options.covers, coverage[name])
-            for name, options in settings.partners.items()
+            name: expected_series(settings.partners[name].covers, partner.coverage, lately[name])
+            & (partner.verdict.uses == "file" or partner.facts.latest_issue is not None)
+            for name, partner in known.items()
         },
-        statistical=partners.statistical,
+        statistical=weighed.statistical,
         forecast=weighed.corrected.forecast,
         settled=words,
     )

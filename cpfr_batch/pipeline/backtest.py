@@ -9,7 +9,7 @@ import uuid
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -103,7 +103,13 @@ def _score(store: RunStore, truth: Work, job: Job) -> tuple[list[Sums], list[Fin
             batch.tables.get("prices"), batch.tables.get("inventory"), batch.grid
         )
         scores = [part for past in runs for part in accuracy_sums(past, quantiles)]
-        sums.append(collaboration_sums(runs, prices) | {"scores": scores})
+        # Each period counts once, for the last run before it.
+        ends = [*(past.grid.timeline.origin for past in runs[1:]), job.timeline.origin]
+        once = [
+            replace(past, units=past.units[:, : end + 1])
+            for past, end in zip(runs, ends, strict=True)
+        ]
+        sums.append(collaboration_sums(once, prices) | {"scores": scores})
         for (level, columns), past in product(job.levels.items(), runs):
             sold[level, past.grid.timeline.as_of].append(sold_by_group(past, columns))
         findings += found

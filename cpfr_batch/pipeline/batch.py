@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch import storage
-from cpfr_batch.arrays import Bools, Floats, filled
+from cpfr_batch.arrays import Bools, Floats, filled, known_mean
 from cpfr_batch.assortment.borrowing import Borrowed, Past, borrow, closing_days, nothing_borrowed
 from cpfr_batch.assortment.launches import LINK_COLUMNS
 from cpfr_batch.assortment.lives import alive_share
@@ -61,11 +61,18 @@ class Batch:
     @property
     def prices(self) -> Floats:
         """Shape (series, horizon), and NaN where there is none."""
-        unknown = np.full(self.grid.shape, np.nan)
-        planned = self.panel.drivers.get("price", unknown)[:, -self.panel.horizon :]
-        if "inventory" not in self.tables:
-            return planned
-        return filled(planned, self.grid.by_series(self.tables["inventory"], "price")[:, None])
+        grid, plan = self.grid, self.tables.get("plan", pl.DataFrame())
+        prices = self.panel.drivers.get("price")
+        if prices is None:
+            prices = driver_array("price", pl.DataFrame(), plan, grid)[0]
+        prices = prices[:, -self.panel.horizon :]
+        tables = [self.tables[name] for name in ("inventory", "prices") if name in self.tables]
+        if "product_price" in grid.series:
+            listed = pl.col("product_price").cast(pl.Float64, strict=False)
+            tables.append(grid.series.select(*SERIES, price=listed))
+        for rows in tables:
+            prices = filled(prices, grid.by_series(rows, "price")[:, None])
+        return filled(prices, known_mean(prices, axis=1)[:, None])
 
 
 def load_batch(work: Work, job: Job, index: int) -> tuple[Batch, list[Finding]]:

@@ -10,12 +10,13 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.collaboration.alignment import align, in_force, located
-from cpfr_batch.findings import Finding
+from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.grid import SERIES
 from cpfr_batch.pipeline.batch import Batch, load_batch
 from cpfr_batch.pipeline.stages.prepare import prepare
 from cpfr_batch.scopes import Scopes
 from cpfr_batch.settings import Settings
+from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import INPUT_FINDINGS, JOB, SCOPED_DECISIONS, SERIES_LIST, Job, Work
 
 
@@ -40,11 +41,19 @@ def check(settings: Settings) -> CheckedInputs:
     """Nothing is written to the output folder, and a gate only warns."""
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
         gates = settings.gates.model_copy(update={"force": True})
-        work = Work(prepare(settings.model_copy(update={"out": scratch, "gates": gates})))
+        work = Work(
+            prepare(
+                settings.model_copy(update={"out": scratch, "gates": gates}), RunStore(settings.out)
+            )
+        )
         job, findings, covered = work.load(JOB), work.load(INPUT_FINDINGS), Counter[str]()
         borrowing, series = Counter[str](), work.load(SERIES_LIST)
-        scopes = {f"partners.{name}": found for name, found in job.partner_scopes.items()}
+        scopes = {
+            f"partners.{n}": facts.scopes for n, facts in job.partners.items() if facts.scopes
+        }
         scopes["overrides"] = work.load(SCOPED_DECISIONS).scopes
+        missing = [name for name, facts in job.partners.items() if not facts.latest_issue]
+        findings += [Caution(f"The file of the partner {name} is missing.") for name in missing]
         for index in job.batches:
             batch, found = load_batch(work, job, index)
             covered.update(_covered(batch, scopes))

@@ -9,7 +9,7 @@ import polars as pl
 from cpfr_batch.assortment.launches import LENDER
 from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.grid import SERIES
-from cpfr_batch.inputs.opening import RECORDS, Inputs
+from cpfr_batch.inputs.opening import RECORDS, Inputs, Step
 from cpfr_batch.inputs.rows import usable_chunks
 from cpfr_batch.inputs.scoping import ScopedRows
 from cpfr_batch.inputs.tables.partners import PartnerTables
@@ -45,8 +45,8 @@ class Dealer:
         parts = (self.work.read_input(index, "sales") for index in range(batches))
         deal(self.work, homes, "lent", ((rows, []) for rows in parts if rows is not None))
 
-    def listed(self, *, realised: bool) -> list[Finding]:
-        """Each of the INPUT_TABLES."""
+    def listed(self, on_topics: Step, *, realised: bool) -> list[Finding]:
+        """Each of the INPUT_TABLES. The overrides first go through `on_topics`."""
         inputs, findings = self.inputs, list[Finding]()
         tables = dict(inputs.listed)
         if realised:
@@ -56,7 +56,10 @@ class Dealer:
             rows = realised_plan(sales, self.series.select(SERIES), inputs.drivers, self.timeline)
             deal(self.work, self.homes, "plan", ((part, []) for part in inputs.sales.chunks(rows)))
         for name, table in tables.items():
-            rows, record = inputs.rows(name, self.timeline), RECORDS[name]
+            rows, record = (
+                inputs.rows(name, self.timeline, on_topics if name == "overrides" else None),
+                RECORDS[name],
+            )
             if record.scoped:
                 scoped = ScopedRows(table, rows, self.series, inputs.listings)
                 findings += self._deal(name, scoped, whole_skus=record.by_store)

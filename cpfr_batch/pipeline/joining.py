@@ -5,12 +5,15 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch import storage
-from cpfr_batch.collaboration.scoped_decisions import ON_ONE_SERIES
+from cpfr_batch.collaboration.scoped_decisions import ON_ONE_SERIES, TOPIC_ITSELF
 from cpfr_batch.errors import InputError
 from cpfr_batch.grid import SERIES
 from cpfr_batch.groups import merged
 from cpfr_batch.outputs.levels import level_rows, levels_table, summed_again
-from cpfr_batch.outputs.tables import scoped_decisions
+from cpfr_batch.outputs.tables import exceptions, scoped_decisions
+from cpfr_batch.outputs.topics import build_topics
+from cpfr_batch.pipeline.agreement import Learned
+from cpfr_batch.pipeline.partners.judging import kept_out
 from cpfr_batch.pipeline.stages.forecast import level_sums
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import SCOPED_DECISIONS, SERIES_LIST, Job, Work
@@ -91,3 +94,38 @@ def _published_tables(job: Job, store: RunStore) -> dict[str, pl.LazyFrame]:
     if as_of in store.snapshot_dates():
         tables["partners"] = storage.scan_parquet(store.snapshot_path(as_of))
     return tables
+
+
+def joined_topics(
+    tables: dict[str, pl.LazyFrame], work: Work, job: Job, learned: Learned, store: RunStore
+) -> tuple[dict[str, pl.LazyFrame], pl.DataFrame]:
+    """The tables with whole files' exceptions and the decisions on topics; and the topics."""
+    timeline, last = job.timeline, job.earlier_runs[-1] if job.earlier_runs else None
+    whole_files = [
+        rows.select(*exceptions.TABLE.columns).lazy()
+        for rows in kept_out(learned.partners, timeline)
+    ]
+    raised = pl.concat([*whole_files, tables["exceptions"]])
+    earlier = None
+    if last and store.has_table(last, "topics"):
+        earlier = store.scan(last, "topics"), store.scan(last, "exceptions")
+    decisions = tables["scoped_decisions"].collect()
+    topics = build_topics(
+        raised.join(tables["causes"].drop("as_of", *SERIES), "id", "left"),
+        work.load(SERIES_LIST),
+        earlier,
+        decisions,
+        (job.settings.exceptions.high_impact, learned.high_impact),
+        timeline,
+    )
+    if topics.settled.height:
+        settled = topics.settled.with_columns(status=pl.lit("resolved")).lazy()
+        raised = raised.update(settled, on="id", maintain_order="left")
+    # An acceptance goes when its topic does.
+    lasts = pl.col("scope").ne_missing(TOPIC_ITSELF) | pl.col("id").is_in(
+        topics.rows["id"].implode()
+    )
+    return tables | {
+        "exceptions": raised,
+        "scoped_decisions": decisions.filter(lasts).lazy(),
+    }, topics.rows

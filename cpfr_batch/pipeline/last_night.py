@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from dataclasses import dataclass, replace
 
+import numpy as np
 import polars as pl
 
 from cpfr_batch import storage
@@ -12,7 +13,8 @@ from cpfr_batch.arrays import Floats, Ints
 from cpfr_batch.collaboration.alignment import issue_cutoff
 from cpfr_batch.collaboration.scoped_decisions import ON_ONE_SERIES
 from cpfr_batch.evaluation.past_run import PastRun
-from cpfr_batch.grid import Grid
+from cpfr_batch.grid import KEY, Grid
+from cpfr_batch.outputs.building import BY_SERIES
 from cpfr_batch.outputs.tables import partners, scoped_decisions
 from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.store.runs import RunStore
@@ -27,13 +29,20 @@ class LastNight:
         published: The last run's forecasts, shape (series, horizon). None on the first night.
         before_override: The same, without the overrides.
         decisions: Those on single series that it carried.
+        exceptions: Those of that run, and `grounds` its grounds for the overrides.
         snapshots: The partners' rows as they stood at the past origins.
+        standby: By partner, the rows of its last good file.
+        records: By partner whose file is missing, what it had said at the earlier origins.
     """
 
     published: Floats | None
     before_override: Floats | None
     decisions: pl.DataFrame
+    exceptions: pl.DataFrame
+    grounds: pl.DataFrame
     snapshots: pl.DataFrame
+    standby: dict[str, pl.DataFrame]
+    records: dict[str, pl.DataFrame]
 
 
 def load_last_night(job: Job, grid: Grid, origins: Ints) -> LastNight:
@@ -41,13 +50,65 @@ def load_last_night(job: Job, grid: Grid, origins: Ints) -> LastNight:
     if job.earlier_runs:
         rows = _rows_for(store.scan(job.earlier_runs[-1], "consensus"), grid)
         published, before = grid.array(rows, "forecast"), grid.array(rows, "before_override")
+
+    def carried(name: str) -> pl.LazyFrame:
+        if job.decided_in and store.has_table(job.decided_in, name):
+            return store.scan(job.decided_in, name)
+        return BY_SERIES[name].empty().lazy()
+
     # A plain decision that a range replaced is gone, so one that is still there came later.
-    decided = [stored_scoped(store, job.decided_in, job.timeline).filter(ON_ONE_SERIES)]
-    if job.decided_in:
-        decided.append(_issued_by_now(store.scan(job.decided_in, "decisions"), job.timeline))
-    decisions = pl.concat([_rows_for(rows, grid) for rows in decided], how="diagonal")
-    snapshots = _snapshots(store, grid, origins) if job.settings.partners else []
-    return LastNight(published, before, decisions, pl.concat([partners.TABLE.empty(), *snapshots]))
+    decided = [carried("scoped_decisions").filter(ON_ONE_SERIES), carried("decisions")]
+    decisions = pl.concat(
+        [_rows_for(_issued_by_now(rows, job.timeline), grid) for rows in decided], how="diagonal"
+    )
+    accepted = carried("exceptions").filter(
+        pl.col("id").is_in(decisions["id"].drop_nulls().implode())
+    )
+    standby, records = {}, {}
+    for name, facts in job.partners.items():
+        if good := facts.last_good:
+            rows = _rows_for(
+                storage.scan_parquet(store.snapshot_path(good.run)).filter(partner=name), grid
+            )
+            standby[name] = rows.sort("issued", maintain_order=True)
+            if not facts.latest_issue and store.has_table(good.run, "partner_records"):
+                records[name] = _rows_for(
+                    store.scan(good.run, "partner_records").filter(partner=name), grid
+                )
+    snapshots = _snapshots(store, grid, origins) if job.partners else []
+    return LastNight(
+        published=published,
+        before_override=before,
+        decisions=decisions,
+        exceptions=_rows_for(accepted, grid),
+        grounds=_rows_for(carried("grounds"), grid),
+        snapshots=pl.concat([partners.TABLE.empty(), *snapshots]),
+        standby=standby,
+        records=records,
+    )
+
+
+def load_published(job: Job, grid: Grid) -> Floats:
+    """Each past period's last published forecast, shape (series, period). NaN where none was."""
+    store, timeline = RunStore(job.settings.out), job.timeline
+    values = np.full((grid.shape[0], timeline.origin + 1), np.nan)
+    for as_of, end in _spans(job).items():
+        past = store.scan(as_of, "consensus").select(*KEY, "forecast")
+        past = past.filter(pl.col("date") <= timeline.calendar.last_day(end))
+        rows = grid.numbered(_rows_for(past, grid)).drop_nulls("series")
+        periods = timeline.calendar.index_of(rows["date"])
+        values[rows["series"].to_numpy(), periods] = rows["forecast"].to_numpy()
+    return values
+
+
+def _spans(job: Job) -> dict[dt.date, int]:
+    """For each earlier run, the last past period for which no later run has a forecast."""
+    origins = [*map(job.timeline.calendar.last_ended_by, job.earlier_runs), job.timeline.origin]
+    return {
+        run: end
+        for run, start, end in zip(job.earlier_runs, origins, origins[1:], strict=False)
+        if end > start
+    }
 
 
 def stored_scoped(store: RunStore, decided_in: dt.date | None, timeline: Timeline) -> pl.LazyFrame:
@@ -62,12 +123,12 @@ def _issued_by_now(rows: pl.LazyFrame, timeline: Timeline) -> pl.LazyFrame:
 
 
 def load_collaborative_runs(job: Job, grid: Grid, units: Floats) -> list[PastRun]:
-    """The earlier runs that had partners or overrides."""
+    """The earlier runs that had partners or overrides, each for the periods that it had last."""
     store = RunStore(job.settings.out)
     return [
-        load_past_run(store, manifest.as_of, grid, units, with_models=False)
-        for manifest in map(store.manifest, job.earlier_runs)
-        if manifest.partners or manifest.counts.overrides
+        load_past_run(store, as_of, grid, units[:, : end + 1], with_models=False)
+        for as_of, end in _spans(job).items()
+        if (manifest := store.manifest(as_of)).partners or manifest.counts.overrides
     ]
 
 
@@ -87,6 +148,9 @@ def load_past_run(
         consensus=_rows_for(store.scan(as_of, "consensus"), grid),
         members=_rows_for(members, grid),
         weights=_rows_for(store.scan(as_of, "weights"), grid),
+        blended=_rows_for(store.scan(as_of, "blended"), grid)
+        if store.has_table(as_of, "blended")
+        else None,
         partners=names,
         units=units,
     )

@@ -29,6 +29,7 @@ def run_page(tables: Tables, manifest: Manifest, profit: pl.DataFrame | None) ->
     sellers = best.sort("past_actual", *SERIES, descending=True).select(SERIES).collect()
     flagged = (
         exceptions.select(SERIES)
+        .drop_nulls()
         .unique(maintain_order=True)
         .head(min(MAX_SERIES, MAX_VALUES // values))
     )

@@ -12,6 +12,10 @@ def summary_lines(manifest: Manifest) -> list[str]:
         f"Forecast {counts.series:,} series for {len(dates)} {manifest.period}"
         f"{'s' * (len(dates) > 1)}, {dates[0]} to {dates[-1]}, as of {manifest.as_of}."
     ]
+    if topics := counts.open_topics:
+        lines.append(
+            f"Open topics: {sum(topics.values()):,}, {topics.get('high', 0):,} of high priority."
+        )
     if kinds := counts.open_by_kind:
         listed = ", ".join(
             f"{n:,} {kind}" for kind, n in sorted(kinds.items(), key=lambda k: -k[1])

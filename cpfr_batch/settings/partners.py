@@ -20,6 +20,8 @@ class PartnerFile(File):
     covers: Literal["auto", "all", "some"] = "auto"
     prior_weight: Annotated[float, Field(ge=0, le=1)] = 0.15
     correct_bias: bool = True
+    stands_days: Annotated[int, Field(ge=0)] | None = None
+    believe: bool = False
 
     @model_validator(mode="after")
     def _knows_its_cases(self) -> Self:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from cpfr_batch.store.runs import RunStore
 
 # Value added is measured over the runs of this many origins.
 ORIGINS = 8
+# How far back a partner's last file, or a topic, is looked for.
+RUNS_SEARCHED = 100
 
 
 def earlier_runs(
@@ -39,3 +42,28 @@ def earlier_runs(
         if as_of < timeline.as_of:
             by_origin.setdefault(origin, as_of)
     return sorted(by_origin.values()), decided_in, findings
+
+
+@dataclass(frozen=True)
+class LastGood:
+    """The latest `run` that has a partner's good numbers, and the one that `received` them."""
+
+    run: dt.date
+    received: dt.date
+
+
+def last_good(store: RunStore, as_of: dt.date | None) -> dict[str, LastGood]:
+    """By partner, among the runs up to that date."""
+    found: dict[str, LastGood] = {}
+    snapshots = set(store.snapshot_dates())
+    for date in [date for date in reversed(store.dates()) if date <= (as_of or date)][
+        :RUNS_SEARCHED
+    ]:
+        manifest = store.manifest(date)
+        for name, summary in (
+            manifest.partners.items() if date in snapshots and not manifest.only_skus else ()
+        ):
+            # A release that vetted no files does not say.
+            received = summary.received if "received" in summary.model_fields_set else date
+            found.setdefault(name, LastGood(date, received or dt.date.min))
+    return found

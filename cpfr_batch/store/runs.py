@@ -105,8 +105,8 @@ class RunStore:
                             path.rmdir()
                 raise
 
-    def publish(self, staged: Path, manifest: Manifest) -> Manifest:
-        """Move a finished folder into place, and then point to it."""
+    def publish(self, staged: Path, manifest: Manifest, snapshot: Path) -> Manifest:
+        """Move a finished folder into place, then its `snapshot` if any, and then point to it."""
         try:
             if not storage.is_local(self.root):
                 raise CannotExchangeError
@@ -114,6 +114,9 @@ class RunStore:
             move_into_place(staged, self.root / manifest.path)
         except CannotExchangeError:
             manifest = self._publish_revision(staged, manifest)
+        if snapshot.exists():
+            # Snapshots live outside the runs, so that partners' records outlast any pruning.
+            storage.copy(snapshot, self.snapshot_path(manifest.as_of))
         self.point_to(manifest)
         return manifest
 

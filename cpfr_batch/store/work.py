@@ -11,6 +11,7 @@ from typing import Generic, TypeVar, cast
 import polars as pl
 
 from cpfr_batch import storage
+from cpfr_batch.arrays import Ints
 from cpfr_batch.collaboration.scoped_decisions import ScopedDecisions
 from cpfr_batch.findings import Finding
 from cpfr_batch.outputs.levels import Levels
@@ -18,12 +19,31 @@ from cpfr_batch.outputs.manifest import InputDescription
 from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.scopes import Scopes
 from cpfr_batch.settings import Settings
+from cpfr_batch.store.earlier import LastGood
 
 # The batch that Learn reads: a seeded choice of whole SKUs.
 SAMPLE = -1
 # In place of a batch, for the rows of scopes that cross batches.
 COMMON = -2
 Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class PartnerFacts:
+    """A partner's file as a whole.
+
+    Attributes:
+        scopes: Those of its rows that cross batches, if any.
+        blocks: For each period of the horizon, a number that is the same within one of its rows.
+        latest_issue: None if the file is missing.
+        last_good: None if there is none that may still stand.
+    """
+
+    scopes: Scopes | None
+    blocks: Ints
+    latest_issue: dt.date | None
+    last_good: LastGood | None
+    stands_days: int
 
 
 @dataclass(frozen=True)
@@ -41,7 +61,7 @@ class Job:
         inputs: How each table was understood, for the manifest.
         groups: The sorted values of the attributes that the trained models are told.
         levels: The columns that each level splits by, with the total last.
-        partner_scopes: Of the partners who forecast scopes that cross batches.
+        partners: What is known of each one's file, in the order of their names.
     """
 
     settings: Settings
@@ -57,7 +77,7 @@ class Job:
     inputs: dict[str, InputDescription]
     groups: dict[str, pl.Series]
     levels: Levels
-    partner_scopes: dict[str, Scopes]
+    partners: dict[str, PartnerFacts]
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,7 @@ import polars as pl
 import pytest
 
 from cpfr_batch.collaboration.alignment import align, in_force, issue_cutoff, located
-from cpfr_batch.collaboration.partners import gather_partners, read_partner
-from cpfr_batch.combination.consensus import MemberForecasts
-from cpfr_batch.findings import corrections
+from cpfr_batch.collaboration.record import past_of, recalled, record_rows, word_of
 from cpfr_batch.inputs.tables.partners import ROW_COLUMNS
 from tests.support import cells, day, grid_of, listed, panel_of, week
 
@@ -30,19 +28,6 @@ def aligned(rows, grid, statistical=None):
     pattern = np.ones(grid.shape) if statistical is None else statistical
     values, partial = align(located(frame(rows), grid), grid, sku, grid.timeline.origin, pattern)
     return listed(values), partial
-
-
-def gathered(given, snapshots=(), sold=10.0):
-    """Partners and findings for one series that the models forecast exactly, from two origins."""
-    panel, statistical = panel_of([sold] * 10, 2, origins=[8, 9]), np.full((1, 2, 2), sold)
-    models = MemberForecasts(statistical[..., None], panel.actuals(), np.ones(1), np.ones(1))
-    said = {
-        "maker": read_partner(
-            "maker", frame(given), frame(snapshots), grid_of(), panel, statistical
-        )
-    }
-    alive, guessed = np.ones((1, 2), bool), np.zeros(1, bool)
-    return gather_partners(said, panel, models, statistical, alive=alive, guessed=guessed)
 
 
 def test_months_are_shared_among_weeks_by_their_days():
@@ -87,30 +72,33 @@ def test_a_midweek_run_looks_back_to_the_same_weekday():
     assert issue_cutoff(grid_of(days_late=2).timeline, 0) == day(9)
 
 
-def test_a_number_over_twenty_times_the_largest_is_kept_out_but_still_shown():
-    partners, _ = gathered([said(220, week(10)), said(221, week(11))])
-    assert listed(partners.sent["maker"]) == [[220, 221]]
-    assert listed(partners.plausible["maker"]) == [[220, None]]
+def heard(rows):
+    """One series that the models forecast at 10, from two origins."""
+    return frame(rows), grid_of(), panel_of([10] * 10, 2, origins=[8, 9]), np.full((1, 2, 2), 10.0)
 
 
-def test_for_what_never_sold_the_models_have_no_opinion_and_nothing_is_absurd():
-    partners, _ = gathered([said(5000, week(10))], sold=0.0)
-    assert listed(partners.statistical) == [[None, None]]
-    assert listed(partners.plausible["maker"]) == [[5000, None]]
+def test_snapshots_give_a_partners_past():
+    snapshots, *rest = heard([said(7, week(9), issued=week(9)), said(8, week(10), issued=week(9))])
+    assert listed(past_of(frame([said(12, week(10))]), snapshots, *rest)) == [[[7, 8]]]
 
 
-def test_its_own_snapshots_give_a_partners_past_and_never_tonight():
-    snapshots = [said(7, week(9), issued=week(9)), said(8, week(10), issued=week(9))]
-    other = said(99, week(9), issued=week(9), partner="retailer")
-    partners, _ = gathered([said(12, week(11))], [*snapshots, other])
-    assert listed(partners.members.forecasts[0, :, :, 1]) == [[7, 8], [None, 12]]
-
-
-def test_the_snapshot_holds_only_the_rows_in_force():
+def test_only_the_rows_in_force_are_kept():
     rows = [said(1, week(10), issued=week(9)), said(2, week(9)), said(3, week(10))]
-    assert gathered([*rows, said(4, week(12))])[0].snapshot["units"].to_list() == [3]
+    assert word_of(*heard([*rows, said(4, week(12))])).rows["units"].to_list() == [3]
 
 
 def test_periods_that_were_filled_out_are_counted():
-    _, findings = gathered([said(5, week(10), days=5)])
-    assert corrections(findings) == {"partners.maker: periods covered in part, filled out": 1}
+    assert word_of(*heard([said(5, week(10), days=5)])).filled_out == 1
+
+
+def test_a_longer_row_follows_the_forecast_and_what_has_been_sold():
+    grid, sku = grid_of(), np.zeros(1, int)
+    rows = located(frame([said(600, week(9), days=21)]), grid)
+    values, _ = align(rows, grid, sku, 9, cells([10, 30]), cells([5] * 9 + [20]))
+    assert listed(values) == [[100, 300]]
+
+
+def test_a_stored_record_is_recalled_at_later_origins():
+    grid, values = grid_of(), np.array([[[1.0, 2], [3, np.nan]]])
+    rows = record_rows("maker", values, grid, np.array([5, 7]))
+    assert listed(recalled(rows, grid, np.array([4, 6, 7]))) == [[[None] * 2, [2, None], [3, None]]]

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from cpfr_batch.collaboration.corrections import combine_and_correct
 from cpfr_batch.collaboration.final import SOURCES, finalise, frozen_values
@@ -17,7 +19,9 @@ def corrected(models, *sent, earned=0.0, **options):
     forecasts, count = cells(models, *sent).reshape(1, 1, 1, -1), len(sent)
     members = MemberForecasts(forecasts, np.full((1, 1, 1), np.nan), cells(100), cells(10))
     blend = Blend(members, np.eye(count + 1)[None], np.full(count, 0.2), np.full(count, earned), 1)
-    result = combine_and_correct(blend, Corrections(**options))
+    result = combine_and_correct(
+        blend, Corrections(**options), forecasts[:, 0, :, 1:] >= 2000, np.zeros(count, bool)
+    )
     return *listed(np.r_[result.combined[0], result.forecast[0]]), result.set_aside[0, 0].tolist()
 
 
@@ -30,9 +34,9 @@ def settled(options, gaps=(True, True), **sent):
 
 @pytest.mark.parametrize(
     ("sent", "expected"),
-    [(200, (120, 120, [False])), (300, (140, 100, [True])), (10, (82, 100, [True]))],
+    [(200, (120, 120, [False])), (300, (140, 122, [True])), (10, (82, 89, [True]))],
 )
-def test_an_unproven_partner_is_set_aside_beyond_a_factor_of_two(sent, expected):
+def test_an_unproven_partner_counts_up_to_a_factor_of_two(sent, expected):
     assert corrected(100, sent) == expected
 
 
@@ -45,11 +49,24 @@ def test_a_partner_with_no_models_beside_it_is_never_set_aside():
 
 
 @pytest.mark.parametrize(
-    ("rounds", "expected"),
-    [(0, (460, [False, False])), (1, (160, [False, True])), (2, (100, [True, True]))],
+    ("rounds", "expected"), [(0, (460, [False, False])), (3, (220, [False, True]))]
 )
-def test_each_round_sets_aside_the_furthest_partner(rounds, expected):
+def test_a_partner_counts_as_far_as_another_goes(rounds, expected):
     assert corrected(100, 400, 1600, rounds=rounds)[1:] == expected
+
+
+def test_a_trusted_partners_absurd_number_is_left_out_unless_another_shares_it():
+    assert corrected(100, 2000, earned=1.0) == (100, 100, [True])
+    assert corrected(100, 2000, 1900, earned=1.0)[1] > 1000
+
+
+@given(
+    st.lists(st.tuples(st.floats(0, 900), st.floats(0, 900)), min_size=1, max_size=3),
+    st.sampled_from([0, 0.4, 1]),
+)
+def test_the_consensus_never_falls_as_the_partners_rise(steps, earned):
+    before = corrected(100, *(sent for sent, _ in steps), earned=earned)[1]
+    assert corrected(100, *(sent + rise for sent, rise in steps), earned=earned)[1] >= before - 1e-6
 
 
 @pytest.mark.parametrize(

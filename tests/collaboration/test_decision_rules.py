@@ -23,8 +23,16 @@ def applied(decisions, impact=100.0):
     """Exceptions X1 and X2 are about week 10, and X3 about week 11."""
     exceptions = pl.DataFrame(
         {"sku": "A", "store": "1", "date": [week(10), week(10), week(11)], "id": ["X1", "X2", "X3"]}
-    ).with_columns(impact=impact, resolution=pl.lit(None, pl.String), message=pl.lit("Look."))
-    rows, kept = apply_decisions(exceptions, decisions, grid_of().timeline)
+    ).with_columns(
+        impact=impact,
+        resolution=pl.lit(None, pl.String),
+        message=pl.lit("Look."),
+        kind=pl.lit("partner_gap"),
+        against=pl.lit("statistical"),
+        value=2.0,
+        reference=1.0,
+    )
+    rows, kept = apply_decisions(exceptions, decisions, exceptions, grid_of().timeline)
     return rows.sort("id"), kept.sort("id")
 
 

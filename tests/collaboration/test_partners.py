@@ -197,13 +197,12 @@ def test_a_rule_settles_a_gap(settlement, expected):
     assert set(raised(result, "partner_gap")["status"]) == {"resolved"}
 
 
-def test_each_round_sets_one_member_aside():
-    partners = {"one": table({"A": [300]}, 30), "two": table({"A": [900]}, 30)}
-    after = [
-        forecasts(tables(FLAT, 1, partners=partners, corrections={"rounds": n}), "A")[0]
-        for n in range(3)
-    ]
-    assert after[0] > after[1] > after[2] == pytest.approx(70)
+def test_a_far_partner_counts_as_far_as_another_goes():
+    def after(second, **options):
+        partners = {"one": table({"A": [300]}, 30), "two": table({"A": [second]}, 30)}
+        return forecasts(tables(FLAT, 1, partners=partners, corrections=options), "A")[0]
+
+    assert after(900, rounds=0) > after(900) == pytest.approx(after(300))
 
 
 def test_a_partner_stands_in_for_a_product_that_has_never_sold():

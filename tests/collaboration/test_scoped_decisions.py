@@ -85,7 +85,7 @@ def test_an_unknown_column_never_widens_a_scope():
         ({"units": 5}, "both units and percent"),
         ({"percent": -101}, "percent is below -100"),
         ({"until": 0}, "is before the date"),
-        ({"percent": None, "action": "accept"}, "accept is for one sku, store and date"),
+        ({"percent": None, "action": "accept"}, "or one sku, store and date"),
     ],
 )
 def test_a_decision_that_makes_no_sense_is_rejected(given, reason):

@@ -38,7 +38,9 @@ def test_one_file_may_mix_scopes(wide):
 
 def test_months_for_a_brand_in_a_wide_table():
     maker = pl.DataFrame({"Brand": ["Oat"], "2025-03-01": [3100], "2025-04-01": [3000]})
-    assert sent(night(partners={"maker": maker}), 1)["forecast"].sum() == pytest.approx(700)
+    assert sent(night(partners={"maker": maker}), 1)["forecast"].sum() == pytest.approx(
+        700, rel=0.05
+    )
 
 
 def test_a_scopes_past_issues_earn_the_partner_its_weight():

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from cpfr_batch.exceptions.evidence import Evidence, PartnerEvidence, Revision
+from cpfr_batch.exceptions.evidence import Evidence, Grain, PartnerEvidence, Revision, UsualGap
 from cpfr_batch.exceptions.priority import default_high_impact, priority
 from cpfr_batch.exceptions.raising import limits_of, raise_exceptions
 from cpfr_batch.settings.standard import Standard
@@ -25,6 +25,9 @@ def exceptions(units=STEADY, forecast=100, past=6, price=np.nan, standard=None, 
 def partners(statistical=100, aside=False, expected=True, settled=None, **sent):
     return PartnerEvidence(
         sent={name: cells(values) for name, values in sent.items()},
+        adjusted={name: cells(values) for name, values in sent.items()},
+        grains=dict.fromkeys(sent, Grain(np.zeros(1, bool), cells([None, None]), np.arange(2))),
+        usual_gaps=dict.fromkeys(sent, UsualGap(0, 0)),
         set_aside=dict.fromkeys(sent, np.full((1, 2), aside)),
         expected=dict.fromkeys(sent, np.array([expected])),
         statistical=cells([statistical] * 2),
@@ -58,7 +61,9 @@ def test_a_gap_between_partners_is_a_percentage_of_the_lower():
 def test_a_gap_says_that_it_was_set_aside_and_how_it_was_settled():
     settled = np.array([["Settled.", None]], dtype=object)
     rows = exceptions(partners=partners(maker=[1500, 100], aside=True, settled=settled))
-    message = "maker forecasts 1,500 for 2024-05-20, against 100 from the models. It was set aside."
+    message = (
+        "maker forecasts 1,500 for 2024-05-20, against 100 from the models. It counts only in part."
+    )
     assert rows["message", "resolution"].rows() == [(message, "Settled.")]
 
 

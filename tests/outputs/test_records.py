@@ -38,12 +38,14 @@ def out(tmp_path_factory):
         rows = table(noisy(3, 4, level, stores=2), 18, issued=week(18)).reverse()
         flags.append(f"--partner={name}={saved(rows, folder / f'{name}.parquet')}")
     flags += [
+        f"--config={folder}/cpfr.toml",
         "--preset=fast",
         "--horizon=2",
         "--batch-size=2",
         "--workers=1",
         f"--out={folder}/out",
     ]
+    (folder / "cpfr.toml").write_text("corrections.frozen_horizon = 1")
     path = str(saved(sales, folder / "sales.parquet"))
     for night in (19, 20):
         assert main(["run", path, *flags, f"--as-of={sunday(night)}"]) == 0
@@ -75,7 +77,7 @@ def test_a_table_is_sorted_by_its_records_key(out, name):
 
 def test_every_table_that_batches_build_has_a_record(out):
     names = {file.stem for file in Published(out).folder.glob("*.parquet")}
-    assert names - set(RECORDS) == {"rejected", "levels", "listings"}
+    assert names - set(RECORDS) == {"rejected", "levels", "listings", "topics"}
 
 
 def test_the_manifest_reads_back_as_it_was_written(out):

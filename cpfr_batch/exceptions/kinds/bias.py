@@ -23,7 +23,8 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
     periods = np.arange(panel.origins[0] + 1, panel.origins[-1] + 1)
     past = forecasts[:, :-1].reshape(len(forecasts), -1)
     belongs = (panel.targets[:-1].reshape(-1, 1) == periods).astype(float)
-    errors = ratio(filled(past) @ belongs, ~np.isnan(past) @ belongs) - panel.units[:, periods]
+    by_period = ratio(filled(past) @ belongs, ~np.isnan(past) @ belongs)
+    errors = evidence.as_published(by_period, periods) - panel.units[:, periods]
     count = (~np.isnan(errors)).sum(axis=1)
     actual = np.where(np.isnan(errors), 0.0, panel.units[:, periods]).sum(axis=1)
     forecast = actual + filled(errors).sum(axis=1)

@@ -1,4 +1,4 @@
-"""The last period's sales, or a daily series' last week's, far from their latest forecast."""
+"""The last period's sales, or a daily series' last week's, far from what was published."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
     steps = panel.origins[-1] - panel.origins[-2]
     recent = slice(max(steps - 7, 0) if panel.period == "day" else steps - 1, steps)
     actual, forecast = panel.actuals()[:, -2, recent], forecasts[:, -2, recent]
+    forecast = evidence.as_published(forecast, panel.targets[-2, recent])
     both = ~np.isnan(actual + forecast)
     actual, forecast = (np.where(both, part, 0.0).sum(axis=1) for part in (actual, forecast))
     span = f"{both.shape[1]} days" if both.shape[1] > 1 else panel.period

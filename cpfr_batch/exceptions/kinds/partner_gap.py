@@ -3,33 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import combinations
 
+import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Bools, Floats
 from cpfr_batch.exceptions.evidence import Evidence
+from cpfr_batch.exceptions.gap_causes import MODELS, causes_of, further_out, gaps
 from cpfr_batch.exceptions.kind import Flagged, Kind, amount
 from cpfr_batch.exceptions.limits import Limits
-
-MODELS = "statistical"
-
-
-def gaps(
-    sent: dict[str, Floats], statistical: Floats, limits: Limits
-) -> dict[tuple[str, str], Bools]:
-    """Where each pair disagrees. Between two partners, the percentage is of the lower."""
-    found = {(name, MODELS): limits.exceeded(sent[name], statistical) for name in sent}
-    for name, other in combinations(sent, 2):
-        first, second = sent[name], sent[other]
-        found[name, other] = limits.exceeded(first, second) | limits.exceeded(second, first)
-    return found
 
 
 def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
     if not (partners := evidence.partners):
         return
-    for (name, other), where in gaps(partners.sent, partners.statistical, limits).items():
+    sku, models = evidence.panel.sku, partners.statistical
+    causes = {name: causes_of(partners, name, sku, limits) for name in partners.sent}
+    for (name, other), where in gaps(partners.sent, models, partners.grains, sku, limits).items():
+        if not where.any():
+            continue
+        its_own = (
+            np.ones(where.shape, bool) if other == MODELS else further_out(partners, name, other)
+        )
+        rival = name if other == MODELS else other
         message = pl.format(
             "{} forecasts {} for {}, against {} from {}.{}",
             pl.lit(name),
@@ -37,7 +32,7 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
             "date",
             amount("reference"),
             pl.lit("the models" if other == MODELS else other),
-            pl.when("aside").then(pl.lit(" It was set aside.")).otherwise(pl.lit("")),
+            pl.when("aside").then(pl.lit(" It counts only in part.")).otherwise(pl.lit("")),
         )
         yield Flagged(
             where,
@@ -48,6 +43,11 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
             against=other,
             resolution=partners.settled,
             details={"aside": partners.set_aside[name]},
+            causes={
+                "cause": np.where(its_own, causes[name], causes[rival]),
+                "blamed": np.where(its_own, name, rival),
+                "high": np.where(its_own, partners.sent[name], partners.sent[rival]) > models,
+            },
         )
 
 

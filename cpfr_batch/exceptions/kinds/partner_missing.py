@@ -7,12 +7,21 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from cpfr_batch.arrays import Bools
 from cpfr_batch.exceptions.evidence import Evidence
 from cpfr_batch.exceptions.kind import Flagged, Kind
 from cpfr_batch.exceptions.limits import Limits
 
 # Judgement: the share of the forecast that a missing opinion puts at stake.
 AT_STAKE = 0.5
+# Judgement: a partner that forecasts this share of the series is expected to forecast all.
+WIDE_COVERAGE = 0.8
+
+
+def expected_series(covers: str, coverage: float, lately: Bools) -> Bools:
+    """All, none, or by default for a partner with few, those that its last file had."""
+    everything = covers == "all" or (covers == "auto" and coverage >= WIDE_COVERAGE)
+    return np.asarray(lately & (covers == "auto") | everything)
 
 
 def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import filled, known_mean, lagged
+from cpfr_batch.arrays import Bools, Floats, Ints, filled, known_mean, lagged
+from cpfr_batch.decomposition.panel import Panel
 from cpfr_batch.exceptions.evidence import Evidence
 from cpfr_batch.exceptions.kind import Flagged, Kind, amount
 from cpfr_batch.exceptions.limits import Limits
@@ -18,10 +19,13 @@ MIN_PERIODS, STOP_CHANCE = 3, 0.005
 USUAL_SPAN = 4
 # Judgement: of the usual sales. It allows for a season that ended a little later last year.
 OUT_OF_SEASON = 0.25
+# Judgement: in memories.
+HALF_LIFE = 0.2
 
 
-def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
-    panel, units = evidence.panel, evidence.panel.units
+def idle_periods(panel: Panel) -> tuple[Ints, Bools, Floats]:
+    """The periods since each series last sold, whether it has stopped, and its usual sales."""
+    units = panel.units
     idle = (units[:, ::-1] > 0).argmax(axis=1)
     age = np.arange(units.shape[1])[::-1] - idle[:, None]
     before = np.where((age >= 0) & (age < USUAL_SPAN * panel.memory), units, np.nan)
@@ -37,16 +41,25 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
     # What was as quiet at this time last year is out of season.
     last_year = np.where(age < 0, lagged(units, panel.year_lag), np.nan)
     stopped &= ~(known_mean(last_year, axis=1) < OUT_OF_SEASON * usual)
+    return idle, stopped, usual
+
+
+def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+    panel = evidence.panel
+    idle, stopped, usual = idle_periods(panel)
     if evidence.alive is not None:
         stopped &= evidence.alive.all(axis=1)  # What is about to end may well have run out.
-    stopped &= limits.exceeded(np.zeros_like(usual), usual * length)
+    stopped &= limits.exceeded(np.zeros_like(usual), usual * idle)
+    # Once it is old news, all that is at stake is what is still forecast.
+    news = usual * 0.5 ** ((idle - MIN_PERIODS).clip(0) / (HALF_LIFE * panel.memory))
+    at_stake = np.maximum(news, np.minimum(usual, evidence.ahead / panel.horizon))
     message = pl.format(
         f"No sales for {{}} {panel.period}s, after about {{}} a {panel.period}. "
         "Is it delisted, out of stock or unreported?",
         "idle",
         amount("reference"),
     )
-    yield Flagged(stopped, message, np.zeros_like(usual), usual, details={"idle": idle})
+    yield Flagged(stopped, message, np.zeros_like(usual), usual, at_stake, details={"idle": idle})
 
 
 KIND = Kind(find, units=5)

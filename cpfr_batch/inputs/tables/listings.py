@@ -34,7 +34,8 @@ SCHEMAS = {
 TAKEN = (
     "sku store date until units percent price promo open issued action id impact reason author "
     "priority kind message consensus item partner start end case_pack file row fault series period "
-    "batch sampled scope reach first first_sale listed new as_of level horizon forecast"
+    "batch sampled scope reach first first_sale listed new as_of level horizon forecast "
+    "topic is_topic since standing why decided_by"
 )
 
 

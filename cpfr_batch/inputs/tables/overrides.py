@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import datetime as dt
+
 import polars as pl
 
 from cpfr_batch.errors import InputError
@@ -16,6 +18,7 @@ from cpfr_batch.inputs.table import InputTable
 from cpfr_batch.periods.timeline import Timeline
 
 ACTIONS = ["override", "accept", "withdraw"]
+SHEETS = "Topics", "Exceptions", "Overrides"
 SCHEMA = Schema(
     required={"date": DATE},
     optional={
@@ -32,12 +35,14 @@ SCHEMA = Schema(
     },
     wide_cells="units",
     percentages="percent",
+    stand_ins={"date": "id"},
+    own_sheets=SHEETS,
 )
 
 
 def given_decisions(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Finding]]:
     """The decisions that match a series, each once."""
-    rows, unmatched = grid.matched(rows, "overrides")
+    rows, unmatched = grid.matched(rows.with_columns(is_topic=False), "overrides")
     rows, findings = distinct_decisions(rows, SERIES, grid.timeline)
     return rows, unmatched + findings
 
@@ -50,8 +55,9 @@ def distinct_decisions(
     last = pl.Series(timeline.calendar.label(timeline.calendar.index_of(last)))
     rows = rows.with_columns(until=pl.when(last > pl.col("date")).then(last))
     past = rows.filter(last < timeline.dates[0].item(), action="override")
+    apart = (pl.col("action") == "accept") | pl.col("is_topic")
     changes, findings = without_repeats(
-        rows.filter(pl.col("action") != "accept"),
+        rows.filter(~apart),
         [*scope, "date", "until"],
         ["action", "units", "percent"],
         "overrides",
@@ -62,33 +68,40 @@ def distinct_decisions(
             "overrides: a percent is under 1, and is taken as written. For a fifth more, give 20."
         )
         findings.append(Caution(small))
-    return pl.concat([rows.filter(action="accept"), changes]), findings
+    return pl.concat([rows.filter(apart), changes]), findings
 
 
-def _rules(visible: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame:
-    """Rows with every column of a decision. A worklist's untouched rows are passed over."""
+def touched(visible: pl.LazyFrame, issued: dt.date) -> pl.LazyFrame:
+    """Rows with every column of a decision. A workbook's untouched rows are passed over."""
+    present = visible.collect_schema()
+    rows = visible.with_columns(
+        pl.lit(None, kind).alias(name)
+        for name, kind in no_rows(SCHEMA).schema.items()
+        if name not in (*present, "store")
+    )
+    untouched = pl.all_horizontal(pl.col("units", "percent", "action", "reason", "fault").is_null())
+    return rows.filter(~untouched | pl.col("id").is_null()).with_columns(
+        pl.col("action").str.to_lowercase().fill_null("override"),
+        pl.col("issued").fill_null(issued),
+        is_topic=pl.lit(False),
+    )
+
+
+def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame:
+    """For rows that are `touched`."""
     if not {"units", "percent", "action"} & set(table.columns):
         raise InputError(
             f'{table.options.path} has no column "units". Add it, "percent" or "action".'
         )
-    blank = no_rows(SCHEMA).drop("issued").schema
-    present = visible.collect_schema()
-    rows = visible.with_columns(
-        pl.lit(None, kind).alias(name) for name, kind in blank.items() if name not in present
-    )
-    if "issued" not in present:
-        rows = rows.with_columns(issued=pl.lit(timeline.today))
-    untouched = pl.all_horizontal(pl.col("units", "percent", "action", "reason", "fault").is_null())
     action, units, percent, until = map(pl.col, ("action", "units", "percent", "until"))
     number = pl.coalesce(units, percent)
-    rows = rows.filter(~untouched | pl.col("id").is_null())
-    rows = rows.with_columns(action.str.to_lowercase().fill_null("override"))
     dates = table.collect(rows.select(pl.col("date").drop_nulls().unique()))["date"].to_numpy()
     calendar = timeline.calendar
     dates = dates[calendar.is_label(dates)]
     periods = pl.LazyFrame({"date": dates, "period": calendar.label(calendar.index(dates))})
     rows = rows.join(periods, on="date", how="left", maintain_order="left")
     for fault, reason in [
+        (pl.col("date").is_null(), pl.lit("no date")),
         (
             ~action.is_in(ACTIONS),
             pl.format('action "{}" is not override, accept or withdraw', action),
@@ -99,8 +112,10 @@ def _rules(visible: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFr
         (percent < -100, pl.lit("percent is below -100")),
         (until < pl.col("date"), pl.format("until {} is before the date", until)),
         (
-            (action == "accept") & pl.any_horizontal(until.is_not_null(), pl.col(SERIES).is_null()),
-            pl.lit("accept is for one sku, store and date"),
+            (action == "accept")
+            & ~pl.col("is_topic")
+            & pl.any_horizontal(until.is_not_null(), pl.col(SERIES).is_null()),
+            pl.lit("accept is for a topic's id, or one sku, store and date"),
         ),
         NEGATIVE_UNITS,
         (

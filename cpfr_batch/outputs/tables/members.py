@@ -14,7 +14,7 @@ def build(results: BatchResults) -> pl.DataFrame:
     names, forecasts = results.member_names, results.member_forecasts
     adjusted, without = np.full((2, *forecasts.shape), np.nan)
     if weighed := results.weighed:
-        partners = slice(-len(weighed.partners.sent), None)
+        partners = slice(-len(weighed.sent), None)
         adjusted[..., partners] = weighed.blend.members.forecasts[:, -1, :, 1:]
         without[..., partners] = weighed.corrected.without
     order = np.argsort(names)

@@ -13,9 +13,9 @@ SORTED_BY = [*SERIES, "partner", "item", "start"]
 
 
 def build(results: BatchResults) -> pl.DataFrame | None:
-    if not results.weighed:
+    if results.snapshot is None:
         return None
-    return results.weighed.partners.snapshot.sort(SORTED_BY, maintain_order=True)
+    return results.snapshot.sort(SORTED_BY, maintain_order=True)
 
 
 TABLE = OutputTable(ROW_COLUMNS, SORTED_BY, build)

@@ -1,16 +1,17 @@
-"""The decisions that have a scope, a percentage or a range."""
+"""The decisions that have a scope, a percentage, a range or a topic."""
 
 from __future__ import annotations
 
 import polars as pl
 
+from cpfr_batch.collaboration.decisions import IS_ON_A_TOPIC
 from cpfr_batch.grid import SERIES
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.table import SERIES_COLUMNS, OutputTable, numbers, texts
 
 # Within a scope, a later row wins.
 SORTED_BY = [*SERIES, "scope", "issued"]
-IS_PLAIN = pl.col("percent").is_null() & pl.col("until").is_null()
+IS_PLAIN = pl.col("percent").is_null() & pl.col("until").is_null() & ~IS_ON_A_TOPIC
 
 
 def build(results: BatchResults) -> pl.DataFrame:

@@ -15,7 +15,7 @@ def build(results: BatchResults) -> pl.DataFrame:
     names, statistical, weighed = results.member_names, results.statistical, results.weighed
     past_error = root_mean_square(statistical.members.errors)
     if weighed:
-        theirs = root_mean_square(weighed.partners.members.errors[..., 1:])
+        theirs = root_mean_square(weighed.members.errors[..., 1:])
         past_error = np.hstack([past_error, theirs])
     together = root_mean_square(statistical.consensus.forecasts - statistical.members.actuals)
     order = np.argsort(names)

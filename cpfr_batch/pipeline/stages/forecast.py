@@ -19,7 +19,7 @@ from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.tables.cleaned import cleaning_counts
 from cpfr_batch.pipeline.agreement import agree, propose
 from cpfr_batch.pipeline.batch import Batch, load_batch
-from cpfr_batch.pipeline.last_night import load_collaborative_runs, load_last_night
+from cpfr_batch.pipeline.last_night import load_collaborative_runs, load_last_night, load_published
 from cpfr_batch.pipeline.modelling import Modelled, kept, modelled_batch
 from cpfr_batch.pipeline.stages.learn import LEARNED
 from cpfr_batch.pipeline.stages.share import override_rates
@@ -99,7 +99,16 @@ def _results(
     last_night = load_last_night(job, batch.grid, batch.panel.origins)
     proposal, findings = propose(batch, last_night, statistical, learned, settings)
     rates, unmet = override_rates(work, decisions)
-    agreement = agree(batch, last_night, modelled, proposal, (decisions, rates), learned, settings)
+    agreement = agree(
+        batch,
+        last_night,
+        modelled,
+        proposal,
+        (decisions, rates),
+        load_published(job, batch.grid),
+        learned,
+        settings,
+    )
     errors, blend = learned.error_models, proposal.weighed.blend if proposal.weighed else None
     distributions = errors.distributions(
         agreement.final.forecast, statistical, blend, noise, batch.panel.sku
@@ -123,6 +132,9 @@ def _results(
         cleaning=modelled.cleaning,
         statistical=statistical,
         weighed=proposal.weighed,
+        snapshot=proposal.heard.snapshot if proposal.heard else None,
+        records=proposal.heard.records if proposal.heard else None,
+        grounds=agreement.grounds,
         final=agreement.final,
         distributions=distributions,
         quantile_levels=settings.quantile_columns,

@@ -6,16 +6,17 @@ import time
 
 from threadpoolctl import threadpool_limits
 
-from cpfr_batch.collaboration.sharing import Rates
+from cpfr_batch.combination.blend import Blender
 from cpfr_batch.errors import InputError
 from cpfr_batch.exceptions.priority import RECENT_SPAN, default_high_impact
-from cpfr_batch.findings import Caution
+from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.models.ensemble import fit_models
-from cpfr_batch.pipeline.agreement import Learned, partners_of
+from cpfr_batch.pipeline.agreement import Learned
 from cpfr_batch.pipeline.batch import Batch, load_batch
 from cpfr_batch.pipeline.last_night import load_last_night
-from cpfr_batch.pipeline.members import build_blender, build_combiner, build_models
+from cpfr_batch.pipeline.members import build_combiner, build_models
 from cpfr_batch.pipeline.modelling import FITTED, Fitted, Modelled, history_of, kept, run_models
+from cpfr_batch.pipeline.partners.hearing import KnownPartner, hear_vetted
 from cpfr_batch.store.work import JOB, SAMPLE, Job, Slot, Work, seconds_of
 from cpfr_batch.uncertainty.distributions import learn_error_models
 
@@ -23,18 +24,18 @@ LEARNED = Slot[Learned]("learned")
 
 
 def learn(path: str) -> None:
-    """Partners whose scopes cross batches can be weighed only once those are shared."""
+    """Partners are weighed later, on their own series, and so then are the errors."""
     work = Work(path)
     job, started = work.load(JOB), time.perf_counter()
-    if work.has(LEARNED) or (job.partner_scopes and work.has(FITTED)):
+    if work.has(LEARNED) or (job.partners and work.has(FITTED)):
         return
     with threadpool_limits(1):
         sample, _ = load_batch(work, job, job.sample)
         fitted, modelled = _fit(job, sample)
         # Where the sample is the only batch, its models need not run twice.
-        if job.sample != SAMPLE or job.partner_scopes:
+        if job.sample != SAMPLE or job.partners:
             work.save(kept(job.sample), modelled)
-        learned = None if job.partner_scopes else calibrate(job, sample, modelled, {})
+        learned = None if job.partners else calibrate(job, sample, modelled, {}, None, [])
     work.save(seconds_of("learn"), time.perf_counter() - started)
     work.save(FITTED, fitted)
     if learned:
@@ -50,24 +51,25 @@ def _fit(job: Job, sample: Batch) -> tuple[Fitted, Modelled]:
     return Fitted(chain, models, modelled.statistical.combiner, [*map(Caution, warnings)]), modelled
 
 
-def calibrate(job: Job, sample: Batch, modelled: Modelled, rates: dict[str, Rates]) -> Learned:
-    """Learn how the partners and the consensus err."""
-    settings, panel, statistical = job.settings, sample.panel, modelled.statistical
-    blender, blend, coverage = None, None, {}
-    if settings.partners:
+def calibrate(
+    job: Job,
+    sample: Batch,
+    modelled: Modelled,
+    partners: dict[str, KnownPartner],
+    blender: Blender | None,
+    findings: list[Finding],
+) -> Learned:
+    """Learn how the consensus errs."""
+    panel, statistical, blend = sample.panel, modelled.statistical, None
+    if blender:
         last_night = load_last_night(job, sample.grid, panel.origins)
-        partners, _ = partners_of(sample, last_night, statistical, rates)
-        blender = build_blender(settings, len(statistical.failed)).learn(
-            partners.members, panel.targets
-        )
-        blend, coverage = blender.blend(partners.members), partners.coverage
-    silent = [name for name in coverage if not coverage[name] and job.sample != SAMPLE]
+        heard, _ = hear_vetted(sample, last_night, statistical, partners)
+        blend = blender.blend(heard.hearing.members()[0])
     recent = panel.units[:, -RECENT_SPAN * panel.memory :]
     return Learned(
-        partner_rates=rates,
+        partners=partners,
         blender=blender,
-        partner_coverage=coverage,
         error_models=learn_error_models(statistical, blend, modelled.noise, panel),
         high_impact=default_high_impact(statistical.tonight, recent, sample.prices),
-        findings=[Caution(f"{name} has no forecast for the horizon.") for name in silent],
+        findings=findings,
     )

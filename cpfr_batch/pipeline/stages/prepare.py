@@ -7,6 +7,7 @@ import hashlib
 import json
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -17,14 +18,12 @@ from cpfr_batch.assortment.launches import with_launches
 from cpfr_batch.assortment.lives import settled
 from cpfr_batch.assortment.sources import broad_groups
 from cpfr_batch.collaboration.scoped_decisions import ON_ONE_SERIES, gather_scoped
-from cpfr_batch.decomposition.panel import choose_origins
 from cpfr_batch.findings import Finding
 from cpfr_batch.grid import SERIES
 from cpfr_batch.inputs.gates import check_gates
 from cpfr_batch.inputs.named_scopes import levels_of, with_known_scopes
 from cpfr_batch.inputs.opening import Inputs, open_inputs
 from cpfr_batch.inputs.opening_days import shut_periods
-from cpfr_batch.inputs.rows import visible
 from cpfr_batch.inputs.tables.overrides import distinct_decisions
 from cpfr_batch.inputs.tables.plan import scoped_plan, unplanned_drivers
 from cpfr_batch.inputs.tables.sales import history_chunks, list_series, sales_rows
@@ -35,9 +34,11 @@ from cpfr_batch.pipeline.dealing import Dealer
 from cpfr_batch.pipeline.last_night import stored_scoped
 from cpfr_batch.pipeline.members import build_models
 from cpfr_batch.pipeline.partition import assign_batches, chosen_batches, deal, homes_of
-from cpfr_batch.scopes import Scopes, scope_columns
+from cpfr_batch.pipeline.partners.files import deal_partners, partner_rows
+from cpfr_batch.pipeline.topic_rows import with_topics
+from cpfr_batch.scopes import scope_columns
 from cpfr_batch.settings import Settings
-from cpfr_batch.store.earlier import earlier_runs
+from cpfr_batch.store.earlier import earlier_runs, last_good
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import (
     COMMON,
@@ -50,19 +51,22 @@ from cpfr_batch.store.work import (
     SERIES_LIST,
     Job,
     Work,
-    partner_table,
     seconds_of,
 )
 from cpfr_batch.version import __version__
 
 
-def prepare(settings: Settings) -> str:
-    """Return the work folder, which is an unfinished run's if nothing has changed since."""
+def prepare(settings: Settings, earlier: RunStore | None = None) -> str:
+    """Return the work folder, which is an unfinished run's if nothing has changed since.
+
+    It builds on the `earlier` runs, which are by default those of its own output folder.
+    """
     started = time.perf_counter()
     build_models(settings)
     store = RunStore(settings.out)
+    earlier = earlier or store
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
-        inputs = open_inputs(settings, Path(scratch))
+        inputs = open_inputs(settings, Path(scratch), last_good(earlier, settings.as_of))
         digests = {t.name: {file.name: file.digest() for file in t.files} for t in inputs.tables}
         decisive = settings.model_dump(mode="json", exclude={"runner", "workers", "dask_address"})
         state = json.dumps(
@@ -79,7 +83,7 @@ def prepare(settings: Settings) -> str:
         work = Work(path)
         if not work.has(JOB):
             storage.remove(work.folder)
-            job, findings = _write_batches(work, settings, inputs, digests)
+            job, findings = _write_batches(work, settings, inputs, digests, earlier)
             work.save(INPUT_FINDINGS, findings)
             work.save(seconds_of("prepare"), time.perf_counter() - started)
             work.save(JOB, job)
@@ -87,13 +91,17 @@ def prepare(settings: Settings) -> str:
 
 
 def _write_batches(
-    work: Work, settings: Settings, inputs: Inputs, digests: dict[str, dict[str, str]]
+    work: Work,
+    settings: Settings,
+    inputs: Inputs,
+    digests: dict[str, dict[str, str]],
+    store: RunStore,
 ) -> tuple[Job, list[Finding]]:
     dates, findings = settle_dates(inputs.sales, settings)
     timeline, plan = dates.timeline, None if settings.plan.realised else inputs.plan
     sales = sales_rows(inputs.sales, inputs.extra_drivers, dates)
     levels = levels_of(settings.levels, inputs.attributes)
-    partners, found = _partner_rows(inputs, timeline)
+    partners, found = partner_rows(inputs, timeline)
     findings += found + inputs.findings
     series = list_series(inputs.sales, sales, timeline, plan)
     series, links, found = _assortment(work, inputs, series, sales, partners, timeline)
@@ -104,16 +112,21 @@ def _write_batches(
     deal(work, dealer.homes, "series", iter([(series, [])]))
     in_sales = deal(work, dealer.homes, "sales", history_chunks(inputs.sales, sales, timeline))
     dealer.lenders(links, len(sizes))
-    findings += found + unmatched + in_sales + dealer.listed(realised=settings.plan.realised)
-    partner_scopes: dict[str, Scopes] = {}
-    for name, rows in partners.items():
-        scopes, found = dealer.partner(partner_table(settings, name), inputs.partners[name], rows)
-        partner_scopes |= {name: scopes} if scopes else {}
-        findings += found
-    earlier, decided_in, unused = earlier_runs(RunStore(settings.out), timeline)
+    earlier, decided_in, unused = earlier_runs(store, timeline)
+    on_topics = partial(
+        with_topics,
+        store=store,
+        decided_in=decided_in,
+        timeline=timeline,
+        digests=digests.get("overrides"),
+    )
+    findings += found + unmatched + in_sales
+    findings += dealer.listed(on_topics, realised=settings.plan.realised)
+    facts, found = deal_partners(dealer, partners, settings, store)
+    findings += found
     findings += [*inputs.doubts(), *unused]
     findings += _common_plan(work, series) + _common_decisions(
-        work, settings, decided_in, series, timeline
+        work, store, decided_in, series, timeline
     )
     history, planned = (work.scan_inputs(name, len(sizes)) for name in ("sales", "plan"))
     assert history is not None
@@ -146,7 +159,7 @@ def _write_batches(
         },
         groups=broad_groups(series, inputs.listings),
         levels=levels,
-        partner_scopes=partner_scopes,
+        partners=facts,
     )
     findings += check_gates(
         settings.gates,
@@ -157,24 +170,6 @@ def _write_batches(
         country=settings.country,
     )
     return job, findings
-
-
-def _partner_rows(
-    inputs: Inputs, timeline: Timeline
-) -> tuple[dict[str, pl.LazyFrame], list[Finding]]:
-    """Those that any of the origins may use."""
-    origins = choose_origins(timeline.origin + 1, timeline.horizon, timeline.calendar.period)
-    start, end = (
-        timeline.horizon_days(int(origins[0]))[0],
-        timeline.horizon_days(timeline.origin)[1],
-    )
-    useful = ((pl.col("end") >= start) & (pl.col("start") <= end)).fill_null(True)
-    partners, findings = {}, []
-    for name, partner in inputs.partners.items():
-        rows, found = partner.rows(visible(partner.forecasts, timeline), timeline)
-        partners[name] = rows.filter(useful)
-        findings += found
-    return partners, findings
 
 
 def _assortment(
@@ -221,7 +216,7 @@ def _common_plan(work: Work, series: pl.DataFrame) -> list[Finding]:
 
 def _common_decisions(
     work: Work,
-    settings: Settings,
+    store: RunStore,
     decided_in: dt.date | None,
     series: pl.DataFrame,
     timeline: Timeline,
@@ -229,7 +224,7 @@ def _common_decisions(
     given, findings = work.read_input(COMMON, "overrides"), list[Finding]()
     if given is not None:
         given, findings = distinct_decisions(given, scope_columns(given, series), timeline)
-    stored = stored_scoped(RunStore(settings.out), decided_in, timeline).filter(~ON_ONE_SERIES)
+    stored = stored_scoped(store, decided_in, timeline).filter(~ON_ONE_SERIES)
     decisions, idle = gather_scoped(stored.collect(), given, series, timeline)
     work.save(SCOPED_DECISIONS, decisions)
     return findings + idle

@@ -24,7 +24,7 @@ from cpfr_batch.outputs.manifest import (
 )
 from cpfr_batch.outputs.tables.consensus import check_sound
 from cpfr_batch.pipeline.agreement import Learned
-from cpfr_batch.pipeline.joining import joined_levels, joined_tables, skus_held
+from cpfr_batch.pipeline.joining import joined_levels, joined_tables, joined_topics, skus_held
 from cpfr_batch.pipeline.modelling import FITTED
 from cpfr_batch.pipeline.stages.forecast import finished
 from cpfr_batch.pipeline.stages.learn import LEARNED
@@ -50,9 +50,10 @@ def publish(path: str) -> Manifest:
     staged, store = work.folder / "staged", RunStore(settings.out)
     storage.remove(staged)
     tables = joined_tables(work, job, batches[0].tables, store)
+    tables, topics = joined_topics(tables, work, job, learned, store)
+    snapshot = work.folder / "snapshot.parquet"
     if "partners" in tables:
-        # Snapshots live outside the runs, so that partners' records outlast any pruning.
-        storage.write_parquet(store.snapshot_path(as_of), tables.pop("partners"))
+        storage.write_parquet(snapshot, tables.pop("partners"))
     summaries = {
         name: rows.select(pl.lit(as_of).alias("as_of"), pl.all())
         for name, rows in summary_tables([batch.sums for batch in batches]).items()
@@ -63,6 +64,7 @@ def publish(path: str) -> Manifest:
         "listings": work.load(LISTED).select(
             pl.lit(as_of).alias("as_of"), *SERIES, "column", "value"
         ),
+        "topics": topics,
         "rejected": rejected,
     }
     for name, rows in {**tables, **summaries, **whole}.items():
@@ -90,7 +92,7 @@ def publish(path: str) -> Manifest:
         only_skus=skus_held(job, store),
         series_tables=sorted(tables),
         models=list(fitted.models),
-        partners=_partners(learned),
+        partners=_partners(learned, as_of),
         drivers=job.drivers,
         power=fitted.combiner.power,
         corrections=corrections(findings),
@@ -107,7 +109,7 @@ def publish(path: str) -> Manifest:
     )
     if settings.report:
         manifest.timings["report"] = _write_reports(staged, manifest, summaries.get("profit"))
-    published = store.publish(staged, manifest)
+    published = store.publish(staged, manifest, snapshot)
     storage.remove(work.folder)
     if settings.keep_runs and as_of == store.latest():
         store.prune(settings.keep_runs)
@@ -121,19 +123,22 @@ def _scan(staged: Path, name: str) -> pl.LazyFrame:
 def _write_reports(staged: Path, manifest: Manifest, profit: pl.DataFrame | None) -> float:
     """Return the seconds taken."""
     started, tables = time.perf_counter(), partial(_scan, staged)
-    still_open = manifest.counts.exceptions.get("open", 0)
     storage.write_bytes(staged / "report.html", run_page(tables, manifest, profit))
-    storage.write_bytes(staged / "exceptions.xlsx", worklist(tables, still_open))
+    storage.write_bytes(staged / "exceptions.xlsx", worklist(tables, manifest))
     return round(time.perf_counter() - started, 3)
 
 
-def _partners(learned: Learned) -> dict[str, PartnerSummary]:
+def _partners(learned: Learned, as_of: dt.date) -> dict[str, PartnerSummary]:
     blender = learned.blender
     if not blender or blender.biases is None or blender.earned is None:
         return {}
-    return {
-        name: PartnerSummary(coverage=coverage, bias_factor=bias, record=earned)
-        for (name, coverage), bias, earned in zip(
-            learned.partner_coverage.items(), blender.biases, blender.earned, strict=True
+    summaries = {}
+    for index, (name, partner) in enumerate(learned.partners.items()):
+        earlier = partner.facts.last_good.received if partner.facts.last_good else None
+        summaries[name] = PartnerSummary(
+            coverage=partner.coverage,
+            bias_factor=blender.biases[index],
+            record=blender.earned[index],
+            received=as_of if partner.verdict.uses == "file" else earlier,
         )
-    }
+    return summaries

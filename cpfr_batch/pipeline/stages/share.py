@@ -1,11 +1,12 @@
-"""Share: the further passes that a run needs only if units are given for scopes across batches.
+"""Share: the further passes of a run with partners, or with units for scopes across batches.
 
-Each batch first reports its part of the scopes' sums. The whole then gives each scope a rate.
+Each batch first reports its part. The whole gives each scope a rate, and each partner a record.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import polars as pl
@@ -13,22 +14,35 @@ from threadpoolctl import threadpool_limits
 
 from cpfr_batch.arrays import Ints
 from cpfr_batch.collaboration.alignment import in_force, on_our_periods
+from cpfr_batch.collaboration.partners import Hearing, drawn
 from cpfr_batch.collaboration.scoped_decisions import ScopedDecisions
 from cpfr_batch.collaboration.sharing import TRACE, Rates, free_sums, portions, rates_for
 from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.groups import Groups, merged
 from cpfr_batch.inputs.repeats import without_repeats
-from cpfr_batch.pipeline.agreement import hear, partner_pattern, propose
+from cpfr_batch.pipeline.agreement import propose
 from cpfr_batch.pipeline.batch import load_batch
 from cpfr_batch.pipeline.last_night import load_last_night
 from cpfr_batch.pipeline.modelling import kept, modelled_batch
+from cpfr_batch.pipeline.partners.hearing import hear
+from cpfr_batch.pipeline.partners.judging import judge_partners
 from cpfr_batch.pipeline.stages.learn import LEARNED, calibrate
 from cpfr_batch.store.work import COMMON, JOB, SCOPED_DECISIONS, Job, Slot, Work, partner_table
+
+
+@dataclass(frozen=True)
+class PartnerPortions:
+    """A batch's sums for each partner's scopes, its draw of series, and how many each covers."""
+
+    sums: dict[str, Groups]
+    drawn: Hearing
+    covered: Ints
+
 
 OVERRIDE_RATES = Slot[tuple[Rates, list[Finding]]]("override rates")
 
 
-def partner_portions(index: int) -> Slot[dict[str, Groups]]:
+def partner_portions(index: int) -> Slot[PartnerPortions]:
     return Slot(f"portions/partners {index}")
 
 
@@ -43,26 +57,43 @@ def model_batch(path: str, index: int) -> None:
     last_night = load_last_night(job, batch.grid, batch.panel.origins)
     with threadpool_limits(1):
         statistical = modelled_batch(work, index, batch, keep=index in job.batches).statistical
-        series, pattern = batch.grid.series, partner_pattern(batch, statistical)
-        parts = {
-            name: portions(
-                scopes, series, pattern, hear(name, batch, last_night, statistical).values
-            )
-            for name, scopes in job.partner_scopes.items()
+        hearing, _ = hear(batch, last_night, statistical, job.partners)
+        sums = {
+            name: portions(facts.scopes, hearing.series, hearing.pattern, hearing.said[..., number])
+            for number, (name, facts) in enumerate(job.partners.items())
+            if facts.scopes
         }
-    work.save(partner_portions(index), parts)
+    work.save(
+        partner_portions(index), PartnerPortions(sums, drawn(hearing), hearing.covered.sum(axis=0))
+    )
 
 
 def share_partners(path: str) -> None:
     work = Work(path)
-    job, rates, findings = work.load(JOB), {}, []
+    job, rates, findings = work.load(JOB), {}, list[Finding]()
     sample, _ = load_batch(work, job, job.sample)
-    for name in job.partner_scopes:
-        rates[name], found = _partner_rates(work, job, name, sample.panel.origins)
+    parts = (work.load(partner_portions(index)) for index in range(len(job.batch_sizes)))
+    whole = reduce(_joined, parts)
+    for name, sums in whole.sums.items():
+        rates[name], found = _partner_rates(work, job, name, sums, sample.panel.origins)
         findings += found
     with threadpool_limits(1):
-        learned = calibrate(job, sample, work.load(kept(job.sample)), rates)
-    work.save(LEARNED, replace(learned, findings=learned.findings + findings))
+        modelled = work.load(kept(job.sample))
+        known, blender, found = judge_partners(
+            job,
+            whole.drawn,
+            whole.covered,
+            rates,
+            sample.panel.targets,
+            len(modelled.statistical.failed),
+        )
+        learned = calibrate(job, sample, modelled, known, blender, findings + found)
+    work.save(LEARNED, learned)
+
+
+def _joined(first: PartnerPortions, second: PartnerPortions) -> PartnerPortions:
+    sums = {name: merged([part, second.sums[name]]) for name, part in first.sums.items()}
+    return PartnerPortions(sums, drawn(first.drawn, second.drawn), first.covered + second.covered)
 
 
 def propose_batch(path: str, index: int) -> None:
@@ -95,13 +126,14 @@ def override_rates(work: Work, decisions: ScopedDecisions) -> tuple[Rates, list[
     return Rates(decisions.scopes, decisions.array("factor")), []
 
 
-def _partner_rates(work: Work, job: Job, name: str, origins: Ints) -> tuple[Rates, list[Finding]]:
-    scopes, timeline, table = job.partner_scopes[name], job.timeline, f"partners.{name}"
+def _partner_rates(
+    work: Work, job: Job, name: str, whole: Groups, origins: Ints
+) -> tuple[Rates, list[Finding]]:
+    scopes, timeline, table = job.partners[name].scopes, job.timeline, f"partners.{name}"
     rows = work.read_input(COMMON, partner_table(job.settings, name))
-    assert rows is not None
+    assert scopes and rows is not None
     rows, findings = without_repeats(rows, ["item", *scopes.columns[1:], "start"], ["units"], table)
     rows = scopes.numbered(rows).with_columns(series=pl.col("scope").cast(pl.Int64))
-    whole = merged(work.load(partner_portions(i))[name] for i in range(len(job.batch_sizes)))
     patterns = np.split(free_sums(scopes, whole) + TRACE, len(origins), axis=1)
     said = [
         on_our_periods(in_force(rows, timeline, origin), timeline, origin, pattern)

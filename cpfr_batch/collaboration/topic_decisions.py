@@ -1,0 +1,68 @@
+"""What a decision on a topic comes to, in scopes and periods."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import polars as pl
+
+from cpfr_batch.grid import SERIES
+from cpfr_batch.periods.timeline import Timeline
+
+Tables = Callable[[str], pl.LazyFrame]
+_WHERE = (*SERIES, "date", "until")
+
+
+def decisions_on(
+    row: pl.DataFrame,
+    topics: pl.DataFrame | None,
+    tables: Tables | None,
+    stored: pl.DataFrame,
+    timeline: Timeline,
+) -> pl.DataFrame:
+    """The rows for one that has a topic's `id`.
+
+    Args:
+        row: Its own dates, if it has any, replace the topic's.
+        topics: Those of the run that showed it, and `tables` that run's. A withdrawal needs none.
+        stored: The scoped decisions that stand.
+        timeline: The run's.
+    """
+    given, bare = row.row(0, named=True), row.drop(*_WHERE, strict=False)
+    itself = bare.with_columns(date=timeline.dates[0].item(), is_topic=True)
+    if given["action"] == "withdraw":
+        made = stored.filter(id=given["id"], action="override").select(_WHERE)
+        return pl.concat([itself, bare.join(made, how="cross")], how="diagonal")
+    assert topics is not None and tables is not None
+    topic = topics.filter(id=given["id"]).row(0, named=True)
+    if given["action"] != "override" or (given["units"], given["percent"]) == (None, None):
+        return itself.with_columns(pl.col("impact").fill_null(topic["impact"]))
+    first = given["date"] or topic["first"]
+    last = given["until"] or (topic["last"] if first == topic["first"] else first)
+    dated = bare.with_columns(date=first, until=last if last > first else None)
+    exceptions = tables("exceptions").filter(pl.col("id").is_in(topic["exceptions"]))
+    if topic["kind"] == "stopped_selling" and given["units"] == 0:
+        # Its other stores may well be selling.
+        return dated.join(exceptions.select(SERIES).unique().sort(SERIES).collect(), how="cross")
+    store = pl.lit(topic["store"], pl.String)
+    if topic["sku"] is not None:
+        return dated.with_columns(sku=pl.lit(topic["sku"]), store=store)
+    shares = scope_forecasts(topic, tables).filter(pl.col("date").is_between(first, last))
+    if shares.is_empty():
+        return row.with_columns(
+            fault=pl.lit("the topic has no series in those periods to give a number to")
+        )
+    total = pl.sum("forecast").over("date")
+    share = pl.when(total > 0).then(pl.col("forecast") / total).otherwise(1 / pl.len().over("date"))
+    rows = bare.join(shares.select("sku", "date", share=share), how="cross")
+    return rows.with_columns(pl.col("units") * pl.col("share"), store=store).drop("share")
+
+
+def scope_forecasts(topic: dict[str, Any], tables: Tables) -> pl.DataFrame:
+    """The forecast for each `sku` and `date` of a topic, in its store or else in all."""
+    ids = pl.Series(topic["exceptions"], dtype=pl.String).implode()
+    skus = tables("exceptions").filter(pl.col("id").is_in(ids)).select("sku")
+    rows = tables("consensus").join(skus, "sku", "semi")
+    rows = rows if topic["store"] is None else rows.filter(store=topic["store"])
+    return rows.group_by("sku", "date").agg(pl.sum("forecast")).sort("sku", "date").collect()

@@ -1,0 +1,1 @@
+"""The partners' way through a run."""

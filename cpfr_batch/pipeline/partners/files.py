@@ -1,0 +1,64 @@
+"""Preparing each partner's file, or what stands in for it."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.decomposition.panel import choose_origins
+from cpfr_batch.findings import Correction, Finding
+from cpfr_batch.inputs.opening import Inputs
+from cpfr_batch.inputs.rows import visible
+from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.pipeline.dealing import Dealer
+from cpfr_batch.settings import Settings
+from cpfr_batch.store.earlier import last_good
+from cpfr_batch.store.runs import RunStore
+from cpfr_batch.store.work import PartnerFacts, partner_table
+
+# Judgement: two periods, and at least a week.
+STANDS_DAYS = {"day": 7, "week": 14, "month": 62}
+
+
+def partner_rows(
+    inputs: Inputs, timeline: Timeline
+) -> tuple[dict[str, pl.LazyFrame], list[Finding]]:
+    partners, findings = {}, []
+    for name, partner in inputs.partners.items():
+        partners[name], found = partner.rows(visible(partner.forecasts, timeline), timeline)
+        findings += found
+    return partners, findings
+
+
+def deal_partners(
+    dealer: Dealer, given: dict[str, pl.LazyFrame], settings: Settings, store: RunStore
+) -> tuple[dict[str, PartnerFacts], list[Finding]]:
+    """Deal the rows that any of the origins may use."""
+    timeline, facts, findings = dealer.timeline, {}, list[Finding]()
+    calendar, earlier = timeline.calendar, last_good(store, timeline.as_of)
+    origins = choose_origins(timeline.origin + 1, timeline.horizon, calendar.period)
+    start, end = (
+        timeline.horizon_days(int(origins[0]))[0],
+        timeline.horizon_days(timeline.origin)[1],
+    )
+    useful = ((pl.col("end") >= start) & (pl.col("start") <= end)).fill_null(True)
+    for name, options in sorted(settings.partners.items()):
+        days = STANDS_DAYS[calendar.period] if options.stands_days is None else options.stands_days
+        good = earlier.get(name)
+        good = good if good and (timeline.as_of - good.received).days <= days else None
+        if name not in given:
+            facts[name] = PartnerFacts(None, np.arange(timeline.horizon), None, good, days)
+            continue
+        partner = dealer.inputs.partners[name]
+        scopes, found = dealer.partner(
+            partner_table(settings, name), partner, given[name].filter(useful)
+        )
+        usable = given[name].filter(pl.col("fault").is_null()).group_by("start", "end")
+        spans = partner.forecasts.collect(usable.agg(pl.len(), pl.max("issued")).sort("start"))
+        middles = calendar.start(timeline.future) + calendar.days(timeline.future) // 2
+        blocks = np.searchsorted(spans["start"].to_numpy(), middles, "right")
+        latest = max(spans["issued"], default=timeline.today)
+        facts[name] = PartnerFacts(scopes, blocks, latest, good, days)
+        outside = spans.filter(~useful)["len"].sum()
+        findings += [*found, Correction(f"partners.{name}: rows outside the periods used", outside)]
+    return facts, findings
