@@ -12,6 +12,8 @@ from cpfr_batch.collaboration.partners import Hearing
 
 # Judgement: a file is off if this share of its periods, and of its series by size, are off alike.
 MOST = 0.75
+# Judgement: it takes less to deny a newcomer its small weight than to keep a file out.
+HALF = 0.5
 # Judgement: by this factor from its record. With none, the second from the models is far.
 OFF_RECORD, OFF_MODELS = 1.7, 2.3
 # Judgement: a promotion may raise a few periods or SKUs by up to this factor. Cases hold more.
@@ -66,7 +68,7 @@ def vet(hearing: Hearing, partner: int, *, standby_is_good: bool, believe: bool)
     if believe:
         return Verdict("file", spoiled)
     # It may simply be biased, which only a record can show. So it must be let into that.
-    is_far = not len(logs) and _is_off(tonight, expected, skus, OFF_MODELS)
+    is_far = not len(logs) and _is_off(tonight, expected, skus, OFF_MODELS, HALF)
     if not len(logs) and has_standby and _is_off(tonight, standby, skus, OFF_RECORD):
         factor = OFF_RECORD
     if not is_off(tonight, -1):
@@ -92,7 +94,9 @@ def vetted(hearing: Hearing, verdicts: list[Verdict]) -> Hearing:
     return replace(hearing, said=said)
 
 
-def _is_off(values: Floats, expected: Floats, skus: np.ndarray, factor: float) -> bool:
+def _is_off(
+    values: Floats, expected: Floats, skus: np.ndarray, factor: float, share: float = MOST
+) -> bool:
     """Of arrays of shape (series, horizon)."""
     known = ~np.isnan(values + expected)
     values, expected = (np.where(known, part, 0.0) for part in (values, expected))
@@ -106,4 +110,4 @@ def _is_off(values: Floats, expected: Floats, skus: np.ndarray, factor: float) -
     sums = [(values.sum(axis=axis), expected.sum(axis=axis)) for axis in (0, 1)]
     above = [np.average(said > factor * usual, weights=np.sqrt(usual)) for said, usual in sums]
     below = [np.average(said * factor < usual, weights=np.sqrt(usual)) for said, usual in sums]
-    return bool(max(min(above), min(below)) >= MOST)
+    return bool(max(min(above), min(below)) >= share)
