@@ -8,7 +8,7 @@ Each name is that of a file, which holds the rest. Nothing heavy is imported her
 INPUT_TABLES = {
     "plan": "future prices, promotions and other drivers",
     "overrides": "planners' numbers, or a filled-in exceptions.xlsx",
-    "inventory": "stock and lead times, to get orders",
+    "inventory": "stock and lead times, to get orders and their plan",
     "receipts": "orders that are on their way",
     "prices": "price, wholesale and cost, to measure profit",
 }
@@ -32,6 +32,9 @@ EXCEPTION_KINDS = [
     "unusual_input",
     "stale_override",
 ]
+# Those that are about stock, which no override of demand settles.
+STOCK_KINDS = ["stockout_risk", "overstock", "order_gap"]
+EXCEPTION_KINDS += STOCK_KINDS
 
 # The files in outputs/tables/ whose rows each batch builds for its own series.
 SERIES_TABLES = [
@@ -46,6 +49,7 @@ SERIES_TABLES = [
     "history",
     "cleaned",
     "orders",
+    "order_plan",
     "no_inventory",
     "partners",
     "partner_records",

@@ -27,12 +27,15 @@ PERIODS_ACROSS = 6
 def main(arguments: argparse.Namespace) -> None:
     store, as_of = _find_run(arguments.folder, arguments.as_of)
     manifest, tables = store.manifest(as_of), partial(store.scan, as_of)
-    chosen = _find_series(tables, arguments.sku, arguments.store)
+    chosen = _find_series(tables, manifest.series_tables, arguments.sku, arguments.store)
     rows = {
         name: rows_of(tables, name, chosen).collect()
         for name in manifest.series_tables
         if name != "totals"
     }
+    if rows["history"].is_empty():
+        _explain_centre(chosen, rows, as_of, arguments.plot)
+        return
     details = series_details(tables, manifest, chosen)[0]
     diagnostics = diagnose(np.array(details["units"], dtype=float))
     if arguments.plot:
@@ -53,12 +56,32 @@ def main(arguments: argparse.Namespace) -> None:
     _show_changes(rows["exceptions"], rows["decisions"])
     if store.has_table(as_of, "listings"):
         _show_scoped(tables, chosen)
-    if "orders" in rows and rows["orders"].height:
-        order = rows["orders"].drop("as_of", *SERIES).row(0, named=True)
-        show_table(
-            "Order", ["", ""], [(k.replace("_", " "), v) for k, v in order.items() if v is not None]
-        )
+    _show_orders(rows)
     _show_diagnostics(diagnostics)
+
+
+def _explain_centre(
+    chosen: pl.DataFrame, rows: dict[str, pl.DataFrame], as_of: dt.date, plot: str | None
+) -> None:
+    if plot:
+        raise InputError("A centre has no sales to plot. Leave out --plot, or name a store.")
+    say("SKU {} at the centre {}, as of {}".format(*chosen.row(0), as_of), "bold")
+    say("Its demand is its stores' orders.")
+    _show_changes(rows["exceptions"], rows["decisions"])
+    _show_orders(rows)
+
+
+def _show_orders(rows: dict[str, pl.DataFrame]) -> None:
+    if "orders" not in rows or rows["orders"].is_empty():
+        return
+    order = rows["orders"].drop("as_of", *SERIES).row(0, named=True)
+    show_table(
+        "Order", ["", ""], [(k.replace("_", " "), v) for k, v in order.items() if v is not None]
+    )
+    if "order_plan" in rows:
+        show_frame("Order plan", rows["order_plan"].drop("as_of", *SERIES))
+        if rows["order_plan"]["order"].has_nulls():
+            say("A dash is not known, as the horizon is too short. Raise --horizon to see more.")
 
 
 def _find_run(path: str, as_of: dt.date | None) -> tuple[RunStore, dt.date]:
@@ -79,7 +102,8 @@ def _find_run(path: str, as_of: dt.date | None) -> tuple[RunStore, dt.date]:
     return store, as_of or store.latest() or dates[-1]
 
 
-def _find_series(tables: Tables, sku: str, store: str | None) -> pl.DataFrame:
+def _find_series(tables: Tables, names: list[str], sku: str, store: str | None) -> pl.DataFrame:
+    """Or a centre, if it is named."""
     series = tables("history").select(SERIES)
     stores = series.filter(sku=sku).collect()
     if stores.is_empty():
@@ -90,7 +114,11 @@ def _find_series(tables: Tables, sku: str, store: str | None) -> pl.DataFrame:
             else "Check the code."
         )
         raise InputError(f'The run has no sku "{sku}". {hint}')
-    chosen = stores if store is None else stores.filter(store=store)
+    chosen = stores
+    if "orders" in names:
+        stocked = tables("orders").select(SERIES).filter(sku=sku).collect()
+        stores = pl.concat([stocked.join(stores, SERIES, "anti"), stores])
+    chosen = chosen if store is None else stores.filter(store=store)
     if chosen.height != 1:
         raise InputError(
             f'Give --store for sku "{sku}". Its stores include: {", ".join(stores["store"][:12])}.'

@@ -6,6 +6,7 @@ import datetime as dt
 
 import polars as pl
 
+from cpfr_batch.catalogue import STOCK_KINDS
 from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.grid import KEY, SERIES
 from cpfr_batch.inputs.repeats import latest
@@ -142,8 +143,9 @@ def apply_decisions(
         .join(accepted, on="id", how="left")
     )
     holds = pl.col("impact") <= pl.col("limit") + 1e-9
-    # An override does not settle a doubt about itself.
-    note = pl.when(pl.col("against").ne_missing("override")).then(pl.coalesce("note", "note_by_id"))
+    # An override does not settle a doubt about itself, or about the stock that it leaves.
+    is_about_demand = pl.col("against").ne_missing("override") & ~pl.col("kind").is_in(STOCK_KINDS)
+    note = pl.when(is_about_demand).then(pl.coalesce("note", "note_by_id"))
     resolution = pl.coalesce(note, "resolution", pl.when(holds).then("accepted"))
     grown = pl.when(~holds).then(pl.lit(" It has grown since it was accepted."))
     rows = rows.with_columns(

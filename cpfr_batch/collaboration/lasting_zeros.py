@@ -23,7 +23,7 @@ def with_lasting_zeros(
     if given is not None:
         is_next = pl.col("date") <= timeline.dates[0].item()
         lasts = (
-            pl.Series(stopped[given["series"]])
+            pl.Series(stopped[grid.numbered(given.drop("series"))["series"].fill_null(0)])
             & given.select((pl.col("units") == 0) & pl.col("until").is_null() & is_next).to_series()
         )
         given = given.with_columns(until=pl.when(lasts).then(UNTIL_IT_SELLS).otherwise("until"))

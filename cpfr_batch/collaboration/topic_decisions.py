@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from cpfr_batch.catalogue import STOCK_KINDS
 from cpfr_batch.grid import SERIES
 from cpfr_batch.periods.timeline import Timeline
 
@@ -38,6 +39,9 @@ def decisions_on(
     topic = topics.filter(id=given["id"]).row(0, named=True)
     if given["action"] != "override" or (given["units"], given["percent"]) == (None, None):
         return itself.with_columns(pl.col("impact").fill_null(topic["impact"]))
+    if topic["kind"] in STOCK_KINDS:
+        unfit = f"a topic of {topic['kind']} takes no number, as that would set demand: accept it"
+        return row.with_columns(fault=pl.lit(unfit))
     first = given["date"] or topic["first"]
     last = given["until"] or (topic["last"] if first == topic["first"] else first)
     dated = bare.with_columns(date=first, until=last if last > first else None)

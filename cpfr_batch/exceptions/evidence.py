@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpfr_batch.arrays import Bools, Floats, Ints, filled
+from cpfr_batch.collaboration.partner_orders import OrderForecasts
 from cpfr_batch.decomposition.odd_drivers import CheckedDriver
 from cpfr_batch.decomposition.panel import Panel
+from cpfr_batch.orders.replenishment import Replenishment
 
 # A sentence for each cell, or None.
 Words = NDArray[np.object_]
@@ -117,6 +119,8 @@ class Evidence:
     alive: Bools | None = None
     published: Floats | None = None
     overrides: StandingOverrides | None = None
+    replenishment: Replenishment | None = None
+    order_forecasts: OrderForecasts | None = None
 
     def as_published(self, forecasts: Floats, periods: Ints) -> Floats:
         """Past forecasts for those periods, or in their place the ones that were published."""

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from cpfr_batch.arrays import Bools, Floats
 from cpfr_batch.exceptions.evidence import Evidence, Words
 from cpfr_batch.exceptions.limits import Limits
+from cpfr_batch.grid import Grid
 
 
 @dataclass(frozen=True)
@@ -49,12 +50,18 @@ class Kind:
         percent: The default threshold, of the reference.
         units: The default threshold in units.
         explained_by: Kinds that make this one needless for a series that has them.
+        grid: For a kind that is about stock: its rows in place of the series, if the run has any.
     """
 
     find: Callable[[Evidence, Limits], Iterator[Flagged]]
     percent: float = 0.0
     units: float = 0.0
     explained_by: tuple[str, ...] = ()
+    grid: Callable[[Evidence], Grid | None] | None = None
+
+
+def stocking_points(evidence: Evidence) -> Grid | None:
+    return evidence.replenishment.points if evidence.replenishment else None
 
 
 def amount(column: str) -> pl.Expr:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Iterator
 from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Bools, Floats, filled
+from cpfr_batch.arrays import Bools, Floats, Ints, filled, group_mean
 from cpfr_batch.catalogue import EXCEPTION_KINDS
 from cpfr_batch.exceptions.evidence import Evidence
 from cpfr_batch.exceptions.gap_causes import BIAS, NOISE
@@ -49,9 +50,7 @@ def raise_exceptions(
 ) -> pl.DataFrame:
     """Every exception of a batch. `prices` are (series, horizon), and NaN where unknown."""
     raised = pl.concat(
-        _rows(name, _while_alive(flagged, evidence.alive), grid, prices)
-        for name, kind in KINDS.items()
-        for flagged in kind.find(evidence, limits_of(name, standard, grid))
+        rows for name in KINDS for rows in _of_kind(name, evidence, grid, standard, prices)
     )
     for name, kind in KINDS.items():
         if kind.explained_by:
@@ -61,6 +60,26 @@ def raise_exceptions(
     weight = pl.when(IS_EXPLAINED).then(0).otherwise("impact")
     raised = raised.with_columns(priority=priority(weight, high))
     return raised.sort(*KEY, "kind", "member", "against")
+
+
+def _of_kind(
+    name: str, evidence: Evidence, grid: Grid, standard: Standard, prices: Floats
+) -> Iterator[pl.DataFrame]:
+    kind, alive = KINDS[name], evidence.alive
+    if kind.grid:
+        if not (own := kind.grid(evidence)):
+            return
+        grid, prices, alive = own, _prices_in(own, grid, prices, evidence.panel.sku), None
+    for flagged in kind.find(evidence, limits_of(name, standard, grid)):
+        yield _rows(name, _while_alive(flagged, alive), grid, prices)
+
+
+def _prices_in(other: Grid, grid: Grid, prices: Floats, sku: Ints) -> Floats:
+    """What is no series has its SKU's mean price."""
+    rows = grid.numbered(other.series)
+    of_sku = grid.series["sku"].unique(maintain_order=True).search_sorted(rows["sku"])
+    own = np.vstack([prices, prices[:1] * np.nan])[rows["series"].fill_null(len(prices))]
+    return filled(own, group_mean(prices, sku)[of_sku])
 
 
 def _while_alive(flagged: Flagged, alive: Bools | None) -> Flagged:

@@ -121,7 +121,11 @@ def message() -> pl.Expr:
     )
     opening = pl.coalesce(pl.format("{}: {}", why, spread), spread)
     largest = pl.format(
-        "{}. The largest, {} in {}: {}", opening, "largest_sku", "largest_store", "message"
+        "{}. The largest, {} in {}: {}",
+        opening,
+        "largest_sku",
+        pl.col("largest_store").fill_null("all stores"),
+        "message",
     )
     # One cell that several pairs show needs no summing up.
     several = (pl.col("series") > 1) | (pl.col("first") < pl.col("last")) | why.is_not_null()

@@ -22,8 +22,9 @@ END_HEADERS = {
 
 
 def plain_name(header: str) -> str:
-    """A header without case, spacing, punctuation or a remark in brackets."""
+    """A header without case, spacing, punctuation or a remark in brackets, bar "(days)"."""
     text = unicodedata.normalize("NFKC", header).casefold()
+    text = re.sub(r"[(\[]\s*(in )?(days?|d)\s*[)\]]\s*$", " days", text)
     return re.sub(r"[\W_]+", "", re.sub(r"(?<=\S)\s*[(\[].*[)\]]\s*$", "", text))
 
 

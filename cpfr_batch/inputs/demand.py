@@ -16,6 +16,8 @@ from cpfr_batch.settings.files import SalesFile
 
 # Judgement: a sale is credited within about a quarter.
 CREDIT_PERIODS = {"day": 91, "week": 13, "month": 3}
+# Judgement: goods that are weighed have fractions in nearly all their sales, and slips in few.
+STRAY_FRACTIONS = 0.1
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,8 @@ class Sales:
     @property
     def counts(self) -> Bools:
         """The series that sell whole numbers, whatever fractions cleaning leaves."""
-        return np.asarray(~(self.sold % 1 > 0).any(axis=1))
+        sales, fractions = (self.sold > 0).sum(axis=1), (self.sold % 1 > 0).sum(axis=1)
+        return np.asarray((fractions <= STRAY_FRACTIONS * sales) | (fractions == 1) & (sales > 2))
 
 
 def read_sales(

@@ -27,6 +27,7 @@ class InputTable:
         has_drivers: Whether its further columns are drivers.
         scoped: Whether a row may be for any scope. Those that are wider than one batch can tell
             are kept apart, for the whole run. With `by_store`, so are those for all of a SKU.
+        at_centres: Whether a row's store may be a centre. `load` is then given the stocking points.
     """
 
     schema: Schema
@@ -36,3 +37,4 @@ class InputTable:
     describes_today: bool = False
     has_drivers: bool = False
     scoped: bool = False
+    at_centres: bool = False

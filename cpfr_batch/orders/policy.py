@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, ratio
-from cpfr_batch.orders.shelf import PATHS, ShelfPaths
+from cpfr_batch.arrays import Floats, ratio
+from cpfr_batch.orders.shelf import ShelfPaths
 
 
 @dataclass(frozen=True)
 class UnitCosts:
-    """What a unit too few or too many costs. Arrays are of shape (series,).
+    """What a unit too few or too many costs. Arrays are of shape (point,).
 
     Attributes:
         shortage: For each sale that is lost.
-        holding: For each unit that is left at the end of each covered period.
-        leftover: Further, for each unit that is left at the end of the last: (series, path or 1).
+        holding: For each unit that is held for a period.
+        leftover: Further, for each unit that is left at the very end: (point, path or 1).
     """
 
     shortage: Floats
@@ -25,8 +25,9 @@ class UnitCosts:
     leftover: Floats
 
     def weights(self, shelf: ShelfPaths) -> Floats:
-        """The cost of a spare unit in each period, shape (series, period, path)."""
-        weights = np.repeat((self.holding[:, None] * shelf.covered)[..., None], PATHS, axis=2)
+        """The cost of a spare unit each time, shape (point, time, path)."""
+        paths = shelf.need.shape[2]
+        weights = np.repeat((self.holding[:, None] * shelf.held)[..., None], paths, axis=2)
         weights[:, -1] += self.leftover
         return weights
 
@@ -37,7 +38,7 @@ def fractile_costs(fractile: Floats) -> UnitCosts:
 
 
 def stated_costs(
-    shelf: ShelfPaths, holding: Floats, shortage: Floats, revision: Floats | float = 0.0
+    shelf: ShelfPaths, holding: Floats, shortage: Floats, revision: float = 0.0
 ) -> UnitCosts:
     """A spare unit is held until there is a next order that can be smaller.
 
@@ -47,20 +48,25 @@ def stated_costs(
     """
     sold = shelf.until_review
     idle = sold <= (sold.mean(axis=1) * revision / (1 + revision))[:, None]
-    waits = idle / (1 - idle.mean(axis=1, keepdims=True)).clip(1 / PATHS)
-    return UnitCosts(shortage, holding, (holding * shelf.covered.sum(axis=1))[:, None] * waits)
+    waits = idle / (1 - idle.mean(axis=1, keepdims=True)).clip(1 / sold.shape[1])
+    return UnitCosts(shortage, holding, (holding * shelf.held.sum())[:, None] * waits)
 
 
 def best_quantity(shelf: ShelfPaths, costs: UnitCosts) -> Floats:
-    """The least order at which one more unit would cost more than it saves."""
+    """The least order at which one more unit would cost more than it saves. It may be negative."""
+    points, paths = np.arange(len(shelf.need)), shelf.need.shape[2]
+    saved = paths * costs.shortage * (1 - 1e-9)
+    if not costs.holding.any():
+        # All paths weigh the same, and a plain sort is several times quicker.
+        enough = np.ceil(saved).astype(int) - 1
+        return np.asarray(np.sort(shelf.full_need, axis=1)[points, enough])
     weights = costs.weights(shelf)
     weights[:, -1] += costs.shortage[:, None]
     needs = shelf.need.reshape(len(weights), -1)
     order = needs.argsort(axis=1)
     spare = np.take_along_axis(weights.reshape(needs.shape), order, axis=1).cumsum(axis=1)
-    enough = (spare < PATHS * costs.shortage[:, None] * (1 - 1e-9)).sum(axis=1)
-    series = np.arange(len(needs))
-    return np.asarray(needs[series, order[series, enough]].clip(0) * (costs.shortage > 0))
+    enough = (spare < saved[:, None]).sum(axis=1)
+    return np.where(costs.shortage > 0, needs[points, order[points, enough]], -np.inf)
 
 
 def expected_cost(shelf: ShelfPaths, costs: UnitCosts, quantity: Floats) -> Floats:
@@ -71,20 +77,18 @@ def expected_cost(shelf: ShelfPaths, costs: UnitCosts, quantity: Floats) -> Floa
     )
 
 
-def order_quantity(
-    shelf: ShelfPaths, costs: UnitCosts, pack: Floats, minimum: Floats, round_up: Bools
-) -> Floats:
-    """The best order in whole packs and no less than the minimum, or nothing.
+@dataclass(frozen=True)
+class Lots:
+    """What can be ordered: whole packs, and no less than `least`. A pack of zero is any amount."""
 
-    A promised service level rounds up. Otherwise the cheaper neighbour is taken. A pack of zero
-    allows any amount.
-    """
+    pack: Floats
+    least: Floats
 
-    def in_packs(quantity: Floats, rounding: np.ufunc) -> Floats:
-        return np.where(pack > 0, rounding(ratio(quantity, pack, 0.0).round(6)) * pack, quantity)
+    def neighbours(self, quantity: Floats) -> tuple[Floats, Floats]:
+        """The orders next below and above, of which either may be nothing."""
+        below, above = (in_packs(quantity, self.pack, way) for way in (np.floor, np.ceil))
+        return below * (below >= self.least), np.maximum(above, self.least) * (above > 1e-6)
 
-    ideal, least = best_quantity(shelf, costs), in_packs(minimum, np.ceil)
-    below, above = in_packs(ideal, np.floor), in_packs(ideal, np.ceil)
-    below, above = below * (below >= least), np.maximum(above, least) * (above > 1e-6)
-    cheaper_below = expected_cost(shelf, costs, below) < expected_cost(shelf, costs, above)
-    return np.where(cheaper_below & ~round_up, below, above)
+
+def in_packs(quantity: Floats, pack: Floats, rounding: np.ufunc) -> Floats:
+    return np.where(pack > 0, rounding(ratio(quantity, pack, 0.0).round(6)) * pack, quantity)

@@ -143,5 +143,7 @@ def count_tables(tables: Callable[[str], pl.LazyFrame], *, has_orders: bool) -> 
     if has_orders:
         quantities = tables("orders").select("quantity").collect()["quantity"]
         counts["orders"], counts["units_ordered"] = (quantities > 0).sum(), quantities.sum()
-        counts["series_without_inventory"] = series - len(quantities)
+        counts["series_without_inventory"] = (
+            tables("no_inventory").select(pl.len()).collect().item()
+        )
     return counts

@@ -17,6 +17,7 @@ from cpfr_batch.decomposition.decompose import Cleaning
 from cpfr_batch.decomposition.panel import Panel
 from cpfr_batch.grid import Grid
 from cpfr_batch.inputs.demand import Sales
+from cpfr_batch.orders.replenishment import Replenishment
 from cpfr_batch.uncertainty.distributions import Distributions
 
 
@@ -29,7 +30,7 @@ class BatchResults:
         snapshot: The partners' rows that were used, and `records` their word at every origin.
         grounds: What the members said when each override was made.
         quantile_levels: By column name.
-        orders: A row for each series with stock, or None if the run has no inventory.
+        replenishment: None if the run has no inventory.
     """
 
     grid: Grid
@@ -48,7 +49,7 @@ class BatchResults:
     quantile_levels: dict[str, float]
     exceptions: pl.DataFrame
     decisions: pl.DataFrame
-    orders: pl.DataFrame | None
+    replenishment: Replenishment | None
 
     @cached_property
     def quantiles(self) -> Floats:

@@ -33,6 +33,7 @@ from cpfr_batch.grid import SERIES
 from cpfr_batch.pipeline.batch import Batch
 from cpfr_batch.pipeline.last_night import LastNight
 from cpfr_batch.pipeline.modelling import Modelled
+from cpfr_batch.pipeline.ordering import Ordering
 from cpfr_batch.pipeline.partners.hearing import Heard, KnownPartner, hear_vetted
 from cpfr_batch.settings import Settings
 from cpfr_batch.uncertainty.distributions import ErrorModels
@@ -119,20 +120,25 @@ def propose(
     return proposal, findings
 
 
+def overrides_of(batch: Batch, proposal: Proposal, rates: Rates) -> Floats:
+    """Those of single series, and else their share of a wide scope's."""
+    shared = np.where(batch.alive, rates.applied(batch.grid.series, proposal.pattern), np.nan)
+    return filled(proposal.overrides, shared)
+
+
 def agree(
     batch: Batch,
     last_night: LastNight,
     modelled: Modelled,
     proposal: Proposal,
-    scoped: tuple[ScopedDecisions, Rates],
+    scoped: tuple[ScopedDecisions, Floats],
     published_past: Floats,
+    ordering: Ordering,
     learned: Learned,
     settings: Settings,
 ) -> Agreement:
     grid, statistical, revision = batch.grid, modelled.statistical, None
-    decisions, rates = scoped
-    shared = np.where(batch.alive, rates.applied(grid.series, proposal.pattern), np.nan)
-    overrides = filled(proposal.overrides, shared)
+    decisions, overrides = scoped
     final = proposal.final.overridden(overrides)
     if last_night.published is not None and last_night.before_override is not None:
         # Under an override, only a move of what lies beneath it is news.
@@ -169,6 +175,8 @@ def agree(
         batch.alive,
         published_past,
         standing,
+        ordering.replenishment,
+        ordering.forecasts,
     )
     raised = raise_exceptions(
         evidence, grid, settings.exceptions, batch.prices, learned.high_impact

@@ -19,6 +19,7 @@ from cpfr_batch.grid import SERIES, Grid
 from cpfr_batch.inputs.demand import Sales, driver_array, read_sales
 from cpfr_batch.inputs.opening import RECORDS
 from cpfr_batch.inputs.opening_days import shut_cells
+from cpfr_batch.inputs.points import points_of
 from cpfr_batch.inputs.rows import no_rows
 from cpfr_batch.inputs.tables.partners import partner_rows
 from cpfr_batch.inputs.tables.plan import with_scoped
@@ -85,9 +86,11 @@ def load_batch(work: Work, job: Job, index: int) -> tuple[Batch, list[Finding]]:
     own, sales, shut, found = _read_past(work, job, grid, work.read_input(index, "sales"), plan)
     findings += found
     partners = {}
-    for name in sorted(settings.partners):
+    for name, options in sorted(settings.partners.items()):
         sent = work.read_input(index, partner_table(settings, name))
-        partners[name], found = partner_rows(name, sent, grid)
+        partners[name], found = partner_rows(
+            name, sent, points_of(grid) if options.forecasts == "orders" else grid
+        )
         findings += found
     panel = Panel(
         units=sales.demand,
@@ -149,7 +152,8 @@ def _listed_tables(
         rows = work.read_input(index, name)
         if rows is not None or name in job.inputs:
             tables[name], found = record.load(
-                no_rows(record.schema) if rows is None else rows, grid
+                no_rows(record.schema) if rows is None else rows,
+                points_of(grid) if record.at_centres else grid,
             )
             findings += found
     if work.has(SCOPED_PLAN):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ import polars as pl
 from cpfr_batch.collaboration.alignment import align, in_force, located
 from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.grid import SERIES
+from cpfr_batch.inputs.opening import RECORDS
 from cpfr_batch.pipeline.batch import Batch, load_batch
 from cpfr_batch.pipeline.stages.prepare import prepare
 from cpfr_batch.scopes import Scopes
@@ -56,7 +58,7 @@ def check(settings: Settings) -> CheckedInputs:
         findings += [Caution(f"The file of the partner {name} is missing.") for name in missing]
         for index in job.batches:
             batch, found = load_batch(work, job, index)
-            covered.update(_covered(batch, scopes))
+            covered.update(_covered(batch, scopes, job.partners))
             borrowing.update(batch.links.unique(SERIES)["basis"])
             findings += found
     attributes = {
@@ -65,7 +67,7 @@ def check(settings: Settings) -> CheckedInputs:
     return CheckedInputs(job, findings, covered, attributes, borrowing)
 
 
-def _covered(batch: Batch, scopes: dict[str, Scopes]) -> dict[str, int]:
+def _covered(batch: Batch, scopes: dict[str, Scopes], partners: Iterable[str]) -> dict[str, int]:
     grid, timeline = batch.grid, batch.grid.timeline
     covered: dict[str, set[int]] = {}
     for name, rows in batch.tables.items():
@@ -73,9 +75,11 @@ def _covered(batch: Batch, scopes: dict[str, Scopes]) -> dict[str, int]:
             ahead = pl.Series(timeline.calendar.index_of(rows["date"]) > timeline.origin)
             # An acceptance outlasts its date.
             rows = rows.filter(ahead | (rows["action"] == "accept") if "action" in rows else ahead)
+        if RECORDS[name].at_centres:
+            rows = grid.numbered(rows.drop("series")).drop_nulls("series")
         covered[name] = set(rows["series"])
-    for name, rows in batch.partners.items():
-        rows = in_force(located(rows, grid), timeline, timeline.origin)
+    for name in partners:
+        rows = in_force(located(batch.partners[name], grid), timeline, timeline.origin)
         values, _ = align(rows, grid, batch.panel.sku, timeline.origin, np.ones(grid.shape))
         covered[f"partners.{name}"] = set(np.flatnonzero((~np.isnan(values)).any(axis=1)).tolist())
     for name in scopes.keys() & covered.keys():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
@@ -10,6 +11,7 @@ from cpfr_batch.assortment.launches import LENDER
 from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.grid import SERIES
 from cpfr_batch.inputs.opening import RECORDS, Inputs, Step
+from cpfr_batch.inputs.points import check_centres, stocking_points
 from cpfr_batch.inputs.rows import usable_chunks
 from cpfr_batch.inputs.scoping import ScopedRows
 from cpfr_batch.inputs.tables.partners import PartnerTables
@@ -45,8 +47,12 @@ class Dealer:
         parts = (self.work.read_input(index, "sales") for index in range(batches))
         deal(self.work, homes, "lent", ((rows, []) for rows in parts if rows is not None))
 
-    def listed(self, on_topics: Step, *, realised: bool) -> list[Finding]:
-        """Each of the INPUT_TABLES. The overrides first go through `on_topics`."""
+    @cached_property
+    def points(self) -> pl.DataFrame:
+        return stocking_points(self.series)
+
+    def listed(self, first: dict[str, Step], *, realised: bool) -> list[Finding]:
+        """Each of the INPUT_TABLES. Some go through a `first` step."""
         inputs, findings = self.inputs, list[Finding]()
         tables = dict(inputs.listed)
         if realised:
@@ -57,17 +63,31 @@ class Dealer:
             deal(self.work, self.homes, "plan", ((part, []) for part in inputs.sales.chunks(rows)))
         for name, table in tables.items():
             rows, record = (
-                inputs.rows(name, self.timeline, on_topics if name == "overrides" else None),
+                inputs.rows(name, self.timeline, first.get(name)),
                 RECORDS[name],
             )
+            known = self.points if record.at_centres else self.series
             if record.scoped:
-                scoped = ScopedRows(table, rows, self.series, inputs.listings)
+                scoped = ScopedRows(table, rows, known, inputs.listings)
                 findings += self._deal(name, scoped, whole_skus=record.by_store)
             else:
-                findings += deal(
-                    self.work, self.homes, name, usable_chunks(table, rows, self.series)
-                )
+                findings += deal(self.work, self.homes, name, usable_chunks(table, rows, known))
         return findings
+
+    def centres(self, batches: int, stock: pl.LazyFrame) -> list[Finding]:
+        """What the `stock`, once it is dealt, lacks for the centres."""
+        if not self.points["served by"].count():
+            return []
+        codes = self.inputs.listed["inventory"].collect(stock.select("store").unique().drop_nulls())
+        dealt = self.work.scan_inputs("inventory", batches)
+        stocked = self.points.clear() if dealt is None else dealt.select(SERIES).collect()
+        return check_centres(self.points, stocked, codes["store"])
+
+    def orders(self, name: str, partner: PartnerTables, rows: pl.LazyFrame) -> list[Finding]:
+        """A partner's orders, which are for one place or for all that the chain buys of a SKU."""
+        return deal(
+            self.work, self.homes, name, usable_chunks(partner.forecasts, rows, self.points)
+        )
 
     def partner(
         self, name: str, partner: PartnerTables, rows: pl.LazyFrame

@@ -38,7 +38,7 @@ def build_models(settings: Settings) -> dict[str, Model]:
 
 
 def build_blender(settings: Settings, models: int) -> Blender:
-    options, partners = settings.combination, [p for _, p in sorted(settings.partners.items())]
+    options, partners = settings.combination, settings.partners_of("sales").values()
     equal = options.method == "average"
     return Blender(
         prior=np.array(

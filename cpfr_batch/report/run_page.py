@@ -23,7 +23,7 @@ def worst_exceptions(tables: Tables, limit: int) -> pl.DataFrame:
 
 
 def run_page(tables: Tables, manifest: Manifest, profit: pl.DataFrame | None) -> bytes:
-    values = 200 + len(manifest.dates) * (4 + 3 * len(manifest.partners))
+    values = 200 + len(manifest.dates) * (6 + 3 * len(manifest.partners))
     exceptions = worst_exceptions(tables, MAX_EXCEPTIONS)
     best = tables("history").top_k(BEST_SELLERS, by=["past_actual", *SERIES])
     sellers = best.sort("past_actual", *SERIES, descending=True).select(SERIES).collect()
@@ -36,7 +36,7 @@ def run_page(tables: Tables, manifest: Manifest, profit: pl.DataFrame | None) ->
     chosen = pl.concat([flagged, sellers]).unique(maintain_order=True)
     shown = exceptions.join(chosen.with_row_index("series"), on=SERIES, maintain_order="left")
     details = series_details(tables, manifest, chosen)
-    periods = len(details[0]["units"])
+    periods = max(len(series["units"] or ()) for series in details)
     by_period = tables("history").select(
         pl.col("units")
         .list.get(index, null_on_oob=True)

@@ -62,6 +62,14 @@ def series_details(
             *SERIES, "quantity", "arrival_date", "stockout_chance"
         )
         rows = rows.join(orders, on=SERIES, how="left", maintain_order="left")
+    # A centre has no sales, and shows what its stores will order.
+    if "order_plan" in manifest.series_tables:
+        plan = (
+            rows_of(tables, "order_plan", chosen)
+            .group_by(SERIES)
+            .agg(short("demand", "projected_stock"))
+        )
+        rows = rows.join(plan, on=SERIES, how="left", maintain_order="left")
     lines: dict[tuple[str, str], dict[str, dict[str, float]]] = defaultdict(
         lambda: defaultdict(dict)
     )

@@ -8,6 +8,7 @@ import json
 import polars as pl
 import xlsxwriter
 
+from cpfr_batch.catalogue import STOCK_KINDS
 from cpfr_batch.collaboration.scoped_decisions import TOPIC_ITSELF
 from cpfr_batch.grid import KEY, SERIES
 from cpfr_batch.inputs.tables.overrides import ACTIONS, SHEETS
@@ -38,7 +39,8 @@ def worklist(tables: Tables, manifest: Manifest) -> bytes:
     headings = (
         f"{topics.height:,} of {open_topics:,} open topics. Units are the total of a topic's SKUs "
         f"and stores in each period, as consensus is. {accept}",
-        f"{exceptions.height:,} of {still_open:,} open exceptions, by impact. {accept}",
+        f"{exceptions.height:,} of {still_open:,} open exceptions, by impact. Those about stock "
+        f"are among the topics. {accept}",
         f"{overrides.height:,} of {counts.overrides:,} standing overrides. {withdraw}",
     )
     content = io.BytesIO()
@@ -69,12 +71,15 @@ def _topics(tables: Tables) -> pl.DataFrame:
     rows = topics.join(totals, "id", "left", maintain_order="left").rename(
         {"first": "date", "last": "until"}
     )
+    rows = rows.with_columns(pl.when(~pl.col("kind").is_in(STOCK_KINDS)).then("consensus"))
     shown = *KEY, "until", "priority", "kind", "series", "message", "consensus"
     return rows.select(*shown, *_blanks(), "impact", "since", "id")
 
 
 def _exceptions(tables: Tables) -> pl.DataFrame:
     rows = worst_exceptions(tables, MAX_ROWS).filter(status="open").drop_nulls("sku")
+    # A number typed beside a stock would be taken for an order, and would set demand.
+    rows = rows.filter(~pl.col("kind").is_in(STOCK_KINDS))
     current = rows_of(tables, "consensus", rows.select(SERIES).unique())
     rows = rows.join(
         current.select(*KEY, consensus="forecast").collect(), KEY, maintain_order="left"

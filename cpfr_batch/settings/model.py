@@ -49,6 +49,7 @@ class Orders(Section):
 
     service_level: Annotated[float, Field(gt=0, lt=1)] = 0.95
     fractile: Literal["chain", "retailer"] = "chain"
+    lead_time_days: Annotated[int, Field(ge=0)] | None = None
 
 
 class Gates(Section):
@@ -102,6 +103,10 @@ class Settings(TableSections):
         section: File = getattr(self, name)
         return section
 
+    def partners_of(self, forecasts: Literal["sales", "orders"]) -> dict[str, PartnerFile]:
+        """Those that send that, in the order of their names."""
+        return {n: p for n, p in sorted(self.partners.items()) if p.forecasts == forecasts}
+
     @property
     def quantile_columns(self) -> dict[str, float]:
         """Levels by column name, ascending: p10, p50, p90 and any others asked for."""
@@ -116,8 +121,11 @@ class Settings(TableSections):
             if not partner.path:
                 raise ValueError(f"[partners.{name}] needs a path, or --partner {name}=FILE")
         for settlement in (self.corrections, *self.corrections.rules):
-            if settlement.partner is not None and settlement.partner not in self.partners:
-                raise ValueError(f'[corrections] settles on "{settlement.partner}", not a partner')
+            if settlement.partner not in (None, *self.partners_of("sales")):
+                raise ValueError(
+                    f'[corrections] settles on "{settlement.partner}", not a partner that '
+                    "forecasts sales"
+                )
         return self
 
     @field_validator("out", mode="before")

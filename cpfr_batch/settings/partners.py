@@ -13,6 +13,7 @@ from cpfr_batch.settings.section import Scope, Section
 class PartnerFile(File):
     """A partner's forecasts, and how they differ from our own tables."""
 
+    forecasts: Literal["sales", "orders"] = "sales"
     period: Literal["day", "week", "month", "quarter"] | None = None
     unit: Literal["units", "cases"] | None = None
     case_pack: Annotated[float, Field(gt=0)] | None = None

@@ -93,11 +93,16 @@ class ErrorModel:
     near: float
     far: float
 
-    def correlation(self, periods: int) -> Floats:
-        """The correlation of errors across periods, shape (period, period)."""
+    def shared(self, periods: int) -> Floats:
+        """The errors' correlation across periods. The diagonal is what one period's days share."""
         lag = np.abs(np.subtract.outer(np.arange(periods), np.arange(periods)))
         fading = min((self.near - self.far) / CORRELATION_DECAY, MAX_SHARED_VARIANCE - self.far)
-        return np.where(lag == 0, 1.0, self.far + fading * CORRELATION_DECAY**lag)
+        return np.asarray(self.far + fading * CORRELATION_DECAY**lag)
+
+    @property
+    def growth(self) -> float:
+        """Errors grow as this power of the steps ahead."""
+        return float(self.coefficients[1])
 
 
 def fit_error_model(

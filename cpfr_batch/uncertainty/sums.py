@@ -64,3 +64,10 @@ def _record(sums: dict[str, Floats], name: str) -> Floats:
     errors, sizes = np.abs(sums[f"{name} error"]), sums[f"{name} size"]
     seen = ratio(errors.sum(axis=1), sizes.sum(axis=1)) ** 2
     return np.array([seen, ratio(sums[f"{name} size squared"], (sizes**2).sum(axis=1))])
+
+
+def together(sums: dict[str, Floats]) -> Floats:
+    """The correlation between a group's series that gives the error of its sum: shape (group,)."""
+    own = sums["size squared"].sum(axis=1)
+    excess = (demand_of_sums(sums).size ** 2).sum(axis=1) - own
+    return ratio(excess, ((sums["size"] ** 2).sum(axis=1) - own).round(9), 0.0).clip(0, 1)

@@ -7,7 +7,7 @@ from scipy.stats import poisson
 
 import cpfr_batch
 from cpfr_batch.orders.policy import UnitCosts, best_quantity
-from cpfr_batch.orders.shelf import PATHS, simulate_shelf
+from cpfr_batch.orders.shelf import Window, simulate_shelf
 from tests.support import noisy, table, tables, week
 
 FLAT = table({"A": [70] * 30})
@@ -48,9 +48,9 @@ def test_quantities_for_known_demand(columns, receipts, expected):
     assert order(stock(**columns), receipts=table({"A": receipts}, 30))["quantity"] == expected
 
 
-def test_stock_is_netted_against_only_the_rest_of_a_week_under_way():
+def test_in_a_week_under_way_the_lead_time_runs_from_today():
     row = order(stock(lead_time=1), as_of=week(30) + dt.timedelta(1))
-    assert (row["projected_stock"], row["quantity"]) == (50, 20)
+    assert (row["projected_stock"], row["quantity"]) == pytest.approx((30, 40))
 
 
 def test_an_override_flows_into_the_order():
@@ -71,10 +71,9 @@ def test_the_chain_orders_more_than_the_retailer_alone():
 
 
 def test_the_best_quantity_is_the_cheapest_in_a_plain_simulation():
-    demand = np.random.default_rng(0).poisson(4, (1, 4, PATHS)).astype(float)
-    shelf = simulate_shelf(
-        demand, np.array([6.0]), np.array([[0, 2.0, 0, 0]]), np.array([1]), np.array([3])
-    )
+    demand = np.random.default_rng(0).poisson(4, (1, 4, 500)).astype(float)
+    window = Window(np.arange(5), np.arange(5), slice(4), arrival=1, review=3, held=np.ones(3))
+    shelf = simulate_shelf(np.array([[6.0]]), np.array([[0, 2.0, 0, 0]])[..., None], demand, window)
 
     def cost(quantity):
         held, total = (6 - demand[0, 0]).clip(0) + 2 + quantity, 0

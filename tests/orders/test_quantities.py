@@ -1,31 +1,22 @@
 """Orders for a demand that is written out by hand: 70 a week, from week 10."""
 
 import numpy as np
-import polars as pl
 import pytest
 
 from cpfr_batch.findings import corrections, rejected_rows
-from cpfr_batch.inputs.tables.inventory import current_stock
 from cpfr_batch.inputs.tables.receipts import receipts_due
 from cpfr_batch.orders.policy import stated_costs
-from cpfr_batch.orders.quantities import plan_orders
-from cpfr_batch.orders.shelf import PATHS, simulate_shelf
-from cpfr_batch.settings.model import Orders
-from cpfr_batch.uncertainty.quantiles import NOISES, SCORES, DemandDistribution
-from tests.support import as_read, day, grid_of, table, week
+from cpfr_batch.orders.shelf import ShelfPaths
+from tests.orders.by_hand import grid_with, replenished, stock
+from tests.support import as_read, day, table, week
 
-GRID = grid_of(horizon=4)
-NORMAL = np.tile(SCORES, (len(NOISES), 1))
+GRID = grid_with(horizon=4)
 
 
 def planned(deviation=0.0, receipts=None, grid=GRID, options=None, counts=True, **columns):
-    rows = pl.DataFrame({"sku": "A", "store": "1", "on_hand": 0.0, "lead_time": 0} | columns)
-    stock, _ = current_stock(as_read(rows), grid)
-    due = receipts and receipts_due(as_read(table({"A": receipts}, 10)), grid)[0]
-    mean, size = np.full((1, 4), 70.0), np.full((1, 4), deviation)
-    demand = DemandDistribution(mean, size, np.array([counts]), NORMAL)
-    orders = plan_orders(grid, stock, due, demand, np.eye(4), Orders(**options or {}))
-    return orders.row(0, named=True)
+    due = receipts and table({"A": receipts}, 10)
+    result = replenished(grid, stock(**columns), due, 70, deviation, counts, **options or {})
+    return result.orders.row(0, named=True)
 
 
 def test_an_order_covers_its_review_period_less_the_stock_left_on_arrival():
@@ -39,7 +30,7 @@ def test_sales_lost_before_arrival_are_not_ordered():
 
 
 def test_a_week_under_way_needs_only_its_remaining_days():
-    row = planned(grid=grid_of(horizon=4, days_late=2))
+    row = planned(grid=grid_with(horizon=4, days_late=2), review_days=5)
     assert (row["quantity"], row["arrival_date"]) == (50, day(72))
 
 
@@ -95,9 +86,9 @@ def test_a_receipt_counts_from_the_period_in_which_it_arrives(receipts, quantity
 def test_receipts_that_are_overdue_too_late_or_for_no_series_are_accounted_for():
     rows = table({"A": [1, 2, None, None, 3, 4], "Z": [None, 5]}, 9)
     due, findings = receipts_due(as_read(rows), GRID)
-    assert due["step", "units"].rows() == [(0, 2), (3, 3)]
+    assert due["day", "units"].rows() == [(0, 2), (21, 3), (28, 4)]
     assert rejected_rows(findings)["row", "reason"].rows() == [
-        (1, "was due on 2024-03-04, in a period that is over: give its new date"),
+        (1, "was due on 2024-03-04, which is past: give its new date"),
         (5, 'sku "Z" in store "1" matches no series'),
     ]
     assert corrections(findings)["receipts: rows due after the horizon"] == 1
@@ -105,13 +96,13 @@ def test_receipts_that_are_overdue_too_late_or_for_no_series_are_accounted_for()
 
 def test_past_receipts_in_a_dated_file_are_taken_as_received():
     due, findings = receipts_due(as_read(table({"A": [1]}, 9, issued=week(8))), GRID)
-    assert due.is_empty() and rejected_rows(findings).is_empty()
+    assert (due["day"] < 0).all() and rejected_rows(findings).is_empty()
     assert corrections(findings) == {"receipts: rows due in the past, taken as received": 1}
 
 
 def test_a_spare_unit_costs_more_where_low_sales_lower_the_next_forecast():
-    demand = np.resize([0.0, 1, 4, 7], (1, 1, PATHS))
-    shelf = simulate_shelf(demand, np.zeros(1), np.zeros((1, 1)), np.array([0]), np.array([1]))
+    demand = np.resize([0.0, 1, 4, 7], (1, 1, 500))
+    shelf = ShelfPaths(np.zeros((1, 1)), demand, np.ones(1), demand[:, 0])
     # The next order is nothing after one period in four, or with the revision after two.
     waits = [stated_costs(shelf, np.ones(1), np.ones(1), r).leftover.mean() for r in (0.0, 1.0)]
     assert waits == pytest.approx([1 / 3, 1])

@@ -8,6 +8,7 @@ from cpfr_batch.findings import Correction, Finding
 from cpfr_batch.formats.schema import NUMBER, Column, Schema
 from cpfr_batch.grid import Grid
 from cpfr_batch.inputs.columns import CASE_PACK, ISSUED, PRICE, SKU, STORE, WHOLESALE
+from cpfr_batch.inputs.order_times import with_schedules
 from cpfr_batch.inputs.repeats import latest_by_series
 from cpfr_batch.inputs.requirements import check_margins, require
 from cpfr_batch.inputs.rows import no_rows
@@ -17,12 +18,14 @@ SCHEMA = Schema(
     required={
         "sku": SKU,
         "on_hand": Column("number", "stock stockonhand inventory qtyonhand onhandqty soh"),
-        "lead_time": NUMBER,
     },
     optional={
         "store": STORE,
         "issued": ISSUED,
+        "lead_time": NUMBER,
+        "lead_time_days": Column("number", "leadtimeindays leaddays"),
         "review_period": NUMBER,
+        "review_days": Column("number", "reviewperioddays reviewperiodindays"),
         "case_pack": CASE_PACK,
         "min_order": Column("number", "moq minimumorder minorderqty"),
         "delisted": Column("flag"),
@@ -42,16 +45,17 @@ _TARGETS = {
 
 
 def current_stock(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Finding]]:
-    """Each series' latest row, with `series`, every column, and the `basis` of its target."""
+    """Each point's latest row, with `series`, every column, and the `basis` of its target."""
     rows = pl.concat([no_rows(SCHEMA), rows], how="diagonal_relaxed")
     rows, findings = latest_by_series(rows, grid, "inventory")
-    rows = rows.sort("series").with_columns(
-        pl.col("review_period").fill_null(1), pl.col("delisted").fill_null(False)
-    )
-    _check(rows, grid.timeline.horizon)
+    rows = rows.sort("series").with_columns(pl.col("delisted").fill_null(False))
+    rows = rows.with_columns(grid.series["served by"].gather(rows["series"]))
+    _check(rows)
+    rows, overhanging = with_schedules(rows, grid)
     stale = rows["issued"] < grid.timeline.calendar.last_day(grid.timeline.origin)
     untargeted = rows.filter(~pl.any_horizontal(_TARGETS.values())).height
     findings += [
+        *overhanging,
         Correction("inventory: stock counted before the last period ended", stale.sum()),
         Correction("inventory: stock below zero taken as zero", (rows["on_hand"] < 0).sum()),
         Correction("inventory: rows with no target, given the default service level", untargeted),
@@ -60,16 +64,12 @@ def current_stock(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Fi
         *(pl.when(given).then(pl.lit(name)) for name, given in _TARGETS.items()),
         pl.lit("service_level"),
     )
-    rows = rows.with_columns(
-        pl.col("on_hand").clip(0), pl.col("lead_time", "review_period").cast(pl.Int64), basis=basis
-    )
-    return rows.drop("file", "row", "issued"), findings
+    rows = rows.with_columns(pl.col("on_hand").clip(0), basis=basis)
+    return rows.drop("file", "row"), findings
 
 
-def _check(rows: pl.DataFrame, horizon: int) -> None:
-    lead, review, level = pl.col("lead_time"), pl.col("review_period"), pl.col("service_level")
-    require(rows, "lead_time", (lead >= 0) & (lead % 1 == 0), "a whole number of periods from 0")
-    require(rows, "review_period", (review >= 1) & (review % 1 == 0), "a whole number from 1")
+def _check(rows: pl.DataFrame) -> None:
+    level = pl.col("service_level")
     require(rows, "service_level", (level > 0) & (level < 1), "between 0 and 1, such as 0.95")
     for column in ("case_pack", "holding_cost"):
         require(rows, column, pl.col(column) > 0, "above 0")
@@ -86,14 +86,6 @@ def _check(rows: pl.DataFrame, horizon: int) -> None:
     counted = rows.with_columns(pl.sum_horizontal(_TARGETS.values()).alias("the number of targets"))
     single = "1: a service level, or holding and shortage costs, or wholesale and cost"
     require(counted, "the number of targets", pl.col("the number of targets") <= 1, single)
-    reach = "lead_time + review_period"
-    longest = rows.with_columns((lead + review).alias(reach)).sort(reach, descending=True)
-    require(
-        longest,
-        reach,
-        pl.col(reach) <= horizon,
-        f"within the horizon of {horizon}. Raise --horizon",
-    )
 
 
-TABLE = InputTable(SCHEMA, current_stock, by_store=True, describes_today=True)
+TABLE = InputTable(SCHEMA, current_stock, by_store=True, describes_today=True, at_centres=True)

@@ -11,7 +11,7 @@ from cpfr_batch.errors import InputError, nearest
 from cpfr_batch.findings import Caution, Correction, Finding, rejection
 from cpfr_batch.formats.headers import plain_name
 from cpfr_batch.formats.reading import Table
-from cpfr_batch.formats.schema import TEXT, Column, Schema
+from cpfr_batch.formats.schema import Column, Schema
 from cpfr_batch.formats.values import is_blank
 from cpfr_batch.grid import SERIES
 from cpfr_batch.inputs.columns import SKU, STORE
@@ -27,7 +27,11 @@ _LIFE = {
 _LIFE_TYPES = {"starts": pl.Date, "ends": pl.Date, "like": pl.String, "replaces": pl.String}
 SCHEMAS = {
     "products": Schema({"sku": SKU}, _LIFE, further_text=True),
-    "stores": Schema({"store": STORE}, _LIFE | {"dc": TEXT}, further_text=True),
+    "stores": Schema(
+        {"store": STORE},
+        _LIFE | {"dc": Column("code", "distributioncentre distributioncenter")},
+        further_text=True,
+    ),
 }
 # The columns that stand beside attributes in some table. An attribute that has such a name, or
 # that both listings have, is called product_NAME or store_NAME.

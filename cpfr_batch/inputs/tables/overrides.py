@@ -7,7 +7,7 @@ import datetime as dt
 import polars as pl
 
 from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Caution, Correction, Finding
+from cpfr_batch.findings import Caution, Correction, Finding, rejection
 from cpfr_batch.formats.reading import Table, also_reject
 from cpfr_batch.formats.schema import DATE, NUMBER, TEXT, Column, Schema
 from cpfr_batch.grid import SERIES, Grid
@@ -41,8 +41,13 @@ SCHEMA = Schema(
 
 
 def given_decisions(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Finding]]:
-    """The decisions that match a series, each once."""
+    """The decisions that match one of the stocking points, each once."""
     rows, unmatched = grid.matched(rows.with_columns(is_topic=False), "overrides")
+    sells = grid.series["new"].is_not_null().gather(rows["series"])
+    unfit = ~sells & (rows["action"] == "override")
+    reason = pl.format('"{}" is a centre, whose demand is set by its stores\'', "store")
+    unmatched.append(rejection("overrides", rows.filter(unfit), reason))
+    rows = rows.filter(~unfit)
     rows, findings = distinct_decisions(rows, SERIES, grid.timeline)
     return rows, unmatched + findings
 
@@ -128,5 +133,11 @@ def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame
 
 
 TABLE = InputTable(
-    SCHEMA, given_decisions, _rules, by_store=True, describes_today=True, scoped=True
+    SCHEMA,
+    given_decisions,
+    _rules,
+    by_store=True,
+    describes_today=True,
+    scoped=True,
+    at_centres=True,
 )

@@ -61,6 +61,8 @@ class PartnerTables:
         if self.forecasts.collect(self.forecasts.scan().head(1)).is_empty():
             raise InputError(f"{self.options.path} has only a header. Check the export.")
         rows = scoped_rows(visible, self.forecasts, ["sku"], []).with_columns(item="sku")
+        if self.options.forecasts == "orders":
+            rows = also_reject(rows, pl.col("sku").is_null(), pl.lit("no sku, which orders need"))
         rows = also_reject(rows, *NEGATIVE_UNITS)
         if "issued" not in self.forecasts.columns:
             rows = rows.with_columns(issued=pl.lit(timeline.today))
@@ -148,7 +150,9 @@ class PartnerTables:
 def open_partner(
     reader: Reader, name: str, options: PartnerFile, attributes: list[str]
 ) -> PartnerTables:
-    forecasts = reader.open(with_scopes(SCHEMA, attributes), options, f"partners.{name}")
+    # Orders have no scopes, so their `dc` is the place that orders.
+    schema = with_scopes(SCHEMA, attributes) if options.forecasts == "sales" else SCHEMA
+    forecasts = reader.open(schema, options, f"partners.{name}")
     mapping = None
     if options.mapping:
         mapping = reader.open(MAPPING, File(path=options.mapping), f"partners.{name}.mapping")

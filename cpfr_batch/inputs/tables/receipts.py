@@ -11,6 +11,7 @@ from cpfr_batch.grid import Grid
 from cpfr_batch.inputs.columns import ISSUED, SKU, STORE, UNITS
 from cpfr_batch.inputs.rows import NEGATIVE_UNITS
 from cpfr_batch.inputs.table import InputTable
+from cpfr_batch.periods.days import Days
 from cpfr_batch.periods.timeline import Timeline
 
 SCHEMA = Schema(
@@ -21,26 +22,33 @@ SCHEMA = Schema(
 
 
 def receipts_due(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Finding]]:
-    """The rows that reach the shelf in the horizon, with `series` and the `step` ahead from 0."""
+    """The rows with `series` and their `day` from today. One below zero has been received."""
     rows, findings = grid.matched(rows, "receipts")
+    days = Days(grid.timeline)
     rows = rows.sort("series", "date", "units")
-    step = grid.timeline.calendar.index_of(rows["date"]) - grid.timeline.origin - 1
-    past, beyond = step < 0, step >= grid.timeline.horizon
+    rows = rows.with_columns(day=days.of(rows["date"].to_numpy()))
+    past = rows.filter(pl.col("day") < 0)
     if "issued" in rows.columns:
-        findings.append(Correction("receipts: rows due in the past, taken as received", past.sum()))
+        findings.append(
+            Correction("receipts: rows due in the past, taken as received", past.height)
+        )
     else:
-        overdue = pl.format("was due on {}, in a period that is over: give its new date", "date")
-        findings.append(rejection("receipts", rows.filter(past), overdue))
-    repeats = rows.height - rows.n_unique(["series", "date"])
+        overdue = pl.format("was due on {}, which is past: give its new date", "date")
+        findings.append(rejection("receipts", past, overdue))
+        rows = rows.filter(pl.col("day") >= 0)
     findings += [
-        Correction("receipts: rows due after the horizon", beyond.sum()),
-        Correction("receipts: repeated rows summed", repeats),
+        Correction("receipts: rows due after the horizon", (rows["day"] >= days.end).sum()),
+        Correction(
+            "receipts: repeated rows summed", rows.height - rows.n_unique(["series", "date"])
+        ),
     ]
-    return rows.with_columns(step=step).filter(~past & ~beyond), findings
+    return rows, findings
 
 
 def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame:
     return also_reject(rows, *NEGATIVE_UNITS)
 
 
-TABLE = InputTable(SCHEMA, receipts_due, _rules, by_store=True, describes_today=True)
+TABLE = InputTable(
+    SCHEMA, receipts_due, _rules, by_store=True, describes_today=True, at_centres=True
+)

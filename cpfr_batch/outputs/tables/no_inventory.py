@@ -11,10 +11,10 @@ from cpfr_batch.outputs.table import SERIES_COLUMNS, OutputTable
 
 
 def build(results: BatchResults) -> pl.DataFrame | None:
-    if results.orders is None:
+    if results.replenishment is None:
         return None
-    every = np.arange(results.grid.shape[0])
-    return results.grid.rows(np.setdiff1d(every, results.orders["series"].to_numpy()))
+    every = results.grid.rows(np.arange(results.grid.shape[0]))
+    return every.join(results.replenishment.orders, SERIES, "anti", maintain_order="left")
 
 
 TABLE = OutputTable(SERIES_COLUMNS, SERIES, build)

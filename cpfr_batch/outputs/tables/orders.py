@@ -1,4 +1,4 @@
-"""A quantity for each series with stock, and what explains it."""
+"""A quantity for each series or centre with stock, and what explains it."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from cpfr_batch.outputs.table import SERIES_COLUMNS, OutputTable, numbers
 
 
 def build(results: BatchResults) -> pl.DataFrame | None:
-    return results.orders
+    return results.replenishment.orders if results.replenishment else None
 
 
 TABLE = OutputTable(

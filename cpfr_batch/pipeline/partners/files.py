@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.decomposition.panel import choose_origins
-from cpfr_batch.findings import Correction, Finding
+from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.inputs.opening import Inputs
 from cpfr_batch.inputs.rows import visible
 from cpfr_batch.periods.timeline import Timeline
@@ -42,7 +42,7 @@ def deal_partners(
         timeline.horizon_days(timeline.origin)[1],
     )
     useful = ((pl.col("end") >= start) & (pl.col("start") <= end)).fill_null(True)
-    for name, options in sorted(settings.partners.items()):
+    for name, options in settings.partners_of("sales").items():
         days = STANDS_DAYS[calendar.period] if options.stands_days is None else options.stands_days
         good = earlier.get(name)
         good = good if good and (timeline.as_of - good.received).days <= days else None
@@ -61,4 +61,28 @@ def deal_partners(
         facts[name] = PartnerFacts(scopes, blocks, latest, good, days)
         outside = spans.filter(~useful)["len"].sum()
         findings += [*found, Correction(f"partners.{name}: rows outside the periods used", outside)]
-    return facts, findings
+    return facts, findings + _deal_orders(dealer, given, settings)
+
+
+def _deal_orders(
+    dealer: Dealer, given: dict[str, pl.LazyFrame], settings: Settings
+) -> list[Finding]:
+    start, end = dealer.timeline.horizon_days(dealer.timeline.origin)
+    useful = ((pl.col("end") >= start) & (pl.col("start") <= end)).fill_null(True)
+    findings: list[Finding] = []
+    for name in settings.partners_of("orders"):
+        if name not in given or "inventory" not in dealer.inputs.listed:
+            lack = "there is no --inventory" if name in given else "its file is missing"
+            findings.append(Caution(f"The orders of {name} are not compared, as {lack}."))
+            continue
+        partner, rows = dealer.inputs.partners[name], given[name]
+        findings += dealer.orders(partner_table(settings, name), partner, rows.filter(useful))
+        counts = partner.forecasts.collect(
+            rows.select(inside=useful.sum(), outside=(~useful).sum())
+        )
+        findings.append(
+            Correction(f"partners.{name}: rows outside the periods used", counts["outside"].item())
+        )
+        if not counts["inside"].item():
+            findings.append(Caution(f"{name} has no orders for the horizon."))
+    return findings

@@ -12,15 +12,15 @@ from cpfr_batch.combination.statistical import Statistical
 from cpfr_batch.evaluation.sums import Sums, collaboration_sums, margin_prices
 from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.groups import Groups, grouped
-from cpfr_batch.orders.quantities import plan_orders
 from cpfr_batch.outputs.building import series_tables
 from cpfr_batch.outputs.levels import level_rows
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.tables.cleaned import cleaning_counts
-from cpfr_batch.pipeline.agreement import agree, propose
+from cpfr_batch.pipeline.agreement import agree, overrides_of, propose
 from cpfr_batch.pipeline.batch import Batch, load_batch
 from cpfr_batch.pipeline.last_night import load_collaborative_runs, load_last_night, load_published
 from cpfr_batch.pipeline.modelling import Modelled, kept, modelled_batch
+from cpfr_batch.pipeline.ordering import order
 from cpfr_batch.pipeline.stages.learn import LEARNED
 from cpfr_batch.pipeline.stages.share import override_rates
 from cpfr_batch.store.work import JOB, SCOPED_DECISIONS, Job, Slot, Work
@@ -99,30 +99,23 @@ def _results(
     last_night = load_last_night(job, batch.grid, batch.panel.origins)
     proposal, findings = propose(batch, last_night, statistical, learned, settings)
     rates, unmet = override_rates(work, decisions)
+    overrides = overrides_of(batch, proposal, rates)
+    errors, blend = learned.error_models, proposal.weighed.blend if proposal.weighed else None
+    distributions = errors.distributions(
+        proposal.final.overridden(overrides).forecast, statistical, blend, noise, batch.panel.sku
+    )
+    ordering, on_orders = order(batch, distributions, noise, errors.series, settings)
     agreement = agree(
         batch,
         last_night,
         modelled,
         proposal,
-        (decisions, rates),
+        (decisions, overrides),
         load_published(job, batch.grid),
+        ordering,
         learned,
         settings,
     )
-    errors, blend = learned.error_models, proposal.weighed.blend if proposal.weighed else None
-    distributions = errors.distributions(
-        agreement.final.forecast, statistical, blend, noise, batch.panel.sku
-    )
-    orders = None
-    if "inventory" in batch.tables:
-        orders = plan_orders(
-            batch.grid,
-            batch.tables["inventory"],
-            batch.tables.get("receipts"),
-            distributions.series,
-            errors.series.correlation(batch.panel.horizon),
-            settings.orders,
-        )
     results = BatchResults(
         grid=batch.grid,
         panel=batch.panel,
@@ -140,6 +133,6 @@ def _results(
         quantile_levels=settings.quantile_columns,
         exceptions=agreement.exceptions,
         decisions=agreement.decisions,
-        orders=orders,
+        replenishment=ordering.replenishment,
     )
-    return results, findings + unmet
+    return results, findings + unmet + on_orders

@@ -22,8 +22,9 @@ from cpfr_batch.findings import Finding
 from cpfr_batch.grid import SERIES
 from cpfr_batch.inputs.gates import check_gates
 from cpfr_batch.inputs.named_scopes import levels_of, with_known_scopes
-from cpfr_batch.inputs.opening import Inputs, open_inputs
+from cpfr_batch.inputs.opening import Inputs, Step, open_inputs
 from cpfr_batch.inputs.opening_days import shut_periods
+from cpfr_batch.inputs.order_times import with_lead_times
 from cpfr_batch.inputs.tables.overrides import distinct_decisions
 from cpfr_batch.inputs.tables.plan import scoped_plan, unplanned_drivers
 from cpfr_batch.inputs.tables.sales import history_chunks, list_series, sales_rows
@@ -65,8 +66,9 @@ def prepare(settings: Settings, earlier: RunStore | None = None) -> str:
     build_models(settings)
     store = RunStore(settings.out)
     earlier = earlier or store
+    may_lack = {*last_good(earlier, settings.as_of), *settings.partners_of("orders")}
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
-        inputs = open_inputs(settings, Path(scratch), last_good(earlier, settings.as_of))
+        inputs = open_inputs(settings, Path(scratch), may_lack)
         digests = {t.name: {file.name: file.digest() for file in t.files} for t in inputs.tables}
         decisive = settings.model_dump(mode="json", exclude={"runner", "workers", "dask_address"})
         state = json.dumps(
@@ -103,8 +105,9 @@ def _write_batches(
     levels = levels_of(settings.levels, inputs.attributes)
     partners, found = partner_rows(inputs, timeline)
     findings += found + inputs.findings
+    of_sales = {n: rows for n, rows in partners.items() if n in settings.partners_of("sales")}
     series = list_series(inputs.sales, sales, timeline, plan)
-    series, links, found = _assortment(work, inputs, series, sales, partners, timeline)
+    series, links, found = _assortment(work, inputs, series, sales, of_sales, timeline)
     settings, unmatched = with_known_scopes(settings, series, inputs.attributes)
     skus = assign_batches(series, timeline, settings.batch_size)
     sizes = skus.group_by("batch").agg(pl.col("stores").sum()).sort("batch")["stores"].to_list()
@@ -121,7 +124,15 @@ def _write_batches(
         digests=digests.get("overrides"),
     )
     findings += found + unmatched + in_sales
-    findings += dealer.listed(on_topics, realised=settings.plan.realised)
+    lead_times = partial(
+        with_lead_times,
+        default_days=settings.orders.lead_time_days,
+        path=settings.table("inventory").path,
+    )
+    steps: dict[str, Step] = {"overrides": on_topics, "inventory": lead_times}
+    findings += dealer.listed(steps, realised=settings.plan.realised)
+    if "inventory" in inputs.listed:
+        findings += dealer.centres(len(sizes), inputs.rows("inventory", timeline))
     facts, found = deal_partners(dealer, partners, settings, store)
     findings += found
     findings += [*inputs.doubts(), *unused]

@@ -1,10 +1,18 @@
 const sum = (values) => values.reduce((total, value) => total + value, 0);
 const counts = data.counts;
 const ahead = `${data.dates.length} ${data.period}${data.dates.length > 1 ? "s" : ""}`;
-const nameOf = (series) => (series.store === "all" ? `SKU ${series.sku}` : `SKU ${series.sku} · store ${series.store}`);
+const nameOf = (series) => (series.store === "all" ? `SKU ${series.sku}` : `SKU ${series.sku} · ${series.units ? "store" : "centre"} ${series.store}`);
 const exceptionsOf = data.series.map((_, index) => data.exceptions.filter((row) => row.series === index));
 
+function centreTraces(series) {
+  return [
+    { name: "Stores' orders", x: data.dates, y: series.demand ?? [], mode: "lines+markers", line: { color: BLUE, width: 2.5 } },
+    { name: "Projected stock", x: data.dates, y: series.projected_stock ?? [], mode: "lines+markers", line: { color: "#39444f", width: 1.4 } },
+  ];
+}
+
 function seriesTraces(series) {
+  if (!series.units) return centreTraces(series);
   const dates = [...data.history_dates, ...data.dates];
   const values = [...series.units, ...series.forecast];
   const band = { x: data.dates, mode: "lines", line: { width: 0, color: BLUE }, legendgroup: "band" };
@@ -34,7 +42,7 @@ function showSeries(index) {
   showList("series-notes", notes);
   // It opens on the recent past. A double click shows all of it.
   const first = data.history_dates.at(-Math.min(Math.max(40, 3 * data.dates.length), data.history_dates.length));
-  draw("chart", seriesTraces(series), { xaxis: { type: "date", showgrid: false, range: [first, data.dates.at(-1)] } });
+  draw("chart", seriesTraces(series), { xaxis: { type: "date", showgrid: false, range: [series.units ? first : data.history_dates.at(-1), data.dates.at(-1)] } });
   const members = (series.member ?? []).map((name, i) => [name, series.weight[i], series.past_error[i]]).sort((a, b) => b[1] - a[1]);
   const rows = members.filter(([name, weight]) => weight !== 0 || data.partners.includes(name)).map(([name, weight, error]) => {
     const bar = element("span", "bar");

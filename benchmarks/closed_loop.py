@@ -1,0 +1,151 @@
+"""Run stores and their centre for half a year on the orders of `cpfr run`.
+
+    python benchmarks/closed_loop.py DATA [simulated | CASE ...] [--preset fast]
+
+Each week's run sees what the shelves sold, and its orders are placed. The centre ships what it has,
+in proportion if that is too little, and what it cannot ship is not owed. Stores wait one week and
+the centre two, all with a 95% target. The first weeks settle the stock and are not counted. In a
+real case the recorded sales stand for demand, and a week with no record has none.
+"""
+
+import argparse
+import datetime as dt
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import product
+from splits import KEY, SERIES, demand, fill_drivers, load_cases
+
+from cpfr_batch.synthetic import simulate
+
+SETTLING, WEEKS, HORIZON, AHEAD = 4, 26, 8, 4
+STORE_LEAD, CENTRE_LEAD, CENTRE = 1, 2, "centre"
+WEEK = dt.timedelta(weeks=1)
+
+
+@dataclass
+class Stock:
+    """`due` has an array for each coming week, from this one."""
+
+    keys: pl.DataFrame
+    on_hand: np.ndarray
+    due: list[np.ndarray]
+
+    def inventory(self):
+        terms = {"lead_time": len(self.due), "service_level": 0.95}
+        return self.keys.with_columns(on_hand=self.on_hand, **terms)
+
+    def receipts(self, today):
+        return pl.concat(
+            self.keys.with_columns(date=today + later * WEEK, units=units)
+            for later, units in enumerate(self.due)
+        )
+
+    def of(self, rows, column):
+        found = self.keys.join(rows, SERIES, "left", maintain_order="left")
+        return found[column].fill_null(0).to_numpy()
+
+    def serve(self, wanted):
+        """Receive this week's delivery, and give what there is."""
+        self.on_hand = self.on_hand + self.due.pop(0)
+        given = np.minimum(wanted, self.on_hand)
+        self.on_hand = self.on_hand - given
+        return given
+
+
+def simulated():
+    chain = simulate(stores=12, seed=3)
+    rows = chain.table(slice(None), units=chain.units, price=chain.price, promo=chain.promo)
+    return rows, ["price", "promo"]
+
+
+def real(case):
+    rows = fill_drivers(demand(pl.read_parquet(case.path), case.step), case.drivers)
+    return rows.select(*KEY, "units", *case.drivers), case.drivers
+
+
+def run_chain(rows, drivers, flags):
+    """What happened each week, as arrays by series or by SKU."""
+    dates = rows["date"].unique().sort()[-(SETTLING + WEEKS + HORIZON) : -HORIZON]
+    sales = rows.filter(pl.col("date") < dates[0]).drop_nulls("units")
+    usual = (
+        sales.filter(pl.col("date") >= dates[0] - 8 * WEEK).group_by(SERIES).agg(pl.mean("units"))
+    )
+    usual = usual.filter(pl.col("units") > 0).sort(SERIES)
+    rows, sales = (table.join(usual, SERIES, "semi") for table in (rows, sales))
+    sku, level = usual["sku"].rle_id().to_numpy(), usual["units"].round().to_numpy()
+    total = np.bincount(sku, level)
+    stores = Stock(usual.select(SERIES), 2 * level, [level] * STORE_LEAD)
+    skus = usual.select(pl.col("sku").unique(maintain_order=True), store=pl.lit(CENTRE))
+    centre = Stock(skus, 2 * total, [total] * CENTRE_LEAD)
+    served = usual.select(pl.col("store").unique(), dc=pl.lit(CENTRE))
+    for today in dates:
+        ahead = rows.filter(pl.col("date").is_between(today, today + (HORIZON - 1) * WEEK))
+        tables = {
+            "inventory": pl.concat([stores.inventory(), centre.inventory()]),
+            "receipts": pl.concat([stores.receipts(today), centre.receipts(today)]),
+            "stores": served,
+        } | ({"plan": ahead.drop("units")} if drivers else {})
+        with tempfile.TemporaryDirectory() as work:
+            run = product.run(Path(work), sales, "--horizon", HORIZON, *flags, **tables)
+            orders, plan, totals = map(run.table, ("orders", "order_plan", "totals"))
+        ordered = stores.of(orders, "quantity")
+        asked = np.bincount(sku, ordered)
+        filled = centre.serve(asked) / np.maximum(asked, 1e-9)
+        stores.due.append(np.where(filled[sku] < 1, np.floor(ordered * filled[sku]), ordered))
+        centre.due.append(centre.of(orders, "quantity"))
+        week = ahead.filter(date=today)
+        wanted = stores.of(week, "units")
+        sold = stores.serve(wanted)
+        seen = week.drop_nulls("units").update(stores.keys.with_columns(units=sold), SERIES)
+        sales = pl.concat([sales, seen])
+        shifted = totals.filter(date=today + (AHEAD + STORE_LEAD + CENTRE_LEAD) * WEEK)
+        yield {
+            "wanted": wanted,
+            "sold": sold,
+            "centre filled": (filled >= 1) | (asked == 0),
+            "ordered": centre.due[-1],
+            "plan": centre.of(plan.filter(date=today + AHEAD * WEEK), "order"),
+            "shifted": centre.of(shifted.with_columns(store=pl.lit(CENTRE)), "forecast"),
+        }
+
+
+def figures(weeks):
+    values = {name: np.array([week[name] for week in weeks[SETTLING:]]) for name in weeks[0]}
+    wanted, sold, ordered = values["wanted"], values["sold"], values["ordered"][AHEAD:]
+    row = {
+        "series": wanted.shape[1],
+        "store weeks in stock": (sold >= wanted).mean(),
+        "demand met": sold.sum() / wanted.sum(),
+        "centre weeks in stock": values["centre filled"].mean(),
+    }
+    for name in ("plan", "shifted"):
+        foreseen = values[name][:-AHEAD]
+        row[f"{name} over ordered"] = foreseen.sum() / ordered.sum()
+        row[f"{name} WAPE"] = np.abs(foreseen - ordered).sum() / ordered.sum()
+    return row
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("names", nargs="+")
+    parser.add_argument("--preset", default="best")
+    arguments, rows = parser.parse_args(), []
+    for name in arguments.names:
+        if name == "simulated":
+            chain = simulated()
+        else:
+            chain = real(
+                *load_cases(Path(__file__).with_name("cases.toml"), arguments.data, [name])
+            )
+        flags = "--preset", arguments.preset, "--workers", 1
+        rows.append({"case": name} | figures([*run_chain(*chain, flags)]))
+    product.show("Half a year of orders", pl.DataFrame(rows))
+
+
+if __name__ == "__main__":
+    main()

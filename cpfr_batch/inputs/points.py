@@ -1,0 +1,88 @@
+"""Stocking points: each series, and each SKU at the centres that serve its stores."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from cpfr_batch.errors import InputError
+from cpfr_batch.findings import Caution, Finding, some_of
+from cpfr_batch.grid import SERIES, Grid
+
+# The stores' `dc` goes by the first name if the products have one too.
+_CENTRE_COLUMNS = "store_dc", "dc"
+
+
+def with_centres(series: pl.DataFrame) -> pl.DataFrame:
+    """Add the centre that each is `served by`, or null. A centre with sales serves itself."""
+    named = [name for name in _CENTRE_COLUMNS if name in series.columns]
+    centre = pl.col(named[0]) if named else pl.lit(None, pl.String)
+    is_centre = pl.col("store").is_in(centre.implode()).over("sku") if named else pl.lit(False)
+    return series.with_columns(
+        pl.when(is_centre).then("store").otherwise(centre).alias("served by")
+    )
+
+
+def stocking_points(series: pl.DataFrame) -> pl.DataFrame:
+    """The series and the centres, sorted. A centre has the attributes that its stores share."""
+    series = with_centres(series)
+    shared = [
+        name for name, kind in series.drop(*SERIES, "served by").schema.items() if kind == pl.String
+    ]
+    centres = (
+        series.drop_nulls("served by")
+        .group_by("sku", "served by")
+        .agg(pl.when(pl.n_unique(name) == 1).then(pl.first(name)).alias(name) for name in shared)
+        .with_columns(store="served by")
+        .join(series, SERIES, "anti")
+    )
+    return pl.concat([series, centres], how="diagonal").sort(SERIES)
+
+
+def points_of(grid: Grid) -> Grid:
+    return Grid(stocking_points(grid.series), grid.timeline)
+
+
+IS_CENTRE = pl.col("served by").eq_missing(pl.col("store"))
+
+
+def check_centres(points: pl.DataFrame, stocked: pl.DataFrame, codes: pl.Series) -> list[Finding]:
+    """Hold the centres against the `stocked` points, and the inventory's `codes` of stores."""
+    centres = points.filter(IS_CENTRE)
+    _check_one_tier(points)
+    findings: list[Finding] = []
+    if (bare := centres.join(stocked, SERIES, "anti")).height:
+        findings.append(
+            Caution(
+                f"inventory: {bare.height:,} SKU(s) at {some_of(bare['store'], 'centre')} have no "
+                "stock row, so nothing is ordered there. Their stores' orders stand."
+            )
+        )
+    served = points.filter(~IS_CENTRE).join(stocked, SERIES, "anti")
+    served = served.join(stocked, left_on=["sku", "served by"], right_on=SERIES, how="semi")
+    if served.height:
+        findings.append(
+            Caution(
+                f"inventory: {served.height:,} series of {some_of(served['store'], 'store')} have "
+                "no stock row, so their centre expects them to order what they sell."
+            )
+        )
+    if len(idle := codes.filter(~codes.is_in(points["store"].implode()))):
+        findings.append(
+            Caution(
+                f"inventory: {some_of(idle, 'place')} have no sales and serve no store, so their "
+                "rows are rejected. If one is a centre, give it as its stores' `dc`."
+            )
+        )
+    return findings
+
+
+def _check_one_tier(series: pl.DataFrame) -> None:
+    name = next(name for name in _CENTRE_COLUMNS if name in series.columns)
+    chained = series.filter(
+        pl.col("store").is_in(pl.col(name).implode()), pl.col(name) != pl.col("store")
+    )
+    for store, centre in chained["store", name].head(1).rows():
+        raise InputError(
+            f'stores: "{store}" is a centre, and is itself served by "{centre}". Only one tier '
+            "of centres is planned, so clear its `dc`."
+        )

@@ -1,0 +1,157 @@
+"""A batch's orders and order plan: first the stores', and then their centres'."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.arrays import Floats, Ints, filled
+from cpfr_batch.findings import Correction, Finding
+from cpfr_batch.grid import SERIES, Grid
+from cpfr_batch.inputs.order_times import SCHEDULE
+from cpfr_batch.inputs.points import IS_CENTRE, points_of
+from cpfr_batch.orders.centre_demand import CentreDemand, Supply, drawn_by, summed
+from cpfr_batch.orders.demand import FUTURES, Demand, Flow
+from cpfr_batch.orders.scheduled import Planned, blocks, plan_schedule
+from cpfr_batch.orders.store_demand import StoreDemand, store_demand
+from cpfr_batch.orders.supplies import as_of_this_morning, receipts_by_day
+from cpfr_batch.periods.days import Days, Schedule
+from cpfr_batch.settings.model import Orders
+from cpfr_batch.uncertainty.quantiles import DemandDistribution, ErrorModel
+
+PLAN_COLUMNS = "demand", "receipts", "order", "lost_sales", "projected_stock"
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Of a batch's series. `together` is the correlation of each with the others of its centre."""
+
+    grid: Grid
+    demand: DemandDistribution
+    errors: ErrorModel
+    together: Floats
+
+
+@dataclass(frozen=True)
+class Replenishment:
+    """What is to be ordered.
+
+    Attributes:
+        points: The series and the centres.
+        orders: A row for each of them that has stock, whose `series` is its place there.
+        plan: The rows of the `order_plan`.
+        placed: The orders on each day from today, shape (point, day). NaN where unknown.
+    """
+
+    points: Grid
+    orders: pl.DataFrame
+    plan: pl.DataFrame
+    placed: Floats
+
+    def column(self, name: str) -> Floats:
+        """Of the orders, shape (point,). NaN where there is no stock."""
+        return self.points.by_series(self.orders, name)
+
+
+def replenish(
+    forecast: Forecast, stock: pl.DataFrame, due: pl.DataFrame | None, options: Orders
+) -> tuple[Replenishment, list[Finding]]:
+    """From the loaded inventory and receipts."""
+    points, days = points_of(forecast.grid), Days(forecast.grid.timeline)
+    sales, supply = _sales_at(points, forecast, days), _supply(points, stock, forecast)
+    receipts = receipts_by_day(stock, due, days)
+    stock, findings = as_of_this_morning(stock, receipts, sales, days)
+    alike = pl.struct("sku", "served by").rank("dense").alias("rounded with")
+
+    def planned(rows: pl.DataFrame, demand: Callable[[Ints], Demand], to: Supply) -> list[Planned]:
+        return [
+            plan_schedule(
+                Schedule(*key), part.with_columns(alike), receipts, demand, to, days, options
+            )
+            for key, part in sorted(rows.partition_by(SCHEDULE, as_dict=True).items())
+        ]
+
+    parts = planned(stock.filter(~IS_CENTRE), sales.part, supply)
+    if len(centres := stock.filter(IS_CENTRE)["series"].to_numpy()):
+        drawn = _centres_demand(centres, parts, sales, supply)
+        outside = replace(supply, centre=np.full_like(supply.centre, -1))
+        parts += planned(
+            stock.filter(IS_CENTRE), lambda p: drawn.part(centres.searchsorted(p)), outside
+        )
+    whole = _joined(parts, points, stock, days)
+    unknown = whole.plan["order"].null_count()
+    findings.append(
+        Correction("order plan: orders left empty, as the horizon is too short", unknown)
+    )
+    return whole, findings
+
+
+def _sales_at(points: Grid, forecast: Forecast, days: Days) -> StoreDemand:
+    """A centre that is no series sells nothing."""
+    rows = forecast.grid.numbered(points.series)
+    series, sells = rows["series"].fill_null(0).to_numpy(), rows["series"].is_not_null().to_numpy()
+    own = forecast.demand
+    mean, size = (values[series] * sells[:, None] for values in (own.mean, own.size))
+    first = days.of(rows["starts"].fill_null(dt.date.min).to_numpy())
+    last = days.of(rows["ends"].fill_null(dt.date.max).to_numpy())
+    return store_demand(
+        DemandDistribution(mean, size, own.counts[series] | ~sells, own.shapes),
+        np.c_[first, last + 1],
+        forecast.errors.shared(points.timeline.horizon + 1),
+        forecast.errors.growth,
+        days,
+    )
+
+
+def _supply(points: Grid, stock: pl.DataFrame, forecast: Forecast) -> Supply:
+    centres = stock.filter(IS_CENTRE).select("sku", "served by", centre="series")
+    rows = points.series.select(
+        *SERIES, "served by", rank=pl.int_range(pl.len()).over("sku", "served by")
+    ).join(centres, ["sku", "served by"], "left", maintain_order="left")
+    together = forecast.grid.series.select(SERIES).with_columns(together=forecast.together)
+    return Supply(
+        rows["centre"].cast(pl.Int64).fill_null(-1).to_numpy(),
+        rows["rank"].to_numpy(),
+        filled(points.by_series(together, "together")),
+    )
+
+
+def _centres_demand(
+    centres: Ints, stores: list[Planned], sales: StoreDemand, supply: Supply
+) -> CentreDemand:
+    """A series that orders nothing of its own draws what it sells."""
+    futures, drawn = [d for part in stores for d in part.futures], [part.drawn for part in stores]
+    direct = (supply.centre >= 0) & sales.periods.mean.any(axis=1)
+    for part in stores:
+        direct[part.orders["series"].to_numpy()] = False
+    points, edges = np.flatnonzero(direct), np.union1d(sales.days.edges, sales.days.limit)
+    for block in blocks(len(points), len(edges)):
+        demand = sales.part(points[block])
+        futures.append(drawn_by(points[block], demand.futures(edges), supply))
+        drawn.append(
+            drawn_by(points[block], Flow(edges, demand.expected(edges)[..., None]), supply)
+        )
+    counts = ~np.isin(centres, supply.centre[~sales.counts])
+    return CentreDemand(summed(futures, centres, FUTURES), summed(drawn, centres, 1), counts)
+
+
+def _joined(parts: list[Planned], points: Grid, stock: pl.DataFrame, days: Days) -> Replenishment:
+    timeline, placed = points.timeline, np.full((points.shape[0], days.end), np.nan)
+    plan = {name: np.full(points.shape, np.nan) for name in PLAN_COLUMNS}
+    for part in parts:
+        own = part.orders["series"].to_numpy()
+        placed[own] = part.placed
+        for name, values in plan.items():
+            values[own] = part.plan[name]
+    orders = pl.concat([part.orders for part in parts] or [stock]).sort("series")
+    stocked = np.isin(np.arange(points.shape[0]), stock["series"].to_numpy())
+    return Replenishment(
+        points,
+        orders.with_columns(as_of=timeline.as_of, order_date=timeline.today),
+        points.table(**plan).filter(stocked.repeat(timeline.horizon)),
+        placed,
+    )
