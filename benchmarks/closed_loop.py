@@ -95,7 +95,7 @@ def run_chain(rows, drivers, flags):
         ordered = stores.of(orders, "quantity")
         asked = np.bincount(sku, ordered)
         filled = centre.serve(asked) / np.maximum(asked, 1e-9)
-        stores.due.append(np.where(filled[sku] < 1, np.floor(ordered * filled[sku]), ordered))
+        stores.due.append(np.diff((ordered * filled[sku]).cumsum().round(), prepend=0))
         centre.due.append(centre.of(orders, "quantity"))
         week = ahead.filter(date=today)
         wanted = stores.of(week, "units")

@@ -48,10 +48,12 @@ def gather_decisions(
 
 
 def in_order(stored: pl.DataFrame, given: pl.DataFrame | None) -> pl.DataFrame:
-    """By issue. Today's file wins a tie with the store, and within it the shorter range."""
+    """By issue. A new file wins a tie with the store, and within it the shorter range."""
     rows = [stored]
     if given is not None:
-        rows.append(given.sort(_LAST - pl.col("date"), descending=True, maintain_order=True))
+        given = given.sort(_LAST - pl.col("date"), descending=True, maintain_order=True)
+        seen = pl.col("given before") if "given before" in given else pl.lit(False)
+        rows = [given.filter(seen), stored, given.filter(~seen)]
     every = pl.concat(rows, how="diagonal_relaxed").select(stored.columns)
     return every.sort("issued", maintain_order=True).with_row_index("order")
 

@@ -34,6 +34,14 @@ def decisions_on(
     itself = bare.with_columns(date=timeline.dates[0].item(), is_topic=True)
     if given["action"] == "withdraw":
         made = stored.filter(id=given["id"], action="override").select(_WHERE)
+        if topics is not None and tables is not None:
+            doubted = _doubted(topics.filter(id=given["id"])["exceptions"].item(), tables)
+            if doubted["scope"].ne_missing("{}").any():
+                elsewhere = "its override is for a wide scope: withdraw it on the Overrides sheet"
+                return row.with_columns(fault=pl.lit(elsewhere))
+            made = pl.concat([made, doubted.drop("scope")], how="diagonal").unique(
+                maintain_order=True
+            )
         return pl.concat([itself, bare.join(made, how="cross")], how="diagonal")
     assert topics is not None and tables is not None
     topic = topics.filter(id=given["id"]).row(0, named=True)
@@ -61,6 +69,20 @@ def decisions_on(
     share = pl.when(total > 0).then(pl.col("forecast") / total).otherwise(1 / pl.len().over("date"))
     rows = bare.join(shares.select("sku", "date", share=share), how="cross")
     return rows.with_columns(pl.col("units") * pl.col("share"), store=store).drop("share")
+
+
+def _doubted(ids: pl.Series, tables: Tables) -> pl.DataFrame:
+    """The codes, `date` and `scope` of the overrides that those exceptions are about."""
+    cells = tables("exceptions").filter(pl.col("id").is_in(ids.implode()), against="override")
+    made = pl.concat([tables("scoped_decisions"), tables("decisions")], how="diagonal")
+    made = made.filter(action="override").select(*_WHERE, pl.col("scope").fill_null("{}"))
+    pairs = made.join(cells.select(*SERIES, "date", "id"), how="cross").filter(
+        *(pl.col(code).is_null() | (pl.col(code) == pl.col(f"{code}_right")) for code in SERIES),
+        pl.col("date_right").is_between("date", pl.coalesce("until", "date")),
+    )
+    narrowest = pairs.sort(pl.col("scope") != "{}", pl.col(SERIES).is_null(), "id")
+    found = narrowest.unique("id", keep="first", maintain_order=True)
+    return found.select(*SERIES, "scope", date="date_right").collect()
 
 
 def scope_forecasts(topic: dict[str, Any], tables: Tables) -> pl.DataFrame:

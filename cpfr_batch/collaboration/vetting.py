@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, known_mean, ratio
+from cpfr_batch.arrays import Bools, Floats, filled, known_mean, ratio
 from cpfr_batch.collaboration.partners import Hearing
 
 # Judgement: a file is off if this share of its periods, and of its series by size, are off alike.
@@ -24,6 +24,8 @@ MIN_CELLS, MIN_UNITS = 6, 50
 # Judgement: a partner that has differed from the models widely before may differ this many times
 # as far again.
 WANDER = 3.0
+# Judgement: new zeros in this share of a file are a fault, and not so many products' ends.
+HOLES = 0.4
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,16 @@ def vet(hearing: Hearing, partner: int, *, standby_is_good: bool, believe: bool)
         return Verdict("file", spoiled)
     # It may simply be biased, which only a record can show. So it must be let into that.
     is_far = not len(logs) and _is_off(tonight, expected, skus, OFF_MODELS, HALF)
-    if not len(logs) and has_standby and _is_off(tonight, standby, skus, OFF_RECORD):
-        factor = OFF_RECORD
+    known = ~np.isnan(tonight + expected)
+    kept_out = Verdict(
+        instead, spoiled, (float(tonight[known].sum()), float(expected[known].sum()))
+    )
+    # However far it wanders from the models, a partner does not leap from its own word.
+    leaps = has_standby and _is_off(tonight, filled(standby, expected), skus, OFF_RECORD)
+    if leaps and _has_strayed(tonight, standby, expected):
+        return kept_out
+    if len(logs) and _has_holes(said, models, standby):
+        return kept_out
     if not is_off(tonight, -1):
         return Verdict("file", spoiled, is_far=is_far)
     # If it still says what it said before, it is the models that have moved.
@@ -79,8 +89,24 @@ def vet(hearing: Hearing, partner: int, *, standby_is_good: bool, believe: bool)
         change = ratio(tonight[overlap].sum() + 1, standby[overlap].sum() + 1)
         if 1 / OFF_RECORD < change < OFF_RECORD:
             return Verdict("file", spoiled, is_far=is_far)
-    known = ~np.isnan(tonight + expected)
-    return Verdict(instead, spoiled, (float(tonight[known].sum()), float(expected[known].sum())))
+    return kept_out
+
+
+def _has_strayed(tonight: Floats, standby: Floats, expected: Floats) -> bool:
+    """Whether a change has taken it further from what is expected."""
+    known = ~np.isnan(tonight + standby + expected)
+    now, before, usual = (np.log(part[known].sum() + 1) for part in (tonight, standby, expected))
+    return bool(abs(now - usual) > max(abs(before - usual), np.log(OFF_RECORD) / 2))
+
+
+def _has_holes(said: Floats, models: Floats, standby: Floats) -> bool:
+    """Whether it has far more zeros than usual where the models expect sales."""
+    weights = np.where(np.isnan(said + models), 0.0, np.sqrt(models))
+    zeros = (said == 0) * weights
+    zeros[:, -1] *= standby != 0
+    *earlier, tonight = ratio(zeros.sum(axis=(0, 2)), weights.sum(axis=(0, 2)), 0.0)
+    is_large = (zeros[:, -1] > 0).sum() >= MIN_CELLS and (zeros[:, -1] ** 2).sum() >= MIN_UNITS
+    return bool(is_large and tonight - np.quantile(earlier, MOST) >= HOLES)
 
 
 def vetted(hearing: Hearing, verdicts: list[Verdict]) -> Hearing:

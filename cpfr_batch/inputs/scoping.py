@@ -19,7 +19,7 @@ from cpfr_batch.scopes import reach, scope_columns, why_empty
 
 # Columns that plainly narrow no scope: remarks, and the rest of the workbook's.
 REMARKS = "comment comments note notes remark remarks reason author priority kind message consensus"
-REMARKS += " series since standing why decided_by"
+REMARKS += " series reach since standing why decided_by"
 
 
 def with_scopes(schema: Schema, attributes: list[str]) -> Schema:

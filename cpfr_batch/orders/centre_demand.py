@@ -73,10 +73,11 @@ class CentreDemand:
     paths: Flow
     planned: Flow
     counts: Bools
+    floor: Floats
 
     def part(self, points: Ints) -> CentreDemand:
         paths, planned = (Flow(f.edges, f.amounts[points]) for f in (self.paths, self.planned))
-        return CentreDemand(paths, planned, self.counts[points])
+        return CentreDemand(paths, planned, self.counts[points], self.floor[points])
 
     def expected(self, edges: Ints) -> Floats:
         return self.planned.on(edges)[..., 0]

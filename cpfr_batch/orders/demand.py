@@ -47,6 +47,10 @@ class Demand(Protocol):
     def counts(self) -> Bools:
         """Which are of whole numbers."""
 
+    @property
+    def floor(self) -> Floats | float:
+        """Minus the most that is asked for again if it is not met, shape (point, 1)."""
+
     def expected(self, edges: Ints) -> Floats:
         """Shape (point, piece)."""
 

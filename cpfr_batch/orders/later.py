@@ -7,7 +7,7 @@ stock, and each future's order differs by what its own stock and its news of dem
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -57,7 +57,9 @@ def follow(
             )
             receipts[:, window.pieces.start + window.arrival] += orders[:, number]
         until_next = slice(window.pieces.start, end)
-        stock, missed = run_down(stock, receipts[:, until_next], wanted[:, until_next])
+        stock, missed = run_down(
+            stock, receipts[:, until_next], wanted[:, until_next], demand.floor
+        )
         lost.append(missed)
     return Outcomes(orders, np.hstack(lost))
 
@@ -68,11 +70,12 @@ def _orders(
     """Each future's order, shape (point, future)."""
     outlook, expected = demand.outlook(window), demand.expected(window.edges)[..., None]
     usual = stock.mean(axis=1, keepdims=True), receipts.mean(axis=2, keepdims=True)
-    shelf = simulate_shelf(*usual, outlook, window)
+    simulate = partial(simulate_shelf, window=window, floor=demand.floor)
+    shelf = simulate(*usual, outlook)
     costs = terms.costs(shelf, demand.revision(window))
-    more = demand.news(window, futures) - simulate_shelf(*usual, expected, window).full_need
-    more = more + simulate_shelf(stock, receipts, expected, window).full_need
-    covered = outlook[:, window.arrival :].sum(axis=1).max(axis=1, keepdims=True)
+    more = demand.news(window, futures) - simulate(*usual, expected).full_need
+    more = more + simulate(stock, receipts, expected).full_need
+    covered = outlook[:, window.arrival :].sum(axis=1).max(axis=1, keepdims=True) - demand.floor
 
     def worth_ordering(lot: Floats) -> Floats:
         """Up to where one more lot pays, which is where a unit does on average over the lot."""

@@ -19,7 +19,7 @@ from cpfr_batch.orders.demand import FUTURES, Demand, Flow
 from cpfr_batch.orders.scheduled import Planned, blocks, plan_schedule
 from cpfr_batch.orders.store_demand import StoreDemand, store_demand
 from cpfr_batch.orders.supplies import as_of_this_morning, receipts_by_day
-from cpfr_batch.periods.days import Days, Schedule
+from cpfr_batch.periods.days import NEVER, Days, Schedule
 from cpfr_batch.settings.model import Orders
 from cpfr_batch.uncertainty.quantiles import DemandDistribution, ErrorModel
 
@@ -54,6 +54,8 @@ class Replenishment:
 
     def column(self, name: str) -> Floats:
         """Of the orders, shape (point,). NaN where there is no stock."""
+        if self.orders.is_empty():
+            return np.full(self.points.shape[0], np.nan)
         return self.points.by_series(self.orders, name)
 
 
@@ -126,8 +128,13 @@ def _centres_demand(
     """A series that orders nothing of its own draws what it sells."""
     futures, drawn = [d for part in stores for d in part.futures], [part.drawn for part in stores]
     direct = (supply.centre >= 0) & sales.periods.mean.any(axis=1)
+    # A store that gets too little eats its safety stock, and orders that again. It loses the rest.
+    eaten = pl.min_horizontal("safety_stock", "expected_demand").clip(0) * ~pl.col("delisted")
+    again = np.zeros(len(direct))
     for part in stores:
-        direct[part.orders["series"].to_numpy()] = False
+        own = part.orders["series"].to_numpy()
+        direct[own] = False
+        again[own] = part.orders.select(eaten * (pl.col("known_until") != NEVER)).to_series()
     points, edges = np.flatnonzero(direct), np.union1d(sales.days.edges, sales.days.limit)
     for block in blocks(len(points), len(edges)):
         demand = sales.part(points[block])
@@ -135,8 +142,9 @@ def _centres_demand(
         drawn.append(
             drawn_by(points[block], Flow(edges, demand.expected(edges)[..., None]), supply)
         )
+    floor = -np.bincount(supply.centre + 1, again, len(again) + 1)[centres + 1, None]
     counts = ~np.isin(centres, supply.centre[~sales.counts])
-    return CentreDemand(summed(futures, centres, FUTURES), summed(drawn, centres, 1), counts)
+    return CentreDemand(summed(futures, centres, FUTURES), summed(drawn, centres, 1), counts, floor)
 
 
 def _joined(parts: list[Planned], points: Grid, stock: pl.DataFrame, days: Days) -> Replenishment:

@@ -70,23 +70,28 @@ class ShelfPaths:
         return self.need[:, -1]
 
 
-def run_down(stock: Floats, receipts: Floats, demand: Floats) -> tuple[Floats, Floats]:
+def run_down(
+    stock: Floats, receipts: Floats, demand: Floats, floor: Floats | float = 0.0
+) -> tuple[Floats, Floats]:
     """The stock that is left, (point, path), and the mean lost sales, (point, piece).
 
-    Receipts and demand are of shape (point, piece, path or 1).
+    Receipts and demand are of shape (point, piece, path or 1). A `floor` below zero, (point, 1),
+    lets that much unmet demand wait.
     """
     lost = np.zeros(demand.shape[:2])
     for piece in range(demand.shape[1]):
         balance = stock + receipts[:, piece] - demand[:, piece]
-        stock = np.maximum(balance, 0)
+        stock = np.maximum(balance, floor)
         lost[:, piece] = (stock - balance).mean(axis=1)
     return stock, lost
 
 
-def simulate_shelf(stock: Floats, receipts: Floats, demand: Floats, window: Window) -> ShelfPaths:
+def simulate_shelf(
+    stock: Floats, receipts: Floats, demand: Floats, window: Window, floor: Floats | float = 0.0
+) -> ShelfPaths:
     """As `run_down`, over the pieces of a window."""
     for piece in range(window.arrival):
-        stock = np.maximum(stock + receipts[:, piece] - demand[:, piece], 0)
+        stock = np.maximum(stock + receipts[:, piece] - demand[:, piece], floor)
     net = demand[:, window.arrival :] - receipts[:, window.arrival :]
     if net.shape[1] > 1:
         net = np.maximum.accumulate(net.cumsum(axis=1), axis=1)[:, window.held > 0]

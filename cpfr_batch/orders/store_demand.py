@@ -35,6 +35,7 @@ class StoreDemand:
     shared: Floats
     growth: float
     days: Days
+    floor: float = 0.0
 
     @property
     def counts(self) -> Bools:

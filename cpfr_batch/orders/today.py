@@ -18,14 +18,14 @@ def order_today(
     """Columns of the `orders` table."""
     receipts, expected = supplies.receipts[:, window.pieces], demand.expected(window.edges)
     shelf = simulate_shelf(
-        supplies.on_hand[:, None], receipts[..., None], demand.outlook(window), window
+        supplies.on_hand[:, None], receipts[..., None], demand.outlook(window), window, demand.floor
     )
     quantity = terms.order(shelf, terms.costs(shelf, demand.revision(window)))
     projected = shelf.at_arrival.mean(axis=1)
     columns = {
         "quantity": quantity,
         "expected_demand": expected.sum(axis=1),
-        "projected_stock": projected,
+        "projected_stock": shelf.at_arrival.clip(0).mean(axis=1),
         "safety_stock": projected
         + quantity
         - (expected - receipts)[:, window.arrival :].sum(axis=1),

@@ -26,12 +26,13 @@ def series_tables(results: BatchResults) -> dict[str, pl.DataFrame]:
 
 
 def summary_tables(batches: list[Sums]) -> dict[str, pl.DataFrame]:
-    return _present(
-        {
-            name: table.make([part for sums in batches for part in sums.get(name, [])])
-            for name, table in SUMMARIES.items()
-        }
-    )
+    tables = {
+        name: table.make([part for sums in batches for part in sums.get(name, [])])
+        for name, table in SUMMARIES.items()
+    }
+    # Threads add up in any order, and a date that is run again must give the same tables.
+    rounded = pl.col(pl.Float64).round_sig_figs(11)
+    return {name: rows.with_columns(rounded) for name, rows in _present(tables).items()}
 
 
 def _present(tables: dict[str, pl.DataFrame | None]) -> dict[str, pl.DataFrame]:

@@ -73,14 +73,19 @@ def build_topics(
         )
     )
     is_accepted = pl.col("action") == "accept"
+    until = pl.coalesce("until", "date").max().over("id")
+    decided = decided.with_columns(reaches=pl.when(~is_accepted).then(until))
     decided = decided.unique("id", keep="last").select(
         "id",
+        "reaches",
         limit=pl.when(is_accepted).then(GROWTH * pl.col("impact")),
         note=pl.when(is_accepted).then(signed(pl.lit("Accepted"))).otherwise("note"),
     )
     topics = topics.join(decided, "id", "left", maintain_order="left")
     grown = (pl.col("impact") > pl.col("limit") + 1e-9).fill_null(False)
-    is_settled = pl.col("note").is_not_null() & ~grown
+    # A number says nothing of the periods that join a topic later.
+    outlasts = (pl.col("last") > pl.col("reaches")).fill_null(False)
+    is_settled = pl.col("note").is_not_null() & ~grown & ~outlasts
     settled = (
         rows.filter(status="open")
         .select("id", "topic")

@@ -120,10 +120,20 @@ def propose(
     return proposal, findings
 
 
-def overrides_of(batch: Batch, proposal: Proposal, rates: Rates) -> Floats:
+def overrides_of(batch: Batch, proposal: Proposal, rates: Rates) -> tuple[Floats, list[Finding]]:
     """Those of single series, and else their share of a wide scope's."""
     shared = np.where(batch.alive, rates.applied(batch.grid.series, proposal.pattern), np.nan)
-    return filled(proposal.overrides, shared)
+    findings: list[Finding] = []
+    if (given := batch.tables.get("overrides")) is not None:
+        withdrawn = given.filter(action="withdraw").drop("series").with_columns(units=0.0)
+        if not np.isnan(batch.grid.array(withdrawn, "units") + shared).all():
+            findings.append(
+                Caution(
+                    "Where one series' decision is withdrawn, an override for a wider scope still "
+                    "stands. Withdraw that on the Overrides sheet."
+                )
+            )
+    return filled(proposal.overrides, shared), findings
 
 
 def agree(

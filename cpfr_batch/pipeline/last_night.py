@@ -32,7 +32,7 @@ class LastNight:
         exceptions: Those of that run, and `grounds` its grounds for the overrides.
         snapshots: The partners' rows as they stood at the past origins.
         standby: By partner, the rows of its last good file.
-        records: By partner whose file is missing, what it had said at the earlier origins.
+        records: By partner, what it had said at the earlier origins.
     """
 
     published: Floats | None
@@ -71,7 +71,7 @@ def load_last_night(job: Job, grid: Grid, origins: Ints) -> LastNight:
                 storage.scan_parquet(store.snapshot_path(good.run)).filter(partner=name), grid
             )
             standby[name] = rows.sort("issued", maintain_order=True)
-            if not facts.latest_issue and store.has_table(good.run, "partner_records"):
+            if store.has_table(good.run, "partner_records"):
                 records[name] = _rows_for(
                     store.scan(good.run, "partner_records").filter(partner=name), grid
                 )

@@ -29,9 +29,11 @@ def with_topics(
     """The `touched` rows, with each that has a topic's id turned into plain decisions."""
     dates = [date for date in store.dates() if date <= timeline.as_of][-RUNS_SEARCHED:]
     columns = rows.collect_schema()
+    first_given = _first_given(store, dates, digests or {})
+    rows = rows.with_columns(pl.lit(first_given is not None).alias("given before"))
     if "id" not in columns:
         return touched(rows, timeline.today)
-    every = touched(rows, _first_given(store, dates, digests or {}) or timeline.today).collect()
+    every = touched(rows, first_given or timeline.today).collect()
     is_topic = IS_ON_A_TOPIC & pl.col("fault").is_null()
     stored = (
         stored_scoped(store, decided_in, timeline)

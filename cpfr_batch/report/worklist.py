@@ -22,7 +22,7 @@ WIDTHS = {"sku": 22, "kind": 16, "message": 70, "reason": 30, "why": 30, "author
 USUAL_WIDTH = 11
 STYLES = dict.fromkeys(("date", "until", "since", "issued"), "yyyy-mm-dd")
 STYLES |= {"consensus": "#,##0.0", "impact": "#,##0"} | dict.fromkeys(
-    ("units", "series", "standing"), "General"
+    ("units", "reach", "standing"), "General"
 )
 TO_FILL = ("units", "action", "reason", "author")
 HOW = (
@@ -69,10 +69,10 @@ def _topics(tables: Tables) -> pl.DataFrame:
     cells = skus.join(tables("consensus").select(*KEY, "forecast"), ["sku", "date"]).filter(inside)
     totals = cells.group_by(id="topic").agg(consensus=pl.sum("forecast")).collect()
     rows = topics.join(totals, "id", "left", maintain_order="left").rename(
-        {"first": "date", "last": "until"}
+        {"first": "date", "last": "until", "series": "reach"}
     )
     rows = rows.with_columns(pl.when(~pl.col("kind").is_in(STOCK_KINDS)).then("consensus"))
-    shown = *KEY, "until", "priority", "kind", "series", "message", "consensus"
+    shown = *KEY, "until", "priority", "kind", "reach", "message", "consensus"
     return rows.select(*shown, *_blanks(), "impact", "since", "id")
 
 

@@ -133,3 +133,22 @@ def test_a_partner_is_missing_only_from_what_it_covers(cpfr, covers, missing):
     nightly(cpfr, 0, "--config=cpfr.toml", maker=says(skus=["K0", "K1"]))
     run = nightly(cpfr, 1, "--config=cpfr.toml", maker=says(1, skus=["K0"]))
     assert run["exceptions"].filter(kind="partner_missing").height == missing
+
+
+@pytest.mark.parametrize("slip", [2, 0.5])
+def test_a_leap_from_its_own_word_is_kept_out_however_it_differs_from_the_models(slip):
+    result = night(PAST, partners={"maker": knowing(range(-12, 1), slip)})
+    assert result.path("K0")[:3] == pytest.approx(SHOCKS[NOW : NOW + 3], rel=0.1)
+
+
+@pytest.mark.parametrize("hole", [pl.col("sku") != "K1", pl.col("date") > week(NOW + 1)])
+def test_a_trusted_file_that_is_largely_zeros_is_kept_out(hole):
+    tonight = knowing([0]).with_columns(pl.col("units") * ~hole)
+    result = night(PAST, partners={"maker": pl.concat([knowing(range(-12, 0)), tonight])})
+    assert result.path("K0").min() > 40 and "is kept out" in result.warnings
+
+
+def test_a_record_that_came_in_one_file_outlasts_it(cpfr):
+    nightly(cpfr, 0, sold=VOLATILE, maker=knowing(range(-12, 1)))
+    run = nightly(cpfr, 1, sold=VOLATILE, maker=knowing([1]).drop("issued"))
+    assert run["weights"].filter(member="maker")["weight"].min() > 0.7

@@ -99,7 +99,7 @@ def _results(
     last_night = load_last_night(job, batch.grid, batch.panel.origins)
     proposal, findings = propose(batch, last_night, statistical, learned, settings)
     rates, unmet = override_rates(work, decisions)
-    overrides = overrides_of(batch, proposal, rates)
+    overrides, wider = overrides_of(batch, proposal, rates)
     errors, blend = learned.error_models, proposal.weighed.blend if proposal.weighed else None
     distributions = errors.distributions(
         proposal.final.overridden(overrides).forecast, statistical, blend, noise, batch.panel.sku
@@ -135,4 +135,4 @@ def _results(
         decisions=agreement.decisions,
         replenishment=ordering.replenishment,
     )
-    return results, findings + unmet + on_orders
+    return results, findings + unmet + wider + on_orders
