@@ -1,10 +1,11 @@
 """Time and memory on simulated weekly sales. Run it alone on the machine.
 
-    python benchmarks/scale.py FOLDER SERIES[:WORKERS[:RUNNER]]... [--scopes] [--peer-python PYTHON]
+    python benchmarks/scale.py FOLDER SERIES[:WORKERS[:RUNNER]]... [OPTION]...
 
 FOLDER keeps the simulated files. With --peer-python, statsforecast's ETS and Theta are timed on
 some of the same series. With --scopes, each run is made again with three levels and 1,000 overrides
-for scopes, half of them in units.
+for scopes, half of them in units. With --orders, it is made again with stock for every series, and
+with a centre for every 25 stores.
 """
 
 import argparse
@@ -76,6 +77,20 @@ def scope_flags(path):
     return [*levels, *(f"--{name}={path.parent / name}" for name in tables)]
 
 
+def order_flags(path):
+    usual = pl.scan_parquet(path).group_by("sku", "store").agg(pl.mean("units")).collect()
+    stores = usual.select(pl.col("store").unique().sort())
+    stores = stores.with_columns(dc=pl.format("DC{}", pl.int_range(pl.len()) // 25))
+    centres = usual.join(stores, "store").group_by("sku", store="dc").agg(pl.sum("units"))
+    stock = pl.concat([usual.with_columns(lead_time=1), centres.with_columns(lead_time=2)])
+    stock = stock.with_columns(
+        on_hand=(3 * pl.col("units")).round(), case_pack=1 + 11 * (pl.col("units") > 10)
+    )
+    for name, table in {"stores": stores, "inventory": stock.drop("units")}.items():
+        table.write_parquet(path.parent / name)
+    return [f"--{name}={path.parent / name}" for name in ("stores", "inventory")]
+
+
 def measure(path, workers, runner, more):
     out = path.parent / "out"
     shutil.rmtree(out, ignore_errors=True)
@@ -100,6 +115,7 @@ def main():
     parser.add_argument("folder", type=Path)
     parser.add_argument("runs", nargs="+")
     parser.add_argument("--scopes", action="store_true")
+    parser.add_argument("--orders", action="store_true")
     parser.add_argument("--peer-python")
     arguments = parser.parse_args()
     arguments.folder.mkdir(exist_ok=True)
@@ -107,12 +123,14 @@ def main():
         given = run.split(":")
         series, workers, runner = [*given, *["2", "local"][len(given) - 1 :]]
         path = sales_file(arguments.folder, int(series))
-        for more in [[], scope_flags(path)] if arguments.scopes else [[]]:
+        extras = {"scopes": scope_flags, "orders": order_flags}
+        for given in ["nothing", *(name for name in extras if getattr(arguments, name))]:
+            more = extras[given](path) if given in extras else []
             figures = " ".join(
                 f"{k}={v:.2f}" for k, v in measure(path, workers, runner, more).items()
             )
             print(
-                f"series={series} workers={workers} runner={runner} scopes={bool(more)} {figures}",
+                f"series={series} workers={workers} runner={runner} with={given} {figures}",
                 flush=True,
             )
     if arguments.peer_python:

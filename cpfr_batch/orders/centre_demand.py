@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,22 +35,24 @@ class Drawn:
     flow: Flow
 
 
-def drawn_by(points: Ints, flow: Flow, supply: Supply) -> Drawn:
-    """Sum a flow with one path, or with FUTURES that all stores had alike."""
+def drawn_by(
+    points: Ints, amounts: Floats, flow: Callable[[Floats], Flow], supply: Supply
+) -> Drawn:
+    """Sum amounts with one path, or with FUTURES that all stores had alike, into a `flow`."""
     served = np.flatnonzero(supply.centre[points] >= 0)
     served = served[supply.centre[points[served]].argsort(kind="stable")]
-    points, amounts = points[served], flow.amounts[served]
+    points, amounts = points[served], amounts[served]
     centres, group = np.unique(supply.centre[points], return_inverse=True)
     if amounts.shape[2] > 1:
         futures = _own_futures(supply.rank[points], supply.together[points])
         amounts = np.take_along_axis(amounts, futures[:, None], axis=2)
-    return Drawn(centres, Flow(flow.edges, group_sum(amounts, group)))
+    return Drawn(centres, flow(group_sum(amounts, group)))
 
 
 def _own_futures(rank: Ints, together: Floats) -> Ints:
     """Each store keeps √ρ of the common futures, and shuffles the rest. Two then share ρ."""
     shuffles = np.random.default_rng(3).random((rank.max(initial=0) + 1, FUTURES))
-    order, place = shuffles[rank].argsort(axis=1), np.arange(FUTURES)
+    order, place = shuffles.argsort(axis=1)[rank], np.arange(FUTURES)
     moved = np.round(FUTURES * (1 - np.sqrt(together))).astype(int).clip(1)[:, None]
     source = np.take_along_axis(order, np.where(place < moved, (place + 1) % moved, place), axis=1)
     futures = np.empty_like(order)

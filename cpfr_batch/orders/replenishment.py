@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -54,9 +55,10 @@ class Replenishment:
 
     def column(self, name: str) -> Floats:
         """Of the orders, shape (point,). NaN where there is no stock."""
-        if self.orders.is_empty():
-            return np.full(self.points.shape[0], np.nan)
-        return self.points.by_series(self.orders, name)
+        values = np.full(self.points.shape[0], np.nan)
+        if self.orders.height:
+            values[self.orders["series"].to_numpy()] = self.orders[name].to_numpy()
+        return values
 
 
 def replenish(
@@ -137,12 +139,10 @@ def _centres_demand(
         again[own] = part.orders.select(eaten * (pl.col("known_until") != NEVER)).to_series()
     points, edges = np.flatnonzero(direct), np.union1d(sales.days.edges, sales.days.limit)
     for block in blocks(len(points), len(edges)):
-        demand = sales.part(points[block])
-        futures.append(drawn_by(points[block], demand.futures(edges), supply))
-        drawn.append(
-            drawn_by(points[block], Flow(edges, demand.expected(edges)[..., None]), supply)
-        )
-    floor = -np.bincount(supply.centre + 1, again, len(again) + 1)[centres + 1, None]
+        own, flow = points[block], partial(Flow, edges)
+        futures.append(drawn_by(own, sales.part(own).futures(edges).amounts, flow, supply))
+        drawn.append(drawn_by(own, sales.part(own).expected(edges)[..., None], flow, supply))
+    floor = -1.0 * np.bincount(supply.centre + 1, again, len(again) + 1)[centres + 1, None]
     counts = ~np.isin(centres, supply.centre[~sales.counts])
     return CentreDemand(summed(futures, centres, FUTURES), summed(drawn, centres, 1), counts, floor)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -21,7 +22,7 @@ from cpfr_batch.periods.days import NEVER, Days, Schedule
 from cpfr_batch.settings.model import Orders
 
 # Points are simulated in blocks of about this many values, which stay in the cache.
-BLOCK_VALUES = 300_000
+BLOCK_VALUES = 500_000
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def plan_schedule(
         )
         orders = outcomes.orders * known[block, :needed, None]
         expected[block, :needed], lost[block] = orders.mean(axis=2), outcomes.lost
-        futures.append(drawn_by(points[block], on_days(placed[:needed], orders), supply))
+        futures.append(drawn_by(points[block], orders, partial(on_days, placed[:needed]), supply))
     columns = {name: np.concatenate([part[name] for part in today]) for name in today[0]}
     expected[:, 0], demand = columns["quantity"], demand_of(points)
     lots = terms_of(stock, demand.counts, options).lots
@@ -101,7 +102,7 @@ def plan_schedule(
         Supplies(on_hand, coming, edges), wanted, lost, unknown_from, known_until, days
     )
     plan["order"] = np.add.reduceat(by_day[:, : days.end], days.edges[:-1], axis=1)
-    drawn = drawn_by(points, on_days(placed, orders[..., None]), supply)
+    drawn = drawn_by(points, orders[..., None], partial(on_days, placed), supply)
     return Planned(rows, plan, by_day[:, : days.end], futures, drawn)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from statistics import NormalDist
 
 import numpy as np
@@ -49,7 +49,7 @@ class StoreDemand:
         return replace(self, periods=periods, life=self.life[points])
 
     def expected(self, edges: Ints) -> Floats:
-        return self._pieces(edges).mean
+        return self.periods.mean[:, self._steps(edges)] * self._shares_on_sale(edges)
 
     def outlook(self, window: Window) -> Floats:
         knots, step = window.knots, self._steps(window.knots)
@@ -71,8 +71,12 @@ class StoreDemand:
         # The shapes and their rounding miss a slow mover's mean, and the plan must not.
         paths *= ratio(pieces.mean, paths.mean(axis=2), 0.0)[..., None]
         paths += (pieces.mean * ~paths.any(axis=2))[..., None]
-        whole = np.diff(np.floor(paths.cumsum(axis=1) + _dither()), axis=1, prepend=0)
-        return Flow(knots, np.where(self.counts[:, None, None], whole, paths))
+        carried = _dither() * self.counts[:, None]
+        for piece in np.moveaxis(paths, 1, 0):
+            carried += piece
+            piece[:] = np.where(self.counts[:, None], np.floor(carried), carried)
+            carried -= piece
+        return Flow(knots, paths)
 
     def news(self, window: Window, futures: Flow) -> Floats:
         """The regression of the window's error on that of the periods that are over by then."""
@@ -110,11 +114,16 @@ class StoreDemand:
         np.fill_diagonal(covariance, self._variance(share))
         return np.asarray(covariance)
 
+    @cached_property
+    def _periods_days(self) -> Ints:
+        return _days_on_sale(self.life, self.days.starts).clip(1)
+
+    def _shares_on_sale(self, edges: Ints) -> Floats:
+        """A period's demand falls on its days on sale. Shape (point, piece)."""
+        return _days_on_sale(self.life, edges) / self._periods_days[:, self._steps(edges)]
+
     def _pieces(self, edges: Ints) -> DemandDistribution:
-        """A period's demand falls on its days on sale."""
-        step, whole = self._steps(edges), self.periods
-        in_period = _days_on_sale(self.life, self.days.starts)[:, step]
-        share = ratio(_days_on_sale(self.life, edges), in_period, 0.0)
+        step, share, whole = self._steps(edges), self._shares_on_sale(edges), self.periods
         size = whole.size[:, step] * np.sqrt(self._variance(share))
         return replace(whole, mean=whole.mean[:, step] * share, size=size)
 

@@ -67,10 +67,14 @@ class DemandDistribution:
         lower = position.astype(int).clip(max=len(NOISES) - 2)
         step = np.arange(self.mean.shape[1]) % len(scores)
         share = (position - lower)[..., None]
-        errors = (1 - share) * by_noise[lower, step] + share * by_noise[lower + 1, step]
-        size = np.minimum(self.size, NOISES[-1] * self.mean)
-        demand = (self.mean[..., None] + size[..., None] * errors).clip(0)
-        return np.asarray(np.where(self.counts[:, None, None], np.round(demand), demand))
+        # In place, as the order plan calls this for hundreds of draws.
+        demand: Floats = np.diff(by_noise, axis=0)[lower, step]
+        demand *= share
+        demand += by_noise[lower, step]
+        demand *= np.minimum(self.size, NOISES[-1] * self.mean)[..., None]
+        demand += self.mean[..., None]
+        np.maximum(demand, 0, out=demand)
+        return np.rint(demand, out=demand, where=self.counts[:, None, None])
 
     def quantiles(self, levels: list[float]) -> Floats:
         """Shape (series, horizon, level)."""
