@@ -76,7 +76,9 @@ def _show_orders(rows: dict[str, pl.DataFrame]) -> None:
         return
     order = rows["orders"].drop("as_of", *SERIES).row(0, named=True)
     show_table(
-        "Order", ["", ""], [(k.replace("_", " "), v) for k, v in order.items() if v is not None]
+        "Order, with times rounded up to periods",
+        ["", ""],
+        [(k.replace("_", " "), v) for k, v in order.items() if v is not None],
     )
     if "order_plan" in rows:
         show_frame("Order plan", rows["order_plan"].drop("as_of", *SERIES))
@@ -121,7 +123,8 @@ def _find_series(tables: Tables, names: list[str], sku: str, store: str | None) 
     chosen = chosen if store is None else stores.filter(store=store)
     if chosen.height != 1:
         raise InputError(
-            f'Give --store for sku "{sku}". Its stores include: {", ".join(stores["store"][:12])}.'
+            f'Give {"another " * bool(store)}--store for sku "{sku}". Its stores include: '
+            f"{', '.join(stores['store'][:12])}."
         )
     return chosen
 

@@ -22,12 +22,12 @@ class OrderForecasts:
 
     Attributes:
         grid: The stocking points, and each SKU with a null store, for all that the chain buys.
-        compared: By partner: its units, the plan's on the same days, and how many days those are.
+        compared: By partner: its units, the plan's on the same days, the first and their number.
             Each is of the grid's shape, at the period in which they start, and NaN elsewhere.
     """
 
     grid: Grid
-    compared: dict[str, tuple[Floats, Floats, Floats]]
+    compared: dict[str, Floats]
 
 
 def beside_the_plan(
@@ -62,7 +62,7 @@ def beside_the_plan(
 
 def _compared(
     table: str, rows: pl.DataFrame, placed: Floats, grid: Grid
-) -> tuple[tuple[Floats, Floats, Floats], list[Finding]]:
+) -> tuple[Floats, list[Finding]]:
     days = Days(grid.timeline)
     first, end = days.of(rows["start"].to_numpy()), days.of(rows["end"].to_numpy()) + 1
     step = days.step(first.clip(0))
@@ -86,10 +86,11 @@ def _compared(
         np.pad(x.cumsum(axis=1), ((0, 0), (1, 0))) for x in (filled(placed), np.isnan(placed))
     )
     known = gaps[series, end] == gaps[series, first]
-    theirs, ours, length = np.full((3, *grid.shape), np.nan)
+    compared = theirs, ours, start, length = np.full((4, *grid.shape), np.nan)
     cells = series[known], step[known]
     theirs[cells], length[cells] = spans["units"].to_numpy()[known], (end - first)[known]
     ours[cells] = (sums[series, end] - sums[series, first])[known]
+    start[cells] = first[known]
     passed_over = rows.height - spans["len"].filter(known).sum()
     findings: list[Finding] = [
         Correction(f"{table}: rows with no planned order to compare", passed_over)
@@ -101,4 +102,4 @@ def _compared(
                 "needs a stock row, and dates that lie wholly between today and the plan's end."
             )
         )
-    return (theirs, ours, length), findings
+    return compared, findings

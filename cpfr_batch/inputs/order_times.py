@@ -52,7 +52,7 @@ def with_schedules(rows: pl.DataFrame, points: Grid) -> tuple[pl.DataFrame, list
         orders_until=pl.Series([_first_unknown(each, days) for each in cycles], dtype=pl.Int64),
     )
     rows = rows.join(schedules, SCHEDULE, maintain_order="left")
-    within = f"within the horizon of {horizon}. Raise --horizon"
+    within = f"within the horizon of {horizon}, in periods. Raise --horizon"
     require(rows.sort(reach, descending=True), reach, pl.col(reach) <= horizon, within)
     rows = rows.join(_known_until(rows, points, days), SERIES, maintain_order="left")
     longest = rows.filter(~IS_CENTRE)[reach].max()

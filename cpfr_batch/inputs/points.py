@@ -9,12 +9,12 @@ from cpfr_batch.findings import Caution, Finding, some_of
 from cpfr_batch.grid import SERIES, Grid
 
 # The stores' `dc` goes by the first name if the products have one too.
-_CENTRE_COLUMNS = "store_dc", "dc"
+CENTRE_COLUMNS = "store_dc", "dc"
 
 
 def with_centres(series: pl.DataFrame) -> pl.DataFrame:
     """Add the centre that each is `served by`, or null. A centre with sales serves itself."""
-    named = [name for name in _CENTRE_COLUMNS if name in series.columns]
+    named = [name for name in CENTRE_COLUMNS if name in series.columns]
     centre = pl.col(named[0]) if named else pl.lit(None, pl.String)
     is_centre = pl.col("store").is_in(centre.implode()).over("sku") if named else pl.lit(False)
     return series.with_columns(
@@ -45,7 +45,9 @@ def points_of(grid: Grid) -> Grid:
 IS_CENTRE = pl.col("served by").eq_missing(pl.col("store"))
 
 
-def check_centres(points: pl.DataFrame, stocked: pl.DataFrame, codes: pl.Series) -> list[Finding]:
+def check_centres(
+    points: pl.DataFrame, stocked: pl.DataFrame, codes: pl.Series, stores: pl.DataFrame
+) -> list[Finding]:
     """Hold the centres against the `stocked` points, and the inventory's `codes` of stores."""
     centres = points.filter(IS_CENTRE)
     _check_one_tier(points)
@@ -55,6 +57,14 @@ def check_centres(points: pl.DataFrame, stocked: pl.DataFrame, codes: pl.Series)
             Caution(
                 f"inventory: {bare.height:,} SKU(s) at {some_of(bare['store'], 'centre')} have no "
                 "stock row, so nothing is ordered there. Their stores' orders stand."
+            )
+        )
+    dated = stores.filter(pl.any_horizontal(pl.col("starts", "ends").is_not_null()))
+    if (dated := dated.join(centres, "store", "semi")).height:
+        findings.append(
+            Caution(
+                f"stores: `starts` and `ends` of {some_of(dated['store'], 'centre')} do not limit "
+                "its orders. Give its stores another `dc`, or mark its stock as delisted."
             )
         )
     served = points.filter(~IS_CENTRE).join(stocked, SERIES, "anti")
@@ -77,7 +87,7 @@ def check_centres(points: pl.DataFrame, stocked: pl.DataFrame, codes: pl.Series)
 
 
 def _check_one_tier(series: pl.DataFrame) -> None:
-    name = next(name for name in _CENTRE_COLUMNS if name in series.columns)
+    name = next(name for name in CENTRE_COLUMNS if name in series.columns)
     chained = series.filter(
         pl.col("store").is_in(pl.col(name).implode()), pl.col(name) != pl.col("store")
     )

@@ -153,6 +153,7 @@ def _risks(
     return {
         "on_order": supplies.receipts[:, edges[:-1] < days.end].sum(axis=1),
         "days to arrival": np.full(len(wanted), float(edges[first.arrival])),
+        "days covered": np.full(len(wanted), float(first.edges[-1])),
         "demand before": sold[:, first.arrival],
         "lost before": np.minimum(lost[:, : first.arrival].sum(axis=1), sold[:, first.arrival]),
         "planned shortfall": short.sum(axis=1),

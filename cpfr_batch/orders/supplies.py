@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Floats, Ints
-from cpfr_batch.findings import Correction, Finding
+from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.inputs.points import IS_CENTRE
 from cpfr_batch.orders.store_demand import StoreDemand
 from cpfr_batch.periods.days import Days
@@ -24,6 +24,24 @@ def receipts_by_day(stock: pl.DataFrame, due: pl.DataFrame | None, days: Days) -
     day = np.where(names_period, days.start(days.step(day)).clip(0), day)
     rows = rows.select("series", "units", day=day)
     return rows.filter(pl.col("day").is_between(int(days.starts[0]), days.limit - 1))
+
+
+def received_since_count(
+    stock: pl.DataFrame, due: pl.DataFrame | None, days: Days
+) -> list[Finding]:
+    """A warning for receipts that are past, and that no count or catching up can have included."""
+    if due is None:
+        return []
+    counted = pl.Series(days.of(stock["issued"].fill_null(days.timeline.today).to_numpy()))
+    stale = stock.select("series", counted=counted).filter(
+        stock.select(IS_CENTRE).to_series() | (counted < days.starts[0] - 1)
+    )
+    missed = due.join(stale, "series").filter(pl.col("day").is_between("counted", 0, "none"))
+    message = (
+        "receipts: some were due after their stock was counted, and before today. They are in "
+        "neither the stock nor what is on its way, so give this morning's count."
+    )
+    return [Caution(message)] if missed.height else []
 
 
 def between(receipts: pl.DataFrame, points: Ints, edges: Ints) -> Floats:

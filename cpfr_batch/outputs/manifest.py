@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 from pydantic import BaseModel, ConfigDict
 
+from cpfr_batch.inputs.points import CENTRE_COLUMNS
 from cpfr_batch.periods.calendar import Calendar
 
 FORMAT_VERSION = 1
@@ -141,8 +142,16 @@ def count_tables(tables: Callable[[str], pl.LazyFrame], *, has_orders: bool) -> 
         "open_by_priority": tally(still_open, "priority"),
     }
     if has_orders:
-        quantities = tables("orders").select("quantity").collect()["quantity"]
-        counts["orders"], counts["units_ordered"] = (quantities > 0).sum(), quantities.sum()
+        orders = tables("orders").select("sku", "store", "quantity")
+        served = tables("listings").filter(pl.col("column").is_in(CENTRE_COLUMNS))
+        served = served.filter(pl.col("store") != pl.col("value")).select("store", "value")
+        # What a store orders from a centre is counted once, when the centre buys it.
+        inner = orders.join(served, "store").join(
+            orders, left_on=["sku", "value"], right_on=["sku", "store"], how="semi"
+        )
+        bought = orders.join(inner, ["sku", "store"], "anti").select("quantity").collect()
+        counts["orders"] = orders.select((pl.col("quantity") > 0).sum()).collect().item()
+        counts["units_ordered"] = bought["quantity"].sum()
         counts["series_without_inventory"] = (
             tables("no_inventory").select(pl.len()).collect().item()
         )

@@ -81,7 +81,7 @@ class Dealer:
         codes = self.inputs.listed["inventory"].collect(stock.select("store").unique().drop_nulls())
         dealt = self.work.scan_inputs("inventory", batches)
         stocked = self.points.clear() if dealt is None else dealt.select(SERIES).collect()
-        return check_centres(self.points, stocked, codes["store"])
+        return check_centres(self.points, stocked, codes["store"], self.inputs.listings[1].rows)
 
     def orders(self, name: str, partner: PartnerTables, rows: pl.LazyFrame) -> list[Finding]:
         """A partner's orders, which are for one place or for all that the chain buys of a SKU."""

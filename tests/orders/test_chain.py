@@ -186,3 +186,15 @@ def test_a_centres_shortfall_is_explained_and_accepted_but_takes_no_number(cpfr)
     second = nightly(cpfr, 0, overrides=decisions, **given)
     assert raised(second, "stockout_risk")["status"].to_list() == ["resolved", "open", "open"]
     assert second["rejected"].height == 2 and second["consensus"].equals(first["consensus"])
+
+
+def test_what_stores_order_from_a_centre_is_not_counted_as_bought_twice(cpfr):
+    run = nightly(cpfr, stores=SERVED, inventory=stock().with_columns(lead_time=1, on_hand=100))
+    bought = run["orders"].filter(store="DC")["quantity"].sum()
+    assert run.manifest["counts"]["units_ordered"] == bought < run["orders"]["quantity"].sum()
+
+
+def test_a_receipt_that_came_after_an_old_count_is_told_of():
+    came = rows({"sku": "K0", "store": "DC", "date": -1, "units": 500, "issued": -3})
+    result = run(stock().with_columns(issued=week(NOW - 2)), receipts=came)
+    assert "due after their stock was counted" in result.warnings

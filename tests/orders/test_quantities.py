@@ -100,6 +100,11 @@ def test_past_receipts_in_a_dated_file_are_taken_as_received():
     assert corrections(findings) == {"receipts: rows due in the past, taken as received": 1}
 
 
+def test_a_steady_slow_mover_that_pays_to_stock_is_stocked():
+    rows = stock(holding_cost=0.2, shortage_cost=1)
+    assert replenished(GRID, rows, mean=0.3, deviation=0.6).orders["quantity"].item() == 1
+
+
 def test_a_spare_unit_costs_more_where_low_sales_lower_the_next_forecast():
     demand = np.resize([0.0, 1, 4, 7], (1, 1, 500))
     shelf = ShelfPaths(np.zeros((1, 1)), demand, np.ones(1), demand[:, 0])

@@ -10,17 +10,18 @@ from cpfr_batch.arrays import filled
 from cpfr_batch.exceptions.evidence import Evidence
 from cpfr_batch.exceptions.kind import Flagged, Kind, amount
 from cpfr_batch.exceptions.limits import Limits
+from cpfr_batch.periods.days import Days
 
 
 def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
     assert evidence.order_forecasts
-    for name, (theirs, ours, days) in evidence.order_forecasts.compared.items():
+    for name, (theirs, ours, first, days) in evidence.order_forecasts.compared.items():
         message = pl.format(
-            "{} expects orders of {} for {} ({} days), against {} in the plan.",
+            "{} expects orders of {} in the {} days from {}, against {} in the plan.",
             pl.lit(name),
             amount("value"),
-            "date",
             amount("days"),
+            "from",
             amount("reference"),
         )
         yield Flagged(
@@ -30,7 +31,10 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
             ours,
             member=name,
             against="order plan",
-            details={"days": days},
+            details={
+                "days": days,
+                "from": Days(evidence.order_forecasts.grid.timeline).date(filled(first)),
+            },
         )
 
 

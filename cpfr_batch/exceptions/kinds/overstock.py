@@ -33,7 +33,7 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
         pl.when("is_left")
         .then(
             pl.format(
-                "{} are in stock or due, and only {} will go before it ends.",
+                "{} are in stock or due, and only {} can still go, as it ends.",
                 amount("value"),
                 amount("reference"),
             )

@@ -22,7 +22,7 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
     is_centre = stock.points.series.select(IS_CENTRE).to_series().to_numpy()
     lost, demand = filled(stock.column("lost before")), filled(stock.column("demand before"))
     likely = limits.exceeded(demand - lost, demand) & (lost > 0)
-    details = {name: stock.column(name) for name in ("on_hand", "days to arrival")}
+    details = {name: stock.column(name) for name in ("on_hand", "days to arrival", "days covered")}
     message = pl.format(
         "With {} in stock, {} of a demand of {} will be lost in the {} days before an order can "
         "arrive.",
@@ -36,9 +36,8 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
     planned = filled(stock.column("planned shortfall"))
     short = np.maximum(planned, lost)
     message = pl.format(
-        "With {} in stock, the centre will be {} short of its stores' orders. Its own order takes "
-        "{} days.",
-        *map(amount, ("on_hand", "value", "days to arrival")),
+        "With {} in stock, the centre will be {} short of its stores' orders in the next {} days.",
+        *map(amount, ("on_hand", "value", "days covered")),
     )
     yield Flagged(
         is_centre & (likely | (limits.reached(planned) & (planned > 0))),

@@ -25,6 +25,7 @@ from cpfr_batch.inputs.named_scopes import levels_of, with_known_scopes
 from cpfr_batch.inputs.opening import Inputs, Step, open_inputs
 from cpfr_batch.inputs.opening_days import shut_periods
 from cpfr_batch.inputs.order_times import with_lead_times
+from cpfr_batch.inputs.points import stocking_points
 from cpfr_batch.inputs.tables.overrides import distinct_decisions
 from cpfr_batch.inputs.tables.plan import scoped_plan, unplanned_drivers
 from cpfr_batch.inputs.tables.sales import history_chunks, list_series, sales_rows
@@ -108,7 +109,8 @@ def _write_batches(
     of_sales = {n: rows for n, rows in partners.items() if n in settings.partners_of("sales")}
     series = list_series(inputs.sales, sales, timeline, plan)
     series, links, found = _assortment(work, inputs, series, sales, of_sales, timeline)
-    settings, unmatched = with_known_scopes(settings, series, inputs.attributes)
+    places = stocking_points(series) if settings.exceptions.rules else series
+    settings, unmatched = with_known_scopes(settings, places, inputs.attributes)
     skus = assign_batches(series, timeline, settings.batch_size)
     sizes = skus.group_by("batch").agg(pl.col("stores").sum()).sort("batch")["stores"].to_list()
     dealer = Dealer(work, inputs, series, homes_of(skus), timeline)
