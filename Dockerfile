@@ -7,7 +7,7 @@ RUN apt-get update \
 
 COPY pyproject.toml constraints.txt README.md /source/
 COPY cpfr_batch /source/cpfr_batch
-RUN pip install --no-cache-dir --constraint /source/constraints.txt "/source[dask,s3]" \
+RUN pip install --no-cache-dir --constraint /source/constraints.txt "/source[dask,delta,s3]" \
     && rm -rf /source
 
 RUN useradd --create-home --uid 10001 cpfr

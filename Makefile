@@ -8,7 +8,7 @@ install: $(READY)
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dask,s3,dev]"
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dask,delta,s3,dev]"
 	$(BIN)/python -m compileall -q cpfr_batch
 	touch $@
 

@@ -56,6 +56,7 @@ SERIES_TABLES = [
     "blended",
     "grounds",
     "causes",
+    "circumstances",
 ]
 
 # The files in outputs/summaries/, whose rows are made from sums over all batches.

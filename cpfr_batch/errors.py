@@ -16,6 +16,14 @@ class MissingFileError(InputError):
     table = ""
 
 
+class PassingError(InputError):
+    """An input that cannot be read for now, so that a later try may work."""
+
+
+class HeldBackError(InputError):
+    """A gate has kept a run from being published."""
+
+
 def nearest(word: str, choices: Iterable[str]) -> str:
     """A sentence that suggests the likeliest choice, or else lists them."""
     choices = list(choices)

@@ -13,7 +13,8 @@ import polars as pl
 
 from cpfr_batch import storage
 from cpfr_batch.errors import InputError
-from cpfr_batch.pipeline.run import Runner, run
+from cpfr_batch.pipeline.run import run
+from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.settings import load_settings
 from cpfr_batch.settings.loading import TABLES
 
@@ -61,8 +62,8 @@ def _tables(sales: Any, horizon: int | None, options: dict[str, Any]) -> dict[st
         try:
             settings = load_settings(options.pop("config", None), **options)
             # Worker processes would import the caller's script again, so they are opt-in.
-            with Runner(settings.workers or 1) as runner:
-                manifest = run(settings, runner)
+            with Runner(settings.workers or 1, settings.limits) as runner:
+                manifest = run(settings, runner, is_kept=False)
         except InputError as error:
             raise InputError(str(error).replace(scratch + os.sep, "")) from None
         files = (folder / "out" / manifest.path).glob("*.parquet")

@@ -65,6 +65,15 @@ def build_parser() -> argparse.ArgumentParser:
         )
     )
 
+    status = command("status", "show the latest run's date and health", "cpfr-out --max-age 2")
+    status.add_argument("folder", metavar="DIR", help="an output folder")
+    status.add_argument(
+        "--max-age", type=int, metavar="DAYS", help="exit 1 if its date is longer ago than this"
+    )
+
+    rollback = command("rollback", "withdraw the latest run, and keep its files", "cpfr-out")
+    rollback.add_argument("folder", metavar="DIR", help="an output folder")
+
     backtest = command("backtest", "score runs from past origins", "sales.parquet --origins 4")
     _run_options(backtest)
     backtest.add_argument("--origins", type=_count, default=3, metavar="N", help="default: 3")
@@ -143,7 +152,7 @@ def _run_options(parser: argparse.ArgumentParser, *, dated: bool = True) -> None
     add("--preset", choices=["best", "fast"], help="fast leaves out the models that are trained")
     add("--ignore-gates", action="store_true", help="publish even if the feed looks broken")
     _runner_options(parser, default="prefect if PREFECT_API_URL is set, else local")
-    add("--dask-address", metavar="ADDRESS", help="a scheduler (default: a local cluster)")
+    add("--dask-address", metavar="ADDRESS", help="run the batches on this scheduler's cluster")
 
 
 def _runner_options(parser: argparse.ArgumentParser, *, default: str) -> None:

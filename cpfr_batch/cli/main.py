@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     tune_process()
     try:
-        pkgutil.resolve_name(f"cpfr_batch.cli.{arguments.command}:main")(arguments)
+        code = pkgutil.resolve_name(f"cpfr_batch.cli.{arguments.command}:main")(arguments)
         sys.stdout.flush()
     except InputError as error:
         complain(str(error))
@@ -31,4 +31,4 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         complain(f"{type(error).__name__}: {error}\nSet CPFR_TRACEBACK=1 to see where.")
         return 1
-    return 0
+    return int(code or 0)

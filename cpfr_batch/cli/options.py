@@ -9,8 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from cpfr_batch.cli.terminal import say
 from cpfr_batch.errors import InputError
-from cpfr_batch.pipeline.run import Runner
+from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.settings import Settings, load_settings
 
 Result = TypeVar("Result")
@@ -35,8 +36,8 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
 
 def with_runner(settings: Settings, name: str, job: Callable[[Runner], Result]) -> Result:
     """Do `job` locally, or as a Prefect flow called `name`."""
-    if (settings.runner or ("prefect" if prefect_is_configured() else "local")) == "local":
-        with Runner(settings.workers) as runner:
+    if (settings.chosen_runner or ("prefect" if prefect_is_configured() else "local")) == "local":
+        with Runner(settings.workers, settings.limits, say) as runner:
             return job(runner)
     # The server's logs stay whole, and the terminal shows our own messages.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
@@ -47,7 +48,7 @@ def with_runner(settings: Settings, name: str, job: Callable[[Runner], Result]) 
         os.environ.setdefault("DO_NOT_TRACK", "1")
     from cpfr_batch.orchestration.flows import in_flow
 
-    return in_flow(settings, name, job)
+    return in_flow(settings, name, job, say)
 
 
 def prefect_is_configured() -> bool:

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import glob
 import hashlib
+import os
 import re
 import shutil
 import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from urllib.parse import unquote
 
 from cpfr_batch.errors import InputError, MissingFileError
+from cpfr_batch.formats.lakes import DELTA_LOG, copy_delta, refuse_lake
+from cpfr_batch.formats.walking import entries, insisting, is_folder, is_hidden, matching
 from cpfr_batch.storage import is_local, locate
 
 TABLE_ENDINGS = {
@@ -36,59 +41,86 @@ class InputFile:
         name: What the user calls it.
         local: Where it can be read: itself, or a copy from an object store.
         partitions: Columns that its folders' names give, as in `store=7/`.
+        snapshot: If it is a Delta table's rows, that table's id and version.
     """
 
     name: str
     local: Path
     partitions: dict[str, str | None]
+    snapshot: tuple[str, int] | None = None
 
     def digest(self) -> str:
+        if self.snapshot:
+            return hashlib.sha256(repr(self.snapshot).encode()).hexdigest()
         with self.local.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def find_files(path: str, table: str, scratch: Path) -> list[InputFile]:
-    """The files at a path, in a folder or matching a glob, in order."""
-    try:
-        root, paths = _matches(path)
-        if not paths:
-            problem = "holds no table file" if root == locate(path) else "does not exist"
-            error = MissingFileError(f"{path} {problem}. Check the path of the {table} table.")
-            error.table = table
-            raise error
-        return [InputFile(str(p), _local(p, scratch), _partitions(p, root)) for p in paths]
-    except (PermissionError, NotADirectoryError) as fault:
-        raise InputError(
-            f"{path} cannot be read: {fault}. Check the path and its rights."
-        ) from None
-
-
-def _matches(path: str) -> tuple[Path | None, list[Path]]:
+    """The files at a path, in a folder or matching a glob, in order. None is passed over."""
     place = locate(path)
-    if place.is_file():
-        return place.parent, [place]
-    if glob.has_magic(path) and not place.is_dir():
-        fixed = re.split(r"[*?\[]", path)[0].rpartition("/")
-        root = locate(fixed[0] or fixed[1] or ".")
-        matches = list(root.glob(path[len(fixed[0]) + len(fixed[1]) :]))
-        found = [p for match in matches for p in ([match] if match.is_file() else _within(match))]
-        return root, sorted({p for p in found if not _is_hidden(p, root)}, key=str)
-    return (place, sorted(_within(place), key=str)) if place.is_dir() else (None, [])
-
-
-def _within(folder: Path) -> list[Path]:
+    # Windows refuses even to look for a name with a star in it.
+    kind = None if os.name == "nt" and re.search(r"[*?]", path) else is_folder(place)
+    if kind and DELTA_LOG in entries(place):
+        copy = Path(tempfile.mkdtemp(dir=scratch)) / "rows"
+        return [InputFile(str(place), copy, {}, copy_delta(place, copy))]
+    root, paths = place.parent, [place] * (kind is False)
+    if kind:
+        root, paths = place, _checked(place, _within(place))
+    elif kind is None and glob.has_magic(path):
+        root, paths = _globbed(path)
+    if not paths:
+        problem = "holds no table file" if kind else "does not exist"
+        error = MissingFileError(f"{path} {problem}. Check the path of the {table} table.")
+        error.table = table
+        raise error
     return [
-        path
-        for path in folder.rglob("*")
-        if (path.suffix.lower() in TABLE_ENDINGS or not path.suffix)
-        and not _is_hidden(path, folder)
-        and path.is_file()
+        InputFile(str(p), insisting(p, partial(_local, p, scratch)), _partitions(p, root))
+        for p in paths
     ]
 
 
-def _is_hidden(path: Path, root: Path) -> bool:
-    """Spark's markers, checksums, and Excel's lock files."""
-    return any(part.startswith((".", "_", "~$")) and "=" not in part for part in _below(path, root))
+def split_glob(path: str, separator: str = os.sep) -> tuple[str, list[str]]:
+    """The folder before the first wildcard, and the pattern's parts below it."""
+    path = path if "://" in path else path.replace(separator, "/")
+    fixed = re.split(r"[*?\[]", path)[0].rpartition("/")
+    below = path[len(fixed[0]) + len(fixed[1]) :]
+    return fixed[0] + fixed[1] or ".", [part for part in below.split("/") if part]
+
+
+def _globbed(path: str) -> tuple[Path, list[Path]]:
+    folder, pattern = split_glob(path)
+    root = locate(folder)
+    matches = matching(root, pattern) if is_folder(root) else ()
+    return root, _checked(root, [p for m, kind in matches for p in (_within(m) if kind else [m])])
+
+
+def _within(folder: Path) -> list[Path]:
+    names, found = entries(folder), []
+    refuse_lake(folder, names)
+    for name in (name for name in sorted(names) if not is_hidden(name)):
+        path = folder / name
+        if names[name]:
+            found += _within(path)
+        elif path.suffix.lower() in TABLE_ENDINGS or not path.suffix:
+            found.append(path)
+    return found
+
+
+def _checked(root: Path, paths: list[Path]) -> list[Path]:
+    """Each file once, however many links lead to it, and none from inside a lake table."""
+    folders = {parent for path in paths for parent in path.parents[: len(_below(path, root))]}
+    for folder in sorted(folders, key=str):
+        refuse_lake(folder, entries(folder))
+    while paths and ("=" in root.name or root.name == "data") and root != root.parent:
+        root, names = root.parent, {}
+        with suppress(InputError):  # Rights often end at the folder that is named.
+            names = entries(root)
+        refuse_lake(root, names)
+    distinct: dict[str, Path] = {}
+    for path in sorted(paths, key=str):
+        distinct.setdefault(os.path.realpath(path) if is_local(path) else str(path), path)
+    return [*distinct.values()]
 
 
 def _below(path: Path, root: Path | None) -> tuple[str, ...]:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 from pathlib import Path
 
 import polars as pl
@@ -20,9 +21,13 @@ from cpfr_batch.formats.schema import DATE, TEXT, Column, Schema
 from cpfr_batch.formats.sources import HeaderScore, Source, open_sources, readable
 from cpfr_batch.formats.values import as_code, as_number, as_text, decimal_mark, is_blank
 from cpfr_batch.settings.files import File
+from cpfr_batch.spreading import Spread
 
 CHUNK_ROWS = 500_000
 SAMPLE_ROWS = 1000
+PART_ROWS = 4_000_000
+# The typed values under other names, and then the columns that are made of them.
+Typing = tuple[dict[str, pl.Expr], list[pl.Expr]]
 CALENDAR = Schema({"label": Column("code"), "date": DATE})
 # A column that the schema does not know, and that holds numbers or flags.
 EXTRA = Column("number", takes_flags=True)
@@ -93,7 +98,9 @@ class Table:
         )
         arranged = [layout.arrange(source, file.name + source.place) for file, source in opened]
         sources = [source for _, source in opened]
-        self._raw = _with_percentages(_stacked([rows for rows, _ in arranged]), self.schema)
+        self._each = _of_like_types([rows for rows, _ in arranged])
+        self._sources = [source.rows for source in sources]
+        self._raw = _with_percentages(pl.concat(self._each, how="diagonal"), self.schema)
         self._types = self._raw.collect_schema()
         self._from_cells = any(source.is_sheet_or_text for source in sources)
         self._presume_point = all(source.delimiter == "," for source in sources)
@@ -124,7 +131,12 @@ class Table:
         )
         self.marks_end = not self.period and (by_header or self.options.date_marks == "end")
         self.note_guess("a date marks its period's end" if by_header else None)
-        self._scans: dict[tuple[str, ...], pl.LazyFrame] = {}
+        self._typings: dict[tuple[str, ...], Typing] = {}
+
+    @property
+    def is_parquet(self) -> bool:
+        """Whether all of it is read where it lies, and none from a copy."""
+        return not self._from_cells and all(f.local.suffix != ".gz" for f in self.files)
 
     @property
     def further(self) -> list[str]:
@@ -147,25 +159,56 @@ class Table:
 
     def scan(self, extras: list[str] | None = None) -> pl.LazyFrame:
         """Typed rows, with `file`, `row`, and the `fault` that makes a row unusable, if any."""
-        key = tuple(extras or ())
-        if key not in self._scans:
-            columns = {name: self.schema.columns[name] for name in self.columns}
-            with readable(self.options.path):
-                further = dict.fromkeys(key, TEXT if self.schema.further_text else EXTRA)
-                self._scans[key] = self._typed(columns | further)
-        return self._scans[key]
+        return self._typed(self._raw, extras)
+
+    def parts(self, extras: list[str] | None = None) -> list[pl.LazyFrame]:
+        """The `scan` in order, as runs of small files and stretches of large ones."""
+        parts: list[list[pl.LazyFrame]] = []
+        room = 0
+        for rows, count in zip(self._each, self._counts, strict=True):
+            cuts = [0, *range(PART_ROWS, count - PART_ROWS // 2, PART_ROWS), None]
+            for first, last in pairwise(cuts):
+                stretch = rows.filter(pl.col("row") > first) if first else rows
+                if room < (size := (last or count) - (first or 0)) or not parts:
+                    parts.append([self._raw.clear()])
+                    room = PART_ROWS
+                parts[-1].append(stretch.filter(pl.col("row") <= last) if last else stretch)
+                room -= size
+        return [self._typed(pl.concat(part, how="diagonal"), extras) for part in parts]
+
+    def gather(
+        self,
+        query: Callable[[pl.LazyFrame], pl.LazyFrame],
+        spread: Spread,
+        extras: list[str] | None = None,
+    ) -> pl.DataFrame:
+        """A query's results on each worker's share of the rows, one below the other."""
+        shares = [query(pl.concat(share)) for share in spread.shares(self.parts(extras))]
+        return pl.concat(spread.map(partial(collected, self.options.path), shares))
 
     def chunks(self, rows: pl.LazyFrame) -> Iterator[pl.DataFrame]:
         """Stream a query on this table."""
-        with readable(self.options.path):
-            yield from rows.collect_batches(chunk_size=CHUNK_ROWS)
+        return streamed(self.options.path, rows)
 
     def collect(self, rows: pl.LazyFrame) -> pl.DataFrame:
         """Run a query on this table."""
-        with readable(self.options.path):
-            return rows.collect()
+        return collected(self.options.path, rows)
 
-    def _typed(self, columns: dict[str, Column]) -> pl.LazyFrame:
+    @cached_property
+    def _counts(self) -> list[int]:
+        return [self.collect(rows.select(pl.len())).item() for rows in self._sources]
+
+    def _typed(self, raw: pl.LazyFrame, extras: list[str] | None) -> pl.LazyFrame:
+        key = tuple(extras or ())
+        if key not in self._typings:
+            columns = {name: self.schema.columns[name] for name in self.columns}
+            with readable(self.options.path):
+                further = dict.fromkeys(key, TEXT if self.schema.further_text else EXTRA)
+                self._typings[key] = self._typing(columns | further)
+        values, columns_made = self._typings[key]
+        return raw.with_columns(**values).select(columns_made)
+
+    def _typing(self, columns: dict[str, Column]) -> Typing:
         written = [
             n for n, c in columns.items() if c.kind == "number" and self._types[n] == pl.String
         ]
@@ -193,9 +236,7 @@ class Table:
                 unreadable = pl.concat_str(pl.lit(f'{name} "'), shown, pl.lit(f'" is not a {kind}'))
                 faults.append(pl.when(~blank).then(unreadable))
         typed = (pl.col(f"typed {name}").alias(name) for name in columns)
-        return self._raw.with_columns(**values).select(
-            "file", "row", *typed, fault=pl.coalesce(faults)
-        )
+        return values, [pl.col("file", "row"), *typed, pl.coalesce(faults).alias("fault")]
 
     def _value(self, name: str, meaning: Column, decimal: str) -> pl.Expr:
         column, found, kind = pl.col(name), self._types[name], meaning.kind
@@ -215,6 +256,16 @@ class Table:
     def note_guess(self, text: str | None) -> None:
         if text and Guess(text) not in self.guesses:
             self.guesses.append(Guess(text))
+
+
+def collected(path: str | None, rows: pl.LazyFrame) -> pl.DataFrame:
+    with readable(path):
+        return rows.collect()
+
+
+def streamed(path: str | None, rows: pl.LazyFrame) -> Iterator[pl.DataFrame]:
+    with readable(path):
+        yield from rows.collect_batches(chunk_size=CHUNK_ROWS)
 
 
 def also_reject(rows: pl.LazyFrame, where: pl.Expr, why: pl.Expr) -> pl.LazyFrame:
@@ -239,8 +290,8 @@ def _with_percentages(rows: pl.LazyFrame, schema: Schema) -> pl.LazyFrame:
     return rows
 
 
-def _stacked(files: list[pl.LazyFrame]) -> pl.LazyFrame:
-    """The files as one table. A column whose type differs between them becomes text."""
+def _of_like_types(files: list[pl.LazyFrame]) -> list[pl.LazyFrame]:
+    """A column whose type differs between the files becomes text."""
     schemas = [rows.collect_schema() for rows in files]
     kinds: dict[str, set[pl.DataType]] = {}
     for schema in schemas:
@@ -250,14 +301,11 @@ def _stacked(files: list[pl.LazyFrame]) -> pl.LazyFrame:
     mixed = {
         n for n, found in kinds.items() if len(found) > 1 or isinstance(next(iter(found)), textual)
     }
-    return pl.concat(
-        (
-            rows.with_columns(
-                as_text(pl.col(name), kind).alias(name)
-                for name, kind in schema.items()
-                if name in mixed
-            )
-            for rows, schema in zip(files, schemas, strict=True)
-        ),
-        how="diagonal",
-    )
+    return [
+        rows.with_columns(
+            as_text(pl.col(name), kind).alias(name)
+            for name, kind in schema.items()
+            if name in mixed
+        )
+        for rows, schema in zip(files, schemas, strict=True)
+    ]

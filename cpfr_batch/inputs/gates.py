@@ -2,43 +2,66 @@
 
 from __future__ import annotations
 
+import datetime as dt
+
 import numpy as np
 import polars as pl
 
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Caution, Finding, rejected_rows
+from cpfr_batch.arrays import Floats
+from cpfr_batch.errors import HeldBackError
+from cpfr_batch.findings import Caution, Finding, rejected_rows, some_of
 from cpfr_batch.inputs.tables.sales import OlderRows
+from cpfr_batch.inputs.tallies import Tallies, comparable
 from cpfr_batch.inputs.timing import SalesDates
 from cpfr_batch.periods.calendar import Calendar
 from cpfr_batch.periods.feasts import public_holidays
 from cpfr_batch.settings.model import Gates
 
-# The last period is held against this many earlier ones.
-COMPARABLE = 8
+A_YEAR_BEFORE = {"day": (364, 365, 366), "week": (52, 53), "month": (12,)}
+# Judgement: a thin period is a habit if this many of the last were as thin, within this factor.
+HABIT_TIMES, HABIT_SPAN, AS_THIN = 3, 56, 1.5
+# The days on which shops are shut in most countries, as month and day.
+SHUT_DAYS = (12, 25), (12, 26), (1, 1)
+# Judgement: what sold this much in each period, of at least so many, is sure to sell.
+SURE_UNITS, SURE_PERIODS = 3, 3
+# Judgement: fewer than this many that have gone are the exceptions' business.
+MIN_GONE = 2
+
+
+def hold_back(gates: Gates, fatal: list[str], doubts: list[str], series: int) -> list[Finding]:
+    """Raise HeldBackError, or warn if the run is forced. With few `series`, doubts only warn."""
+    holding = fatal + doubts * (series >= gates.min_series)
+    if holding and not gates.force:
+        raise HeldBackError(
+            f"{' '.join(holding)} Nothing was published, so the last run stands. Mend the feed, "
+            "or publish anyway with --ignore-gates."
+        )
+    return [Caution(message) for message in (*fatal, *doubts)]
 
 
 def check_gates(
     gates: Gates,
     dates: SalesDates,
-    sales: pl.LazyFrame,
+    sales: Tallies,
     *,
     findings: list[Finding],
-    series: int,
+    series: pl.DataFrame,
+    last_night: int | None,
     country: str | None,
 ) -> list[Finding]:
-    """Raise InputError at a gate that fails, or warn if the run is forced or small.
+    """Hold the last period of the sales against those before it.
 
     Args:
         gates: The limits.
         dates: When the sales end.
-        sales: The history's rows, with `period`.
+        sales: The history's sums.
         findings: What reading the sales found.
-        series: How many there are.
+        series: All, with their `ends`.
+        last_night: How many series the last run had, if there is one.
         country: Whose public holidays excuse a thin day.
     """
     timeline, last = dates.timeline, dates.last_reported
     calendar, stale, remarks = timeline.calendar, [], []
-    doubts = _thin_period(sales, calendar, last, gates.min_share)
     if (late := timeline.origin - last) > gates.late_periods:
         stale.append(
             f"The sales end on {calendar.label(last)}, {late} {calendar.period}s before "
@@ -46,40 +69,103 @@ def check_gates(
         )
     elif late:
         remarks.append(f"The last {late} {calendar.period}(s) have no sales rows at all.")
-    if doubts and _is_holiday(calendar, last, country):
-        remarks += [f"{doubt} It holds a public holiday." for doubt in doubts]
-        doubts = []
-    doubts += _many_rejected(sales, findings, gates.rejected_share)
-    fatal = stale + (doubts if series >= gates.min_series else [])
-    if fatal and not gates.force:
-        raise InputError(
-            f"{' '.join(fatal)} Nothing was published, so the last run stands. Mend the feed, "
-            "or publish anyway with --ignore-gates."
-        )
-    return [Caution(message) for message in (*remarks, *stale, *doubts)]
+    expected = _still_expected(sales, series, calendar, last)
+    thin, is_habit = _thin_period(expected, calendar, last, gates.min_share)
+    gone = [] if last_night is None else _gone(expected, calendar, last, gates.gone_share)
+    if excuse := "It holds a public holiday." * _is_holiday(calendar, last, country) or (
+        "Such periods have been seen before." * is_habit
+    ):
+        remarks += [f"{doubt} {excuse}" for doubt in thin or gone]
+        thin, gone = [], []
+    doubts = thin + _many_rejected(sales, findings, gates.rejected_share)
+    held = hold_back(gates, stale, doubts, series.height)
+    return [*map(Caution, remarks), *held, *hold_back(gates, [], gone, last_night or 0)]
 
 
-def _thin_period(sales: pl.LazyFrame, calendar: Calendar, last: int, min_share: float) -> list[str]:
-    """Days are compared with the same weekday."""
-    periods = (last - (7 if calendar.period == "day" else 1) * np.arange(COMPARABLE + 1)).tolist()
-    by_store = sales.filter(pl.col("period").is_in(periods)).group_by("period", "store")
-    totals = by_store.agg(pl.col("units").clip(0).sum()).group_by("period")
-    rows = totals.agg(stores=pl.len(), units=pl.sum("units")).collect()
-    now, before = rows.filter(period=last), rows.filter(pl.col("period") < last)
-    doubts = []
-    for measure in ("stores", "units") if now.height and before.height else ():
-        found, usual = now[measure][0], np.median(before[measure].to_numpy())
-        if found < min_share * usual:
+def _still_expected(sales: Tallies, series: pl.DataFrame, calendar: Calendar, last: int) -> Tallies:
+    """Without what is listed to end by the last period's end, or is said to be shut in it."""
+    has_ended = (pl.col("ends") < calendar.last_day(last)).fill_null(False).all()
+    ended = {
+        code: series.group_by(code).agg(over=has_ended).filter("over") for code in ("sku", "store")
+    }
+    shut = sales.stores.filter(~pl.col("open"), period=last)
+    stores = sales.stores.join(ended["store"], "store", "anti").join(shut, "store", "anti")
+    return Tallies(
+        stores.group_by("store", "period").agg(pl.sum("units")),
+        sales.skus.join(ended["sku"], "sku", "anti"),
+    )
+
+
+def _thin_period(
+    sales: Tallies, calendar: Calendar, last: int, min_share: float
+) -> tuple[list[str], bool]:
+    """What is thin, and whether the business has such periods anyway."""
+    totals = sales.stores.group_by("period").agg(stores=pl.len(), units=pl.sum("units"))
+    doubts, habits = [], []
+    by_sku = _totals(sales.skus.group_by("period").agg(pl.sum("units")), "units", last)
+    for measure in ("stores", "units"):
+        values = _totals(totals, measure, last)
+        share = _share_of_usual(values, last, calendar.period)
+        # SKUs that have ended take their units with them.
+        if measure == "units" and not _share_of_usual(by_sku, last, calendar.period) < min_share:
+            continue
+        if share < min_share:
             doubts.append(
-                f"The {calendar.period} of {calendar.label(last)} has {found:,.0f} {measure}, "
-                f"{found / usual:.0%} of the usual {usual:,.0f}."
+                f"The {calendar.period} of {calendar.label(last)} has {values[last]:,.0f} "
+                f"{measure}, {share:.0%} of the usual {_usual(values, last, calendar.period):,.0f}."
+            )
+            habits.append(_is_habit(values, last, calendar.period))
+    return doubts, bool(habits) and all(habits)
+
+
+def _totals(rows: pl.DataFrame, measure: str, last: int) -> Floats:
+    """By period, and NaN where there is no row."""
+    values, rows = np.full(last + 1, np.nan), rows.filter(pl.col("period") <= last)
+    values[rows["period"].to_numpy()] = rows[measure].to_numpy()
+    return values
+
+
+def _usual(values: Floats, at: int, period: str) -> float:
+    before = values[[index for index in comparable(at, period)[1:] if index >= 0]]
+    return float(np.median(before[~np.isnan(before)])) if (~np.isnan(before)).any() else np.nan
+
+
+def _share_of_usual(values: Floats, at: int, period: str) -> float:
+    usual = _usual(values, at, period)
+    return float(np.nan_to_num(values[at]) / usual) if usual > 0 else np.nan
+
+
+def _is_habit(values: Floats, last: int, period: str) -> bool:
+    share = _share_of_usual(values, last, period)
+    lately = [_share_of_usual(values, at, period) for at in range(max(last - HABIT_SPAN, 0), last)]
+    last_year = [
+        _share_of_usual(values, last - n, period) for n in A_YEAR_BEFORE[period] if n < last
+    ]
+    alike = [share / AS_THIN <= other <= share * AS_THIN for other in lately]
+    return sum(alike) >= HABIT_TIMES or any(other <= share * AS_THIN for other in last_year)
+
+
+def _gone(sales: Tallies, calendar: Calendar, last: int, max_share: float) -> list[str]:
+    """Those that were sure to sell, and did not. A store that reports a zero was shut."""
+    before = [index for index in comparable(last, calendar.period)[1:] if index >= 0]
+    doubts = []
+    for code, name, rows in (("sku", "SKU", sales.skus), ("store", "store", sales.stores)):
+        earlier = rows.filter(pl.col("period").is_in(before), pl.col("units") >= SURE_UNITS)
+        periods = max(earlier["period"].n_unique(), SURE_PERIODS)
+        sure = earlier.group_by(code).len().filter(pl.col("len") >= periods)
+        present = rows.filter((pl.col("units") > 0) | (code == "store"), period=last)
+        gone = sure.join(present, code, "anti")[code]
+        if len(gone) >= MIN_GONE and len(gone) >= max_share * sure.height and present.height:
+            doubts.append(
+                f"The {calendar.period} of {calendar.label(last)} has nothing for "
+                f"{some_of(gone, name)}, {len(gone) / sure.height:.0%} of those that always sell."
             )
     return doubts
 
 
-def _many_rejected(sales: pl.LazyFrame, findings: list[Finding], max_share: float) -> list[str]:
+def _many_rejected(sales: Tallies, findings: list[Finding], max_share: float) -> list[str]:
     rejected = rejected_rows(findings)
-    usable = sales.select(pl.col("units").count()).collect().item()
+    usable = int(sales.stores["usable"].sum())
     usable += sum(int(found.count) for found in findings if isinstance(found, OlderRows))
     if (share := rejected.height / max(rejected.height + usable, 1)) <= max_share:
         return []
@@ -88,5 +174,6 @@ def _many_rejected(sales: pl.LazyFrame, findings: list[Finding], max_share: floa
 
 
 def _is_holiday(calendar: Calendar, period: int, country: str | None) -> bool:
-    day = calendar.first_day(period)
-    return bool(country and calendar.period == "day" and public_holidays(country, day, day))
+    day: dt.date = calendar.first_day(period)
+    is_public = bool(country and public_holidays(country, day, day))
+    return calendar.period == "day" and (is_public or (day.month, day.day) in SHUT_DAYS)

@@ -9,13 +9,15 @@ from cpfr_batch.arrays import Bools
 from cpfr_batch.findings import Caution, Finding, some_of
 from cpfr_batch.grid import Grid
 from cpfr_batch.inputs.shut import StoreTotals, find_openings, partly_shut
+from cpfr_batch.inputs.tallies import Tallies
 from cpfr_batch.inputs.timing import SalesDates
 from cpfr_batch.scopes import members, reach, scope_columns
 from cpfr_batch.settings import Settings
 
 
 def shut_periods(
-    sales: pl.LazyFrame,
+    sales: Tallies,
+    skus: int,
     plan: pl.LazyFrame | None,
     described: pl.DataFrame,
     dates: SalesDates,
@@ -29,18 +31,11 @@ def shut_periods(
     timeline, stores = dates.timeline, described["store"]
     shape = len(stores), timeline.origin + 1 + timeline.horizon
     units, rows, is_open = np.zeros(shape), np.zeros(shape), np.full(shape, np.nan)
-    has = sales.collect_schema()
-    sold = pl.col("units").clip(0)
-    known = sold.is_not_null() & (pl.col("in_stock").fill_null(True) if "in_stock" in has else True)
-    totals = (
-        sales.group_by("store", "period")
-        .agg(
-            units=pl.when(known.all() | (sold.sum() > 0)).then(sold.sum().round(6)),
-            rows=pl.len(),
-            days=pl.col("date").filter(sold > 0).n_unique() if dates.sums_days else 0,
-            open=pl.col("open").max() if "open" in has else pl.lit(None, pl.Boolean),
-        )
-        .collect()
+    totals = sales.stores.group_by("store", "period").agg(
+        pl.sum("rows"),
+        pl.max("open"),
+        units=pl.when(pl.all("known") | (pl.sum("units") > 0)).then(pl.sum("units").round(6)),
+        days=(pl.col("units") > 0).sum() * dates.sums_days,
     )
 
     def cells(found: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -79,7 +74,7 @@ def shut_periods(
         if which.any()
     ]
     if plan is not None and "open" in plan.collect_schema():
-        findings += _shut_by_products(plan, described, sales)
+        findings += _shut_by_products(plan, described, skus)
     return pl.DataFrame({"store": stores.gather(store), "period": period}), findings
 
 
@@ -91,9 +86,7 @@ def shut_cells(shut: pl.DataFrame, grid: Grid) -> Bools:
     return cells
 
 
-def _shut_by_products(
-    plan: pl.LazyFrame, stores: pl.DataFrame, sales: pl.LazyFrame
-) -> list[Finding]:
+def _shut_by_products(plan: pl.LazyFrame, stores: pl.DataFrame, skus: int) -> list[Finding]:
     """A warning where rows for a few products seem to mean those, and not the store."""
     has = plan.collect_schema()
     codes = [
@@ -102,10 +95,7 @@ def _shut_by_products(
         if kind == pl.String and name not in ("file", *stores.columns)
     ]
     closing = plan.filter(~pl.col("open"), pl.any_horizontal(pl.col(codes).is_not_null())).collect()
-    if (
-        closing.is_empty()
-        or 2 * closing.n_unique(codes) > sales.select(pl.n_unique("sku")).collect().item()
-    ):
+    if closing.is_empty() or 2 * closing.n_unique(codes) > skus:
         return []
     row = closing.sort("file", "row").row(0, named=True)
     return [

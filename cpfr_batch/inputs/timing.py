@@ -23,6 +23,7 @@ from cpfr_batch.periods.cycles import (
 from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.settings import Settings
 from cpfr_batch.settings.model import WEEKDAYS
+from cpfr_batch.spreading import HERE, Spread
 
 HISTORY = {"day": 1150, "week": 270, "month": 120}
 MARKS_END = 'If a date marks its period\'s end, set date_marks = "end" under [sales].'
@@ -45,9 +46,11 @@ class SalesDates:
     sums_days: bool
 
 
-def settle_dates(sales: Table, settings: Settings) -> tuple[SalesDates, list[Finding]]:
+def settle_dates(
+    sales: Table, settings: Settings, spread: Spread = HERE
+) -> tuple[SalesDates, list[Finding]]:
     """Rows dated after `as_of` take no part in this, so they cannot change a run."""
-    dates, rows = _visible_dates(sales, settings.as_of)
+    dates, rows = _visible_dates(sales, settings.as_of, spread)
     own = _own_calendar(sales, dates, rows, settings)
     off_calendar = ~own.is_label(dates)
     stray = stray_dates(own.index(dates), rows)
@@ -104,9 +107,11 @@ def today(timezone: str | None) -> dt.date:
     return dt.datetime.now(ZoneInfo(timezone) if timezone else None).date()
 
 
-def _visible_dates(sales: Table, as_of: dt.date | None) -> tuple[Dates, Ints]:
-    usable = sales.scan().filter(pl.col("fault").is_null())
-    counts = sales.collect(usable.group_by("date").len().sort("date"))
+def _visible_dates(sales: Table, as_of: dt.date | None, spread: Spread) -> tuple[Dates, Ints]:
+    counts = sales.gather(
+        lambda rows: rows.filter(pl.col("fault").is_null()).group_by("date").len(), spread
+    )
+    counts = counts.group_by("date").agg(pl.col("len").cast(pl.Int64).sum()).sort("date")
     if counts.is_empty():
         first = sales.collect(sales.scan().select("row", "fault").head(1))
         cause = "Row {}: {}.".format(*first.row(0)) if first.height else "It has only a header."

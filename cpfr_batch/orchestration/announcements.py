@@ -1,4 +1,4 @@
-"""Telling Prefect about a published run: artifacts for people, and an event for automations."""
+"""Telling Prefect how a run ended: artifacts for people, and events for automations."""
 
 from __future__ import annotations
 
@@ -12,13 +12,15 @@ from prefect.events import emit_event
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.report.run_page import worst_exceptions
 from cpfr_batch.report.summary import summary_lines
+from cpfr_batch.settings import Settings
 from cpfr_batch.store.runs import RunStore
 
 PUBLISHED_EVENT = "cpfr.run.published"
+HELD_BACK_EVENT = "cpfr.run.held_back"
 TOP_EXCEPTIONS = 20
 
 
-def announce(manifest: Manifest) -> None:
+def tell_published(manifest: Manifest) -> None:
     out, as_of = manifest.settings["out"], manifest.as_of
     store = RunStore(out)
     emit_event(
@@ -31,6 +33,19 @@ def announce(manifest: Manifest) -> None:
             "counts": manifest.counts.as_json(),
         },
     )
+
+
+def tell_held_back(settings: Settings, why: str) -> None:
+    latest, as_of = RunStore(settings.out).latest(), settings.as_of
+    emit_event(
+        HELD_BACK_EVENT,
+        resource={"prefect.resource.id": f"cpfr.run.{as_of or 'next'}", "cpfr.out": settings.out},
+        payload={"as_of": as_of and str(as_of), "latest": latest and str(latest), "reason": why},
+    )
+
+
+def post_artifacts(manifest: Manifest) -> None:
+    store, as_of = RunStore(manifest.settings["out"]), manifest.as_of
     summary = "\n".join(f"- {_as_text(line)}" for line in summary_lines(manifest))
     create_markdown_artifact(summary, key="cpfr-summary", description=f"The run of {as_of}")
     rows = (

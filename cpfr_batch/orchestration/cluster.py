@@ -1,38 +1,108 @@
-"""The runner that sends batch tasks to a Dask cluster."""
+"""The runner whose batch tasks hand their work to a Dask cluster.
+
+The tasks stay in the flow's process, so the workers need no Prefect API.
+"""
 
 from __future__ import annotations
 
 import logging
-from typing import Any
+import os
+import uuid
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Any, Self, TypeVar
 
-from prefect.task_runners import TaskRunner
-from prefect_dask.task_runners import DaskTaskRunner
+from distributed import Client, LocalCluster, wait
 
+from cpfr_batch.errors import InputError
 from cpfr_batch.orchestration.tasks import PrefectRunner
-from cpfr_batch.pipeline.run import Pass
+from cpfr_batch.pipeline.runner import Pass
+from cpfr_batch.settings import Settings
+from cpfr_batch.spreading import Spread
+from cpfr_batch.workers.pool import overran
+
+CONNECT_SECONDS, WORKERS_SECONDS = 15, 600
+Result = TypeVar("Result")
 
 
 class DaskRunner(PrefectRunner):
-    """Uses the scheduler at `address`, or else starts a cluster on this machine."""
+    """Uses the settings' scheduler, or else starts a cluster on this machine."""
 
-    def __init__(self, workers: int | None, address: str | None) -> None:
-        super().__init__(workers)
-        self.address = address
+    def __init__(self, settings: Settings, tell: Callable[[str], None] | None) -> None:
+        super().__init__(settings.workers, settings.limits, tell)
+        self.address, self.workers = settings.dask_address, settings.workers
 
-    def task_runner(self) -> TaskRunner[Any]:
-        if self.address:
-            return DaskTaskRunner(address=self.address)
-        local = {
-            "n_workers": self.pool.workers,
-            "threads_per_worker": 1,
-            "silence_logs": logging.CRITICAL,
-            # Left alone, Dask listens on every interface.
-            "host": "127.0.0.1",
-            "dashboard_address": None,
-            "worker_dashboard_address": "127.0.0.1:0",
-            "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        }
-        return DaskTaskRunner(cluster_kwargs=local)
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            self.client: Any = stack.enter_context(self._connect(stack))
+            if not self.client.nthreads():
+                self.tell(f"Waiting for the first worker of {self.address}.")
+                self.client.wait_for_workers(1, WORKERS_SECONDS)
+            super().__enter__()
+            self._stack.push(stack.pop_all())
+        return self
+
+    def tasks_at_once(self) -> int:
+        """With room for the cluster to grow, unless the settings say how many."""
+        return self.workers or 2 * self._threads()
 
     def batch_function(self, function: Pass, count: int) -> Pass:
-        return function
+        def on_cluster(path: str, index: int) -> None:
+            self._results([self._submit(function, path, index)])
+
+        return on_cluster
+
+    def spread(self) -> Spread:
+        return Spread(self._threads(), self._on_cluster, self._for_files)
+
+    def _connect(self, stack: ExitStack) -> Any:
+        if not self.address:
+            local = LocalCluster(
+                n_workers=self.pool.workers,
+                threads_per_worker=1,
+                silence_logs=logging.CRITICAL,
+                # Left alone, Dask listens on every interface.
+                host="127.0.0.1",
+                dashboard_address=None,
+                worker_dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            )
+            return Client(stack.enter_context(local), set_as_default=False)
+        try:
+            return Client(self.address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as fault:
+            raise InputError(
+                f"No Dask scheduler answers at {self.address}: {fault}. Check --dask-address."
+            ) from None
+
+    def _threads(self) -> int:
+        return max(sum(self.client.nthreads().values()), 1)
+
+    def _submit(self, function: Callable[..., Any], *arguments: object) -> Any:
+        return self.client.submit(function, *arguments, key=f"cpfr-{uuid.uuid4().hex}")
+
+    def _results(self, futures: list[Any]) -> list[Any]:
+        try:
+            wait(futures, self.seconds)
+        except TimeoutError:
+            self.client.cancel(futures)
+            raise TimeoutError(overran(self.seconds)) from None
+        return [future.result() for future in futures]
+
+    def _on_cluster(self, function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
+        return self._results([self._submit(function, item) for item in items])
+
+    def _for_files(self, files: list[str]) -> Spread:
+        own = _stamps(files)
+        if all(theirs == own for theirs in self.client.run(_stamps, files).values()):
+            return self.spread()
+        self.tell("The cluster does not see the sales' files, so they are read on this machine.")
+        return super().spread()
+
+
+def _stamps(files: list[str]) -> list[tuple[int, int]] | None:
+    """A worker may well have an old copy at the same path."""
+    try:
+        return [(found.st_size, found.st_mtime_ns) for found in map(os.stat, files)]
+    except OSError:
+        return None

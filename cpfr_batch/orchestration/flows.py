@@ -2,7 +2,6 @@
 
 import datetime as dt
 from collections.abc import Callable
-from contextvars import ContextVar
 from importlib.util import find_spec
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
@@ -16,15 +15,17 @@ from prefect.types.entrypoint import EntrypointType
 from cpfr_batch.errors import InputError
 from cpfr_batch.orchestration.tasks import PrefectRunner
 from cpfr_batch.pipeline.backfill import backfill as backfill_dates
-from cpfr_batch.pipeline.run import Runner, run
+from cpfr_batch.pipeline.run import run
+from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.settings import Settings, load_settings
 
 Result = TypeVar("Result")
-# Dask ships the flow with every task, so it must not hold the job, which holds a progress bar.
-_WORK: ContextVar[Callable[[], None]] = ContextVar("work")
+# A night's run must have ended when the next is due.
+NIGHTLY_SECONDS, BACKFILL_SECONDS = 20 * 3600, 7 * 24 * 3600
+Tell = Callable[[str], None]
 
 
-@flow(name="cpfr-nightly", persist_result=False)
+@flow(name="cpfr-nightly", persist_result=False, timeout_seconds=NIGHTLY_SECONDS)
 def nightly(
     config: str,
     timezone: str | None = None,
@@ -39,7 +40,7 @@ def nightly(
     return str(as_of)
 
 
-@flow(name="cpfr-backfill", persist_result=False)
+@flow(name="cpfr-backfill", persist_result=False, timeout_seconds=BACKFILL_SECONDS)
 def backfill(
     config: str,
     first: dt.date,
@@ -47,9 +48,13 @@ def backfill(
     skus: list[str] | None = None,
     daily: bool = False,
     force: bool = False,
+    timezone: str | None = None,
+    ignore_gates: bool = False,
 ) -> list[str]:
     """Run each unfinished date of a range, and return those that were run."""
-    settings = load_settings(config, skus=skus)
+    settings = load_settings(
+        config, skus=skus, timezone=timezone, gates={"force": ignore_gates or None}
+    )
     with _runner(settings) as runner:
         runs = backfill_dates(settings, runner, first, last, daily=daily, redo=force)
         return [str(as_of) for as_of, manifest in runs if manifest]
@@ -60,25 +65,21 @@ def business_date(scheduled: dt.datetime, zone: str) -> dt.date:
     return scheduled.astimezone(ZoneInfo(zone)).date() - dt.timedelta(days=1)
 
 
-def in_flow(settings: Settings, name: str, job: Callable[[Runner], Result]) -> Result:
+def in_flow(settings: Settings, name: str, job: Callable[[Runner], Result], tell: Tell) -> Result:
     """Do `job` inside a flow, with the runner that the settings ask for."""
     results: list[Result] = []
 
     def work() -> None:
-        with _runner(settings) as runner:
+        with _runner(settings, tell) as runner:
             results.append(job(runner))
 
-    _WORK.set(work)
-    flow(name=name, persist_result=False)(_command)()
+    seconds = NIGHTLY_SECONDS if name == "cpfr-run" else BACKFILL_SECONDS
+    flow(name=name, persist_result=False, timeout_seconds=seconds)(work)()
     return results[0]
 
 
-def _command() -> None:
-    _WORK.get()()
-
-
 def serve_flows(config: str, cron: str, timezone: str) -> None:
-    """Run both flows from this process, one run at a time, until it is stopped."""
+    """Run both flows from this process until it is stopped, one run of each at a time."""
     try:
         schedule = Cron(cron, timezone=timezone)
     except ValueError:
@@ -97,16 +98,18 @@ def serve_flows(config: str, cron: str, timezone: str) -> None:
             parameters={"config": config, "timezone": timezone},
             **shared,
         ),
-        backfill.to_deployment("served", parameters={"config": config}, **shared),
+        backfill.to_deployment(
+            "served", parameters={"config": config, "timezone": timezone}, **shared
+        ),
     ]
-    serve(*deployments, limit=1)  # type: ignore[arg-type]
+    serve(*deployments, limit=len(deployments))  # type: ignore[arg-type]
 
 
-def _runner(settings: Settings) -> Runner:
-    if settings.runner != "dask":
-        return PrefectRunner(settings.workers)
-    if not find_spec("prefect_dask"):
+def _runner(settings: Settings, tell: Tell | None = None) -> Runner:
+    if settings.chosen_runner != "dask":
+        return PrefectRunner(settings.workers, settings.limits, tell)
+    if not find_spec("distributed"):
         raise InputError('The dask runner needs the dask extra: pip install ".[dask]".')
     from cpfr_batch.orchestration.cluster import DaskRunner
 
-    return DaskRunner(settings.workers, settings.dask_address)
+    return DaskRunner(settings, tell)

@@ -2,30 +2,39 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from typing import Any, Self, TypeVar
 
-from prefect import Task
+from prefect import Task, get_run_logger
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 from prefect.futures import as_completed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from cpfr_batch.errors import InputError
-from cpfr_batch.orchestration.announcements import announce
+from cpfr_batch.errors import HeldBackError, InputError, PassingError
+from cpfr_batch.orchestration.announcements import post_artifacts, tell_held_back, tell_published
 from cpfr_batch.outputs.manifest import Manifest
-from cpfr_batch.pipeline.run import RETRIES, Pass, Runner
+from cpfr_batch.pipeline.runner import RETRIES, Pass, Runner
+from cpfr_batch.report.summary import summary_lines
+from cpfr_batch.settings import Settings
 
 Result = TypeVar("Result")
 RETRY_DELAYS = [2.0, 15.0]
+# A worker is ended at the limit. Its task gets a little longer, so that it can say so.
+GRACE_SECONDS = 30
+LOGGED_STEPS = 20
 
 
-def as_task(function: Callable[..., Result], name: str, run_name: str) -> Task[..., Result]:
+def as_task(
+    function: Callable[..., Result], name: str, run_name: str, seconds: float
+) -> Task[..., Result]:
     return Task(
         function,
         name=name,
         task_run_name=run_name,
+        timeout_seconds=seconds,
         retries=RETRIES,
         retry_delay_seconds=RETRY_DELAYS,
         retry_condition_fn=_may_pass,
@@ -35,7 +44,7 @@ def as_task(function: Callable[..., Result], name: str, run_name: str) -> Task[.
 
 
 def _may_pass(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> bool:
-    return not isinstance(state.data, InputError)
+    return isinstance(state.data, PassingError) or not isinstance(state.data, InputError)
 
 
 class PrefectRunner(Runner):
@@ -48,14 +57,15 @@ class PrefectRunner(Runner):
     def __enter__(self) -> Self:
         self._stack = ExitStack()
         self._stack.callback(self.pool.close)
-        self.tasks = self._stack.enter_context(self.task_runner())
+        threads: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=self.tasks_at_once())
+        self.tasks = self._stack.enter_context(threads)
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def task_runner(self) -> TaskRunner[Any]:
-        return ThreadPoolTaskRunner(max_workers=self.pool.workers)
+    def tasks_at_once(self) -> int:
+        return self.pool.workers
 
     def batch_function(self, function: Pass, count: int) -> Pass:
         def in_pool(path: str, index: int) -> None:
@@ -63,15 +73,40 @@ class PrefectRunner(Runner):
 
         return in_pool if min(self.pool.workers, count) > 1 else function
 
-    def stage(self, function: Callable[[Any], Result], argument: object) -> Result:
-        return as_task(function, function.__name__, function.__name__)(argument)
+    def stage(self, function: Callable[..., Result], *arguments: object) -> Result:
+        # Prefect would copy and search any arguments that it was given.
+        def call() -> Result:
+            return function(*arguments)
+
+        return as_task(call, function.__name__, function.__name__, self.seconds)()
+
+    def progress(self, doing: str, done: int, total: int) -> None:
+        if done == total or not done % max(total // LOGGED_STEPS, 1):
+            get_run_logger().info("%s", f"{doing}: {done} of {total} done" if total > 1 else doing)
+
+    def tell(self, message: str) -> None:
+        super().tell(message)
+        _log(message)
 
     def published(self, manifest: Manifest) -> None:
-        announce(manifest)
+        for line in summary_lines(manifest):
+            _log(line)
+        self.stage(tell_published, manifest)
+        try:
+            self.stage(post_artifacts, manifest)
+        except Exception as fault:
+            self.tell(f"Warning: the run is published, but its artifacts are not: {fault!r}.")
+
+    def held_back(self, settings: Settings, error: HeldBackError) -> None:
+        get_run_logger().error("%s", error)
+        tell_held_back(settings, str(error))
 
     def batches(self, function: Pass, work: str, indices: list[int]) -> Iterator[None]:
-        name = function.__name__.removesuffix("_batch")
-        batch = as_task(self.batch_function(function, len(indices)), name, name + " batch {index}")
+        name, each = (
+            function.__name__.removesuffix("_batch"),
+            self.batch_function(function, len(indices)),
+        )
+        batch = as_task(each, name, name + " batch {index}", self.seconds + GRACE_SECONDS)
         futures = [self.tasks.submit(batch, {"path": work, "index": index}) for index in indices]
         failures = []
         # All tasks end before a failure is raised, so that none writes to a folder being cleared.
@@ -82,3 +117,8 @@ class PrefectRunner(Runner):
                 failures.append(error)
         if failures:
             raise failures[0]
+
+
+def _log(message: str) -> None:
+    level = logging.WARNING if message.startswith("Warning") else logging.INFO
+    get_run_logger().log(level, "%s", message)

@@ -24,12 +24,13 @@ class _Part(BaseModel):
 
 
 class InputDescription(_Part):
-    """How a table was understood. `files` gives each one's SHA-256."""
+    """How a table was read. `files` gives each one's SHA-256, and `version` a Delta table's."""
 
     path: str | None
     files: dict[str, str]
     columns: list[str]
     guesses: list[str]
+    version: int | None = None
 
 
 class CalendarStart(_Part):

@@ -38,6 +38,7 @@ class BatchResults:
     sales: Sales
     borrowed: Borrowed
     links: pl.DataFrame
+    trading: Floats
     cleaning: Cleaning
     statistical: Statistical
     weighed: WeighedPartners | None

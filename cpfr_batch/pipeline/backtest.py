@@ -26,8 +26,10 @@ from cpfr_batch.outputs.manifest import FORMAT_VERSION, BacktestManifest
 from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.pipeline.batch import load_batch
 from cpfr_batch.pipeline.last_night import load_past_run
+from cpfr_batch.pipeline.opened import opening
 from cpfr_batch.pipeline.replay import for_replay
-from cpfr_batch.pipeline.run import Progress, Runner, no_progress, run
+from cpfr_batch.pipeline.run import Progress, no_progress, run
+from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.pipeline.stages.prepare import prepare
 from cpfr_batch.report.backtest_page import backtest_page
 from cpfr_batch.settings import Settings
@@ -56,8 +58,8 @@ def backtest(
     # Scores are wanted for bad weeks too, and the inner runs are thrown away.
     whole = {"gates": Gates(force=True), "skus": None, "keep_runs": None, "report": False}
     settings = settings.model_copy(update=whole)
-    replayed = for_replay(settings, realise_absent_plan=True)
-    with _scratch(settings) as scratch:
+    with _scratch(settings) as scratch, opening(settings, None) as opened:
+        replayed = for_replay(settings, opened.inputs, realise_absent_plan=True)
         changes: dict[str, Any] = {"out": f"{scratch}/truth", "history": MAX_HISTORY}
         changes |= {"partners": {}, "overrides": File(), "receipts": File()}
         truth = Work(runner.stage(prepare, settings.model_copy(update=changes)))
@@ -67,7 +69,8 @@ def backtest(
         for done, as_of in enumerate(dates):
             progress("Origin", done, len(dates))
             changes = {"out": f"{scratch}/runs", "as_of": as_of}
-            findings += map(Caution, run(replayed.model_copy(update=changes), runner).warnings)
+            made = run(replayed.model_copy(update=changes), runner, opened=opened, is_kept=False)
+            findings += map(Caution, made.warnings)
             findings.append(Rejection(store.scan(as_of, "rejected").collect()))
         progress("Scoring", 0, 1)
         sums, found = _score(store, truth, job)
@@ -128,7 +131,7 @@ def _score(store: RunStore, truth: Work, job: Job) -> tuple[list[Sums], list[Fin
 @contextmanager
 def _scratch(settings: Settings) -> Iterator[str]:
     """Room for the runs: a temporary folder, unless workers on other machines must reach it."""
-    if settings.runner != "dask":
+    if settings.chosen_runner != "dask":
         with tempfile.TemporaryDirectory(prefix="cpfr-") as folder:
             yield folder
         return

@@ -45,7 +45,8 @@ def check(settings: Settings) -> CheckedInputs:
         gates = settings.gates.model_copy(update={"force": True})
         work = Work(
             prepare(
-                settings.model_copy(update={"out": scratch, "gates": gates}), RunStore(settings.out)
+                settings.model_copy(update={"out": scratch, "gates": gates}),
+                earlier=RunStore(settings.out),
             )
         )
         job, findings, covered = work.load(JOB), work.load(INPUT_FINDINGS), Counter[str]()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import polars as pl
 
@@ -12,14 +12,21 @@ from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.grid import SERIES
 from cpfr_batch.inputs.opening import RECORDS, Inputs, Step
 from cpfr_batch.inputs.points import check_centres, stocking_points
-from cpfr_batch.inputs.rows import usable_chunks
+from cpfr_batch.inputs.rows import Chunks, usable_chunks
 from cpfr_batch.inputs.scoping import ScopedRows
 from cpfr_batch.inputs.tables.partners import PartnerTables
 from cpfr_batch.inputs.tables.plan import realised_plan
+from cpfr_batch.inputs.tables.sales import history_chunks, sales_rows
+from cpfr_batch.inputs.tallies import Tallies, added, tally
+from cpfr_batch.inputs.timing import SalesDates
 from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.pipeline.partition import deal
 from cpfr_batch.scopes import Scopes, scopes_of
+from cpfr_batch.spreading import Spread
 from cpfr_batch.store.work import COMMON, Work
+
+# Room in the files' numbers for each part of the sales.
+PIECES_PER_PART = 1000
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,14 @@ class Dealer:
     series: pl.DataFrame
     homes: pl.DataFrame
     timeline: Timeline
+
+    def sales(self, dates: SalesDates, spread: Spread) -> tuple[Tallies, list[Finding]]:
+        table = self.inputs.sales
+        parts = [sales_rows(part, dates) for part in table.parts(self.inputs.extra_drivers)]
+        each = partial(_deal_sales, self.work, self.homes, table.options.path, dates)
+        done = spread.map(each, [*enumerate(parts)])
+        tallies = added([tally for tallies, _ in done for tally in tallies])
+        return tallies, [finding for _, found in done for finding in found]
 
     def lenders(self, links: pl.DataFrame, batches: int) -> None:
         """Give each batch the sales of the series that its own borrow from, at any remove."""
@@ -103,3 +118,21 @@ class Dealer:
         findings = deal(self.work, self.homes, name, rows.chunks(), common)
         wide = self.work.read_input(COMMON, name)
         return findings if wide is None else findings + rows.remarks(wide)
+
+
+def _deal_sales(
+    work: Work,
+    homes: pl.DataFrame,
+    path: str | None,
+    dates: SalesDates,
+    part: tuple[int, pl.LazyFrame],
+) -> tuple[list[Tallies], list[Finding]]:
+    tallies = []
+
+    def tallied() -> Chunks:
+        for chunk, found in history_chunks(path, part[1], dates.timeline):
+            tallies.append(tally(chunk, dates))
+            yield chunk, found
+
+    findings = deal(work, homes, "sales", tallied(), first_piece=part[0] * PIECES_PER_PART)
+    return [added(tallies)] if tallies else [], findings

@@ -46,7 +46,7 @@ class LastNight:
 
 
 def load_last_night(job: Job, grid: Grid, origins: Ints) -> LastNight:
-    store, published, before = RunStore(job.settings.out), None, None
+    store, published, before = RunStore(job.store), None, None
     if job.earlier_runs:
         rows = _rows_for(store.scan(job.earlier_runs[-1], "consensus"), grid)
         published, before = grid.array(rows, "forecast"), grid.array(rows, "before_override")
@@ -90,7 +90,7 @@ def load_last_night(job: Job, grid: Grid, origins: Ints) -> LastNight:
 
 def load_published(job: Job, grid: Grid) -> Floats:
     """Each past period's last published forecast, shape (series, period). NaN where none was."""
-    store, timeline = RunStore(job.settings.out), job.timeline
+    store, timeline = RunStore(job.store), job.timeline
     values = np.full((grid.shape[0], timeline.origin + 1), np.nan)
     for as_of, end in _spans(job).items():
         past = store.scan(as_of, "consensus").select(*KEY, "forecast")
@@ -124,7 +124,7 @@ def _issued_by_now(rows: pl.LazyFrame, timeline: Timeline) -> pl.LazyFrame:
 
 def load_collaborative_runs(job: Job, grid: Grid, units: Floats) -> list[PastRun]:
     """The earlier runs that had partners or overrides, each for the periods that it had last."""
-    store = RunStore(job.settings.out)
+    store = RunStore(job.store)
     return [
         load_past_run(store, as_of, grid, units[:, : end + 1], with_models=False)
         for as_of, end in _spans(job).items()

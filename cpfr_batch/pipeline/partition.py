@@ -18,7 +18,7 @@ BATCH_CELLS = 1_200_000
 SAMPLE_CELLS = 2_000_000
 SAMPLE_SERIES = 4000
 SAMPLE_SKUS = 12
-BUFFER_ROWS = 3_000_000
+BUFFER_ROWS = 6_500_000
 
 
 def assign_batches(series: pl.DataFrame, timeline: Timeline, size: int | None) -> pl.DataFrame:
@@ -56,12 +56,17 @@ def homes_of(skus: pl.DataFrame) -> pl.DataFrame:
 
 
 def deal(
-    work: Work, homes: pl.DataFrame, table: str, chunks: Chunks, common: pl.Expr | None = None
+    work: Work,
+    homes: pl.DataFrame,
+    table: str,
+    chunks: Chunks,
+    common: pl.Expr | None = None,
+    first_piece: int = 0,
 ) -> list[Finding]:
     """Write each row to the batches of its codes, or else to none. `common` rows are kept apart."""
     buffer: list[pl.DataFrame] = []
     findings: list[Finding] = []
-    piece = 0
+    piece = first_piece
 
     def flush() -> None:
         rows = pl.concat(buffer)
@@ -75,7 +80,7 @@ def deal(
             buffer.append(chunk.filter(common).with_columns(batch=pl.lit(COMMON, pl.Int64)))
             chunk = chunk.filter(~common)
         buffer.append(chunk.join(homes, homes.drop("batch").columns, maintain_order="left"))
-        if sum(rows.height for rows in buffer) >= BUFFER_ROWS:
+        if sum(rows.height for rows in buffer) > BUFFER_ROWS:
             flush()
             piece += 1
     if buffer:

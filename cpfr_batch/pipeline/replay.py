@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-import tempfile
-from pathlib import Path
-
 from cpfr_batch.errors import InputError
-from cpfr_batch.inputs.opening import open_inputs
+from cpfr_batch.inputs.opening import Inputs
 from cpfr_batch.settings import Settings
 
 
-def for_replay(settings: Settings, *, realise_absent_plan: bool) -> Settings:
+def for_replay(settings: Settings, inputs: Inputs, *, realise_absent_plan: bool) -> Settings:
     """Refuse tables that describe only today. An undated plan gives way to what happened."""
-    with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
-        inputs = open_inputs(settings, Path(scratch))
-        for table in inputs.about_today:
-            if "issued" not in table.columns:
-                raise InputError(
-                    f'{table.options.path} has no "issued" column, so it describes today and '
-                    "cannot be replayed. Add the date of issue to each row, or leave the table out."
-                )
-        undated = "issued" not in inputs.plan.columns if inputs.plan else realise_absent_plan
-        if not (undated and (inputs.drivers or "open" in inputs.sales.columns)):
-            return settings
+    for table in inputs.about_today:
+        if "issued" not in table.columns:
+            raise InputError(
+                f'{table.options.path} has no "issued" column, so it describes today and '
+                "cannot be replayed. Add the date of issue to each row, or leave the table out."
+            )
+    undated = "issued" not in inputs.plan.columns if inputs.plan else realise_absent_plan
+    if not (undated and (inputs.drivers or "open" in inputs.sales.columns)):
+        return settings
     return settings.model_copy(update={"plan": settings.plan.model_copy(update={"realised": True})})

@@ -5,9 +5,9 @@ from __future__ import annotations
 from cpfr_batch.outputs.manifest import Manifest
 
 
-def summary_lines(manifest: Manifest) -> list[str]:
+def summary_lines(manifest: Manifest, out: str | None = None) -> list[str]:
     counts, dates = manifest.counts, manifest.dates
-    folder = f"{manifest.settings['out'].rstrip('/')}/{manifest.path}"
+    folder = f"{(out or manifest.settings['out']).rstrip('/')}/{manifest.path}"
     lines = [
         f"Forecast {counts.series:,} series for {len(dates)} {manifest.period}"
         f"{'s' * (len(dates) > 1)}, {dates[0]} to {dates[-1]}, as of {manifest.as_of}."

@@ -59,7 +59,18 @@ class Gates(Section):
     min_share: Share = 0.4
     rejected_share: Share = 0.05
     min_series: Annotated[int, Field(ge=0)] = 50
+    gone_share: Share = 0.25
+    changed_share: Share = 0.25
+    jump: Annotated[float, Field(gt=1)] = 1.5
     force: bool = False
+
+
+class Limits(Section):
+    """How long anything may take."""
+
+    task_minutes: Annotated[float, Field(gt=0, le=100_000)] = 240.0
+    lock_minutes: Annotated[float, Field(ge=0)] = 240.0
+    lease_minutes: Annotated[float, Field(gt=0, le=100_000)] = 5.0
 
 
 class Settings(TableSections):
@@ -97,11 +108,16 @@ class Settings(TableSections):
     corrections: Corrections = Corrections()
     orders: Orders = Orders()
     gates: Gates = Gates()
+    limits: Limits = Limits()
 
     def table(self, name: str) -> File:
         """The section of one of the INPUT_TABLES or the LISTINGS."""
         section: File = getattr(self, name)
         return section
+
+    @property
+    def chosen_runner(self) -> str | None:
+        return self.runner or ("dask" if self.dask_address else None)
 
     def partners_of(self, forecasts: Literal["sales", "orders"]) -> dict[str, PartnerFile]:
         """Those that send that, in the order of their names."""

@@ -5,22 +5,20 @@ from __future__ import annotations
 import datetime as dt
 import json
 import re
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import uuid
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import polars as pl
-from filelock import FileLock
 
 from cpfr_batch import storage
 from cpfr_batch.errors import InputError
 from cpfr_batch.outputs.manifest import FORMAT_VERSION, Manifest
 from cpfr_batch.store.exchange import CannotExchangeError, move_into_place
 
-# An object store has no lock, so work there counts as crashed only once it is this old.
-ABANDONED_SECONDS = 24 * 3600
+# For people, who may have them open. On Windows such a file can be neither replaced nor moved.
+REPORTS = "exceptions.xlsx", "report.html"
 
 
 class RunStore:
@@ -39,10 +37,10 @@ class RunStore:
 
     def latest(self) -> dt.date | None:
         pointer = self.root / "latest.json"
-        return dt.date.fromisoformat(_read_json(pointer)["as_of"]) if pointer.exists() else None
+        return dt.date.fromisoformat(read_json(pointer)["as_of"]) if pointer.exists() else None
 
     def manifest(self, as_of: dt.date) -> Manifest:
-        manifest = _read_json(self.root / "runs" / str(as_of) / "manifest.json")
+        manifest = read_json(self.root / "runs" / str(as_of) / "manifest.json")
         if manifest["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"The run of {as_of} in {self.root} is from a later cpfr-batch. Upgrade."
@@ -71,49 +69,29 @@ class RunStore:
 
     def work_folder(self, name: str) -> str:
         """The place for a run's work. What crashed runs left beside it is cleared."""
-        local = storage.is_local(self.root)
         for other in storage.children(self.work):
-            if other.name != name and (local or _age(other) > ABANDONED_SECONDS):
-                storage.remove(other)
-        if local:
+            if other.name != name:
+                with suppress(PermissionError):
+                    storage.remove(other)
+        if storage.is_local(self.root):
             for partial in [*self.root.glob(".*.partial"), *self.root.glob("partners/.*.partial")]:
                 partial.unlink()
         return str((self.work / name).absolute())
 
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Keep other runs waiting. A folder made for a run that is refused is taken away again."""
-        if not storage.is_local(self.root):
-            yield
-            return
-        made = [path for path in (self.root, *self.root.parents) if not path.exists()]
-        try:
-            self.root.mkdir(parents=True, exist_ok=True)
-        except (FileExistsError, NotADirectoryError, PermissionError) as error:
-            raise InputError(
-                f"{self.root} cannot be the output folder: {error.strerror}. Give another --out."
-            ) from None
-        with FileLock(self.root / ".lock"):
-            try:
-                yield
-            except InputError:
-                storage.remove(self.work)
-                if [path.name for path in storage.children(self.root)] == [".lock"]:
-                    storage.remove(self.root / ".lock")
-                    with suppress(OSError):
-                        for path in made:
-                            path.rmdir()
-                raise
-
     def publish(self, staged: Path, manifest: Manifest, snapshot: Path) -> Manifest:
-        """Move a finished folder into place, then its `snapshot` if any, and then point to it."""
-        try:
-            if not storage.is_local(self.root):
-                raise CannotExchangeError
-            _write_json(staged / "manifest.json", manifest.as_json())
-            move_into_place(staged, self.root / manifest.path)
-        except CannotExchangeError:
-            manifest = self._publish_revision(staged, manifest)
+        """Put a finished folder in place, then its `snapshot` if any, and then point to it.
+
+        After a fault at any step, it can be called again.
+        """
+        if not self.has(manifest.as_of) or self.manifest(manifest.as_of).run_id != manifest.run_id:
+            try:
+                if not storage.is_local(self.root):
+                    raise CannotExchangeError
+                write_json(staged / "manifest.json", manifest.as_json())
+                move_into_place(staged, self.root / manifest.path)
+            except CannotExchangeError:
+                self._publish_revision(staged, manifest)
+        manifest = self.manifest(manifest.as_of)
         if snapshot.exists():
             # Snapshots live outside the runs, so that partners' records outlast any pruning.
             storage.copy(snapshot, self.snapshot_path(manifest.as_of))
@@ -122,48 +100,64 @@ class RunStore:
 
     def point_to(self, manifest: Manifest) -> None:
         """Make a run the latest, unless a later one is out or it lacks some SKUs."""
-        if not manifest.only_skus and manifest.as_of >= (self.latest() or dt.date.min):
-            _write_json(self.root / "latest.json", {"as_of": manifest.as_of, "path": manifest.path})
+        latest = self.latest() or dt.date.min
+        # An earlier release could be made to run a day that had not come, in any zone.
+        is_mistake = latest > dt.datetime.now(dt.UTC).date() + dt.timedelta(1)
+        if not manifest.only_skus and (manifest.as_of >= latest or is_mistake):
+            self.set_latest(manifest)
 
-    def prune(self, keep: int) -> None:
-        """Delete all but the last `keep` runs, and never the latest. Snapshots stay."""
-        for as_of in set(self.dates()[:-keep]) - {self.latest()}:
-            folder = self.root / "runs" / str(as_of)
-            if storage.is_local(folder):
-                folder = folder.rename(self.work / f"pruned-{as_of}")  # It goes whole.
-            storage.remove(folder / "manifest.json")
-            storage.remove(folder)
-            storage.remove(self.root / "revisions" / str(as_of))
+    def set_latest(self, manifest: Manifest) -> None:
+        write_json(self.root / "latest.json", {"as_of": manifest.as_of, "path": manifest.path})
 
-    def _publish_revision(self, staged: Path, manifest: Manifest) -> Manifest:
+    def prune(self, keep: int) -> list[str]:
+        """Delete all but the last `keep` runs, and never the latest. Say which had to stay."""
+        problems = []
+        for as_of in sorted(set(self.dates()[:-keep]) - {self.latest()}):
+            try:
+                self.delete(as_of)
+            except OSError as fault:
+                problems.append(f"The run of {as_of} could not be pruned yet: {fault}.")
+        return problems
+
+    def delete(self, as_of: dt.date) -> None:
+        """A date's run and revisions, but not its snapshot."""
+        folder = self.root / "runs" / str(as_of)
+        if storage.is_local(folder) and folder.exists():
+            storage.make_folder(self.work)
+            folder = folder.rename(self.work / f"deleted-{uuid.uuid4().hex}")  # It goes whole.
+        for place in (folder / "manifest.json", folder, self.root / "revisions" / str(as_of)):
+            storage.remove(place)
+
+    def _publish_revision(self, staged: Path, manifest: Manifest) -> None:
         """With no exchange, a run gets a folder that never changes, and `runs/` gets a copy."""
         mirror = self.root / manifest.path
         revision = f"revisions/{manifest.as_of}/{manifest.run_id}"
-        manifest = manifest.model_copy(update={"path": revision})
-        _write_json(staged / "manifest.json", manifest.as_json())
-        files = sorted(storage.children(staged), key=lambda file: file.name == "manifest.json")
-        for folder in (self.root / manifest.path, mirror):
-            for file in files:
-                storage.copy(file, folder / file.name)
-        for stale in storage.children(mirror):
-            if not (staged / stale.name).exists():
-                storage.remove(stale)
-        return manifest
+        write_json(
+            staged / "manifest.json", manifest.model_copy(update={"path": revision}).as_json()
+        )
+        files = [file for file in storage.children(staged) if file.name != "manifest.json"]
+        for file in [*files, staged / "manifest.json"]:
+            storage.copy(file, self.root / revision / file.name)
+        names = {file.name for file in storage.children(mirror) + files} - {"manifest.json"}
+        for name in [*sorted(names), "manifest.json"]:
+            try:
+                if (staged / name).exists():
+                    storage.copy(staged / name, mirror / name)
+                else:
+                    storage.remove(mirror / name)
+            except PermissionError:
+                if not name.endswith(REPORTS):
+                    raise
 
 
 def _dates(names: list[str]) -> list[dt.date]:
     return [dt.date.fromisoformat(name) for name in names if re.fullmatch(r"\d{4}-\d\d-\d\d", name)]
 
 
-def _age(folder: Path) -> float:
-    times = [path.stat().st_mtime for path in folder.rglob("*.p*")]
-    return time.time() - max(times, default=time.time())
-
-
-def _read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> dict[str, Any]:
     content: dict[str, Any] = json.loads(path.read_bytes())
     return content
 
 
-def _write_json(path: Path, content: dict[str, Any]) -> None:
+def write_json(path: Path, content: dict[str, Any]) -> None:
     storage.write_bytes(path, json.dumps(content, indent=2, default=str).encode() + b"\n")

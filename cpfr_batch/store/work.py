@@ -6,7 +6,7 @@ import datetime as dt
 import pickle
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Generic, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
 import polars as pl
 
@@ -51,6 +51,7 @@ class Job:
     """What Prepare found out.
 
     Attributes:
+        store: The output folder, as any machine finds it.
         unplanned: The drivers that have no plan tonight.
         batch_sizes: The number of series in each batch.
         batches: Those to forecast: all, or the ones with a chosen SKU.
@@ -65,6 +66,7 @@ class Job:
     """
 
     settings: Settings
+    store: str
     timeline: Timeline
     drivers: list[str]
     unplanned: tuple[str, ...]
@@ -123,8 +125,16 @@ class Work:
     def discard(self, slot: Slot[Value]) -> None:
         storage.remove(self.folder / f"{slot.name}.pickle")
 
+    def given_out(self, *slots: Slot[Any]) -> dict[str, bytes]:
+        return {slot.name: (self.folder / f"{slot.name}.pickle").read_bytes() for slot in slots}
+
+    def take_in(self, values: dict[str, bytes]) -> None:
+        """What another work folder has `given_out`, in that order."""
+        for name, content in values.items():
+            storage.write_bytes(self.folder / f"{name}.pickle", content)
+
     def input_path(self, batch: int, table: str, piece: int) -> Path:
-        return self._inputs(batch, table) / f"{piece:06d}.parquet"
+        return self._inputs(batch, table) / f"{piece:09d}.parquet"
 
     def input_files(self, batch: int, table: str) -> list[Path]:
         return [p for p in storage.children(self._inputs(batch, table)) if p.suffix == ".parquet"]

@@ -6,16 +6,14 @@ import multiprocessing
 import os
 import threading
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, TypeVar
 
 from cpfr_batch.workers.process import tune_process
 
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+Result = TypeVar("Result")
 
 
 class WorkerPool:
@@ -25,13 +23,13 @@ class WorkerPool:
     and can hang if another is starting.
     """
 
-    def __init__(self, workers: int) -> None:
-        self.workers = workers
+    def __init__(self, workers: int, seconds: float | None = None) -> None:
+        self.workers, self.seconds = workers, seconds
         self._idle: SimpleQueue[ProcessPoolExecutor | None] = SimpleQueue()
         for _ in range(workers):
             self._idle.put(None)
 
-    def call(self, function: Callable[..., None], *arguments: Any) -> None:
+    def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
         """Raises BrokenProcessPool if the worker dies. A later call gets a fresh one."""
         worker = self._idle.get()
         try:
@@ -39,7 +37,13 @@ class WorkerPool:
             worker = worker or ProcessPoolExecutor(
                 1, multiprocessing.get_context("spawn"), _start_worker
             )
-            worker.submit(function, *arguments).result()
+            call = worker.submit(function, *arguments)
+            if wait([call], self.seconds).not_done:
+                for process in [*worker._processes.values()]:
+                    process.kill()
+                worker = None
+                raise TimeoutError(overran(self.seconds))
+            return call.result()
         except (BrokenProcessPool, BrokenPipeError) as error:
             worker = None
             raise BrokenProcessPool("a worker was killed, perhaps for memory") from error
@@ -52,6 +56,10 @@ class WorkerPool:
             if worker:
                 worker.shutdown()
             self._idle.put(None)
+
+
+def overran(seconds: float | None) -> str:
+    return f"a task was ended at its limit of {(seconds or 0) / 60:g} minutes (limits.task_minutes)"
 
 
 def _start_worker() -> None:

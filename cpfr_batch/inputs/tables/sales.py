@@ -5,13 +5,14 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.findings import Correction, Finding, rejection
-from cpfr_batch.formats.reading import Table
+from cpfr_batch.formats.reading import Table, streamed
 from cpfr_batch.formats.schema import DATE, Column, Schema
 from cpfr_batch.grid import SERIES
 from cpfr_batch.inputs.columns import KNOWN_DRIVERS, OPEN, RESERVED, SKU, STORE, UNITS
 from cpfr_batch.inputs.rows import Chunks, in_horizon, visible, with_store
 from cpfr_batch.inputs.timing import SalesDates
 from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.spreading import Spread
 
 SCHEMA = Schema(
     {"sku": SKU, "date": DATE, "units": UNITS},
@@ -30,9 +31,9 @@ class OlderRows(Correction):
     """Rows that can be read, and are too old to use."""
 
 
-def sales_rows(sales: Table, extra_drivers: list[str], dates: SalesDates) -> pl.LazyFrame:
+def sales_rows(rows: pl.LazyFrame, dates: SalesDates) -> pl.LazyFrame:
     """The rows that the run may see. A date that is a mistake becomes a fault."""
-    rows = with_store(sales.scan(extra_drivers))
+    rows = with_store(rows)
     if dates.timeline.hides_later:
         rows = rows.filter((pl.col("date") <= dates.timeline.as_of).fill_null(True))
     if dates.mistakes.height:
@@ -45,13 +46,17 @@ def sales_rows(sales: Table, extra_drivers: list[str], dates: SalesDates) -> pl.
 
 
 def list_series(
-    sales: Table, rows: pl.LazyFrame, timeline: Timeline, plan: Table | None
+    sales: Table, drivers: list[str], dates: SalesDates, plan: Table | None, spread: Spread
 ) -> pl.DataFrame:
     """Every series with its `first_sale`. One that is only in the plan is `new`."""
+    timeline = dates.timeline
     end = timeline.calendar.last_day(timeline.origin)
-    rows = rows.filter(pl.col("fault").is_null(), pl.col("date") <= end)
-    first_sale = pl.when(pl.col("units") > 0).then("date").min()
-    series = sales.collect(rows.group_by(SERIES).agg(first_sale=first_sale))
+
+    def first_sales(rows: pl.LazyFrame) -> pl.LazyFrame:
+        rows = sales_rows(rows, dates).filter(pl.col("fault").is_null(), pl.col("date") <= end)
+        return rows.group_by(SERIES).agg(first_sale=pl.when(pl.col("units") > 0).then("date").min())
+
+    series = sales.gather(first_sales, spread, drivers).group_by(SERIES).agg(pl.min("first_sale"))
     series = series.with_columns(new=False)
     if plan and {*SERIES} & {*plan.columns} == {*SERIES} & {*sales.columns}:
         planned = in_horizon(visible(plan, timeline), timeline).filter(pl.col("fault").is_null())
@@ -61,9 +66,9 @@ def list_series(
     return series.sort(SERIES)
 
 
-def history_chunks(sales: Table, rows: pl.LazyFrame, timeline: Timeline) -> Chunks:
+def history_chunks(path: str | None, rows: pl.LazyFrame, timeline: Timeline) -> Chunks:
     """Stream the rows of the history that is used, with their `period`."""
-    for chunk in sales.chunks(rows):
+    for chunk in streamed(path, rows):
         findings: list[Finding] = []
         if chunk["fault"].null_count() < chunk.height:
             findings.append(rejection("sales", chunk.filter(pl.col("fault").is_not_null())))

@@ -122,6 +122,7 @@ def _results(
         sales=batch.sales,
         borrowed=batch.borrowed,
         links=batch.links,
+        trading=batch.trading,
         cleaning=modelled.cleaning,
         statistical=statistical,
         weighed=proposal.weighed,

@@ -17,7 +17,7 @@ from cpfr_batch.pipeline.last_night import load_last_night
 from cpfr_batch.pipeline.members import build_combiner, build_models
 from cpfr_batch.pipeline.modelling import FITTED, Fitted, Modelled, history_of, kept, run_models
 from cpfr_batch.pipeline.partners.hearing import KnownPartner, hear_vetted
-from cpfr_batch.store.work import JOB, SAMPLE, Job, Slot, Work, seconds_of
+from cpfr_batch.store.work import JOB, Job, Slot, Work, seconds_of
 from cpfr_batch.uncertainty.distributions import learn_error_models
 
 LEARNED = Slot[Learned]("learned")
@@ -27,19 +27,23 @@ def learn(path: str) -> None:
     """Partners are weighed later, on their own series, and so then are the errors."""
     work = Work(path)
     job, started = work.load(JOB), time.perf_counter()
-    if work.has(LEARNED) or (job.partners and work.has(FITTED)):
+    if work.has(LEARNED):
         return
     with threadpool_limits(1):
         sample, _ = load_batch(work, job, job.sample)
-        fitted, modelled = _fit(job, sample)
-        # Where the sample is the only batch, its models need not run twice.
-        if job.sample != SAMPLE or job.partners:
-            work.save(kept(job.sample), modelled)
+        modelled = work.load(kept(job.sample)) if work.has(FITTED) else fit(work, job, sample)
         learned = None if job.partners else calibrate(job, sample, modelled, {}, None, [])
     work.save(seconds_of("learn"), time.perf_counter() - started)
-    work.save(FITTED, fitted)
     if learned:
         work.save(LEARNED, learned)
+
+
+def fit(work: Work, job: Job, sample: Batch) -> Modelled:
+    """The part that no earlier run bears on. If the sample is the only batch, it is done with."""
+    fitted, modelled = _fit(job, sample)
+    work.save(kept(job.sample), modelled)
+    work.save(FITTED, fitted)
+    return modelled
 
 
 def _fit(job: Job, sample: Batch) -> tuple[Fitted, Modelled]:

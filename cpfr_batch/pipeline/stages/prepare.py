@@ -5,10 +5,10 @@ from __future__ import annotations
 import datetime as dt
 import hashlib
 import json
-import tempfile
 import time
+from contextlib import nullcontext
+from copy import deepcopy
 from functools import partial
-from pathlib import Path
 
 import polars as pl
 
@@ -22,25 +22,26 @@ from cpfr_batch.findings import Finding
 from cpfr_batch.grid import SERIES
 from cpfr_batch.inputs.gates import check_gates
 from cpfr_batch.inputs.named_scopes import levels_of, with_known_scopes
-from cpfr_batch.inputs.opening import Inputs, Step, open_inputs
+from cpfr_batch.inputs.opening import Inputs, Step
 from cpfr_batch.inputs.opening_days import shut_periods
 from cpfr_batch.inputs.order_times import with_lead_times
 from cpfr_batch.inputs.points import stocking_points
 from cpfr_batch.inputs.tables.overrides import distinct_decisions
 from cpfr_batch.inputs.tables.plan import scoped_plan, unplanned_drivers
-from cpfr_batch.inputs.tables.sales import history_chunks, list_series, sales_rows
+from cpfr_batch.inputs.tables.sales import list_series, sales_rows
 from cpfr_batch.inputs.timing import settle_dates, today
-from cpfr_batch.outputs.manifest import InputDescription
 from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.pipeline.dealing import Dealer
 from cpfr_batch.pipeline.last_night import stored_scoped
 from cpfr_batch.pipeline.members import build_models
+from cpfr_batch.pipeline.opened import Opened, opening
 from cpfr_batch.pipeline.partition import assign_batches, chosen_batches, deal, homes_of
 from cpfr_batch.pipeline.partners.files import deal_partners, partner_rows
 from cpfr_batch.pipeline.topic_rows import with_topics
 from cpfr_batch.scopes import scope_columns
 from cpfr_batch.settings import Settings
-from cpfr_batch.store.earlier import earlier_runs, last_good
+from cpfr_batch.spreading import HERE, Spread
+from cpfr_batch.store.earlier import earlier_runs
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import (
     COMMON,
@@ -57,8 +58,16 @@ from cpfr_batch.store.work import (
 )
 from cpfr_batch.version import __version__
 
+# The settings that change no result, and so may differ when a run is taken up again.
+UNDECISIVE = {"runner", "workers", "dask_address", "limits"}
 
-def prepare(settings: Settings, earlier: RunStore | None = None) -> str:
+
+def prepare(
+    settings: Settings,
+    spread: Spread = HERE,
+    opened: Opened | None = None,
+    earlier: RunStore | None = None,
+) -> str:
     """Return the work folder, which is an unfinished run's if nothing has changed since.
 
     It builds on the `earlier` runs, which are by default those of its own output folder.
@@ -67,26 +76,18 @@ def prepare(settings: Settings, earlier: RunStore | None = None) -> str:
     build_models(settings)
     store = RunStore(settings.out)
     earlier = earlier or store
-    may_lack = {*last_good(earlier, settings.as_of), *settings.partners_of("orders")}
-    with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
-        inputs = open_inputs(settings, Path(scratch), may_lack)
-        digests = {t.name: {file.name: file.digest() for file in t.files} for t in inputs.tables}
-        decisive = settings.model_dump(mode="json", exclude={"runner", "workers", "dask_address"})
+    # Reading notes its guesses on the tables, and one date's must not reach the next.
+    with nullcontext(deepcopy(opened)) if opened else opening(settings, earlier) as given:
+        decisive = settings.model_dump(mode="json", exclude=UNDECISIVE)
+        day = str(settings.as_of or today(settings.timezone))
         state = json.dumps(
-            [
-                __version__,
-                str(settings.as_of or today(settings.timezone)),
-                decisive,
-                digests,
-                store.state(),
-            ],
-            sort_keys=True,
+            [__version__, day, decisive, given.digests, store.state()], sort_keys=True
         )
         path = store.work_folder(hashlib.sha256(state.encode()).hexdigest()[:16])
         work = Work(path)
         if not work.has(JOB):
             storage.remove(work.folder)
-            job, findings = _write_batches(work, settings, inputs, digests, earlier)
+            job, findings = _write_batches(work, settings, given, earlier, spread)
             work.save(INPUT_FINDINGS, findings)
             work.save(seconds_of("prepare"), time.perf_counter() - started)
             work.save(JOB, job)
@@ -94,20 +95,17 @@ def prepare(settings: Settings, earlier: RunStore | None = None) -> str:
 
 
 def _write_batches(
-    work: Work,
-    settings: Settings,
-    inputs: Inputs,
-    digests: dict[str, dict[str, str]],
-    store: RunStore,
+    work: Work, settings: Settings, opened: Opened, store: RunStore, spread: Spread
 ) -> tuple[Job, list[Finding]]:
-    dates, findings = settle_dates(inputs.sales, settings)
+    inputs, spread = opened.inputs, spread.reading(opened.sales_files)
+    dates, findings = settle_dates(inputs.sales, settings, spread)
     timeline, plan = dates.timeline, None if settings.plan.realised else inputs.plan
-    sales = sales_rows(inputs.sales, inputs.extra_drivers, dates)
+    sales = sales_rows(inputs.sales.scan(inputs.extra_drivers), dates)
     levels = levels_of(settings.levels, inputs.attributes)
     partners, found = partner_rows(inputs, timeline)
     findings += found + inputs.findings
     of_sales = {n: rows for n, rows in partners.items() if n in settings.partners_of("sales")}
-    series = list_series(inputs.sales, sales, timeline, plan)
+    series = list_series(inputs.sales, inputs.extra_drivers, dates, plan, spread)
     series, links, found = _assortment(work, inputs, series, sales, of_sales, timeline)
     places = stocking_points(series) if settings.exceptions.rules else series
     settings, unmatched = with_known_scopes(settings, places, inputs.attributes)
@@ -115,7 +113,7 @@ def _write_batches(
     sizes = skus.group_by("batch").agg(pl.col("stores").sum()).sort("batch")["stores"].to_list()
     dealer = Dealer(work, inputs, series, homes_of(skus), timeline)
     deal(work, dealer.homes, "series", iter([(series, [])]))
-    in_sales = deal(work, dealer.homes, "sales", history_chunks(inputs.sales, sales, timeline))
+    tallies, in_sales = dealer.sales(dates, spread)
     dealer.lenders(links, len(sizes))
     earlier, decided_in, unused = earlier_runs(store, timeline)
     on_topics = partial(
@@ -123,7 +121,7 @@ def _write_batches(
         store=store,
         decided_in=decided_in,
         timeline=timeline,
-        digests=digests.get("overrides"),
+        digests=opened.digests.get("overrides"),
     )
     findings += found + unmatched + in_sales
     lead_times = partial(
@@ -141,17 +139,19 @@ def _write_batches(
     findings += _common_plan(work, series) + _common_decisions(
         work, store, decided_in, series, timeline
     )
-    history, planned = (work.scan_inputs(name, len(sizes)) for name in ("sales", "plan"))
-    assert history is not None
+    planned = work.scan_inputs("plan", len(sizes))
     stores = series.group_by("store", *inputs.listings[1].attributes).agg(
         pl.when(pl.col("ends").null_count() == 0).then(pl.max("ends"))
     )
-    shut, silent = shut_periods(history, planned, stores.sort("store"), dates, settings)
+    shut, silent = shut_periods(
+        tallies, skus.height, planned, stores.sort("store"), dates, settings
+    )
     storage.write_parquet(work.folder / "shut.parquet", shut)
     unplanned, blind = unplanned_drivers(planned, inputs.drivers)
     findings += silent + blind
     job = Job(
         settings=settings,
+        store=str(store.root.absolute()),
         timeline=timeline,
         drivers=inputs.drivers,
         unplanned=unplanned,
@@ -161,15 +161,7 @@ def _write_batches(
         last_reported=dates.last_reported,
         earlier_runs=earlier,
         decided_in=decided_in,
-        inputs={
-            table.name: InputDescription(
-                path=table.options.path,
-                files=digests[table.name],
-                columns=table.columns + table.further * table.schema.further_text,
-                guesses=[guess.text for guess in table.guesses],
-            )
-            for table in inputs.tables
-        },
+        inputs=opened.described(),
         groups=broad_groups(series, inputs.listings),
         levels=levels,
         partners=facts,
@@ -177,9 +169,10 @@ def _write_batches(
     findings += check_gates(
         settings.gates,
         dates,
-        history,
+        tallies,
         findings=in_sales,
-        series=series.height,
+        series=series,
+        last_night=store.manifest(decided_in).counts.series if decided_in else None,
         country=settings.country,
     )
     return job, findings

@@ -24,18 +24,35 @@ from cpfr_batch.outputs.manifest import (
 )
 from cpfr_batch.outputs.tables.consensus import check_sound
 from cpfr_batch.pipeline.agreement import Learned
+from cpfr_batch.pipeline.gating import check_against_last_night
 from cpfr_batch.pipeline.joining import joined_levels, joined_tables, joined_topics, skus_held
 from cpfr_batch.pipeline.modelling import FITTED
 from cpfr_batch.pipeline.stages.forecast import finished
 from cpfr_batch.pipeline.stages.learn import LEARNED
 from cpfr_batch.report.run_page import run_page
 from cpfr_batch.report.worklist import worklist
+from cpfr_batch.settings import Settings
+from cpfr_batch.spreading import HERE, Spread
+from cpfr_batch.store.access import FAILURE
 from cpfr_batch.store.runs import RunStore
-from cpfr_batch.store.work import INPUT_FINDINGS, JOB, LISTED, REUSED_BATCHES, Work, seconds_of
+from cpfr_batch.store.work import (
+    INPUT_FINDINGS,
+    JOB,
+    LISTED,
+    REUSED_BATCHES,
+    Slot,
+    Work,
+    seconds_of,
+)
 from cpfr_batch.version import __version__
 
+# With fewer batches, a table takes less time to write than to hand to a worker.
+SPREAD_FROM = 8
+STAGED = Slot[Manifest]("staged")
 
-def publish(path: str) -> Manifest:
+
+def assemble(path: str, spread: Spread = HERE) -> None:
+    """Write the whole run beside the work, unless a gate holds it back."""
     work, started = Work(path), time.perf_counter()
     job, fitted, learned = work.load(JOB), work.load(FITTED), work.load(LEARNED)
     settings, timeline, as_of = job.settings, job.timeline, job.timeline.as_of
@@ -67,8 +84,11 @@ def publish(path: str) -> Manifest:
         "topics": topics,
         "rejected": rejected,
     }
-    for name, rows in {**tables, **summaries, **whole}.items():
-        storage.write_parquet(staged / f"{name}.parquet", rows)
+    every = {staged / f"{n}.parquet": rows for n, rows in {**tables, **summaries, **whole}.items()}
+    (spread if len(job.batches) >= SPREAD_FROM else HERE).map(_write, [*every.items()])
+    findings += check_against_last_night(
+        lambda name: _scan(staged, name) if name in {*tables, *whole} else None, job, store
+    )
     counts = Counts(
         **count_tables(partial(_scan, staged), has_orders="inventory" in job.inputs),
         periods_of_history=timeline.origin + 1,
@@ -109,11 +129,32 @@ def publish(path: str) -> Manifest:
     )
     if settings.report:
         manifest.timings["report"] = _write_reports(staged, manifest, summaries.get("profit"))
-    published = store.publish(staged, manifest, snapshot)
-    storage.remove(work.folder)
-    if settings.keep_runs and as_of == store.latest():
-        store.prune(settings.keep_runs)
-    return published
+    work.save(STAGED, manifest)
+
+
+def publish(path: str) -> Manifest:
+    work = Work(path)
+    store = RunStore(work.load(JOB).store)
+    return store.publish(
+        work.folder / "staged", work.load(STAGED), work.folder / "snapshot.parquet"
+    )
+
+
+def tidy(path: str, settings: Settings, manifest: Manifest) -> list[str]:
+    """The run is out, so a fault here is only told of. The next run tries again."""
+    store = RunStore(settings.out)
+    try:
+        storage.remove(store.root / FAILURE)
+        storage.remove(Work(path).folder)
+        if settings.keep_runs and manifest.as_of == store.latest():
+            return store.prune(settings.keep_runs)
+    except Exception as fault:
+        return [f"The run is published, but old files could not be cleared: {fault!r}."]
+    return []
+
+
+def _write(table: tuple[Path, pl.DataFrame | pl.LazyFrame]) -> None:
+    storage.write_parquet(*table)
 
 
 def _scan(staged: Path, name: str) -> pl.LazyFrame:

@@ -1,0 +1,40 @@
+"""`cpfr status`."""
+
+from __future__ import annotations
+
+import argparse
+
+from cpfr_batch.cli.terminal import say
+from cpfr_batch.errors import InputError
+from cpfr_batch.inputs.timing import today
+from cpfr_batch.report.summary import summary_lines
+from cpfr_batch.store.access import last_failure
+from cpfr_batch.store.rollback import is_rolling_back
+from cpfr_batch.store.runs import RunStore
+
+
+def main(arguments: argparse.Namespace) -> int:
+    store = RunStore(arguments.folder)
+    if (as_of := store.latest()) is None:
+        raise InputError(f"{store.root} holds no run. Give the folder that was passed to --out.")
+    if not store.has(as_of):
+        say(f"Problem: latest.json names the run of {as_of}, which is missing.", "red")
+        return 1
+    manifest = store.manifest(as_of)
+    age = (today(manifest.settings["timezone"]) - as_of).days
+    say(f"The latest run is as of {as_of}, {age:,} day(s) ago. Made at {manifest.created}.", "bold")
+    for line in summary_lines(manifest, arguments.folder):
+        say(line, "yellow" if line.startswith("Warning") else None)
+    if failure := last_failure(store):
+        say(f"Warning: an attempt at {failure['when']} failed. {failure['message']}", "yellow")
+    tables = (name for name in manifest.series_tables if not store.has_table(as_of, name))
+    problems = [f"its table {name} is missing" for name in tables]
+    if arguments.max_age is not None and age > arguments.max_age:
+        problems.append(f"it is too old, at over {arguments.max_age} day(s)")
+    if age < 0:
+        problems.append("it is dated after today. Withdraw it with cpfr rollback")
+    if is_rolling_back(store):
+        problems.append("a rollback is not finished. Run cpfr rollback again")
+    for problem in problems:
+        say(f"Problem: {problem}.", "red")
+    return int(bool(problems))

@@ -1,0 +1,55 @@
+"""Withdrawing the latest run. Once its intent is written, whoever has the folder finishes it."""
+
+from __future__ import annotations
+
+import datetime as dt
+
+from cpfr_batch import storage
+from cpfr_batch.errors import InputError
+from cpfr_batch.store.runs import RunStore, read_json, write_json
+
+INTENT = ".rollback.json"
+
+
+def begin_rollback(store: RunStore) -> None:
+    if is_rolling_back(store):
+        return
+    if (latest := store.latest()) is None:
+        raise InputError(f"{store.root} holds no run. Give the folder that was passed to --out.")
+    earlier = (date for date in reversed(store.dates()) if date < latest)
+    before = next((date for date in earlier if not store.manifest(date).only_skus), None)
+    if before is None:
+        raise InputError(
+            f"The run of {latest} has none before it to go back to. Run that date again, or "
+            "delete the folder."
+        )
+    manifest = store.manifest(latest)
+    kept = f"withdrawn/{latest}-{manifest.run_id[:8]}"
+    write_json(
+        store.root / INTENT,
+        {"as_of": latest, "path": manifest.path, "kept": kept, "before": before},
+    )
+
+
+def is_rolling_back(store: RunStore) -> bool:
+    return (store.root / INTENT).exists()
+
+
+def finish_rollback(store: RunStore) -> dict[str, str] | None:
+    """Return the intent, if there was one. Each step may be done twice."""
+    if not is_rolling_back(store):
+        return None
+    intent = read_json(store.root / INTENT)
+    as_of, before = (dt.date.fromisoformat(intent[key]) for key in ("as_of", "before"))
+    source, kept = store.root / intent["path"], store.root / intent["kept"]
+    store.set_latest(store.manifest(before))
+    if not (kept / "manifest.json").exists():
+        if store.snapshot_path(as_of).exists():
+            storage.copy(store.snapshot_path(as_of), kept / "partners.parquet")
+        for file in sorted(storage.children(source), key=lambda f: f.name == "manifest.json"):
+            if not file.name.startswith("~$"):
+                storage.copy(file, kept / file.name)
+    store.delete(as_of)
+    storage.remove(store.snapshot_path(as_of))
+    storage.remove(store.root / INTENT)
+    return intent
