@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: install demo test quick lint
+.PHONY: install demo test quick lint bounds
 
 install: $(READY)
 
@@ -20,6 +20,12 @@ test: $(READY)
 
 quick: $(READY)
 	$(BIN)/pytest --numprocesses 2 -m "not slow"
+
+# The tests, on the lowest version of each dependency that pyproject.toml allows.
+bounds: $(READY)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv/bounds
+	$(BIN)/uv pip install --quiet --python .venv/bounds --resolution lowest-direct --editable ".[dask,delta,s3,dev]"
+	.venv/bounds/bin/pytest --numprocesses 2 --dist loadgroup $(TESTS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -1,5 +1,18 @@
-# Deploy with: prefect deploy --all
+# docs/operations.md has the commands that deploy this.
 name: cpfr-batch
+
+# As it is, a worker looks for flows/ and the config in the folder that this was deployed from.
+# A worker elsewhere has cpfr-batch installed, and fetches that folder first:
+#
+# pull:
+#   - prefect.deployments.steps.git_clone:
+#       repository: https://git.example.com/planning/forecasts.git
+#
+# In the image of the Dockerfile, it is there already:
+#
+# pull:
+#   - prefect.deployments.steps.set_working_directory:
+#       directory: /home/cpfr
 
 definitions:
   # The business's zone. It sets both when the run starts and which date it is for.
@@ -30,3 +43,4 @@ deployments:
     concurrency_limit: *one_at_a_time
     parameters:
       config: *config
+      timezone: *timezone

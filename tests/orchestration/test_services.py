@@ -4,57 +4,33 @@ import datetime as dt
 import io
 import json
 import os
+import shlex
 import shutil
-import socket
 import subprocess
-import sys
-import time
-from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
+from contextlib import ExitStack
 
 import boto3
 import httpx
 import polars as pl
-import psutil
 import pytest
 from polars.testing import assert_frame_equal
 
 from tests import planning
+from tests.services import BIN, eventually, free_port, s3_settings, started
 from tests.support import COMMAND, ROOT, Published, noisy, saved, table, tables, week
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("services")]
 SALES = table(noisy(12, stores=2))
 FAST = "--preset", "fast", "--horizon", "4"
-BIN = Path(sys.executable).parent
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-def eventually(check, seconds=120):
-    deadline = time.monotonic() + seconds
-    while time.monotonic() < deadline:
-        with suppress(httpx.TransportError):
-            if result := check():
-                return result
-        time.sleep(0.05)
-    raise TimeoutError
-
-
-@contextmanager
-def started(program, *arguments, **options):
-    process = psutil.Popen([BIN / program, *map(str, arguments)], **options)
-    try:
-        yield process
-    finally:
-        with suppress(psutil.NoSuchProcess):
-            for member in [*process.children(recursive=True), process]:
-                with suppress(psutil.NoSuchProcess):
-                    member.kill()
-        process.wait()
+# A model that leaves a file wherever it runs.
+MARKING = """
+from pathlib import Path
+from cpfr_batch.models.local.moving_average import MovingAverage
+class Marking(MovingAverage):
+    def forecast(self, history):
+        Path("was here").touch()
+        return super().forecast(history)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -76,6 +52,11 @@ def ask(env, path, **body):
     )
 
 
+def logged(env, run):
+    entries = ask(env, "logs/filter", logs={"flow_run_id": {"any_": [run]}})
+    return " ".join(entry["message"] for entry in entries)
+
+
 def test_a_worker_runs_the_deployed_nightly_flow_for_its_business_date(env, tmp_path):
     shutil.copy(ROOT / "prefect.yaml", tmp_path)
     shutil.copytree(ROOT / "flows", tmp_path / "flows")
@@ -85,9 +66,11 @@ def test_a_worker_runs_the_deployed_nightly_flow_for_its_business_date(env, tmp_
     )
     saved(SALES, tmp_path / "sales.parquet")
     here = {"env": env, "cwd": tmp_path}
-    with started("prefect", "worker", "start", "--pool", "cpfr", "--type", "process", **here):
-        eventually(lambda: ask(env, "work_pools/filter"))
-        subprocess.run([BIN / "prefect", "--no-prompt", "deploy", "--all"], check=True, **here)
+    manual = (ROOT / "docs/operations.md").read_text().split("```sh\n")[1].split("```")[0]
+    *setup, worker = (shlex.split(line, comments=True) for line in manual.splitlines())
+    for command in setup:
+        subprocess.run(command, check=True, stdin=subprocess.DEVNULL, **here)
+    with started(*worker, **here):
         nightly = next(d for d in ask(env, "deployments/filter") if d["name"] == "nightly")
         assert nightly["schedules"][0]["schedule"]["timezone"] == "Europe/Paris"
         assert nightly["global_concurrency_limit"]["limit"] == 1
@@ -98,6 +81,8 @@ def test_a_worker_runs_the_deployed_nightly_flow_for_its_business_date(env, tmp_
         ended = ("COMPLETED", "FAILED", "CRASHED")
         eventually(lambda: ask(env, "flow_runs/filter", **mine)[0]["state_type"] in ended)
     assert Published(tmp_path / "out").manifest["as_of"] == "2024-10-06"
+    eventually(lambda: "Forecast 24 series" in logged(env, run["id"]))
+    assert "Learning" in logged(env, run["id"])
     assert {a["key"] for a in ask(env, "artifacts/filter", **mine)} == {
         "cpfr-summary",
         "cpfr-exceptions",
@@ -122,6 +107,7 @@ def test_serve_runs_a_backfill_with_no_work_pool(env, tmp_path):
             return [d for d in found if d["name"] == "served" and not d["schedules"]]
 
         dates = {"first": str(week(30)), "last": str(week(31))}
+        assert eventually(served)[0]["parameters"]["timezone"] == "UTC"
         ask(env, f"deployments/{eventually(served)[0]['id']}/create_flow_run", parameters=dates)
         eventually((tmp_path / "out/latest.json").exists)
     assert Published(tmp_path / "out").manifest["as_of"] == str(week(31) - dt.timedelta(1))
@@ -136,16 +122,40 @@ def test_bad_input_is_not_retried(env, tmp_path):
     assert eventually(lambda: ask(env, "task_runs/filter", task_runs=failed))[0]["run_count"] == 1
 
 
+def test_a_run_that_is_held_back_emits_its_own_event(env, tmp_path):
+    command = [*COMMAND, "run", saved(SALES, tmp_path / "s.parquet"), "--as-of", str(week(50))]
+    assert subprocess.run(command, env=env, cwd=tmp_path).returncode == 2
+    name = {"event": {"name": ["cpfr.run.held_back"]}}
+    event = eventually(lambda: ask(env, "events/filter", filter=name)["events"])[0]
+    assert "The sales end on" in event["payload"]["reason"]
+
+
+def test_an_address_alone_uses_the_cluster_with_no_prefect_api(tmp_path):
+    port, home = free_port(), tmp_path / "worker"
+    address = f"tcp://127.0.0.1:{port}"
+    local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+    home.mkdir()
+    (tmp_path / "marking.py").write_text(MARKING)
+    (tmp_path / "cpfr.toml").write_text('models.members = ["marking:Marking"]')
+    env = os.environ | {"PYTHONPATH": str(tmp_path)}
+    command = [*COMMAND, "run", saved(SALES, tmp_path / "s.parquet"), "--config", "cpfr.toml"]
+    with (
+        started("dask", "scheduler", "--port", port, *local, env=env),
+        started(
+            "dask", "worker", address, "--nthreads", 1, "--no-nanny", *local, env=env, cwd=home
+        ),
+    ):
+        for number in (39, 40):
+            flags = "--batch-size", "12", "--dask-address", address, "--as-of", str(week(number))
+            subprocess.run([*command, *flags], env=env, cwd=tmp_path, check=True, timeout=400)
+    assert (home / "was here").exists() and Published(tmp_path / "cpfr-out")["consensus"].height
+
+
 def test_dask_workers_with_no_shared_disk_survive_a_kill(env, tmp_path):
     s3_port, dask_port = free_port(), free_port()
     endpoint, address = f"http://127.0.0.1:{s3_port}", f"tcp://127.0.0.1:{dask_port}"
     keys = {"aws_access_key_id": "dummy", "aws_secret_access_key": "dummy-secret"}
-    env = env | {name.upper(): value for name, value in keys.items()}
-    env |= {
-        "AWS_ENDPOINT_URL": endpoint,
-        "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_ALLOW_HTTP": "true",
-    }
+    env = env | s3_settings(s3_port)
     local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
     with ExitStack() as stack:
         stack.enter_context(
