@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -40,3 +41,11 @@ class Spread:
 
 
 HERE = Spread()
+
+
+def stamps(files: list[str]) -> list[tuple[int, int]] | None:
+    """Sizes and times, as another machine may well have an old copy at the same path."""
+    try:
+        return [(found.st_size, found.st_mtime_ns) for found in map(os.stat, files)]
+    except OSError:
+        return None

@@ -6,19 +6,18 @@ The tasks stay in the flow's process, so the workers need no Prefect API.
 from __future__ import annotations
 
 import logging
-import os
 import uuid
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import Any, Self, TypeVar
 
-from distributed import Client, LocalCluster, wait
+from distributed import Client, LocalCluster
 
 from cpfr_batch.errors import InputError
 from cpfr_batch.orchestration.tasks import PrefectRunner
 from cpfr_batch.pipeline.runner import Pass
 from cpfr_batch.settings import Settings
-from cpfr_batch.spreading import Spread
+from cpfr_batch.spreading import Spread, stamps
 from cpfr_batch.workers.pool import overran
 
 CONNECT_SECONDS, WORKERS_SECONDS = 15, 600
@@ -83,26 +82,18 @@ class DaskRunner(PrefectRunner):
 
     def _results(self, futures: list[Any]) -> list[Any]:
         try:
-            wait(futures, self.seconds)
+            return [future.result(self.seconds) for future in futures]
         except TimeoutError:
-            self.client.cancel(futures)
             raise TimeoutError(overran(self.seconds)) from None
-        return [future.result() for future in futures]
+        finally:
+            self.client.cancel(futures)
 
     def _on_cluster(self, function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
         return self._results([self._submit(function, item) for item in items])
 
     def _for_files(self, files: list[str]) -> Spread:
-        own = _stamps(files)
-        if all(theirs == own for theirs in self.client.run(_stamps, files).values()):
+        own = stamps(files)
+        if all(theirs == own for theirs in self.client.run(stamps, files).values()):
             return self.spread()
         self.tell("The cluster does not see the sales' files, so they are read on this machine.")
         return super().spread()
-
-
-def _stamps(files: list[str]) -> list[tuple[int, int]] | None:
-    """A worker may well have an old copy at the same path."""
-    try:
-        return [(found.st_size, found.st_mtime_ns) for found in map(os.stat, files)]
-    except OSError:
-        return None

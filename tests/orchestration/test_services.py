@@ -137,7 +137,7 @@ def test_an_address_alone_uses_the_cluster_with_no_prefect_api(tmp_path):
     home.mkdir()
     (tmp_path / "marking.py").write_text(MARKING)
     (tmp_path / "cpfr.toml").write_text('models.members = ["marking:Marking"]')
-    env = os.environ | {"PYTHONPATH": str(tmp_path)}
+    env = os.environ | {"PYTHONPATH": str(tmp_path), "PREFECT_HOME": str(tmp_path / "prefect")}
     command = [*COMMAND, "run", saved(SALES, tmp_path / "s.parquet"), "--config", "cpfr.toml"]
     with (
         started("dask", "scheduler", "--port", port, *local, env=env),
