@@ -116,6 +116,7 @@ def main():
     parser.add_argument("runs", nargs="+")
     parser.add_argument("--scopes", action="store_true")
     parser.add_argument("--orders", action="store_true")
+    parser.add_argument("--csv", action="store_true", help="also run from the same rows as CSV")
     parser.add_argument("--peer-python")
     arguments = parser.parse_args()
     arguments.folder.mkdir(exist_ok=True)
@@ -124,10 +125,12 @@ def main():
         series, workers, runner = [*given, *["2", "local"][len(given) - 1 :]]
         path = sales_file(arguments.folder, int(series))
         extras = {"scopes": scope_flags, "orders": order_flags}
-        for given in ["nothing", *(name for name in extras if getattr(arguments, name))]:
-            more = extras[given](path) if given in extras else []
+        for given in ["nothing", *(name for name in (*extras, "csv") if getattr(arguments, name))]:
+            more, sales = extras[given](path) if given in extras else [], path
+            if given == "csv":
+                pl.scan_parquet(path).sink_csv(sales := path.with_suffix(".csv"))
             figures = " ".join(
-                f"{k}={v:.2f}" for k, v in measure(path, workers, runner, more).items()
+                f"{k}={v:.2f}" for k, v in measure(sales, workers, runner, more).items()
             )
             print(
                 f"series={series} workers={workers} runner={runner} with={given} {figures}",

@@ -149,6 +149,13 @@ def _run_options(parser: argparse.ArgumentParser, *, dated: bool = True) -> None
         metavar="COLUMN[,COLUMN]",
         help="also sum the forecasts by these, such as brand,region; may be repeated",
     )
+    add(
+        "--column",
+        action="append",
+        default=[],
+        metavar="[TABLE.]NAME=HEADER",
+        help="say which header is a column, of the sales unless a table or partner is named",
+    )
     add("--preset", choices=["best", "fast"], help="fast leaves out the models that are trained")
     add("--ignore-gates", action="store_true", help="publish even if the feed looks broken")
     _runner_options(parser, default="prefect if PREFECT_API_URL is set, else local")

@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from cpfr_batch.cli.terminal import say
-from cpfr_batch.errors import InputError
+from cpfr_batch.errors import InputError, nearest
 from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.settings import Settings, load_settings
+from cpfr_batch.settings.files import File
+from cpfr_batch.settings.loading import TABLES
 
 Result = TypeVar("Result")
 
@@ -26,12 +28,30 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         if name in partners:
             raise InputError(f'Two partners are called "{name}". Give each its own name.')
         partners[name] = path
-    return load_settings(
-        arguments.config,
-        **flags,
-        partners=partners,
-        gates={"force": arguments.ignore_gates or None},
-    )
+    flags |= {"partners": partners, "gates": {"force": arguments.ignore_gates or None}}
+    settings = load_settings(arguments.config, **flags)
+    for flag in arguments.column:
+        settings = _with_column(settings, flag)
+    return settings
+
+
+def _with_column(settings: Settings, flag: str) -> Settings:
+    key, _, header = flag.partition("=")
+    table, _, name = key.rpartition(".")
+    if not (name and header):
+        raise InputError(f'--column {flag} needs our name and your header, as in units="Qty sold".')
+
+    def named(options: File) -> File:
+        return options.model_copy(update={"columns": options.columns | {name: header}})
+
+    given = [table for table in TABLES if settings.table(table).path]
+    if (table := table or "sales") in given:
+        return settings.model_copy(update={table: named(settings.table(table))})
+    if (partner := table.removeprefix("partners.")) not in settings.partners:
+        hint = nearest(table, [*given, *settings.partners])
+        raise InputError(f'--column {flag}: the run has no table "{table}". {hint}')
+    changed = {**settings.partners, partner: named(settings.partners[partner])}
+    return settings.model_copy(update={"partners": changed})
 
 
 def with_runner(settings: Settings, name: str, job: Callable[[Runner], Result]) -> Result:

@@ -27,8 +27,7 @@ def main(arguments: argparse.Namespace) -> int:
         say(line, "yellow" if line.startswith("Warning") else None)
     if failure := last_failure(store):
         say(f"Warning: an attempt at {failure['when']} failed. {failure['message']}", "yellow")
-    tables = (name for name in manifest.series_tables if not store.has_table(as_of, name))
-    problems = [f"its table {name} is missing" for name in tables]
+    problems = [f"its table {name} is missing or damaged" for name in store.damaged(as_of)]
     if arguments.max_age is not None and age > arguments.max_age:
         problems.append(f"it is too old, at over {arguments.max_age} day(s)")
     if age < 0:

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, filled, known_mean, ratio
+from cpfr_batch.arrays import Bools, Floats, known_mean, ratio
 from cpfr_batch.collaboration.partners import Hearing
 
 # Judgement: a file is off if this share of its periods, and of its series by size, are off alike.
@@ -76,7 +76,7 @@ def vet(hearing: Hearing, partner: int, *, standby_is_good: bool, believe: bool)
         instead, spoiled, (float(tonight[known].sum()), float(expected[known].sum()))
     )
     # However far it wanders from the models, a partner does not leap from its own word.
-    leaps = has_standby and _is_off(tonight, filled(standby, expected), skus, OFF_RECORD)
+    leaps = has_standby and _is_off(tonight, standby, skus, OFF_RECORD)
     if leaps and _has_strayed(tonight, standby, expected):
         return kept_out
     if len(logs) and _has_holes(said, models, standby):
@@ -124,12 +124,12 @@ def _is_off(
     values: Floats, expected: Floats, skus: np.ndarray, factor: float, share: float = MOST
 ) -> bool:
     """Of arrays of shape (series, horizon)."""
-    known = ~np.isnan(values + expected)
+    known, spoken = ~np.isnan(values + expected), (~np.isnan(values)).sum(axis=1)
     values, expected = (np.where(known, part, 0.0) for part in (values, expected))
     if known.sum() < MIN_CELLS or expected.sum() < MIN_UNITS:
         return False
     rows = known.any(axis=1)
-    periods = float(known_mean(known[rows].sum(axis=1) * 1.0))
+    periods = float(known_mean(spoken[rows] * 1.0))
     if periods < min(BROAD_PERIODS, known.shape[1]) or len(set(skus[rows])) < BROAD_SKUS:
         factor = max(factor, OFF_NARROW)
     # Each series and period counts by the root of its size, so that no one of them decides.

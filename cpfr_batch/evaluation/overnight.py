@@ -23,7 +23,7 @@ CHANGED_SHARE, CHANGED_UNITS = 0.2, 3
 # Judgement: a driver that has moved by this much, in logs, is a cause.
 MOVED = 0.02
 # Judgement: stock may be off what sales and orders explain by this share of the demand it covers.
-STOCK_SLACK = 0.25
+STOCK_SLACK = 0.1
 # Shares and ratios are taken on about this many series, so that the cost stays level.
 SAMPLE = 50_000
 
@@ -146,7 +146,7 @@ def _order_jump(now: Night, before: Night, jump: float) -> list[str]:
         return []
     held = (pl.col("on_hand") + pl.col("on_order")).alias("held")
     old, new = (
-        n.table("orders").select(*SERIES, "quantity", "expected_demand", held)
+        n.table("orders").select(*SERIES, "quantity", "expected_demand", "on_order", held)
         for n in (before, now)
     )
     passed = now.timeline.origin - before.timeline.origin
@@ -157,16 +157,25 @@ def _order_jump(now: Night, before: Night, jump: float) -> list[str]:
         calendar.days(origin + 1)
     )
     next_one = now.table("consensus").filter(horizon=1).select(*SERIES, "forecast")
-    rows = old.join(new, SERIES).join(sold, SERIES, "left").join(next_one, SERIES, "left")
+    rows = old.join(new, SERIES, "left").join(sold, SERIES, "left").join(next_one, SERIES, "left")
+    # A stock row that has gone counts as none, unless nothing is forecast there any more.
+    rows = rows.filter(pl.col("quantity_right").is_not_null() | (pl.col("forecast") > 0))
+    rows = rows.with_columns(more=pl.col("expected_demand_right") - pl.col("expected_demand"))
     sums = rows.select(pl.selectors.numeric().cast(pl.Float64).sum()).collect().row(0, named=True)
     then, tonight = sums["quantity"], sums["quantity_right"]
     gone, slack = (
         sums["sold"] + 2 * under_way * sums["forecast"],
         STOCK_SLACK * sums["expected_demand"],
     )
-    # Orders on the days between the two runs may have replaced all that was sold.
-    is_explained = -gone - slack <= sums["held_right"] - sums["held"] <= then + gone + slack
-    if is_explained or not _has_jumped(then, tonight, jump) or abs(tonight - then) <= slack / 2:
+    # Where receipts are given, half of the last order was surely placed. After a gap between two
+    # runs, other orders may have replaced all that was sold.
+    least = min(then / 2 * (sums["on_order"] > 0) - gone, 0) - slack
+    most = max(then + (gone if passed > 1 else -sums["sold"] / 2), 0) + slack
+    has_jumped = all(
+        _has_jumped(then, value, jump) and abs(value - then) > slack
+        for value in (tonight, max(tonight - sums["more"], 0))
+    )
+    if least <= sums["held_right"] - sums["held"] <= most or not has_jumped:
         return []
     return [
         f"Orders come to {tonight:,.0f} units, against {then:,.0f} in the run of "

@@ -5,16 +5,21 @@ from __future__ import annotations
 import codecs
 import csv
 import datetime as dt
+import io
 import re
 import warnings
 import zipfile
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from cpfr_batch.errors import InputError
+from cpfr_batch.formats.delimited import scan_regular
 
 # Follows a number that was stored as one, so that its point is never taken for thousands.
 TYPED = "\x1f"
@@ -41,6 +46,8 @@ class Reading:
     label: str
     rows: Callable[[], Iterator[Row]]
     is_sheet: bool = False
+    # Given the header's row and width, and a folder: the rows below it, if polars can read them.
+    quick: Callable[[int, int, Path], pl.LazyFrame | None] | None = None
 
 
 def detect_encoding(path: Path, given: str | None) -> str:
@@ -77,26 +84,44 @@ def text_readings(path: Path, encoding: str) -> list[Reading]:
         raise ValueError("it is not a table in Parquet, CSV or xlsx")
     if len(head) == BLOCK and "\n" not in head:
         raise ValueError(f"its first line is over the limit of {BLOCK:,} characters")
-    return [Reading(d, partial(_text_rows, path, encoding, d)) for d in DELIMITERS]
+    return [
+        Reading(
+            d,
+            partial(_text_rows, path, encoding, d),
+            quick=partial(scan_regular, path, encoding, d),
+        )
+        for d in DELIMITERS
+    ]
 
 
 def _text_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
-    last_line = ""
+    last_line, taken, again = "", list[str](), deque[str]()
 
     def lines(file: Iterator[str]) -> Iterator[str]:
         nonlocal last_line
-        for last_line in file:  # noqa: UP028
-            yield last_line
+        while line := again.popleft() if again else next(file, ""):
+            taken.append(last_line := line)
+            yield line
 
     before: list[str] = []
     cells: list[str] = []
     number = 1
     with path.open(encoding=encoding, newline="") as file:
-        reader = csv.reader(lines(file), delimiter=delimiter, skipinitialspace=True)
-        for found in reader:
+        read = partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
+        reader = read(lines(file))
+        while (found := next(reader, None)) is not None:
+            # A lone quote has taken in lines that are each a whole row.
+            if len(taken) > 1 and all(
+                line.count(delimiter) >= len(cells) - 1 > 0 for line in taken if line.strip()
+            ):
+                found = next(read(taken[:1], quoting=csv.QUOTE_NONE))
+                again.extendleft(reversed(taken[1:]))
+                del taken[1:]
+                reader = read(lines(file))
             before, cells = cells, found
             yield number, cells
-            number = reader.line_num + 1
+            number += len(taken)
+            taken.clear()
     if cells and len(cells) < len(before):
         like_data = (
             len(cells) > 1
@@ -126,22 +151,53 @@ def sheet_readings(path: Path, name: str, sheet: str | None) -> list[Reading]:
             found = openpyxl.load_workbook(file, read_only=True, data_only=True)[title]
             found.reset_dimensions()
             for number, cells in enumerate(found.iter_rows(), start=1):
-                yield number, [_shown(cell) for cell in cells]
+                yield number, [_shown(cell.value, cell.number_format or "") for cell in cells]
 
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         sheets = openpyxl.load_workbook(file, read_only=True).worksheets
-    titles = [
-        s.title for s in sheets if (s.title == sheet if sheet else s.sheet_state == "visible")
-    ]
-    if not titles:
+    return _chosen({s.title: s.sheet_state == "visible" for s in sheets}, sheet, name, rows)
+
+
+def old_sheet_readings(path: Path, name: str, sheet: str | None) -> list[Reading]:
+    """Of a workbook from before 2007."""
+    import xlrd
+
+    try:
+        book = xlrd.open_workbook(path, formatting_info=True, logfile=io.StringIO())
+    except Exception as fault:
         raise InputError(
-            f'{name} has no sheet "{sheet}". It has: {", ".join(s.title for s in sheets)}.'
-        )
+            f"{name} is an encrypted or damaged workbook ({fault}). Save it as plain xlsx or CSV."
+        ) from None
+
+    def shown(cell: Any) -> str:
+        value = cell.value
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            value = xlrd.xldate_as_datetime(value, book.datemode)
+        elif cell.ctype in (xlrd.XL_CELL_BOOLEAN, xlrd.XL_CELL_ERROR):
+            value = (
+                bool(value)
+                if cell.ctype == xlrd.XL_CELL_BOOLEAN
+                else xlrd.error_text_from_code[value]
+            )
+        return _shown(value, book.format_map[book.xf_list[cell.xf_index].format_key].format_str)
+
+    def rows(title: str) -> Iterator[Row]:
+        for number, cells in enumerate(book.sheet_by_name(title).get_rows(), start=1):
+            yield number, [*map(shown, cells)]
+
+    return _chosen({s.name: not s.visibility for s in book.sheets()}, sheet, name, rows)
+
+
+def _chosen(
+    visible: dict[str, bool], sheet: str | None, name: str, rows: Callable[[str], Iterator[Row]]
+) -> list[Reading]:
+    titles = [title for title, shown in visible.items() if (title == sheet if sheet else shown)]
+    if not titles:
+        raise InputError(f'{name} has no sheet "{sheet}". It has: {", ".join(visible)}.')
     return [Reading(title, partial(rows, title), is_sheet=True) for title in titles]
 
 
-def _shown(cell: Any) -> str:
-    value = cell.value
+def _shown(value: Any, number_format: str) -> str:
     if isinstance(value, dt.date):
         return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, bool) or not isinstance(value, int | float):
@@ -151,9 +207,9 @@ def _shown(cell: Any) -> str:
             if value is None
             else re.sub("_x(00[01][0-9A-F])_", lambda m: chr(int(m[1], 16)), str(value))
         )
-    if re.search("[0#]%", cell.number_format):
+    if re.search("[0#]%", number_format):
         return f"{100 * value:.15g}%{TYPED}"
     if value != int(value):
         return f"{value!r}{TYPED}"
     # A code such as 007 is often the number 7 in the format "000".
-    return str(int(value)).zfill(len(cell.number_format) * (set(cell.number_format) == {"0"}))
+    return str(int(value)).zfill(len(number_format) * (set(number_format) == {"0"}))

@@ -25,6 +25,19 @@ MONTHS = [
     "december dezember decembre diciembre dicembre dezembro",
 ]
 _WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|^(w/c|week of|week commencing)\s*"
+# A time of day, with groups for the hour, the minute, "a" or "p", and the zone. What follows it,
+# as the year does in a Unix date, is the last group.
+CLOCK = (
+    r"(?i)(?:[T\s,_]+|\s+at\s+)(\d\d?)(?:[:h](\d\d)(?::\d\d(?:[.,:]\d+)?)?\s*(?:([ap])\.?\s?m\b\.?)?"
+    r"|\s*([ap])\.?\s?m\b\.?)\s*((?:[a-z]{1,5}\s*)?[+-]\d\d?(?::?\d\d)?|[a-z]+(?:/[a-z_]+)+|[a-z]{1,5})?"
+    r"(?:\s*\(.*\)|\s*\[.*\]|\s+[a-z]{2,5})?(\s+\d{4})?$"
+)
+
+
+def lacks_year(text: str) -> bool:
+    """Whether it is a month's name, alone or beside what may be a day."""
+    parts = re.findall(r"\d+|[a-z]+", text.casefold())
+    return " ".join(map(_shape, parts)) in ("M", "M n", "n M")
 
 
 def meanings(text: str) -> dict[str, dt.date | None]:
@@ -35,10 +48,15 @@ def meanings(text: str) -> dict[str, dt.date | None]:
     text = unicodedata.normalize("NFKD", text.casefold())
     text = re.sub(_WEEKDAY, "", re.sub("[\u0300-\u036f]", "", text).strip().lstrip("'"))
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\bde\b", "", text)
+    # These words only say that a number is the year, the month or the day.
+    text = re.sub(r"(?<=\d)\s*([年月日]|г\b|r\b)", " ", unicodedata.normalize("NFC", text))
+    text = re.sub(r"(?<=\d)[년월일]", " ", text).strip()
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         return {"day": _real(lambda: EXCEL_EPOCH + dt.timedelta(int(text[:5])))}
-    parts = re.findall(r"\d+|[a-z]+", re.sub(r"^(\d{6}|\d{8})\.0+$", r"\1", text))
+    parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"^(\d{6}|\d{8})\.0+$", r"\1", text))
     shape = " ".join(_shape(part) for part in parts)
+    if any(len(part) > 20 or part.isdigit() != part.isdecimal() for part in parts):
+        return {}
     n = [int(part) if part.isdigit() else _month(part) for part in parts]
     match shape:
         case "8":
@@ -91,6 +109,6 @@ def _date(year: int, month: int, day: int) -> dt.date | None:
 def _real(make: Callable[[], dt.date]) -> dt.date | None:
     try:
         date = make()
-    except ValueError:
+    except (ValueError, OverflowError):
         return None
     return date if FIRST_YEAR <= date.year <= LAST_YEAR else None

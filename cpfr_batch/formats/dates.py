@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 from collections import Counter
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import polars as pl
 
 from cpfr_batch.errors import InputError
 from cpfr_batch.formats.cells import TYPED
-from cpfr_batch.formats.date_text import FIRST_YEAR, LAST_YEAR, meanings
+from cpfr_batch.formats.date_text import CLOCK, FIRST_YEAR, LAST_YEAR, lacks_year, meanings
+from cpfr_batch.formats.strftime import DateFormat
 
 MAX_DISTINCT = 100_000
 NEVER = dt.date(2999, 12, 31)
@@ -20,8 +22,11 @@ _UNBOUNDED = {
     "last": (r"\b[29]999", NEVER),
 }
 _LENGTHS = {"week": "1w", "month": "1mo", "quarter": "1q"}
-_OFFSET = r"(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)"
-_CLOCK = rf"(?i)[T\s,]+(\d\d?):(\d\d)(?::\d\d(?:[.,]\d+)?)?\s*([ap]m)?\s*{_OFFSET}?$"
+# Hours from UTC. Names that several zones share, such as CST and IST, are left out.
+_ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2}
+_ZONES |= {"PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CDT": -5, "EST": -5, "EDT": -4, "JST": 9}
+# Judgement: months with two-digit years have no longer gap or span than this, in months.
+MAX_GAP, MAX_SPAN = 11, 300
 
 
 @dataclass(frozen=True)
@@ -59,24 +64,35 @@ class DateReader:
             )
         if isinstance(kind, pl.Datetime):
             return self._stamps(rows, column, kind.time_zone)
-        text = column.cast(pl.String).str.strip_chars(TYPED + " ")
-        day = (
-            text if self.date_format and "%H" in self.date_format else text.str.replace(_CLOCK, "")
+        raw = column.cast(pl.String)
+        texts = rows.group_by(raw.alias(name)).len().head(MAX_DISTINCT + 1).collect()
+        if texts.height > MAX_DISTINCT:
+            return self._texts(rows.select(name, len=1), raw)
+        # Few texts are read once each, and then looked up.
+        found = self._texts(texts.lazy(), column)
+        dates = texts.drop_nulls(name).select(text=name, date=found.value)
+        value = raw.replace_strict(dates["text"], dates["date"], default=None, return_dtype=pl.Date)
+        return replace(found, value=value)
+
+    def _texts(self, rows: pl.LazyFrame, cells: pl.Expr) -> DateColumn:
+        """Each of the `rows` stands for `len` of them."""
+        text = cells.str.strip_chars(TYPED + " ")
+        day, limit = (
+            text.str.replace(CLOCK, "${6}"),
+            MAX_DISTINCT * (100 if self.date_format else 1),
         )
-        counts = rows.group_by(day.alias("day")).len().drop_nulls().head(MAX_DISTINCT + 1).collect()
-        if counts.height > MAX_DISTINCT:
-            raise InputError(
-                f"{self.where} has over {MAX_DISTINCT:,} different values. Is it dates?"
-            )
-        dates, period, guess = self._decide(dict(counts.sort("day").rows()))
-        value = (
-            day.replace_strict(dates, default=None, return_dtype=pl.Date)
-            if dates
-            else pl.lit(None, pl.Date)
-        )
-        if not rows.select(text.str.contains(rf":\d\d.*{_OFFSET}$").any()).collect().item():
+        counts = rows.group_by(day.alias("day")).agg(pl.sum("len")).drop_nulls()
+        found = counts.head(limit + 1).collect()
+        if found.height > limit:
+            raise InputError(f"{self.where} has over {limit:,} different values. Is it dates?")
+        dates, period, guess = self._decide(dict(found.sort("day").rows()))
+        value = pl.lit(None, pl.Date)
+        if dates:
+            value = day.replace_strict(dates, default=None, return_dtype=pl.Date)
+        clock = text.str.extract_groups(CLOCK).struct
+        if period or not rows.select(clock[4].is_not_null().any()).collect().item():
             return DateColumn(value, period, guess)
-        return self._with_offsets(rows, value, text.str.extract_groups(_CLOCK).struct)
+        return self._with_offsets(rows, value, clock)
 
     def read_bound(self, rows: pl.LazyFrame, name: str, end: str) -> DateColumn:
         """The "first" or the "last" day of a span."""
@@ -102,15 +118,17 @@ class DateReader:
     def _with_offsets(
         self, rows: pl.LazyFrame, day: pl.Expr, clock: pl.expr.struct.ExprStructNameSpace
     ) -> DateColumn:
-        hour, minute, half = (
-            clock[0].cast(pl.Int64),
-            clock[1].cast(pl.Int64),
-            clock[2].str.to_lowercase(),
+        hour, minute = (clock[n].cast(pl.Int64, strict=False).fill_null(0) for n in (0, 1))
+        half, zone = pl.coalesce(clock[2], clock[3]).str.to_lowercase(), clock[4].str.to_uppercase()
+        hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
+        parts = zone.str.extract_groups(r"([+-])(\d\d?):?(\d\d)?$").struct
+        hours, minutes = (parts[n].cast(pl.Int64, strict=False) for n in (1, 2))
+        offset = pl.coalesce(
+            (hours * 60 + minutes.fill_null(0)) * (1 - 2 * (parts[0] == "-")),
+            60 * zone.replace_strict(_ZONES, default=None, return_dtype=pl.Int64),
         )
-        hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "pm"))
-        digits = clock[3].str.replace_all(r"\D", "").str.pad_end(4, "0").cast(pl.Int64)
-        offset = (digits // 100 * 60 + digits % 100) * (1 - 2 * clock[3].str.starts_with("-"))
-        facts = rows.select(local=(offset != 0).any(), dated=(hour + minute == 0).all()).collect()
+        is_local = zone.is_not_null() & offset.ne_missing(0)
+        facts = rows.select(local=is_local.any(), dated=(hour + minute == 0).all()).collect()
         if facts["dated"][0] or (facts["local"][0] and not self.timezone):
             return DateColumn(day, guess="time stamps belong to the day that they show")
         utc = day.cast(pl.Datetime) + pl.duration(minutes=60 * hour + minute - offset)
@@ -125,14 +143,15 @@ class DateReader:
         if self.labels:
             return {text: self.labels.get(text.removesuffix(".0")) for text in counts}, None, None
         if self.date_format:
-            monthly = not any(code in self.date_format for code in ("%d", "%j", "%V", "%W", "%U"))
-            return (
-                {text: self._formatted(text) for text in counts},
-                "month" if monthly else None,
-                None,
-            )
+            form = DateFormat(self.date_format)
+            if not form.has("YyGs"):
+                raise InputError(self._no_year(f'the date_format "{self.date_format}"'))
+            # Other columns of the file, and cells that Excel has typed, are often ISO.
+            dates = {text: form.read(text) or meanings(text).get("day") for text in counts}
+            return dates, form.period, None
         found = {text: meanings(text) for text in counts}
         self._refuse_fiscal(found, counts)
+        self._refuse_days_as_years(found, counts)
         ways: Counter[str] = Counter()
         for text, readings in found.items():
             ways.update({way: counts[text] for way, date in readings.items() if date})
@@ -155,13 +174,28 @@ class DateReader:
             f"dates are {order}" if order else "numbers are Excel dates" if serial else None,
         )
 
-    def _formatted(self, text: str) -> dt.date | None:
-        assert self.date_format
-        with suppress(ValueError):
-            date = dt.datetime.strptime(text, self.date_format).date()
-            return date if FIRST_YEAR <= date.year <= LAST_YEAR else None
-        # Other columns of the file, and cells that Excel has typed, are often ISO.
-        return meanings(text).get("day")
+    def _no_year(self, what: str) -> str:
+        return (
+            f"{self.where} has {what}, with no year. Add it, or set calendar under "
+            f'[{self.section}] to a table of each "label" and its "date".'
+        )
+
+    def _refuse_days_as_years(
+        self, found: dict[str, dict[str, dt.date | None]], counts: dict[str, int]
+    ) -> None:
+        """Jan 24 is a month only if the others make a run of months with it."""
+        short = [text for text in found if lacks_year(text)]
+        if 2 * sum(counts[text] for text in short) <= sum(counts.values()):
+            return
+        dates = [found[text].get("month") for text in short]
+        months = sorted({12 * date.year + date.month for date in dates if date})
+        gaps = [later - earlier for earlier, later in pairwise(months)]
+        is_padded = all(re.search(r"\d\d", text) for text in short)
+        if None in dates or not is_padded or max(gaps, default=0) > MAX_GAP or sum(gaps) > MAX_SPAN:
+            raise InputError(
+                self._no_year(f'dates such as "{short[-1]}"')
+                + ' If that is a month and its year, set date_format, such as "%b %y".'
+            )
 
     def _refuse_fiscal(
         self, found: dict[str, dict[str, dt.date | None]], counts: dict[str, int]

@@ -31,6 +31,9 @@ TABLE_ENDINGS = {
     ".xlsm",
     ".xls",
 }
+UNREAD_ENDINGS = {
+    f".{ending}" for ending in "7z avro bz2 crdownload filepart lz4 orc part xz zip zst".split()
+}
 
 
 @dataclass(frozen=True)
@@ -104,13 +107,19 @@ def _within(folder: Path) -> list[Path]:
             found += _within(path)
         elif path.suffix.lower() in TABLE_ENDINGS or not path.suffix:
             found.append(path)
+        elif path.suffix.lower() in UNREAD_ENDINGS:
+            raise InputError(
+                f"{path} may be a part of the table, and is packed or unfinished in a way that "
+                "cannot be read. Give it as Parquet, CSV or gzip, or move it away."
+            )
     return found
 
 
 def _checked(root: Path, paths: list[Path]) -> list[Path]:
     """Each file once, however many links lead to it, and none from inside a lake table."""
     folders = {parent for path in paths for parent in path.parents[: len(_below(path, root))]}
-    for folder in sorted(folders, key=str):
+    linked = [folder.resolve() for folder in folders if is_local(folder) and folder.is_symlink()]
+    for folder in sorted({*folders, *(f.parent for f in linked if "=" in f.name)}, key=str):
         refuse_lake(folder, entries(folder))
     while paths and ("=" in root.name or root.name == "data") and root != root.parent:
         root, names = root.parent, {}

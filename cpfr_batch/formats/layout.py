@@ -5,24 +5,37 @@ from __future__ import annotations
 import datetime as dt
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Guess
-from cpfr_batch.formats.date_text import meanings
-from cpfr_batch.formats.headers import candidates, match_headers, plain_name
+from cpfr_batch.formats import shapes
+from cpfr_batch.formats.advice import refusal, sample_of, unused_columns
+from cpfr_batch.formats.headers import candidates, column_flag, match_headers, may_be, plain_name
+from cpfr_batch.formats.measures import FACTORS, MEASURES, TIMES, parsed
 from cpfr_batch.formats.schema import Schema
 from cpfr_batch.formats.sources import Source
-from cpfr_batch.formats.values import as_text, is_blank
+from cpfr_batch.formats.totals import without_totals
+from cpfr_batch.formats.wide import made_long, period_columns
 from cpfr_batch.settings.files import File
 
-_TOTAL = (
-    r"(?i)^((grand|sub|overall)[ -]?)?(totals?|sum|summe|gesamt\w*|totale|totaal|total général)\W*$"
-)
 # The columns that the reader adds or fills in itself.
 _RESERVED = ("file", "row", "fault", "date")
+# Before a column's name, for what its numbers are multiplied by in each file.
+FACTOR = "factor of "
+# Headers that may as well be money as goods.
+_VAGUE = r"^(weekly)?sales$|^value$|^ven[dt]|^verk(oop|auf)$"
+_UNDERSTOOD = "units", "money", "percent", *MEASURES
+
+
+@dataclass(frozen=True)
+class Arranged:
+    """A file's rows, and the header of each of our columns. Other columns keep a plain name."""
+
+    rows: pl.LazyFrame
+    headers: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -42,120 +55,149 @@ class Layout:
     def score(self, headers: Sequence[str]) -> float:
         """1 or more for a header that has every required column."""
         found = set(candidates(headers, self.schema, self.options.columns))
-        if self._periods(headers, found):
-            found |= set(self._wide_columns)
+        found |= {"date"} if shapes.date_parts([*headers]) else set()
+        cells = {self.schema.wide_cells or ""}
+        if self._periods(headers, found) or self.options.layout:
+            found |= cells | ({"date"} if not self.options.layout else set())
+        found |= {"sku"} if self.options.layout == "column_per_product" else set()
         if found & {*self.schema.stand_ins.values()}:
             found |= {*self.schema.stand_ins, *self.schema.row_names[:1]}
         has = [name in found for name in self.schema.required]
         has += [bool(found & set(self.schema.row_names))] * self.schema.names_are_optional
         return sum(has) / len(has) + len(found) / 1000
 
-    def arrange(self, source: Source, file: str) -> tuple[pl.LazyFrame, dict[str, str]]:
-        """The rows, and the header of each of our columns. Other columns keep a plain name."""
-        headers, rows = source.headers, source.rows
+    def arrange(self, source: Source, file: str) -> Arranged:
+        """Guesses are noted on the `source`."""
+        source = self._reshaped(source, file)
+        headers, cells = source.headers, self.schema.wide_cells or ""
         places = match_headers(headers, self.schema, self.options.columns, file, self.section)
         if periods := self._periods(headers, set(places)):
-            places.pop(self._wide_columns[1], None)
-        for column in self.schema.required:
-            if self.schema.stand_ins.get(column) in places:
-                continue
-            if column not in places and not (periods and column in self._wide_columns):
-                listed = ", ".join(headers[:12])[:300]
-                raise InputError(
-                    f'{file} has no column "{column}". Its headers are: {listed}. Rename one, or '
-                    f'set columns = {{ {column} = "HEADER" }} under [{self.section}].'
-                )
-        source.guesses += [
-            Guess(f'"{headers[p]}" is the column "{c}"')
-            for c, p in places.items()
-            if headers[p] != c
-        ]
-        source.guesses += [
-            Guess(f'"{header}" is not used, as there is a column "{column}"', doubtful=True)
-            for place, header in enumerate(headers)
-            for column in places
-            if self.schema.columns[column].goes_by(plain_name(header))
-            and place not in places.values()
-            and not self.schema.further_text
-        ]
-        if source.is_sheet_or_text:
-            rows = self._without_totals(source, places)
+            places.pop(cells, None)
+        has = places | dict.fromkeys(("date", cells) * bool(periods), -1)
+        has |= {name: -1 for name, other in self.schema.stand_ins.items() if other in places}
+        if self.schema.required.keys() - has.keys():
+            raise InputError(refusal(source, file, self.section, self.schema, has))
+        self._note_headers(source, places)
+        others = [p for p, h in enumerate(headers) if h and p not in (*places.values(), *periods)]
+        measure = shapes.measure_of(source, self.schema, others, file, self.section)
+        source = self._tidied(source, places, [*periods], measure)
+        if not self.schema.further_text:
+            skipped = {*map(plain_name, self.options.skip)}
+            others = [p for p in others if plain_name(headers[p]) not in skipped]
+            source.guesses.extend(unused_columns(source, self.section, others))
         named = {column: pl.col(str(place)) for column, place in places.items()}
+        given = {c: headers[p] for c, p in places.items()} | (
+            {cells: measure[1]} if measure else {}
+        )
         if periods:
             if self.schema.names_are_optional:
-                named |= self._others(headers[: periods[0]], places)
-            rows = self._made_long(rows.with_columns(**named), source, periods, file)
-            rows = rows.select("row", "fault", *named, *self._wide_columns)
+                named |= self._others(source.headers[: min(periods)], places)
+            rows = made_long(source.rows.with_columns(**named), source, periods, file, cells)
+            rows = rows.select("row", "fault", *named, "date", cells)
         else:
-            rows = rows.select("row", "fault", **named, **self._others(headers, places))
-        return rows.with_columns(file=pl.lit(file)), {c: headers[p] for c, p in places.items()}
+            rows = source.rows.select(
+                "row", "fault", **named, **self._others(source.headers, places)
+            )
+        factors = self._factors(source, given, file)
+        return Arranged(rows.with_columns(file=pl.lit(file), **factors), given)
 
-    @property
-    def _wide_columns(self) -> tuple[str, str]:
-        """What the headers of a wide table hold, and what its cells do."""
-        assert self.schema.wide_cells
-        return "date", self.schema.wide_cells
+    def _reshaped(self, source: Source, file: str) -> Source:
+        source = shapes.without_skipped(source, self.options.skip, file)
+        if "date" not in self.options.columns:
+            source = shapes.with_whole_dates(source, self.schema)
+        if self.options.layout and not self.schema.wide_cells:
+            raise InputError(f"[{self.section}] takes no layout. Give it one row a key.")
+        if self.options.layout == "row_per_unit":
+            return shapes.with_a_unit_a_row(source, self.schema)
+        if self.options.layout == "column_per_product":
+            found = candidates(source.headers, self.schema, self.options.columns)
+            known = {c: p[0] for c, p in found.items() if c not in ("sku", self.schema.wide_cells)}
+            return shapes.with_products_in_rows(source, self.schema, known)
+        return source
 
-    def _periods(self, headers: Sequence[str], found: set[str]) -> list[int]:
+    def _periods(self, headers: Sequence[str], found: set[str]) -> dict[int, tuple[str, str]]:
         """The columns of a wide table, which has one for each period."""
         names = set(self.schema.row_names)
         unnamed = not found & names or (names & self.schema.required.keys()) - found
         if "date" in found or unnamed or not self.schema.wide_cells:
-            return []
-        days = [re.sub(r"[T ]\d\d?:\d\d.*", "", header) for header in headers]
-        return [place for place, day in enumerate(days) if day in self.labels or meanings(day)]
+            return {}
+        return period_columns(headers, self.labels)
 
-    def _made_long(
-        self, rows: pl.LazyFrame, source: Source, periods: list[int], file: str
-    ) -> pl.LazyFrame:
-        for place in set(range(periods[0], periods[-1])) - set(periods):
-            if source.headers[place] and not re.search("(?i)total|sum", source.headers[place]):
+    def _note_headers(self, source: Source, places: dict[str, int]) -> None:
+        headers = source.headers
+        for column, place in places.items():
+            meaning, header = self.schema.columns[column], headers[place]
+            if header != column:
+                source.guesses.append(Guess(f'"{header}" is the column "{column}"'))
+            if column in self.options.columns:
+                continue
+            source.guesses.extend(
+                Guess(f'"{other}" is not used, as there is a column "{header}"', doubtful=True)
+                for p, other in enumerate(headers)
+                if plain_name(other) in meaning.ranks[0] and may_be(other, meaning)
+                if p not in places.values() and not self.schema.further_text
+            )
+            if meaning.is_amount and re.search(_VAGUE, plain_name(header)):
+                self._doubt_money(source, column, place)
+
+    def _doubt_money(self, source: Source, column: str, place: int) -> None:
+        header, cells = source.headers[place], sample_of(source, place)
+        flag = column_flag(self.section, column, header)
+        if cells.str.contains(r"\p{Sc}|EUR|USD|GBP|CHF").sum() > len(cells) / 2:
+            raise InputError(
+                f'{self.options.path}: "{header}" holds money, and no column counts goods. Add '
+                f"one, or to forecast the money, add {flag}."
+            )
+        if cells.str.contains(r"[.,](\d[1-9]|[1-9]0?)\x1f?$").sum() > len(cells) / 2:
+            text = f'"{header}" looks like money, and counts as units. If it should, add {flag}'
+            source.guesses.append(Guess(text, doubtful=True))
+
+    def _factors(self, source: Source, headers: dict[str, str], file: str) -> dict[str, pl.Expr]:
+        """From the units that the headers of numbers name. None is dropped."""
+        factors = {}
+        for name, header in headers.items():
+            meaning, (_, _, unit, remark) = self.schema.columns[name], parsed(header)
+            if meaning.kind != "number" or name.endswith(f"_{unit}"):
+                continue
+            if unit in FACTORS or (unit == "percent" and meaning.is_share):
+                factors[FACTOR + name] = pl.lit(FACTORS.get(unit or "", 0.01))
+                source.guesses.append(Guess(f'"{header}" is converted from {unit}'))
+            elif unit in TIMES and (meaning.is_vital or name == "on_hand"):
                 raise InputError(
-                    f'{file}: the header "{source.headers[place]}" is no date. Mend it.'
+                    f'{file}: "{header}" is in {unit}, which "{name}" cannot be. Give times in '
+                    "days, weeks or months, and stock in units."
                 )
-        labels = {str(place): source.headers[place] for place in periods}
-        if len(set(labels.values())) < len(labels):
-            raise InputError(f"{file}: two columns are headed by the same period. Remove one.")
-        source.guesses.append(Guess(f"the table is wide, with {len(periods)} periods"))
-        kinds = rows.collect_schema()
-        rows = rows.with_columns(as_text(pl.col(place), kinds[place]) for place in labels)
-        index = [name for name in kinds if not name.isdigit()]
-        date, cells = self._wide_columns
-        long = rows.unpivot(list(labels), index=index, variable_name=date, value_name=cells)
-        long = long.filter(~is_blank(pl.col(cells), pl.String()))
-        return long.with_columns(pl.col(date).replace_strict(labels))
+            elif remark and (meaning.is_amount or meaning.is_vital) and unit not in _UNDERSTOOD:
+                source.guesses.append(Guess(f'"{header}" is read without its remark', True))
+        return factors
 
-    def _without_totals(self, source: Source, places: dict[str, int]) -> pl.LazyFrame:
-        """Drop totals and repeated headers. A thing called Total has a date, or rows below it."""
-        if "date" not in places and self.schema.stand_ins.get("date") in places:
-            return source.rows
-        names = *self.schema.row_names, "date"
-        keys = [pl.col(str(places[name])) for name in names if name in places]
-        if not keys:
-            return source.rows
-        says_total = pl.any_horizontal(cell.str.contains(_TOTAL) for cell in (pl.col("0"), *keys))
-        if "date" in places:
-            is_total = says_total & ~keys[-1].str.contains(r"\d").fill_null(False)
-        else:
-            last = (
-                source.rows.drop_nulls(str(len(source.headers) - 1))
-                .select(pl.max("row"))
-                .collect()
-                .item()
-            )
-            is_total = says_total & (
-                (pl.col("row") >= (last or 0)) | pl.any_horizontal(k.is_null() for k in keys)
-            )
-            is_total |= pl.any_horizontal(
-                pl.lit(False), *(k.str.contains(_TOTAL) for k in keys[1:])
-            )
-        is_header = pl.all_horizontal(pl.col(str(p)) == source.headers[p] for p in places.values())
-        skipped = (is_total | is_header).fill_null(False)
-        numbers = source.rows.filter(skipped).select("row").collect()["row"]
-        if len(numbers):
-            text = f"{len(numbers)} row(s) of totals or headers are skipped, from row {numbers[0]}"
-            source.guesses.append(Guess(text))
-        return source.rows.filter(~skipped)
+    def _tidied(
+        self,
+        source: Source,
+        places: dict[str, int],
+        periods: list[int],
+        measure: tuple[int, str] | None,
+    ) -> Source:
+        """Without repeated headers, other measures and totals, and with each row's groups named."""
+        keys, date = [places[n] for n in self.schema.row_names if n in places], places.get("date")
+        is_by_id = date is None and self.schema.stand_ins.get("date") in places
+        if not source.is_sheet_or_text or is_by_id or (not keys and date is None):
+            return shapes.of_one_measure(source, *measure) if measure else source
+        again = pl.all_horizontal(
+            pl.col(str(p)).eq_missing(source.headers[p]) for p in places.values()
+        )
+        if count := source.rows.select(again.sum()).collect().item():
+            source.guesses.append(Guess(f"{count} repeated header(s) are skipped"))
+            source = replace(source, rows=source.rows.filter(~again))
+        # Where a blank means all, it is never the one above.
+        if not self.schema.names_are_optional:
+            inner = [
+                place for place in (date, measure[0] if measure else None) if place is not None
+            ]
+            source = shapes.with_groups_filled(source, keys + inner)
+        source = shapes.of_one_measure(source, *measure) if measure else source
+        counted = [p for name, p in places.items() if self.schema.columns[name].is_amount]
+        return without_totals(source, keys, date, periods or counted[:1])
 
     def _others(self, headers: list[str], places: dict[str, int]) -> dict[str, pl.Expr]:
         """Further columns. A saved index is none."""

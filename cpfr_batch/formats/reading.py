@@ -16,7 +16,8 @@ from cpfr_batch.findings import Guess
 from cpfr_batch.formats.dates import DateColumn, DateReader
 from cpfr_batch.formats.files import InputFile, find_files
 from cpfr_batch.formats.headers import END_HEADERS, plain_name
-from cpfr_batch.formats.layout import Layout
+from cpfr_batch.formats.layout import FACTOR, Arranged, Layout
+from cpfr_batch.formats.measures import MEASURES, parsed
 from cpfr_batch.formats.schema import DATE, TEXT, Column, Schema
 from cpfr_batch.formats.sources import HeaderScore, Source, open_sources, readable
 from cpfr_batch.formats.values import as_code, as_number, as_text, decimal_mark, is_blank
@@ -26,9 +27,12 @@ from cpfr_batch.spreading import Spread
 CHUNK_ROWS = 500_000
 SAMPLE_ROWS = 1000
 PART_ROWS = 4_000_000
+_ROUNDED = r"^\d([.,]\d+)?E\+(1\d|0?9)$"
 # The typed values under other names, and then the columns that are made of them.
 Typing = tuple[dict[str, pl.Expr], list[pl.Expr]]
-CALENDAR = Schema({"label": Column("code"), "date": DATE})
+CALENDAR = Schema(
+    {"label": Column("code", "d | name code id period week fiscalweek wmyrwk"), "date": DATE}
+)
 # A column that the schema does not know, and that holds numbers or flags.
 EXTRA = Column("number", takes_flags=True)
 
@@ -81,6 +85,8 @@ class Table:
         period: The period that its labels name, if they are not plain dates.
         marks_end: Whether a date is its period's last day.
         guesses: Whatever was worked out and not stated.
+        measures: For a column that counts goods other than by the piece: its header, and by what.
+        respellings: For a column of codes, a pattern and its replacement. Set before any scan.
     """
 
     def __init__(
@@ -98,7 +104,7 @@ class Table:
         )
         arranged = [layout.arrange(source, file.name + source.place) for file, source in opened]
         sources = [source for _, source in opened]
-        self._each = _of_like_types([rows for rows, _ in arranged])
+        self._each = _of_like_types([file.rows for file in arranged])
         self._sources = [source.rows for source in sources]
         self._raw = _with_percentages(pl.concat(self._each, how="diagonal"), self.schema)
         self._types = self._raw.collect_schema()
@@ -107,7 +113,9 @@ class Table:
         self.columns = [column for column in self.schema.columns if column in self._types]
         self.guesses = list(dict.fromkeys(guess for source in sources for guess in source.guesses))
         self._dates: dict[str, DateColumn] = {}
-        headers = arranged[0][1]
+        headers = arranged[0].headers
+        self.measures = self._measures(arranged)
+        self.respellings: dict[str, tuple[str, str]] = {}
         for column in (c for c in self.columns if self.schema.columns[c].kind == "date"):
             header = headers.get(column, column)
             reader = DateReader(
@@ -142,7 +150,11 @@ class Table:
     def further(self) -> list[str]:
         """The columns that the schema does not know."""
         known = *self.columns, "file", "row", "fault"
-        return [n for n, kind in self._types.items() if n not in known and not kind.is_nested()]
+        return [
+            n
+            for n, kind in self._types.items()
+            if n not in known and not kind.is_nested() and not n.startswith(FACTOR)
+        ]
 
     @cached_property
     def extras(self) -> list[str]:
@@ -226,13 +238,23 @@ class Table:
         for name, column in columns.items():
             raw, value, kind = pl.col(name), pl.col(f"typed {name}"), column.kind
             values[f"typed {name}"] = self._value(name, column, decimal)
-            blank = is_blank(raw, self._types[name])
+            # Only the cells that gave no value are looked at again.
+            missed = pl.when(value.is_null()).then(raw)
+            blank = is_blank(missed, self._types[name])
             if (
                 name in self.schema.required and name not in self.schema.stand_ins
             ) or column.is_key:
                 faults.append(pl.when(value.is_null() & blank).then(pl.lit(f"no {name}")))
-            if kind not in ("code", "text"):
-                shown = pl.when(value.is_null()).then(raw).cast(pl.String)
+            if kind in ("code", "text"):
+                continue
+            if (
+                name not in self.schema.required
+                and kind != "date"
+                and not (column.is_amount or column.is_vital)
+            ):
+                self._note_unreadable(name, values[f"typed {name}"], kind)
+            else:
+                shown = missed.cast(pl.String)
                 unreadable = pl.concat_str(pl.lit(f'{name} "'), shown, pl.lit(f'" is not a {kind}'))
                 faults.append(pl.when(~blank).then(unreadable))
         typed = (pl.col(f"typed {name}").alias(name) for name in columns)
@@ -247,15 +269,66 @@ class Table:
         if kind == "date":
             return self._dates[name].value
         if kind in ("code", "text"):
-            return as_code(column, found, from_cells=self._from_cells)
+            return self._code(name, meaning)
         number = as_number(column, found, decimal, flags=kind == "flag" or meaning.takes_flags)
+        if FACTOR + name in self._types:
+            # A share may be written as one, whatever its header says.
+            is_scaled = number > 1 if meaning.is_share else pl.lit(True)
+            factor = pl.when(is_scaled).then(FACTOR + name).fill_null(1)
+            number = (number * factor).round_sig_figs(14)
         if meaning.is_amount and found == pl.String:
-            return pl.when(~column.str.contains("%")).then(number)
+            return pl.when(~column.str.contains("%", literal=True)).then(number)
         return number > 0 if kind == "flag" else number
 
-    def note_guess(self, text: str | None) -> None:
-        if text and Guess(text) not in self.guesses:
-            self.guesses.append(Guess(text))
+    def _code(self, name: str, meaning: Column) -> pl.Expr:
+        code = as_code(pl.col(name), self._types[name], from_cells=self._from_cells)
+        if self._from_cells and meaning.kind == "code":
+            codes = self.collect(self._raw.select(code.unique())).to_series()
+            for rounded in codes.filter(codes.str.contains(_ROUNDED)).sort().head(1):
+                raise InputError(
+                    f'{self.options.path}: {name} "{rounded}" is a long code that Excel has '
+                    "rounded, so several may look the same. Export it again, as text."
+                )
+            if meaning.blank and codes.has_nulls():
+                self.note_guess(
+                    f'a blank {name} is one of its own, "{meaning.blank}"', doubtful=True
+                )
+        if name in self.respellings:
+            code = code.str.replace(*self.respellings[name])
+        return code.fill_null(meaning.blank) if meaning.blank else code
+
+    def _note_unreadable(self, name: str, value: pl.Expr, kind: str) -> None:
+        """Such a cell is lost, and the rest of its row stands."""
+        if self._types[name].is_integer() or self._types[name] == pl.Boolean:
+            return
+        lost = self._raw.filter(value.is_null()).filter(~is_blank(pl.col(name), self._types[name]))
+        count, first = self.collect(lost.select(pl.len(), pl.col(name).cast(pl.String).min())).row(
+            0
+        )
+        if count:
+            text = (
+                f'{count:,} cell(s) of {name}, such as "{first}", are no {kind}, and count as empty'
+            )
+            self.note_guess(text, doubtful=True)
+
+    def _measures(self, files: list[Arranged]) -> dict[str, tuple[str, str]]:
+        found: dict[str, tuple[str, str]] = {}
+        for name in (name for name, column in self.schema.columns.items() if column.is_amount):
+            headers = [file.headers[name] for file in files if name in file.headers]
+            units = {(u if (u := parsed(h).unit) in MEASURES else None): h for h in headers}
+            if len(units) > 1:
+                first, second, *_ = units.values()
+                raise InputError(
+                    f'{self.options.path} has "{first}" in one file and "{second}" in another. '
+                    "Count the goods in one way."
+                )
+            for unit in filter(None, units):
+                found[name] = units[unit], unit
+        return found
+
+    def note_guess(self, text: str | None, *, doubtful: bool = False) -> None:
+        if text and Guess(text, doubtful) not in self.guesses:
+            self.guesses.append(Guess(text, doubtful))
 
 
 def collected(path: str | None, rows: pl.LazyFrame) -> pl.DataFrame:

@@ -13,11 +13,15 @@ class Column:
     """One column of a table.
 
     Attributes:
-        synonyms: Other headers that mean it, in lower case and without spaces.
+        synonyms: Other headers that mean it, in lower case and without spaces or accents. Those
+            after a "|" count only if the file has none of those before it.
         is_key: Whether every row needs a value, if the table has the column at all.
         names_row: Whether it says what a row is about, so that "Total" in it marks a sum.
         takes_flags: Whether yes and no count as 1 and 0.
-        is_amount: Whether a percentage makes no sense in it.
+        is_amount: Whether a percentage makes no sense in it. Such a column counts goods.
+        is_share: Whether it is a fraction, which a header may give in percent.
+        is_vital: Whether a row is unusable if this cell cannot be read, though it may be empty.
+        blank: What an empty cell stands for, if that is a code of its own.
         bounds: Which end of a span its dates give, if any. As the last, a month or a week is its
             last day. The years by which systems say "always" and "never" are allowed.
     """
@@ -28,10 +32,14 @@ class Column:
     names_row: bool = False
     takes_flags: bool = False
     is_amount: bool = False
+    is_share: bool = False
+    is_vital: bool = False
+    blank: str | None = None
     bounds: Literal["first", "last"] | None = None
 
-    def goes_by(self, plain_header: str) -> bool:
-        return plain_header in self.synonyms.split()
+    @property
+    def ranks(self) -> list[set[str]]:
+        return [set(words.split()) for words in self.synonyms.split("|")]
 
 
 @dataclass(frozen=True)
@@ -88,5 +96,10 @@ DATE = Column(
     "yearmonth fiscalweek salesdate saledate orderdate transactiondate invoicedate "
     "weekstart weekstarting weekbeginning weekcommencing weekof periodstart startdate "
     "weekstartdate weekend weekending weekenddate weekendingdate monthend periodend "
-    "enddate duedate deliverydate arrivaldate eta forecastdate",
+    "enddate duedate deliverydate arrivaldate eta forecastdate "
+    "| data fecha dato datetimeutc purchasedate businessdate calendardate billingdate postingdate "
+    "createdat datevente datedevente datecommande verkaufsdatum belegdatum rechnungsdatum "
+    "bestelldatum fechaventa fechadeventa datavenda datadavenda datavendita verkoopdatum "
+    "orderpurchasetimestamp expecteddate lieferdatum "
+    "| woche monat tag semaine mois jour semana mes dia settimana mese giorno maand periode",
 )

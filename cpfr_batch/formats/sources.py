@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import csv
 import gzip
+import re
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -24,9 +25,11 @@ from cpfr_batch.formats.cells import (
     Reading,
     Row,
     detect_encoding,
+    old_sheet_readings,
     sheet_readings,
     text_readings,
 )
+from cpfr_batch.formats.date_text import lacks_year, meanings
 from cpfr_batch.formats.files import InputFile
 from cpfr_batch.settings.files import File
 
@@ -50,6 +53,13 @@ class Source:
     place: str = ""
 
 
+class _SheetsOfPeriods(Exception):
+    """A workbook's table goes on over those sheets."""
+
+    def __init__(self, titles: list[str]) -> None:
+        self.titles = titles
+
+
 @contextmanager
 def readable(name: str | None) -> Iterator[None]:
     """Report a file that cannot be decoded as bad input."""
@@ -71,14 +81,17 @@ def readable(name: str | None) -> Iterator[None]:
 def open_sources(
     file: InputFile, options: File, score: HeaderScore, scratch: Path, own_sheets: tuple[str, ...]
 ) -> list[Source]:
-    """The file's table, or each of the `own_sheets` in a workbook that has several of them."""
+    """The file's table, or each of a workbook's `own_sheets`, or of its sheets for years."""
     titles: list[str] = []
     if own_sheets and not options.sheet and zipfile.is_zipfile(file.local):
         with readable(file.name):
             sheets = sheet_readings(file.local, file.name, None)
         titles = [sheet.label for sheet in sheets if sheet.label in own_sheets]
     if len(titles) < 2:
-        return [_open_source(file, options, score, scratch)]
+        try:
+            return [_open_source(file, options, score, scratch)]
+        except _SheetsOfPeriods as several:
+            titles = several.titles
     each = (options.model_copy(update={"sheet": title}) for title in titles)
     return [replace(_open_source(file, o, score, scratch), place=f" ({o.sheet})") for o in each]
 
@@ -113,7 +126,7 @@ def _open(name: str, path: Path, options: File, score: HeaderScore, scratch: Pat
             headers, rows.with_row_index("row", 1).with_columns(fault=pl.lit(None, pl.String))
         )
     if magic == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{name} is an old or encrypted Excel file. Save it as plain xlsx or CSV.")
+        return _tabulate(name, old_sheet_readings(path, name, options.sheet), score, scratch)
     if magic == b"PK\x03\x04":
         return _tabulate(name, sheet_readings(path, name, options.sheet), score, scratch)
     if path.suffix.lower() in (".parquet", ".xlsx"):
@@ -148,6 +161,8 @@ def _tabulate(name: str, readings: list[Reading], score: HeaderScore, scratch: P
     if len(headers) > MAX_COLUMNS:
         raise InputError(f"{name} has over the limit of {MAX_COLUMNS:,} columns. Make it long.")
     if reading.is_sheet and len(sheets := [r.label for s, _, r in found if s >= 1]) > 1:
+        if _name_periods(sheets):
+            raise _SheetsOfPeriods(sheets)
         raise InputError(
             f'{name}: the sheets {", ".join(sheets)} all fit. Set sheet = "{sheets[0]}" for it.'
         )
@@ -157,11 +172,29 @@ def _tabulate(name: str, readings: list[Reading], score: HeaderScore, scratch: P
     elif reading.label != ",":
         guesses.append(f"the delimiter is {reading.label!r}")
     # With no header to be found, the caller's message about columns is the one to give.
-    body = (row for row in reading.rows() if row[0] > number) if best >= 0.5 else iter(())
-    rows = _spool(body, len(headers), scratch, may_overflow=reading.is_sheet)
+    body: Iterator[Row] = (row for row in reading.rows() if row[0] > number)
+    folder = Path(tempfile.mkdtemp(dir=scratch))
+    if best < 0.5:
+        body = islice(body, HEADER_WITHIN)
+    if (
+        best >= 0.5
+        and reading.quick
+        and (cells := reading.quick(number, len(headers), folder)) is not None
+    ):
+        parts: Iterable[pl.LazyFrame] = [cells.with_columns(fault=pl.lit(None, pl.String))]
+    else:
+        parts = _in_chunks(body, len(headers), may_overflow=reading.is_sheet)
+    rows = _spool(parts, len(headers), folder)
     return Source(
         headers, rows, True, None if reading.is_sheet else reading.label, [*map(Guess, guesses)]
     )
+
+
+def _name_periods(titles: list[str]) -> bool:
+    """As "Sales 2023" and "Sales 2024" do. "Sales 2024" and "Budget 2025" do not."""
+    others = [title for title in titles if not meanings(title) and not lacks_year(title)]
+    stems = {re.sub(r"\d+", "", title) for title in others}
+    return len(stems) <= 1 and all(re.search(r"(19|20)\d\d", title) for title in others)
 
 
 def _best_header(reading: Reading, score: HeaderScore) -> tuple[float, Row]:
@@ -174,37 +207,38 @@ def _best_header(reading: Reading, score: HeaderScore) -> tuple[float, Row]:
                 if score(rows[-1][1]) >= 1:
                     break
     return max(
-        ((score(row[1]), row) for row in rows), key=lambda entry: entry[0], default=(0, (0, []))
+        ((score(row[1]), row) for row in rows),
+        key=lambda entry: (entry[0], entry[0] < 0.5 and sum(map(bool, entry[1][1]))),
+        default=(0, (0, [])),
     )
 
 
-def _spool(body: Iterator[Row], width: int, scratch: Path, *, may_overflow: bool) -> pl.LazyFrame:
-    """Write rows to Parquet in chunks, as trimmed text with null for an empty cell."""
-    folder, places = Path(tempfile.mkdtemp(dir=scratch)), [str(place) for place in range(width)]
-    for piece in range(MAX_FILE_BYTES):
+def _in_chunks(body: Iterator[Row], width: int, *, may_overflow: bool) -> Iterator[pl.LazyFrame]:
+    """At least one, each with `row`, `fault` and cells named by their place."""
+    while True:
         chunk = list(islice(body, CHUNK_CELLS // width + 1))
-        cells = pl.Series([cells for _, cells in chunk], dtype=pl.List(pl.String))
-        rows = pl.DataFrame(
-            {"row": pl.Series([n for n, _ in chunk], dtype=pl.UInt32), "cells": cells}
+        rows = pl.LazyFrame(
+            {"row": [number for number, _ in chunk], "cells": [cells for _, cells in chunk]},
+            schema={"row": pl.UInt32, "cells": pl.List(pl.String)},
         )
         # A sheet may have notes beside its table. In a text file, extra cells mean shifted ones.
         overflow = pl.col("cells").list.slice(width).list.join("").str.strip_chars() != ""
-        rows = rows.select(
+        yield rows.select(
             "row",
-            *(
-                pl.col("cells")
-                .list.get(int(p), null_on_oob=True)
-                .str.strip_chars()
-                .str.normalize("NFC")
-                .replace("", None)
-                .alias(p)
-                for p in places
-            ),
+            *(pl.col("cells").list.get(p, null_on_oob=True).alias(str(p)) for p in range(width)),
             fault=pl.when(overflow & (not may_overflow)).then(pl.lit("more cells than the header")),
         )
-        rows.filter(pl.any_horizontal(pl.col(places).is_not_null())).write_parquet(
-            folder / f"{piece:09d}", compression="lz4"
-        )
         if not chunk:
-            break
-    return pl.scan_parquet(sorted(folder.iterdir()), glob=False, hive_partitioning=False)
+            return
+
+
+def _spool(parts: Iterable[pl.LazyFrame], width: int, folder: Path) -> pl.LazyFrame:
+    """Write rows to Parquet, as trimmed text with null for an empty cell."""
+    cells, files = pl.col(*map(str, range(width))), []
+    for piece, rows in enumerate(parts):
+        rows = rows.with_columns(cells.str.strip_chars().str.normalize("NFC").replace("", None))
+        files.append(folder / f"{piece:09d}")
+        rows.filter(pl.any_horizontal(cells.is_not_null())).sink_parquet(
+            files[-1], compression="lz4"
+        )
+    return pl.scan_parquet(files, glob=False, hive_partitioning=False)

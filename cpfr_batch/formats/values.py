@@ -42,6 +42,11 @@ def as_number(column: pl.Expr, kind: pl.DataType, decimal: str, *, flags: bool =
             column.cast(pl.Float64, strict=False) if _is_numeric(kind) else pl.lit(None, pl.Float64)
         )
     else:
+        # Most cells are plain numbers, and only the others go through the patterns.
+        plain = column.cast(pl.Float64, strict=False)
+        if decimal != ".":
+            plain = pl.when(~column.str.contains(".", literal=True)).then(plain)
+        column = pl.when(plain.is_null()).then(column)
         bare, thousands = _bare(column), "," if decimal == "." else "."
         digits = bare.str.replace_all(thousands, "", literal=True).str.replace(
             ",", ".", literal=True
@@ -52,6 +57,7 @@ def as_number(column: pl.Expr, kind: pl.DataType, decimal: str, *, flags: bool =
         number = number / pl.when(column.str.strip_suffix(TYPED).str.ends_with("%")).then(
             100
         ).otherwise(1)
+        number = pl.coalesce(plain, number)
         if flags:
             word = column.str.to_lowercase().replace_strict(FLAG_WORDS, default=None)
             number = pl.coalesce(number, word)
@@ -71,7 +77,8 @@ def decimal_mark(
         name: _bare(pl.col("text")).str.contains(_pattern(mark))
         for name, mark in (("point", "."), ("comma", ","))
     }
-    groups = cells.select("text", **fits).group_by(*fits).agg(pl.len(), pl.min("text")).collect()
+    distinct = cells.group_by("text").len().with_columns(**fits)
+    groups = distinct.group_by(*fits).agg(pl.sum("len"), pl.min("text")).collect()
     found = {(point, comma): (count, text) for point, comma, count, text in groups.rows()}
     (points, point_text), (commas, comma_text) = (
         found.get(key, (0, "")) for key in ((True, False), (False, True))
@@ -95,7 +102,7 @@ def _bare(column: pl.Expr) -> pl.Expr:
     """Without currency, spaces between thousands, or accountants' ways of writing a minus."""
     text = (
         column.str.normalize("NFKC")
-        .str.replace_all(r"[\p{Sc}%]|^'|\b(EUR|USD|GBP|CHF)\b", "")
+        .str.replace_all(r"\b(R|US|C|A|NZ|HK)\$|[\p{Sc}%]|^'|\b(EUR|USD|GBP|CHF)\b", "")
         .str.strip_chars()
     )
     text = text.str.replace_all(r"[\s'’](\d{3})", "$1").str.replace("^[−–]", "-")

@@ -12,6 +12,7 @@ from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.grid import Grid
 from cpfr_batch.inputs.columns import ONLY_STORE
+from cpfr_batch.inputs.overlaps import overlaps
 from cpfr_batch.settings.files import SalesFile
 
 # Judgement: a sale is credited within about a quarter.
@@ -59,6 +60,7 @@ def read_sales(
     cells = _Cells(rows, shut.shape)
     findings: list[Finding] = []
     if cells.count.max(initial=0) > 1:
+        rows, findings = overlaps(rows, "sales", options.overlap)
         findings += _check_repeats(rows, options)
         rows = rows.sort("series", "period", "units")  # Sums then ignore the file's order.
         cells = _Cells(rows, shut.shape)

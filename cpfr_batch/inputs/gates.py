@@ -46,7 +46,7 @@ def check_gates(
     *,
     findings: list[Finding],
     series: pl.DataFrame,
-    last_night: int | None,
+    last_night: tuple[dt.date, int] | None,
     country: str | None,
 ) -> list[Finding]:
     """Hold the last period of the sales against those before it.
@@ -57,7 +57,7 @@ def check_gates(
         sales: The history's sums.
         findings: What reading the sales found.
         series: All, with their `ends`.
-        last_night: How many series the last run had, if there is one.
+        last_night: The date of the last run and its number of series, if there is one.
         country: Whose public holidays excuse a thin day.
     """
     timeline, last = dates.timeline, dates.last_reported
@@ -71,7 +71,12 @@ def check_gates(
         remarks.append(f"The last {late} {calendar.period}(s) have no sales rows at all.")
     expected = _still_expected(sales, series, calendar, last)
     thin, is_habit = _thin_period(expected, calendar, last, gates.min_share)
-    gone = [] if last_night is None else _gone(expected, calendar, last, gates.gone_share)
+    gone, seen = [], 0
+    if last_night:
+        seen = last_night[1]
+        gone = _gone(
+            expected, calendar, last, calendar.last_ended_by(last_night[0]), gates.gone_share
+        )
     if excuse := "It holds a public holiday." * _is_holiday(calendar, last, country) or (
         "Such periods have been seen before." * is_habit
     ):
@@ -79,7 +84,11 @@ def check_gates(
         thin, gone = [], []
     doubts = thin + _many_rejected(sales, findings, gates.rejected_share)
     held = hold_back(gates, stale, doubts, series.height)
-    return [*map(Caution, remarks), *held, *hold_back(gates, [], gone, last_night or 0)]
+    return [
+        *map(Caution, remarks),
+        *held,
+        *hold_back(gates, [], gone + _doubled(sales, calendar, last, series.height), seen),
+    ]
 
 
 def _still_expected(sales: Tallies, series: pl.DataFrame, calendar: Calendar, last: int) -> Tallies:
@@ -145,9 +154,11 @@ def _is_habit(values: Floats, last: int, period: str) -> bool:
     return sum(alike) >= HABIT_TIMES or any(other <= share * AS_THIN for other in last_year)
 
 
-def _gone(sales: Tallies, calendar: Calendar, last: int, max_share: float) -> list[str]:
-    """Those that were sure to sell, and did not. A store that reports a zero was shut."""
-    before = [index for index in comparable(last, calendar.period)[1:] if index >= 0]
+def _gone(
+    sales: Tallies, calendar: Calendar, last: int, published: int, max_share: float
+) -> list[str]:
+    """Those that were sure to sell by the last run, and did not. A store's zero is no gap."""
+    before = [index for index in comparable(last, calendar.period)[1:] if 0 <= index <= published]
     doubts = []
     for code, name, rows in (("sku", "SKU", sales.skus), ("store", "store", sales.stores)):
         earlier = rows.filter(pl.col("period").is_in(before), pl.col("units") >= SURE_UNITS)
@@ -161,6 +172,20 @@ def _gone(sales: Tallies, calendar: Calendar, last: int, max_share: float) -> li
                 f"{some_of(gone, name)}, {len(gone) / sure.height:.0%} of those that always sell."
             )
     return doubts
+
+
+def _doubled(sales: Tallies, calendar: Calendar, last: int, series: int) -> list[str]:
+    """More rows for a date than there are series, in a feed that has never had that."""
+    rows = sales.stores.group_by("period", "date").agg(pl.sum("rows"))
+    now, before = (
+        rows.filter((pl.col("period") == last) == flag)["rows"] for flag in (True, False)
+    )
+    if len(before) < SURE_PERIODS or (before > series).any() or not (now > AS_THIN * series).any():
+        return []
+    return [
+        f"The {calendar.period} of {calendar.label(last)} has {now.to_numpy().max():,} rows for a "
+        f"date, and there are {series:,} series. Was it loaded twice?"
+    ]
 
 
 def _many_rejected(sales: Tallies, findings: list[Finding], max_share: float) -> list[str]:

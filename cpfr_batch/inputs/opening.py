@@ -17,6 +17,7 @@ from cpfr_batch.grid import KEY, SERIES
 from cpfr_batch.inputs.columns import KNOWN_DRIVERS, ONLY_STORE
 from cpfr_batch.inputs.rows import visible, with_store
 from cpfr_batch.inputs.scoping import misspelt, scoped_rows, with_scopes
+from cpfr_batch.inputs.spelling import check_measures, spell_like
 from cpfr_batch.inputs.table import InputTable
 from cpfr_batch.inputs.tables import partners, sales
 from cpfr_batch.inputs.tables.listings import SCHEMAS, Listing, read_listings
@@ -117,6 +118,7 @@ def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()
         for name in LISTINGS
         if settings.table(name).path
     }
+    spell_like(sold, [*listing_tables.values()])
     listings, findings = read_listings(listing_tables)
     attributes = [name for listing in listings for name in listing.attributes]
     schemas = {
@@ -142,6 +144,10 @@ def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()
         listings=listings,
         findings=findings,
     )
+    others = [table for table in inputs.tables[1:] if table not in inputs.listing_tables]
+    spell_like(sold, others)
+    stated = {f"partners.{n}" for n, p in settings.partners.items() if p.unit or p.case_pack}
+    check_measures(sold, others, stated)
     for name, table in inputs.listed.items():
         lacks_store = "store" in inputs.sales.columns and "store" not in table.columns
         if RECORDS[name].by_store and not RECORDS[name].scoped and lacks_store:

@@ -74,6 +74,10 @@ def shut_periods(
         if which.any()
     ]
     if plan is not None and "open" in plan.collect_schema():
+        if (is_open[:, -timeline.horizon :] == 0).all():
+            findings.append(
+                Caution("The plan shuts every store throughout, so all is forecast at 0.")
+            )
         findings += _shut_by_products(plan, described, skus)
     return pl.DataFrame({"store": stores.gather(store), "period": period}), findings
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import product
+
 import numpy as np
 import polars as pl
 
@@ -16,13 +18,15 @@ from cpfr_batch.periods.days import NEVER, Cycle, Days, Schedule
 SCHEDULE = list(Schedule._fields)
 # Longer than any horizon, and short enough to be a date.
 MAX_TIME = 100_000
+DAYS_IN = {"week": 7, "month": 30.44}
 _PAIRS = ("lead_time", "lead_time_days", 0), ("review_period", "review_days", 1)
 
 
 def with_lead_times(
-    rows: pl.LazyFrame, *, default_days: int | None, path: str | None
+    rows: pl.LazyFrame, *, default_days: int | None, path: str | None, period: str
 ) -> pl.LazyFrame:
     """Give the default to the rows that have none, or else a fault."""
+    rows = _in_periods_or_days(rows, period)
     given = [name for name in ("lead_time", "lead_time_days") if name in rows.collect_schema()]
     lacking = pl.all_horizontal(True, *(pl.col(name).is_null() for name in given))
     if default_days is not None:
@@ -36,6 +40,23 @@ def with_lead_times(
             "lead_time_days under [orders]."
         )
     return also_reject(rows, lacking, pl.lit(f"no {' or '.join(given)}"))
+
+
+def _in_periods_or_days(rows: pl.LazyFrame, period: str) -> pl.LazyFrame:
+    """From weeks and months."""
+    for (periods, in_days, _), (unit, length) in product(_PAIRS, DAYS_IN.items()):
+        if (name := in_days.replace("days", f"{unit}s")) not in (has := rows.collect_schema()):
+            continue
+        is_whole = (pl.col(name) % 1 == 0) & (unit == period)
+        values = {
+            periods: pl.when(is_whole).then(name),
+            in_days: pl.when(~is_whole).then((pl.col(name) * length).round()),
+        }
+        rows = rows.with_columns(
+            (pl.coalesce(target, value) if target in has else value).alias(target)
+            for target, value in values.items()
+        )
+    return rows
 
 
 def with_schedules(rows: pl.DataFrame, points: Grid) -> tuple[pl.DataFrame, list[Finding]]:

@@ -19,7 +19,12 @@ from cpfr_batch.orders.centre_demand import CentreDemand, Supply, drawn_by, summ
 from cpfr_batch.orders.demand import FUTURES, Demand, Flow
 from cpfr_batch.orders.scheduled import Planned, blocks, plan_schedule
 from cpfr_batch.orders.store_demand import StoreDemand, store_demand
-from cpfr_batch.orders.supplies import as_of_this_morning, receipts_by_day, received_since_count
+from cpfr_batch.orders.supplies import (
+    as_of_this_morning,
+    receipts_by_day,
+    received_since_count,
+    with_undated,
+)
 from cpfr_batch.periods.days import NEVER, Days, Schedule
 from cpfr_batch.settings.model import Orders
 from cpfr_batch.uncertainty.quantiles import DemandDistribution, ErrorModel
@@ -69,7 +74,8 @@ def replenish(
     sales, supply = _sales_at(points, forecast, days), _supply(points, stock, forecast)
     receipts = receipts_by_day(stock, due, days)
     stock, findings = as_of_this_morning(stock, receipts, sales, days)
-    findings += received_since_count(stock, due, days)
+    receipts, undated = with_undated(stock, receipts, days)
+    findings += undated + received_since_count(stock, due, days)
     alike = pl.struct("sku", "served by").rank("dense").alias("rounded with")
 
     def planned(rows: pl.DataFrame, demand: Callable[[Ints], Demand], to: Supply) -> list[Planned]:

@@ -59,7 +59,8 @@ def plan_schedule(
         np.r_[days.edges, placed, arrives, lasts_until].clip(max=days.limit), days.limit
     )
     receipts = receipts.filter(
-        pl.col("series").is_in(stock["series"].implode()), pl.col("day") >= 0
+        pl.col("series").is_in(stock["series"].implode()),
+        pl.col("day").is_between(0, days.limit - 1),
     )
     edges = np.union1d(knots, receipts["day"].to_numpy())
     windows = [window_of(cycle, edges, days) for cycle in cycles]

@@ -9,7 +9,7 @@ from cpfr_batch.arrays import Floats, Ints
 from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.inputs.points import IS_CENTRE
 from cpfr_batch.orders.store_demand import StoreDemand
-from cpfr_batch.periods.days import Days
+from cpfr_batch.periods.days import NEVER, Days
 
 
 def receipts_by_day(stock: pl.DataFrame, due: pl.DataFrame | None, days: Days) -> pl.DataFrame:
@@ -23,7 +23,22 @@ def receipts_by_day(stock: pl.DataFrame, due: pl.DataFrame | None, days: Days) -
     names_period &= days.timeline.calendar.marks_end & (rows["lead_time_days"].to_numpy() == 0)
     day = np.where(names_period, days.start(days.step(day)).clip(0), day)
     rows = rows.select("series", "units", day=day)
-    return rows.filter(pl.col("day").is_between(int(days.starts[0]), days.limit - 1))
+    return rows.filter(pl.col("day").is_between(int(days.starts[0]), NEVER))
+
+
+def with_undated(
+    stock: pl.DataFrame, receipts: pl.DataFrame, days: Days
+) -> tuple[pl.DataFrame, list[Finding]]:
+    """What is `on_order` beyond the receipts is taken to be half way through its lead time."""
+    dated = receipts.filter(pl.col("day") >= 0).group_by("series").agg(dated=pl.sum("units"))
+    rows = stock.join(dated, "series", "left", maintain_order="left").with_columns(
+        units=pl.col("on_order") - pl.col("dated").fill_null(0)
+    )
+    rows = rows.filter(pl.col("units") > 0)
+    lead = days.later(0, rows["lead_time"].to_numpy()) + rows["lead_time_days"].to_numpy()
+    undated = rows.select("series", "units").with_columns(day=lead // 2)
+    what = "inventory: on order with no receipt, taken to arrive in half the lead time"
+    return pl.concat([receipts, undated], how="diagonal_relaxed"), [Correction(what, rows.height)]
 
 
 def received_since_count(

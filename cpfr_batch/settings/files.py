@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from pydantic import field_validator, model_validator
 
-from cpfr_batch.settings.section import Section
+from cpfr_batch.settings.section import Section, as_lists
 
 
 class File(Section):
@@ -22,6 +22,13 @@ class File(Section):
     encoding: str | None = None
     sheet: str | None = None
     calendar: str | None = None
+    layout: Literal["column_per_product", "row_per_unit"] | None = None
+    skip: dict[str, list[str]] = {}
+
+    @field_validator("skip", mode="before")
+    @classmethod
+    def _as_lists(cls, value: Any) -> Any:
+        return as_lists(value)
 
     @model_validator(mode="before")
     @classmethod
@@ -48,3 +55,4 @@ class SalesFile(File):
 
     absent: Literal["auto", "zero", "unknown"] = "auto"
     repeated: Literal["sum", "error"] = "sum"
+    overlap: Literal["auto", "sum", "last"] = "auto"

@@ -44,7 +44,12 @@ class Scope(Section):
     @field_validator("where", mode="before")
     @classmethod
     def _as_lists(cls, value: Any) -> Any:
-        if not isinstance(value, dict):
-            return value
-        lists = {name: v if isinstance(v, list | tuple) else [v] for name, v in value.items()}
-        return {n: [str(v).lower() if isinstance(v, bool) else v for v in lists[n]] for n in lists}
+        return as_lists(value)
+
+
+def as_lists(value: Any) -> Any:
+    """A table of values by column, where one value needs no list."""
+    if not isinstance(value, dict):
+        return value
+    lists = {name: v if isinstance(v, list | tuple) else [v] for name, v in value.items()}
+    return {n: [str(v).lower() if isinstance(v, bool) else v for v in lists[n]] for n in lists}

@@ -37,7 +37,11 @@ def locked(store: RunStore, purpose: str, limits: Limits, tell: Tell) -> Iterato
 
 def roll_back(store: RunStore, tell: Tell) -> dict[str, str]:
     """Return which run was withdrawn, where it is `kept`, and the one `before` it."""
-    with made_for_a_run(store.root), holding(store.root, "a rollback", Limits(), tell):
+    latest = store.latest()
+    limits = (
+        store.manifest(latest).settings.get("limits", {}) if latest and store.has(latest) else {}
+    )
+    with made_for_a_run(store.root), holding(store.root, "a rollback", Limits(**limits), tell):
         begin_rollback(store)
         intent = finish_rollback(store)
     assert intent

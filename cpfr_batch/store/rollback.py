@@ -23,6 +23,10 @@ def begin_rollback(store: RunStore) -> None:
             f"The run of {latest} has none before it to go back to. Run that date again, or "
             "delete the folder."
         )
+    if damaged := store.damaged(before):
+        raise InputError(
+            f"The run of {before} has no whole {damaged[0]}. Run that date again first."
+        )
     manifest = store.manifest(latest)
     kept = f"withdrawn/{latest}-{manifest.run_id[:8]}"
     write_json(

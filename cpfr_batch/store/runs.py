@@ -57,6 +57,16 @@ class RunStore:
             and (self.root / self.manifest(as_of).path / f"{table}.parquet").exists()
         )
 
+    def damaged(self, as_of: dt.date) -> list[str]:
+        """The run's tables that are missing, or cannot be opened."""
+        names = []
+        for name in self.manifest(as_of).series_tables:
+            try:
+                self.scan(as_of, name).collect_schema()
+            except (OSError, pl.exceptions.PolarsError):
+                names.append(name)
+        return names
+
     def snapshot_path(self, as_of: dt.date) -> Path:
         return self.root / "partners" / f"{as_of}.parquet"
 

@@ -153,8 +153,8 @@ def test_random_tables_in_random_dialects_read_back(codes, cents, start, encodin
             week(2),
         ),
         (
-            "sku,date,qty,sales\nA,2024-01-01,5,9\nA,2024-01-08,5,9\n",
-            '"qty" and "sales"',
+            "sku,date,qty,sold\nA,2024-01-01,5,9\nA,2024-01-08,5,9\n",
+            '"qty" and "sold"',
             {"columns": {"units": "qty"}},
             week(2),
         ),

@@ -102,3 +102,9 @@ def test_a_delta_table_is_read_by_its_log_and_its_version_is_recorded(cpfr, monk
 )
 def test_a_windows_glob_is_split_at_its_backslashes(path, expected):
     assert split_glob(path, "\\") == expected
+
+
+def test_a_part_in_a_form_that_cannot_be_read_is_not_passed_over(lake):
+    (lake / "A2.csv.bz2").write_bytes(b"BZh")
+    with pytest.raises(InputError, match="may be a part of the table"):
+        found(lake)

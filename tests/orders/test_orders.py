@@ -119,7 +119,6 @@ def test_orders_for_95_percent_service_achieve_it(drift):
         ({"lead_time": 4}, "is 5, and must be within the horizon of 4"),
         ({"price": 5, "wholesale": 6, "cost": 1}, "wholesale is 6"),
         ({"service_level": 95}, "such as 0.95"),
-        ({"holding_cost": 1}, "shortage_cost is empty"),
         ({"service_level": 0.9, "holding_cost": 1, "shortage_cost": 1}, "number of targets is 2"),
     ],
 )

@@ -33,6 +33,7 @@ def times(factor, where=True):
         (SOLD.filter(pl.col("store") > "2"), "no longer have 2 store(s) (1, 2), 40%"),
         (SOLD.filter(~(SOME & LAST)), "nothing for 4 SKU(s)"),
         (SOLD.filter(~LAST | (pl.col("store") > "2")), "nothing for 2 store(s)"),
+        (pl.concat([SOLD, SOLD.filter(LAST)]), "Was it loaded twice?"),
         (times(2), "Past sales have changed in 100%"),
         (SOLD.filter(pl.col("date") > week(25)), "Past sales have changed"),
     ],
@@ -108,6 +109,23 @@ def test_orders_may_jump_only_with_a_stock_that_sales_explain(cpfr, on_hand, cod
     night(cpfr, PAST, inventory=first)
     outcome = night(cpfr, SOLD, inventory=STOCK.with_columns(on_hand=on_hand), code=code)
     assert ("Orders come to" in outcome.err) == bool(code)
+
+
+@pytest.mark.parametrize(("stores", "loaded", "code"), [(5, 1, 0), (5, 2, 2), (1, 1, 2)])
+def test_receipts_that_are_doubled_and_stock_rows_that_go_are_held_back(cpfr, stores, loaded, code):
+    stock, due = STOCK.with_columns(on_hand=130), STOCK.select("sku", "store", units=100)
+    night(cpfr, PAST, inventory=stock, receipts=due.with_columns(date=week(31)))
+    kept = pl.col("store") <= str(stores)
+    receipts = due.filter(kept).with_columns(pl.col("units") * loaded, date=week(32))
+    night(cpfr, SOLD, inventory=stock.filter(kept), receipts=receipts, code=code)
+
+
+def test_a_feed_that_stays_broken_stays_held_back(cpfr):
+    night(cpfr, SOLD.filter(pl.col("date") < week(28)))
+    assert (
+        "nothing for 4 SKU"
+        in night(cpfr, SOLD.filter(~SOME | (pl.col("date") < week(28))), code=2).err
+    )
 
 
 def test_a_date_that_was_forced_can_be_run_again_with_either_feed(cpfr):

@@ -24,7 +24,7 @@ SCHEMA = Schema(
     optional={
         **ANY_SERIES,
         "units": UNITS,
-        "percent": Column("number", "pct percentage percentchange changepercent"),
+        "percent": Column("number", "pct percentage percentchange changepercent", is_vital=True),
         "until": UNTIL,
         "action": TEXT,
         "reason": Column("text", "comment note"),

@@ -6,17 +6,19 @@ import polars as pl
 
 from cpfr_batch.findings import Correction, Finding, rejection
 from cpfr_batch.formats.reading import Table, also_reject
-from cpfr_batch.formats.schema import DATE, Schema
+from cpfr_batch.formats.schema import DATE, Column, Schema
 from cpfr_batch.grid import Grid
-from cpfr_batch.inputs.columns import ISSUED, SKU, STORE, UNITS
+from cpfr_batch.inputs.columns import ISSUED, LOT, PLACE, SKU, UNITS
+from cpfr_batch.inputs.overlaps import overlaps
 from cpfr_batch.inputs.rows import NEGATIVE_UNITS
 from cpfr_batch.inputs.table import InputTable
 from cpfr_batch.periods.days import Days
 from cpfr_batch.periods.timeline import Timeline
 
+RECEIVED = Column("number", "qtyreceived receivedqty quantityreceived delivered", is_amount=True)
 SCHEMA = Schema(
     {"sku": SKU, "date": DATE, "units": UNITS},
-    {"store": STORE, "issued": ISSUED},
+    {"store": PLACE, "issued": ISSUED, "lot": LOT, "received": RECEIVED},
     wide_cells="units",
 )
 
@@ -25,6 +27,10 @@ def receipts_due(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Fin
     """The rows with `series` and their `day` from today. One below zero has been received."""
     rows, findings = grid.matched(rows, "receipts")
     days = Days(grid.timeline)
+    findings += overlaps(rows, "receipts", "auto")[1]
+    if "received" in rows.columns:
+        rows = rows.with_columns((pl.col("units") - pl.col("received").fill_null(0)).clip(0))
+        rows = rows.filter((pl.col("units") > 0) | pl.col("received").is_null())
     rows = rows.sort("series", "date", "units")
     rows = rows.with_columns(day=days.of(rows["date"].to_numpy()))
     past = rows.filter(pl.col("day") < 0)

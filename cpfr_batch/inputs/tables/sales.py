@@ -8,7 +8,7 @@ from cpfr_batch.findings import Correction, Finding, rejection
 from cpfr_batch.formats.reading import Table, streamed
 from cpfr_batch.formats.schema import DATE, Column, Schema
 from cpfr_batch.grid import SERIES
-from cpfr_batch.inputs.columns import KNOWN_DRIVERS, OPEN, RESERVED, SKU, STORE, UNITS
+from cpfr_batch.inputs.columns import KNOWN_DRIVERS, OPEN, PLACE, RESERVED, SKU, UNITS
 from cpfr_batch.inputs.rows import Chunks, in_horizon, visible, with_store
 from cpfr_batch.inputs.timing import SalesDates
 from cpfr_batch.periods.timeline import Timeline
@@ -17,7 +17,7 @@ from cpfr_batch.spreading import Spread
 SCHEMA = Schema(
     {"sku": SKU, "date": DATE, "units": UNITS},
     {
-        "store": STORE,
+        "store": PLACE,
         "in_stock": Column("flag", "available isinstock availability"),
         "open": OPEN,
         **KNOWN_DRIVERS,

@@ -26,6 +26,7 @@ from cpfr_batch.inputs.opening import Inputs, Step
 from cpfr_batch.inputs.opening_days import shut_periods
 from cpfr_batch.inputs.order_times import with_lead_times
 from cpfr_batch.inputs.points import stocking_points
+from cpfr_batch.inputs.spelling import alike_codes
 from cpfr_batch.inputs.tables.overrides import distinct_decisions
 from cpfr_batch.inputs.tables.plan import scoped_plan, unplanned_drivers
 from cpfr_batch.inputs.tables.sales import list_series, sales_rows
@@ -108,6 +109,7 @@ def _write_batches(
     series = list_series(inputs.sales, inputs.extra_drivers, dates, plan, spread)
     series, links, found = _assortment(work, inputs, series, sales, of_sales, timeline)
     places = stocking_points(series) if settings.exceptions.rules else series
+    findings += alike_codes(series)
     settings, unmatched = with_known_scopes(settings, places, inputs.attributes)
     skus = assign_batches(series, timeline, settings.batch_size)
     sizes = skus.group_by("batch").agg(pl.col("stores").sum()).sort("batch")["stores"].to_list()
@@ -128,6 +130,7 @@ def _write_batches(
         with_lead_times,
         default_days=settings.orders.lead_time_days,
         path=settings.table("inventory").path,
+        period=timeline.calendar.period,
     )
     steps: dict[str, Step] = {"overrides": on_topics, "inventory": lead_times}
     findings += dealer.listed(steps, realised=settings.plan.realised)
@@ -172,7 +175,7 @@ def _write_batches(
         tallies,
         findings=in_sales,
         series=series,
-        last_night=store.manifest(decided_in).counts.series if decided_in else None,
+        last_night=(decided_in, store.manifest(decided_in).counts.series) if decided_in else None,
         country=settings.country,
     )
     return job, findings

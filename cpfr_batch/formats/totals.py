@@ -1,0 +1,113 @@
+"""Rows of totals and subtotals. One is told from a thing that is called Total by adding up."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.arrays import Bools, Floats
+from cpfr_batch.findings import Guess
+from cpfr_batch.formats.sources import Source
+from cpfr_batch.formats.values import as_number
+
+_WORD = (
+    r"((grand|sub|overall|sous)[ -]?)?(totals?|totale|totaal|sum|summe|zwischensumme|gesamt\w*|"
+    r"ergebnis|result)( g[eé]n[eé]ral| geral)?"
+)
+TOTAL = rf"(?i)^{_WORD}\W*$"
+_NAMED_TOTAL = rf"(?i)^{_WORD}\b|\b{_WORD}\W*$"
+# Judgement: totals may be rounded, and a label is a total if this share of its rows add up.
+TOLERANCE, MOST = 0.002, 0.8
+
+
+def without_totals(source: Source, keys: list[int], date: int | None, amounts: list[int]) -> Source:
+    """`keys` name a row. `amounts` are the cells that would add up, and may be none."""
+    labels = [str(place) for place in sorted({0, *keys, date or 0} - {*amounts})]
+    suspect = pl.lit(False)
+    for name in labels:
+        values = source.rows.select(pl.col(name).unique()).collect().to_series()
+        if len(found := values.filter(values.str.contains(_NAMED_TOTAL))):
+            suspect |= pl.col(name).is_in(found.implode()).fill_null(False)
+    if not source.rows.filter(suspect).head(1).collect().height:
+        return source
+    named = [pl.col(str(place)) for place in keys]
+    # A real thing has a date, and all of its codes.
+    is_bare = pl.any_horizontal(False, *(key.is_null() for key in named))
+    if date is not None:
+        is_bare |= ~pl.col(str(date)).str.contains(r"\d").fill_null(False)
+    rows = source.rows.select(
+        "row",
+        *labels,
+        amount=_amount(amounts),
+        suspect=suspect,
+        bare=is_bare & suspect,
+        plain=pl.any_horizontal(pl.col(labels).str.contains(TOTAL)).fill_null(False),
+    ).collect()
+    codes = [name for name in labels if name != str(date)]
+    dated = [str(date)] * (date is not None)
+    is_total = rows["bare"]
+    for beside in [[], *([name] for name in codes if len(codes) > 1)] if amounts else ():
+        is_total |= _adds_up(rows, dated + beside, codes)
+    if not amounts:
+        is_total |= rows["plain"] & (rows["row"] == rows["row"].max())
+    totals, kept = rows.filter(is_total)["row"], rows.filter(~is_total, "plain")["row"]
+    if len(totals):
+        source.guesses.append(
+            Guess(f"{len(totals)} row(s) of totals are skipped, from row {totals[0]}")
+        )
+    if len(kept):
+        text = f"row {kept[0]} is called a total and does not add up, so it counts like any other"
+        source.guesses.append(Guess(text, doubtful=True))
+    return replace(source, rows=source.rows.filter(~pl.col("row").is_in(totals.implode())))
+
+
+def _amount(places: list[int]) -> pl.Expr:
+    """Unlike weights make one number of a row, which is equal only if all its cells are."""
+    weights = np.random.default_rng(0).uniform(1, 9, len(places))
+    cells = [pl.col(str(place)) for place in places]
+    return pl.concat_list(
+        pl.sum_horizontal(
+            0.0, *(as_number(c, pl.String(), mark) * w for c, w in zip(cells, weights, strict=True))
+        )
+        for mark in ".,"
+    )
+
+
+def _adds_up(rows: pl.DataFrame, within: list[str], codes: list[str]) -> pl.Series:
+    """Whether each row's label is a total of the rows above or below it, among those alike."""
+    runs = np.zeros(rows.height, dtype=int)
+    numbered = rows.with_row_index("place").filter(
+        pl.col("suspect").any().over(within or pl.lit(0))
+    )
+    for group in numbered.partition_by(within) if within else [numbered]:
+        places, suspect, bare = (group[name].to_numpy() for name in ("place", "suspect", "bare"))
+        for amount in group["amount"].list.to_array(2).to_numpy().T:
+            for way in (slice(None), slice(None, None, -1)):
+                found = _runs(amount[way], suspect[way], bare[way])[way]
+                runs[places] = np.maximum(runs[places], found)
+    # A row of zeros proves nothing.
+    says = pl.col("amount").list.eval(pl.element() != 0).list.any()
+    shares = rows.with_columns(run=pl.when(says).then(pl.Series(runs))).select(
+        adds=pl.col("suspect") & ((pl.col("run") > 0).mean().over(codes) >= MOST),
+        several=(pl.col("run") > 1).mean().over(codes) >= MOST,
+    )
+    # One row that equals its neighbour proves little, unless the table has other totals.
+    return (shares["adds"] & shares["several"].any()).fill_null(False)
+
+
+def _runs(amount: Floats, suspect: Bools, bare: Bools) -> np.ndarray:
+    """For each suspect row, how many rows it sums back to the top or to an earlier total."""
+    sums, counts = (amount * ~suspect).cumsum(), (~suspect).cumsum()
+    runs, starts, extra = np.zeros(len(amount), dtype=int), [(0.0, 0)], (0.0, 0)
+    for place in np.flatnonzero(suspect):
+        here = sums[place] + extra[0], counts[place] + extra[1]
+        for total, count in starts:
+            if abs(here[0] - total - amount[place]) < TOLERANCE * abs(amount[place]):
+                runs[place] = max(runs[place], here[1] - count)
+        if runs[place] or bare[place]:
+            starts.append(here)
+        else:
+            extra = extra[0] + amount[place], extra[1] + 1
+    return runs

@@ -1,0 +1,50 @@
+"""Files of one table that have rows for the same series and dates."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from cpfr_batch.errors import InputError
+from cpfr_batch.findings import Caution, Correction, Finding
+
+CELL = ["series", "date"]
+# Judgement: two files are copies where they overlap if this share of their cells there are equal.
+ALIKE = 0.8
+MIN_CELLS, PAIRS_TRIED = 2, 5
+
+
+def overlaps(rows: pl.DataFrame, table: str, rule: str) -> tuple[pl.DataFrame, list[Finding]]:
+    """Under "auto", copies are refused. Files that differ, as two channels' do, are summed."""
+    if rule == "sum" or rows.is_empty() or (rows["file"] == rows["file"][0]).all():
+        return rows, []
+    if rule == "last":
+        kept = rows.filter(pl.col("file") == pl.max("file").over(CELL))
+        replaced = rows.height - kept.height
+        return kept, [Correction(f"{table}: rows replaced by a later file's", replaced)]
+    cells = rows.group_by(*CELL, "file").agg(pl.sum("units")).sort(*CELL, "file")
+    pairs = cells.with_columns(other=pl.col("file").shift().over(CELL)).drop_nulls("other")
+    counts = (
+        pairs.group_by("other", "file").len().sort(-pl.col("len").cast(pl.Int64), "other", "file")
+    )
+    fix = 'remove one, or set overlap = "last" under [sales]' if table == "sales" else "remove one"
+    for first, second, _ in counts.head(PAIRS_TRIED).rows():
+        if _are_copies(cells.filter(file=first), cells.filter(file=second)):
+            unless = ' If they are other sales, set overlap = "sum".' * (table == "sales")
+            raise InputError(
+                f"{first} and {second} have the same rows for some dates, which would count "
+                f"twice: {fix}.{unless}"
+            )
+    message = (
+        f"{table}: several files have rows for the same series and date, such as {{}} and {{}}, "
+        f"and they are summed. If one restates the other, {fix}."
+    )
+    return rows, [Caution(message.format(*pair[:2])) for pair in counts.head(1).rows()]
+
+
+def _are_copies(first: pl.DataFrame, second: pl.DataFrame) -> bool:
+    both = first.join(second, CELL)
+    equal = both.filter(pl.col("units") == pl.col("units_right"), pl.col("units") != 0).height
+    there = (pl.col("date").is_in(both["date"].implode()), pl.col("units") != 0)
+    return equal >= max(
+        ALIKE * min(rows.filter(there).height for rows in (first, second)), MIN_CELLS
+    )

@@ -1,0 +1,62 @@
+"""Holding the tables' codes and units against the sales'."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from cpfr_batch.errors import InputError
+from cpfr_batch.findings import Caution, Finding
+from cpfr_batch.formats.reading import SAMPLE_ROWS, Table
+from cpfr_batch.grid import SERIES
+
+EXAMPLES = 3
+
+
+def spell_like(sales: Table, tables: list[Table]) -> None:
+    """A code that has been through a float, as 1.0, is the same as 1. The sales' way is kept."""
+    codes = [name for name in SERIES if name in sales.columns] if tables else []
+    head = sales.collect(sales.scan().select(codes).head(SAMPLE_ROWS)) if codes else pl.DataFrame()
+    for code in head.iter_columns():
+        numbers = code.filter(code.str.contains(r"^\d+(\.\d+)?$"))
+        as_floats = len(numbers) > 0 and numbers.str.ends_with(".0").all()
+        if not as_floats and numbers.str.contains(".", literal=True).any():
+            continue
+        for table in tables:
+            links = ["like", "replaces"] * (code.name in table.schema.required)
+            for name in (code.name, *links, *["dc"] * (code.name == "store")):
+                table.respellings[name] = r"^(\d+)(\.0)?$", "${1}" + ".0" * as_floats
+
+
+def check_measures(sales: Table, tables: list[Table], converted: set[str]) -> None:
+    """Goods must be counted as in the sales, but in the tables whose cases are `converted`."""
+    _, own = sales.measures.get("units", ("", None))
+    if own:
+        sales.note_guess(f"they are in {own}, and so must all other tables be", doubtful=True)
+    for table in tables:
+        for header, measure in table.measures.values():
+            if measure == own or (measure == "cases" and table.name in converted):
+                continue
+            settable = measure == "cases" and table.name.startswith("partners.")
+            fix = f', or set unit = "cases" and case_pack under [{table.name}]' * settable
+            raise InputError(
+                f'{table.options.path}: "{header}" is in {measure}, and the sales are not. Give it '
+                f"as the sales are counted{fix}."
+            )
+
+
+def alike_codes(series: pl.DataFrame) -> list[Finding]:
+    """A warning for codes that were likely meant to be one."""
+    findings: list[Finding] = []
+    for code in SERIES:
+        plain = pl.col(code).str.to_lowercase().str.replace_all(r"\s|\.0$", "").alias("plain")
+        groups = series.select(pl.col(code).unique().sort()).group_by(plain, maintain_order=True)
+        alike = groups.agg(pl.col(code)).filter(pl.col(code).list.len() > 1)[code]
+        if len(alike):
+            pairs = "; ".join(f'"{a}" and "{b}"' for a, b, *_ in alike.head(EXAMPLES).to_list())
+            findings.append(
+                Caution(
+                    f"sales: {len(alike):,} {code}(s) are written in several ways, and each way is "
+                    f"forecast apart: {pairs}. If they are one, spell them alike."
+                )
+            )
+    return findings
