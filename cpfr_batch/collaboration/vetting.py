@@ -77,7 +77,7 @@ def vet(hearing: Hearing, partner: int, *, standby_is_good: bool, believe: bool)
     )
     # However far it wanders from the models, a partner does not leap from its own word.
     leaps = has_standby and _is_off(tonight, standby, skus, OFF_RECORD)
-    if leaps and _has_strayed(tonight, standby, expected):
+    if leaps and _has_strayed(tonight, expected):
         return kept_out
     if len(logs) and _has_holes(said, models, standby):
         return kept_out
@@ -92,11 +92,11 @@ def vet(hearing: Hearing, partner: int, *, standby_is_good: bool, believe: bool)
     return kept_out
 
 
-def _has_strayed(tonight: Floats, standby: Floats, expected: Floats) -> bool:
-    """Whether a change has taken it further from what is expected."""
-    known = ~np.isnan(tonight + standby + expected)
-    now, before, usual = (np.log(part[known].sum() + 1) for part in (tonight, standby, expected))
-    return bool(abs(now - usual) > max(abs(before - usual), np.log(OFF_RECORD) / 2))
+def _has_strayed(tonight: Floats, expected: Floats) -> bool:
+    """A change that ends near what is expected is a partner's second thought."""
+    known = ~np.isnan(tonight + expected)
+    now, usual = (np.log(part[known].sum() + 1) for part in (tonight, expected))
+    return bool(abs(now - usual) > np.log(OFF_RECORD) / 2)
 
 
 def _has_holes(said: Floats, models: Floats, standby: Floats) -> bool:
