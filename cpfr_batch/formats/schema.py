@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 Kind = Literal["code", "text", "date", "number", "flag"]
@@ -37,7 +38,7 @@ class Column:
     blank: str | None = None
     bounds: Literal["first", "last"] | None = None
 
-    @property
+    @cached_property
     def ranks(self) -> list[set[str]]:
         return [set(words.split()) for words in self.synonyms.split("|")]
 

@@ -232,11 +232,19 @@ def _in_chunks(body: Iterator[Row], width: int, *, may_overflow: bool) -> Iterat
             return
 
 
+def _composed(name: str) -> pl.Expr:
+    """Accents joined to their letters. That is slow, and plain ASCII needs none."""
+    cell = pl.col(name)
+    accented = pl.when(cell.str.len_bytes() != cell.str.len_chars()).then(cell)
+    return pl.when(cell != "").then(pl.coalesce(accented.str.normalize("NFC"), cell)).alias(name)
+
+
 def _spool(parts: Iterable[pl.LazyFrame], width: int, folder: Path) -> pl.LazyFrame:
     """Write rows to Parquet, as trimmed text with null for an empty cell."""
     cells, files = pl.col(*map(str, range(width))), []
     for piece, rows in enumerate(parts):
-        rows = rows.with_columns(cells.str.strip_chars().str.normalize("NFC").replace("", None))
+        rows = rows.with_columns(cells.str.strip_chars())
+        rows = rows.with_columns(_composed(name) for name in map(str, range(width)))
         files.append(folder / f"{piece:09d}")
         rows.filter(pl.any_horizontal(cells.is_not_null())).sink_parquet(
             files[-1], compression="lz4"
