@@ -5,9 +5,11 @@ from __future__ import annotations
 import re
 import shlex
 from collections import Counter
+from collections.abc import Container
 
 import polars as pl
 
+from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Guess
 from cpfr_batch.formats.date_text import CLOCK, lacks_year, meanings
 from cpfr_batch.formats.headers import column_flag, may_be, plain_name
@@ -17,10 +19,18 @@ from cpfr_batch.formats.sources import Source
 from cpfr_batch.formats.values import as_number, as_text
 
 SAMPLE_ROWS, NAMED, MIN_PERIODS = 2000, 4, 4
-_STATUS = r"status|cancel|storn|void|refund|^(estado|statut|stato|situacao|etat|transactiontype)$"
+AVAILABLE, CURRENCY = "available|free|verfugbar|disponi", r"\p{Sc}|EUR|USD|GBP|CHF"
+_STATUS = r"status|cancel|storn|void|refund|^(estado|statut|stato|situacao|etat|closed)$"
+_ROW_TYPE = (
+    r"^(entry|document|doc|transaction|record|row|order|line)?type$|^(scenario|version|belegart)$"
+)
+_HELD = r"blocked|damaged|quarantin|backorder|gesperrt|onpo$|^openpo|purchaseorder"
+_LEAD = r"^lead|^lieferzeit"
+_PLANNED = r"(?i)\b(forecasts?|fcst|budget|plan|target|prognose)\b"
 _UNIT = r"^(\w*uom|unit|units?ofmeasure\w*|baseunit|salesunit|(mengen)?einheit|unite|unidade?)$"
 _EXPIRY = r"expir|bestbefore|useby|^(mhd|bbd|dlc|validade|caducidad|scadenza)$"
-_UNDONE = r"(?i)cancel|void|refund|storn|annul|return|block|damag|quarant|hold|closed|reject"
+_UNDONE = r"(?i)cancel|void|refund|storn|annul|return|block|damag|quarant|hold|reject"
+_UNDONE += r"|credit|purchase|transfer|adjust|budget|forecast|^plan"
 
 
 def sample_of(source: Source, place: int) -> pl.Series:
@@ -87,12 +97,14 @@ def _other_shapes(headers: list[str], section: str, missing: list[str]) -> list[
     return [f"{text} under [{section}]." for key, text in layouts.items() if [*key] == missing]
 
 
-def unused_columns(source: Source, section: str, others: list[int]) -> list[Guess]:
+def unused_columns(
+    source: Source, section: str, others: list[int], used: Container[str]
+) -> list[Guess]:
     """A warning for each column that looks as if it would change the answer."""
     texts = []
     for place in others:
         header, name = source.headers[place], plain_name(source.headers[place])
-        if re.search(_STATUS, name) and (value := _odd_one(source, place)) is not None:
+        if value := _to_skip(source, place, name):
             texts.append(
                 f'"{header}" is not used, so rows count whatever it says. To leave some out, set '
                 f'skip = {{ "{header}" = ["{value}"] }} under [{section}]'
@@ -106,7 +118,11 @@ def unused_columns(source: Source, section: str, others: list[int]) -> list[Gues
             )
         elif section == "inventory" and re.search(_EXPIRY, name):
             texts.append(f'"{header}" is not used, so expired stock counts. Leave such rows out')
-        elif section == "inventory" and re.search("^available|^free", name):
+        elif section == "inventory" and re.search(_HELD, name):
+            texts.append(f'"{header}" is not used. If it matters, put it in reserved or on_order')
+        elif section == "inventory" and re.search(_LEAD, name):
+            texts.append(f'"{header}" is not used. Give one column, such as "Lead time (days)"')
+        elif section == "inventory" and re.match(AVAILABLE, name) and "reserved" not in used:
             flag = column_flag(section, "on_hand", header)
             texts.append(f'"{header}" is not used. If that is what can be sold, add {flag}')
     return [Guess(text, doubtful=True) for text in texts]
@@ -119,14 +135,39 @@ def _values(source: Source, place: int) -> pl.Series:
     return counts["value"]
 
 
-def _odd_one(source: Source, place: int) -> str | None:
-    """A value that sounds undone, or else the rarest of several."""
+def _to_skip(source: Source, place: int, name: str) -> str | None:
+    """A value that sounds like no sale. Any status that varies is worth a look."""
+    if not re.search(f"{_STATUS}|{_ROW_TYPE}", name):
+        return None
     values = _values(source, place)
-    undone = values.filter(values.str.contains(_UNDONE))
-    return next(iter(undone if len(undone) else values.drop_nulls()[: len(values) - 1]), None)
+    varies = re.search(_STATUS, name) and len(values) > 1
+    return next(iter(values.filter(values.str.contains(_UNDONE))), "VALUE" if varies else None)
 
 
 def _counted_in(source: Source, place: int) -> set[str]:
     """Those of a unit column's values that differ, unless all mean pieces."""
     units = {parsed(f"x ({value})").unit or value for value in _values(source, place).drop_nulls()}
     return units if units - {"units"} else set()
+
+
+def refuse_money(source: Source, place: int, file: str) -> None:
+    """For a wide table, whose cells have no header to go by."""
+    cells = sample_of(source, place)
+    if cells.str.contains(CURRENCY).sum() > len(cells) / 2:
+        raise InputError(
+            f"{file} holds money, such as {cells[0]}, and no units. Export the quantities."
+        )
+
+
+def title_doubts(source: Source, file: str, *, is_wide: bool) -> list[Guess]:
+    """What stands above the header may say what the cells are."""
+    above = source.titles[-1] if source.titles else []
+    planned = [cell for cell in above if re.search(_PLANNED, cell)]
+    if is_wide and planned and any(re.match("(?i)act|ist$", cell) for cell in above):
+        raise InputError(f'{file} has actuals beside "{planned[0]}". Remove the one or the other.')
+    return [
+        Guess(f'the cells are taken as units, whatever "{cell[:60]}" says', doubtful=True)
+        for cell in (cell for row in source.titles for cell in row)
+        if re.search(r"(?i)thousands|millions|'000", cell)
+        or (is_wide and (parsed(cell).is_money or re.search("EUR|USD|GBP", cell)))
+    ]

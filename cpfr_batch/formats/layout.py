@@ -12,7 +12,15 @@ import polars as pl
 from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Guess
 from cpfr_batch.formats import shapes
-from cpfr_batch.formats.advice import refusal, sample_of, unused_columns
+from cpfr_batch.formats.advice import (
+    AVAILABLE,
+    CURRENCY,
+    refusal,
+    refuse_money,
+    sample_of,
+    title_doubts,
+    unused_columns,
+)
 from cpfr_batch.formats.headers import candidates, column_flag, match_headers, may_be, plain_name
 from cpfr_batch.formats.measures import FACTORS, MEASURES, TIMES, parsed
 from cpfr_batch.formats.schema import Schema
@@ -76,20 +84,26 @@ class Layout:
         has = places | dict.fromkeys(("date", cells) * bool(periods), -1)
         has |= {name: -1 for name, other in self.schema.stand_ins.items() if other in places}
         if self.schema.required.keys() - has.keys():
+            if "date" not in has and cells and len(period_columns(headers, self.labels)) > 1:
+                has |= {"date": -1, cells: -1}
             raise InputError(refusal(source, file, self.section, self.schema, has))
+        if "on_hand" in places and re.match(AVAILABLE, plain_name(headers[places["on_hand"]])):
+            places.pop("reserved", None)  # It is taken off already.
         self._note_headers(source, places)
+        source.guesses.extend(title_doubts(source, file, is_wide=bool(periods)))
         others = [p for p, h in enumerate(headers) if h and p not in (*places.values(), *periods)]
         measure = shapes.measure_of(source, self.schema, others, file, self.section)
-        source = self._tidied(source, places, [*periods], measure)
+        source = self._tidied(source, places, [*periods], measure, file)
         if not self.schema.further_text:
             skipped = {*map(plain_name, self.options.skip)}
             others = [p for p in others if plain_name(headers[p]) not in skipped]
-            source.guesses.extend(unused_columns(source, self.section, others))
+            source.guesses.extend(unused_columns(source, self.section, others, places))
         named = {column: pl.col(str(place)) for column, place in places.items()}
         given = {c: headers[p] for c, p in places.items()} | (
             {cells: measure[1]} if measure else {}
         )
         if periods:
+            refuse_money(source, max(periods), file)
             if self.schema.names_are_optional:
                 named |= self._others(source.headers[: min(periods)], places)
             rows = made_long(source.rows.with_columns(**named), source, periods, file, cells)
@@ -143,12 +157,18 @@ class Layout:
     def _doubt_money(self, source: Source, column: str, place: int) -> None:
         header, cells = source.headers[place], sample_of(source, place)
         flag = column_flag(self.section, column, header)
-        if cells.str.contains(r"\p{Sc}|EUR|USD|GBP|CHF").sum() > len(cells) / 2:
+        if cells.str.contains(CURRENCY).sum() > len(cells) / 2:
             raise InputError(
                 f'{self.options.path}: "{header}" holds money, and no column counts goods. Add '
                 f"one, or to forecast the money, add {flag}."
             )
-        if cells.str.contains(r"[.,](\d[1-9]|[1-9]0?)\x1f?$").sum() > len(cells) / 2:
+        has_currency = any(
+            re.match("currency|wahrung|devise|moneda", plain_name(h)) for h in source.headers
+        )
+        if (
+            has_currency
+            or cells.str.contains(r"[.,](\d[1-9]|[1-9]0?)\x1f?$").sum() > len(cells) / 2
+        ):
             text = f'"{header}" looks like money, and counts as units. If it should, add {flag}'
             source.guesses.append(Guess(text, doubtful=True))
 
@@ -177,6 +197,7 @@ class Layout:
         places: dict[str, int],
         periods: list[int],
         measure: tuple[int, str] | None,
+        file: str,
     ) -> Source:
         """Without repeated headers, other measures and totals, and with each row's groups named."""
         keys, date = [places[n] for n in self.schema.row_names if n in places], places.get("date")
@@ -196,8 +217,9 @@ class Layout:
             ]
             source = shapes.with_groups_filled(source, keys + inner)
         source = shapes.of_one_measure(source, *measure) if measure else source
+        needed = {key: key in map(places.get, self.schema.required) for key in keys}
         counted = [p for name, p in places.items() if self.schema.columns[name].is_amount]
-        return without_totals(source, keys, date, periods or counted[:1])
+        return without_totals(source, needed, date, periods or counted[:1], file)
 
     def _others(self, headers: list[str], places: dict[str, int]) -> dict[str, pl.Expr]:
         """Further columns. A saved index is none."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -124,7 +125,9 @@ class Table:
                 date_format=self.options.date_format,
                 timezone=timezone,
                 labels=layout.labels if column == "date" else {},
-                is_weekly="week" in plain_name(header),
+                is_weekly=bool(
+                    re.search("week|woche|sema(ine|na)|settimana|^(kw|wk)$", plain_name(header))
+                ),
             )
             bounds = self.schema.columns[column].bounds
             self._dates[column] = (

@@ -101,6 +101,6 @@ DATE = Column(
     "| data fecha dato datetimeutc purchasedate businessdate calendardate billingdate postingdate "
     "createdat datevente datedevente datecommande verkaufsdatum belegdatum rechnungsdatum "
     "bestelldatum fechaventa fechadeventa datavenda datadavenda datavendita verkoopdatum "
-    "orderpurchasetimestamp expecteddate lieferdatum "
+    "orderpurchasetimestamp expecteddate lieferdatum fakturadatum "
     "| woche monat tag semaine mois jour semana mes dia settimana mese giorno maand periode",
 )

@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 import polars as pl
@@ -51,6 +51,8 @@ class Source:
     guesses: list[Guess] = field(default_factory=list)
     # Added to the file's name, where it has several tables.
     place: str = ""
+    # The sheet's name, and the cells of each row above the header.
+    titles: list[list[str]] = field(default_factory=list)
 
 
 class _SheetsOfPeriods(Exception):
@@ -185,9 +187,10 @@ def _tabulate(name: str, readings: list[Reading], score: HeaderScore, scratch: P
     else:
         parts = _in_chunks(body, len(headers), may_overflow=reading.is_sheet)
     rows = _spool(parts, len(headers), folder)
-    return Source(
-        headers, rows, True, None if reading.is_sheet else reading.label, [*map(Guess, guesses)]
-    )
+    above = takewhile(lambda row: row[0] < number, reading.rows())
+    titles = [[reading.label]] * reading.is_sheet + [cells for _, cells in above if any(cells)]
+    delimiter = None if reading.is_sheet else reading.label
+    return Source(headers, rows, True, delimiter, [*map(Guess, guesses)], titles=titles)
 
 
 def _name_periods(titles: list[str]) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Bools, Floats
+from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Guess
 from cpfr_batch.formats.sources import Source
 from cpfr_batch.formats.values import as_number
@@ -17,13 +18,16 @@ _WORD = (
     r"ergebnis|result)( g[eé]n[eé]ral| geral)?"
 )
 TOTAL = rf"(?i)^{_WORD}\W*$"
-_NAMED_TOTAL = rf"(?i)^{_WORD}\b|\b{_WORD}\W*$"
+_NAMED_TOTAL = rf"(?i)^{_WORD}\b|\b{_WORD}\W*$|^alle? \w+$"
+_GRAND = r"(?i)^(grand[ -]?total|gesamtergebnis|total g[eé]n[eé]ral)\W*$"
 # Judgement: totals may be rounded, and a label is a total if this share of its rows add up.
 TOLERANCE, MOST = 0.002, 0.8
 
 
-def without_totals(source: Source, keys: list[int], date: int | None, amounts: list[int]) -> Source:
-    """`keys` name a row. `amounts` are the cells that would add up, and may be none."""
+def without_totals(
+    source: Source, keys: dict[int, bool], date: int | None, amounts: list[int], file: str
+) -> Source:
+    """`keys` name a row, and say if it needs each. `amounts` would add up, and may be none."""
     labels = [str(place) for place in sorted({0, *keys, date or 0} - {*amounts})]
     suspect = pl.lit(False)
     for name in labels:
@@ -32,9 +36,15 @@ def without_totals(source: Source, keys: list[int], date: int | None, amounts: l
             suspect |= pl.col(name).is_in(found.implode()).fill_null(False)
     if not source.rows.filter(suspect).head(1).collect().height:
         return source
-    named = [pl.col(str(place)) for place in keys]
-    # A real thing has a date, and all of its codes.
-    is_bare = pl.any_horizontal(False, *(key.is_null() for key in named))
+    is_plain = pl.any_horizontal(pl.col(labels).str.contains(TOTAL)).fill_null(False)
+    # A real thing has a date, and the codes that it needs.
+    is_bare = pl.any_horizontal(
+        False,
+        *(
+            pl.col(str(p)).is_null() & (is_plain & (date is None) | needed)
+            for p, needed in keys.items()
+        ),
+    )
     if date is not None:
         is_bare |= ~pl.col(str(date)).str.contains(r"\d").fill_null(False)
     rows = source.rows.select(
@@ -43,7 +53,8 @@ def without_totals(source: Source, keys: list[int], date: int | None, amounts: l
         amount=_amount(amounts),
         suspect=suspect,
         bare=is_bare & suspect,
-        plain=pl.any_horizontal(pl.col(labels).str.contains(TOTAL)).fill_null(False),
+        plain=is_plain,
+        grand=pl.any_horizontal(pl.col(labels).str.contains(_GRAND)).fill_null(False),
     ).collect()
     codes = [name for name in labels if name != str(date)]
     dated = [str(date)] * (date is not None)
@@ -52,6 +63,9 @@ def without_totals(source: Source, keys: list[int], date: int | None, amounts: l
         is_total |= _adds_up(rows, dated + beside, codes)
     if not amounts:
         is_total |= rows["plain"] & (rows["row"] == rows["row"].max())
+    is_total |= rows["grand"]
+    if date is None:
+        _check_grand_total(rows.filter(~is_total | rows["grand"]), file)
     totals, kept = rows.filter(is_total)["row"], rows.filter(~is_total, "plain")["row"]
     if len(totals):
         source.guesses.append(
@@ -61,6 +75,19 @@ def without_totals(source: Source, keys: list[int], date: int | None, amounts: l
         text = f"row {kept[0]} is called a total and does not add up, so it counts like any other"
         source.guesses.append(Guess(text, doubtful=True))
     return replace(source, rows=source.rows.filter(~pl.col("row").is_in(totals.implode())))
+
+
+def _check_grand_total(rows: pl.DataFrame, file: str) -> None:
+    """A compact pivot table gives each group's sum under the group's bare name."""
+    amount = pl.col("amount").list.max()
+    grand, rest = rows.select(
+        a=amount.filter("grand").sum(), b=amount.filter(~pl.col("grand")).sum()
+    ).row(0)
+    if grand > 0 and rest >= 2 * grand * (1 - TOLERANCE):
+        raise InputError(
+            f"{file}: the rows add up to {rest / grand:.1f} times the grand total, so some are "
+            "sums of others. Save the pivot table in tabular form, with no subtotals."
+        )
 
 
 def _amount(places: list[int]) -> pl.Expr:

@@ -40,7 +40,7 @@ UNITS = Column(
     "shippedunits quantityshipped quantitypurchased lineitemquantity netquantity netitemssold "
     "itemssold itemcntday pieces pcs count cases quantidade qtd qtde cantidad unidades quantite "
     "qte quantita pezzi aantal stuks anzahl stuck stuckzahl absatz verkaufsmenge antal ilosc "
-    "prognose prevision previsao previsione "
+    "fakturiertemenge nbvendus prognose prevision previsao previsione "
     # These may as well be money.
     "| sales volume value weeklysales | ventas ventes vendas vendite verkoop verkauf",
     is_amount=True,
@@ -65,4 +65,4 @@ ONLY_STORE = "all"
 KNOWN_DRIVERS = {"price": PRICE, "promo": PROMO}
 # Columns that a run gives to rows on their way, and so no driver's names.
 RESERVED = ("series", "period", "batch", "sampled", "store", "units")
-LOT = Column("code", coded("lot batch charge lote lotto"))
+LOT = Column("code", coded("lot batch charge lote lotto") + " | " + coded("bin"))

@@ -138,7 +138,11 @@ def _check_repeats(rows: pl.DataFrame, options: SalesFile) -> list[Finding]:
             f'{row["date"]}. Remove it, or set repeated = "sum" under [sales].'
         )
     findings: list[Finding] = [Correction("sales: repeated rows summed", repeats.height)]
-    if repeats.height > rows.height / 4 and (rows["store"] == ONLY_STORE).all():
+    if (
+        repeats.height > rows.height / 4
+        and (rows["store"] == ONLY_STORE).all()
+        and not options.layout
+    ):
         advice = (
             "Many sales rows share a SKU and a date, and were summed. If a column tells stores "
             'apart, set columns = { store = "HEADER" } under [sales].'

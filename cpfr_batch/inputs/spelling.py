@@ -48,7 +48,7 @@ def alike_codes(series: pl.DataFrame) -> list[Finding]:
     """A warning for codes that were likely meant to be one."""
     findings: list[Finding] = []
     for code in SERIES:
-        plain = pl.col(code).str.to_lowercase().str.replace_all(r"\s|\.0$", "").alias("plain")
+        plain = pl.col(code).str.to_lowercase().str.replace_all(r"^0+|\s|\.0$", "").alias("plain")
         groups = series.select(pl.col(code).unique().sort()).group_by(plain, maintain_order=True)
         alike = groups.agg(pl.col(code)).filter(pl.col(code).list.len() > 1)[code]
         if len(alike):

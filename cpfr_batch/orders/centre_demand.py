@@ -77,7 +77,6 @@ class CentreDemand:
     planned: Flow
     counts: Bools
     floor: Floats
-    persistence: float = 0.0
 
     def part(self, points: Ints) -> CentreDemand:
         paths, planned = (Flow(f.edges, f.amounts[points]) for f in (self.paths, self.planned))

@@ -51,10 +51,6 @@ class Demand(Protocol):
     def floor(self) -> Floats | float:
         """Minus the most that is asked for again if it is not met, shape (point, 1)."""
 
-    @property
-    def persistence(self) -> float:
-        """From 0, where errors have shown no sign of lasting, to 1."""
-
     def expected(self, edges: Ints) -> Floats:
         """Shape (point, piece)."""
 

@@ -72,7 +72,7 @@ def _orders(
     usual = stock.mean(axis=1, keepdims=True), receipts.mean(axis=2, keepdims=True)
     simulate = partial(simulate_shelf, window=window, floor=demand.floor)
     shelf = simulate(*usual, outlook)
-    costs = terms.costs(shelf, demand.revision(window), demand.persistence)
+    costs = terms.costs(shelf, demand.revision(window))
     more = demand.news(window, futures) - simulate(*usual, expected).full_need
     more = more + simulate(stock, receipts, expected).full_need
     covered = outlook[:, window.arrival :].sum(axis=1).max(axis=1, keepdims=True) - demand.floor

@@ -8,6 +8,7 @@ import numpy as np
 
 from cpfr_batch.arrays import Floats, ratio
 from cpfr_batch.orders.shelf import ShelfPaths
+from cpfr_batch.uncertainty.quantiles import PRIOR_CORRELATION
 
 
 @dataclass(frozen=True)
@@ -38,18 +39,19 @@ def fractile_costs(fractile: Floats) -> UnitCosts:
 
 
 def stated_costs(
-    shelf: ShelfPaths, holding: Floats, shortage: Floats, revision: float, persistence: float = 1.0
+    shelf: ShelfPaths, holding: Floats, shortage: Floats, revision: float
 ) -> UnitCosts:
     """A spare unit is held until there is a next order that can be smaller.
 
     There is none if sales until then are so low that the stock that is wanted falls by more: by
     `revision` for each unit below the forecast. If that has a chance p, a unit on such a path
-    waits 1 / (1 - p) further reviews. That is a loss only as far as low sales have `persistence`:
+    waits 1 / (1 - p) further reviews. That is a loss only as far as the forecast is revised at all:
     under steady demand, the unit is as worth holding then as now.
     """
     sold = shelf.until_review
     idle = sold <= (sold.mean(axis=1) * revision / (1 + revision))[:, None]
-    waits = persistence * idle / (1 - idle.mean(axis=1, keepdims=True)).clip(1 / sold.shape[1])
+    lasting = min(revision / PRIOR_CORRELATION, 1.0)
+    waits = lasting * idle / (1 - idle.mean(axis=1, keepdims=True)).clip(1 / sold.shape[1])
     return UnitCosts(shortage, holding, (holding * shelf.held.sum())[:, None] * waits)
 
 

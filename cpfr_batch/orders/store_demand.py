@@ -12,7 +12,7 @@ from cpfr_batch.arrays import Bools, Floats, Ints, ratio
 from cpfr_batch.orders.demand import FUTURES, Flow
 from cpfr_batch.orders.shelf import Window
 from cpfr_batch.periods.days import Days
-from cpfr_batch.uncertainty.quantiles import PRIOR_CORRELATION, DemandDistribution
+from cpfr_batch.uncertainty.quantiles import DemandDistribution
 
 PATHS = 500
 # A later order takes one path in this many, by their sums, so that their quantiles are today's.
@@ -40,10 +40,6 @@ class StoreDemand:
     @property
     def counts(self) -> Bools:
         return self.periods.counts
-
-    @property
-    def persistence(self) -> float:
-        return min(float(self.shared[0, 1]) / PRIOR_CORRELATION, 1.0)
 
     def part(self, points: Ints) -> StoreDemand:
         whole = self.periods

@@ -43,11 +43,11 @@ class Terms:
     holding: Floats
     shortage: Floats
 
-    def costs(self, shelf: ShelfPaths, revision: float, persistence: float) -> UnitCosts:
+    def costs(self, shelf: ShelfPaths, revision: float) -> UnitCosts:
         plain, given = fractile_costs(self.fractile), ~np.isnan(self.holding)
         if not given.any():
             return plain
-        stated = stated_costs(shelf, filled(self.holding), self.shortage, revision, persistence)
+        stated = stated_costs(shelf, filled(self.holding), self.shortage, revision)
         return UnitCosts(
             filled(stated.shortage, plain.shortage),
             stated.holding,

@@ -20,7 +20,7 @@ def order_today(
     shelf = simulate_shelf(
         supplies.on_hand[:, None], receipts[..., None], demand.outlook(window), window, demand.floor
     )
-    quantity = terms.order(shelf, terms.costs(shelf, demand.revision(window), demand.persistence))
+    quantity = terms.order(shelf, terms.costs(shelf, demand.revision(window)))
     projected = shelf.at_arrival.mean(axis=1)
     columns = {
         "quantity": quantity,

@@ -219,3 +219,31 @@ def test_a_lone_quote_swallows_no_rows_and_a_quoted_line_break_is_kept():
 def test_rounded_barcodes_are_refused():
     with pytest.raises(InputError, match=r"4,00638E\+12.*rounded"):
         opened(save("EAN;date;units", [f"4,00638E+12;{week};1" for week in WEEKS]))
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "message"),
+    [
+        ("sku,Jan 2024,Feb 2024", ["A,$3.25,$4"], "holds money"),
+        (",Actual,Forecast\nsku,Jan 2024,Feb 2024", ["A,3,4"], "actuals beside"),
+        ("sku,Jan 2024", ["Drinks,3", "A,1", "B,2", "Grand Total,3"], "2.0 times the grand total"),
+        ("Row Labels,Jan 2024,Feb 2024", ["A,3,4", "B,1,2"], r"--column 'sku=Row Labels'$"),
+    ],
+)
+def test_a_wide_table_that_is_not_plainly_of_units_is_refused(header, rows, message):
+    with pytest.raises(InputError, match=message):
+        opened(save(header, rows))
+
+
+def test_a_title_or_a_type_of_row_that_may_change_the_answer_is_named():
+    rows = [f"A,{week},1,{kind}" for week in WEEKS for kind in ("Sale", "Purchase")]
+    doubts = opened(save("Figures in thousands\nsku,date,qty,Entry Type", rows))[2]
+    assert "Figures in thousands" in doubts and '["Purchase"]' in doubts
+
+
+def test_all_stores_is_a_total_and_a_product_called_total_needs_no_store():
+    rows = [("A,N", 1), ("A,S", 2), ("A,All Stores", 3), ("Care Total,", 7)]
+    path = save(
+        "sku,store,date,units", [f"{key},{w},{units}" for w in WEEKS for key, units in rows]
+    )
+    assert totals(path) == {"A": 18, "Care Total": 42}

@@ -56,6 +56,7 @@ def test_a_partner_in_cases_needs_its_pack():
     [
         ("Batch,On hand,lead_time", ["L1,100,1", "L2,100,1", "L2,100,1"], {"on_hand": 200}),
         ("On hand,Reserved,lead_time", ["400,350,1"], {"on_hand": 50}),
+        ("Bin,On hand,lead_time", ["X1,100,1", "X2,100,1"], {"on_hand": 200}),
         ("On hand,On order,lead_time", ["50,350,1"], {"on_order": 350, "quantity": 0}),
         ("On hand,Cost,lead_time,Service level (%)", ["0,3.5,1,90"], {"basis": "service_level"}),
         ("On hand,lead_time,case_pack", ["0,1,ask"], {"quantity": pytest.approx(100, abs=3)}),

@@ -34,7 +34,9 @@ SCHEMA = Schema(
         "issued": ISSUED,
         "lot": LOT,
         "reserved": Column("number", "allocated committed qtyreserved reservedqty", is_amount=True),
-        "on_order": Column("number", "intransit incoming qtyonorder onorderqty", is_amount=True),
+        "on_order": Column(
+            "number", "intransit incoming qtyonorder onorderqty qtyonpo openpoqty", is_amount=True
+        ),
         "lead_time": Column("number", is_vital=True),
         "review_period": Column("number", is_vital=True),
         **{

@@ -15,7 +15,9 @@ from cpfr_batch.inputs.table import InputTable
 from cpfr_batch.periods.days import Days
 from cpfr_batch.periods.timeline import Timeline
 
-RECEIVED = Column("number", "qtyreceived receivedqty quantityreceived delivered", is_amount=True)
+RECEIVED = Column(
+    "number", "qtyreceived receivedqty quantityreceived delivered qtydelivered", is_amount=True
+)
 SCHEMA = Schema(
     {"sku": SKU, "date": DATE, "units": UNITS},
     {"store": PLACE, "issued": ISSUED, "lot": LOT, "received": RECEIVED},
