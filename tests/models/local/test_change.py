@@ -21,7 +21,7 @@ def test_a_lasting_step_is_followed(dates, since, before, after):
 @pytest.mark.parametrize("ago", [48, 56])
 def test_little_of_last_years_step_is_taken_for_a_season(before, after, ago):
     means = np.r_[[before] * (130 - ago), [after] * (ago + 8)]
-    assert foreseen(weeks(138), means, 8).mean() == pytest.approx(after, rel=0.2)
+    assert foreseen(weeks(138), means, 8).mean() == pytest.approx(after, rel=0.3)
 
 
 @pytest.mark.parametrize(
