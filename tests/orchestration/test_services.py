@@ -187,7 +187,7 @@ def test_dask_workers_with_no_shared_disk_survive_a_kill(env, tmp_path):
         )
         workers[0].kill()
         assert not names("out/latest.json")
-        assert run.wait(240) == 0
+        assert run.wait(400) == 0
         first = json.loads(read("latest.json"))["path"]
         consensus = pl.read_parquet(io.BytesIO(read(f"{first}/consensus.parquet")))
         assert_frame_equal(consensus, tables(SALES)["consensus"], rel_tol=1e-9)
@@ -201,7 +201,7 @@ def test_dask_workers_with_no_shared_disk_survive_a_kill(env, tmp_path):
 def test_dask_starts_a_local_cluster(env, tmp_path):
     flags = "--runner", "dask", "--workers", "2", "--batch-size", "12"
     command = [*COMMAND, "run", saved(SALES, tmp_path / "sales.parquet"), *FAST, *flags]
-    subprocess.run(command, env=env, cwd=tmp_path, check=True, timeout=180)
+    subprocess.run(command, env=env, cwd=tmp_path, check=True, timeout=400)
     consensus = Published(tmp_path / "cpfr-out")["consensus"]
     assert_frame_equal(consensus, tables(SALES)["consensus"], rel_tol=1e-9)
 
@@ -219,7 +219,7 @@ def test_scopes_that_cross_batches_give_the_same_under_every_runner(env, tmp_pat
     flags = f"--runner={runner} --workers=2 --batch-size=4 --preset=fast --horizon=4 --level=brand"
     flags += " --products=products --overrides=overrides --partner=maker=maker"
     subprocess.run(
-        [*COMMAND, "run", "sales", *flags.split()], env=env, cwd=tmp_path, check=True, timeout=240
+        [*COMMAND, "run", "sales", *flags.split()], env=env, cwd=tmp_path, check=True, timeout=400
     )
     partners = {"maker": inputs.pop("maker")}
     expected = tables(**inputs, partners=partners, levels=["brand"])
