@@ -96,7 +96,7 @@ class PooledModel(Model):
         # Among lumpy series the smallest are rightly raised a lot, and the total must not pay.
         of_total = ratio((weight**2 * corrections).sum(axis=0), (weight**2).sum(axis=0), 1.0)
         least = ratio(1.0, of_total, 1.0).clip(max=1)
-        return np.maximum(ratio(common.clip(*COMMON_RANGE), common, 1.0), least)
+        return np.asarray(np.maximum(ratio(common.clip(*COMMON_RANGE), common, 1.0), least))
 
     def forecast(self, history: History) -> Floats:
         return self.fit(history).forecast(history)
