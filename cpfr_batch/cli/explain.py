@@ -96,7 +96,7 @@ def _find_run(path: str, as_of: dt.date | None) -> tuple[RunStore, dt.date]:
         store = RunStore(str(store.root.absolute().parent.parent))
     dates = store.dates()
     if not dates:
-        raise InputError(f"{path} holds no run. Give the folder that was passed to --out.")
+        raise store.holds_no_run()
     if as_of and as_of not in dates:
         raise InputError(
             f"{path} has no run as of {as_of}. Its runs are from {dates[0]} to {dates[-1]}."

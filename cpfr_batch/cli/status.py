@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 
 from cpfr_batch.cli.terminal import say
-from cpfr_batch.errors import InputError
 from cpfr_batch.inputs.timing import today
 from cpfr_batch.report.summary import summary_lines
 from cpfr_batch.store.access import last_failure
@@ -16,7 +15,7 @@ from cpfr_batch.store.runs import RunStore
 def main(arguments: argparse.Namespace) -> int:
     store = RunStore(arguments.folder)
     if (as_of := store.latest()) is None:
-        raise InputError(f"{store.root} holds no run. Give the folder that was passed to --out.")
+        raise store.holds_no_run()
     if not store.has(as_of):
         say(f"Problem: latest.json names the run of {as_of}, which is missing.", "red")
         return 1

@@ -15,7 +15,7 @@ def begin_rollback(store: RunStore) -> None:
     if is_rolling_back(store):
         return
     if (latest := store.latest()) is None:
-        raise InputError(f"{store.root} holds no run. Give the folder that was passed to --out.")
+        raise store.holds_no_run()
     earlier = (date for date in reversed(store.dates()) if date < latest)
     before = next((date for date in earlier if not store.manifest(date).only_skus), None)
     if before is None:

@@ -39,6 +39,10 @@ class RunStore:
         pointer = self.root / "latest.json"
         return dt.date.fromisoformat(read_json(pointer)["as_of"]) if pointer.exists() else None
 
+    def holds_no_run(self) -> InputError:
+        """The refusal for a command that needs one."""
+        return InputError(f"{self.root} holds no run. Give the folder that was passed to --out.")
+
     def manifest(self, as_of: dt.date) -> Manifest:
         manifest = read_json(self.root / "runs" / str(as_of) / "manifest.json")
         if manifest["format_version"] > FORMAT_VERSION:
