@@ -11,6 +11,7 @@ import pytest
 from cpfr_batch.cli.arguments import build_parser
 from cpfr_batch.exceptions.raising import KINDS
 from cpfr_batch.settings import Settings, load_settings
+from cpfr_batch.settings.exports import Export
 from cpfr_batch.settings.loading import setting_names
 from cpfr_batch.settings.partners import PartnerFile
 from cpfr_batch.synthetic import simulate
@@ -86,6 +87,7 @@ def test_the_settings_page_has_every_key_with_its_default():
     text = (ROOT / "docs/settings.md").read_text()
     documented = dict(re.findall(r"^\| `([\w.]+)` \|(?: `(.*?)`)? \|", text, re.MULTILINE))
     values = Settings().model_dump(mode="json") | {"partners": PartnerFile().model_dump()}
+    values["exports"] = Export.model_construct(format=None, to=None).__dict__
     expected = {}
     for name in setting_names():
         *sections, key = name.split(".")
@@ -122,7 +124,7 @@ def test_links_lead_somewhere():
 
 def test_every_commands_help_has_an_example_that_parses(cpfr):
     commands = re.findall(r"^    (\w+)", cpfr("--help").out, re.MULTILINE)
-    assert len(commands) == 11
+    assert len(commands) == 12
     for command in commands:
         example = cpfr(command, "--help").out.split("example:")[1]
         assert build_parser().parse_args(shlex.split(example)[1:]).command == command

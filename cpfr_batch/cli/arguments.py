@@ -74,6 +74,25 @@ def build_parser() -> argparse.ArgumentParser:
     rollback = command("rollback", "withdraw the latest run, and keep its files", "cpfr-out")
     rollback.add_argument("folder", metavar="DIR", help="an output folder")
 
+    export = command(
+        "export",
+        "write the latest forecast or order plan for a partner",
+        "cpfr-out --format x12-830 --to acme.edi --where supplier=Acme",
+    )
+    export.add_argument("folder", metavar="DIR", help="an output folder")
+    export.add_argument("--format", choices=["csv", "xlsx", "x12-830", "ubl"])
+    export.add_argument("--to", metavar="PATH", help="a file, or a folder for several stores' UBL")
+    export.add_argument("--orders", action="store_true", help="what the chain plans to buy")
+    export.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="only these, by sku, store or a column of the products or stores; may be repeated",
+    )
+    export.add_argument("--config", metavar="FILE.toml", help="the ids (default: the run's own)")
+    export.add_argument("--name", help="write the config's [exports.NAME], with no other flags")
+
     backtest = command("backtest", "score runs from past origins", "sales.parquet --origins 4")
     _run_options(backtest)
     backtest.add_argument("--origins", type=_count, default=3, metavar="N", help="default: 3")

@@ -5,20 +5,37 @@ from __future__ import annotations
 import argparse
 
 from cpfr_batch.cli.options import settings_from, with_runner
-from cpfr_batch.cli.terminal import progress_bar, say
+from cpfr_batch.cli.terminal import complain, progress_bar, say
+from cpfr_batch.outputs.manifest import Manifest
+from cpfr_batch.pipeline.named_exports import ExportError, check_exports, write_exports
 from cpfr_batch.pipeline.run import run
+from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.report.summary import summary_lines
 from cpfr_batch.settings import Settings
 from cpfr_batch.store.runs import RunStore
 
 
-def main(arguments: argparse.Namespace) -> None:
-    run_and_tell(settings_from(arguments))
+def main(arguments: argparse.Namespace) -> int:
+    try:
+        run_and_tell(settings_from(arguments))
+    except ExportError as error:
+        complain(str(error))
+        return 1
+    return 0
 
 
 def run_and_tell(settings: Settings) -> None:
-    with progress_bar() as progress:
-        manifest = with_runner(settings, "cpfr-run", lambda runner: run(settings, runner, progress))
+    def night(runner: Runner) -> None:
+        with progress_bar() as progress:
+            manifest = run(settings, runner, progress)
+        _summarise(settings, manifest)
+        write_exports(settings, manifest, runner)
+
+    check_exports(settings)
+    with_runner(settings, "cpfr-run", night)
+
+
+def _summarise(settings: Settings, manifest: Manifest) -> None:
     for index, line in enumerate(summary_lines(manifest)):
         say(line, style="yellow" if line.startswith("Warning") else None if index else "bold")
     if (latest := RunStore(settings.out).latest()) != manifest.as_of and latest:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from cpfr_batch.cli.options import prefect_is_configured
 from cpfr_batch.errors import InputError
+from cpfr_batch.pipeline.named_exports import check_exports
 from cpfr_batch.settings import load_settings
 
 
@@ -14,6 +15,7 @@ def main(arguments: argparse.Namespace) -> None:
     settings = load_settings(arguments.config, timezone=arguments.timezone)
     if not settings.timezone:
         raise InputError('A schedule needs its zone. Give --timezone, such as "Europe/Paris".')
+    check_exports(settings)
     if not prefect_is_configured():
         raise InputError("A schedule needs a Prefect server. Start one, and set PREFECT_API_URL.")
     from cpfr_batch.orchestration.flows import serve_flows

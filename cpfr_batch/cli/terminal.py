@@ -30,6 +30,11 @@ def say(text: str = "", style: str | None = None) -> None:
     _console().print(plain(text), style=style, soft_wrap=True)
 
 
+def say_line(text: str) -> None:
+    """In yellow, if it is a warning."""
+    say(text, "yellow" if text.startswith("Warning") else None)
+
+
 def complain(text: str) -> None:
     _console(stderr=True).print(plain(f"Error: {text}"), style="red", soft_wrap=True)
 

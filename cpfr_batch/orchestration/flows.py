@@ -15,14 +15,15 @@ from prefect.types.entrypoint import EntrypointType
 from cpfr_batch.errors import InputError
 from cpfr_batch.orchestration.tasks import PrefectRunner
 from cpfr_batch.pipeline.backfill import backfill as backfill_dates
+from cpfr_batch.pipeline.named_exports import check_exports, write_exports
 from cpfr_batch.pipeline.run import run
 from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.settings import Settings, load_settings
+from cpfr_batch.store.access import Tell
 
 Result = TypeVar("Result")
 # A night's run must have ended when the next is due.
 NIGHTLY_SECONDS, BACKFILL_SECONDS = 20 * 3600, 7 * 24 * 3600
-Tell = Callable[[str], None]
 
 
 @flow(name="cpfr-nightly", persist_result=False, timeout_seconds=NIGHTLY_SECONDS)
@@ -35,8 +36,10 @@ def nightly(
     """Run as of the day before the scheduled time in the business's zone, and return that date."""
     settings = load_settings(config, timezone=timezone, gates={"force": ignore_gates or None})
     as_of = as_of or business_date(flow_run.scheduled_start_time, settings.timezone or "UTC")
+    check_exports(settings)
     with _runner(settings) as runner:
-        run(settings.model_copy(update={"as_of": as_of}), runner)
+        manifest = run(settings.model_copy(update={"as_of": as_of}), runner)
+        write_exports(settings, manifest, runner)
     return str(as_of)
 
 

@@ -13,10 +13,13 @@ from pydantic import BaseModel, ValidationError
 
 from cpfr_batch.catalogue import INPUT_TABLES, LISTINGS
 from cpfr_batch.errors import InputError, nearest
+from cpfr_batch.settings.files import calendar_named
 from cpfr_batch.settings.model import Settings
 
 # Top-level keys that hold a table's place, as text or as a section with `path`.
 TABLES = ("sales", *LISTINGS, *INPUT_TABLES)
+# The keys of a table's section that name a file.
+PATH_KEYS = "path", "mapping", "calendar"
 
 
 def load_settings(config: str | os.PathLike[str] | None = None, /, **changes: Any) -> Settings:
@@ -60,10 +63,18 @@ def _anchor_paths(values: dict[str, Any], folder: Path) -> None:
     tables = [values.get(name) for name in TABLES]
     if isinstance(values.get("partners"), dict):
         tables += values["partners"].values()
-    for section, key in [(values, "out"), *product(tables, ("path", "mapping", "calendar"))]:
+    for section, key in [(values, "out"), *product(tables, PATH_KEYS)]:
         path = section.get(key) if isinstance(section, dict) else None
         if isinstance(section, dict) and isinstance(path, str) and "://" not in path:
-            section[key] = str(folder / os.path.expanduser(path))
+            place = folder / os.path.expanduser(path)
+            if key != "calendar" or place.is_file() or not calendar_named(path):
+                section[key] = str(place)
+    exports = values.get("exports")
+    for export in exports.values() if isinstance(exports, dict) else ():
+        to = export.get("to") if isinstance(export, dict) else None
+        if to and isinstance(to, str) and "://" not in to:
+            # A Path would drop the last slash, which asks for a folder.
+            export["to"] = str(folder / os.path.expanduser(to)) + "/" * to.endswith(("/", os.sep))
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator, model_validator
 
 from cpfr_batch.catalogue import INPUT_TABLES, LISTINGS
+from cpfr_batch.settings.exports import Export, Interchange
 from cpfr_batch.settings.files import File, PlanFile, SalesFile
 from cpfr_batch.settings.partners import Corrections, PartnerFile
 from cpfr_batch.settings.section import Amount, Section, Share, section_of
@@ -110,6 +111,9 @@ class Settings(TableSections):
     gates: Gates = Gates()
     limits: Limits = Limits()
 
+    interchange: Interchange = Interchange()
+    exports: dict[str, Export] = {}
+
     def table(self, name: str) -> File:
         """The section of one of the INPUT_TABLES or the LISTINGS."""
         section: File = getattr(self, name)
@@ -121,7 +125,8 @@ class Settings(TableSections):
 
     def partners_of(self, forecasts: Literal["sales", "orders"]) -> dict[str, PartnerFile]:
         """Those that send that, in the order of their names."""
-        return {n: p for n, p in sorted(self.partners.items()) if p.forecasts == forecasts}
+        partners = sorted(self.partners.items())
+        return {n: p for n, p in partners if (p.forecasts or "sales") == forecasts}
 
     @property
     def quantile_columns(self) -> dict[str, float]:

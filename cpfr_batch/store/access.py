@@ -31,7 +31,7 @@ def locked(store: RunStore, purpose: str, limits: Limits, tell: Tell) -> Iterato
                 lock.confirm()
                 if isinstance(error, InputError):
                     storage.remove(store.work)
-                _note_failure(store, error)
+                note_failure(store, error)
             raise
 
 
@@ -48,7 +48,7 @@ def roll_back(store: RunStore, tell: Tell) -> dict[str, str]:
     return intent
 
 
-def _note_failure(store: RunStore, error: Exception) -> None:
+def note_failure(store: RunStore, error: Exception) -> None:
     if store.latest():
         when = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
         write_json(store.root / FAILURE, {"when": when, "message": str(error) or repr(error)})

@@ -7,6 +7,7 @@ import os
 import shlex
 import shutil
 import subprocess
+import sys
 from contextlib import ExitStack
 
 import boto3
@@ -111,6 +112,21 @@ def test_serve_runs_a_backfill_with_no_work_pool(env, tmp_path):
         ask(env, f"deployments/{eventually(served)[0]['id']}/create_flow_run", parameters=dates)
         eventually((tmp_path / "out/latest.json").exists)
     assert Published(tmp_path / "out").manifest["as_of"] == str(week(31) - dt.timedelta(1))
+
+
+def test_the_nightly_flow_exports_and_fails_if_one_export_does(env, tmp_path):
+    (tmp_path / "cpfr.toml").write_text(
+        'sales = "sales.parquet"\npreset = "fast"\n'
+        'exports.bad = { format = "csv", to = "bad.csv", where = { sku = "Z" } }\n'
+        'exports.good = { format = "x12-830", to = "good.edi" }'
+    )
+    saved(SALES, tmp_path / "sales.parquet")
+    code = "import cpfr_batch.orchestration.flows as f; f.nightly('cpfr.toml', as_of='2024-10-06')"
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=env, cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 1 and "is published, but 1 of its 2 export(s) failed" in done.stderr
+    assert (tmp_path / "good.edi").exists() and (tmp_path / "cpfr-out/latest.json").exists()
 
 
 def test_bad_input_is_not_retried(env, tmp_path):

@@ -1,0 +1,53 @@
+"""The control numbers of exported documents. They lie outside the runs, and so outlast them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cpfr_batch import storage
+from cpfr_batch.errors import InputError
+from cpfr_batch.settings.model import Limits
+from cpfr_batch.store.access import Tell
+from cpfr_batch.store.locks import holding
+from cpfr_batch.store.runs import RunStore, read_json, write_json
+
+FOLDER = "control_numbers"
+# ISA13 has nine digits.
+HIGHEST = 999_999_999
+
+
+@contextmanager
+def control_number(store: RunStore, limits: Limits, tell: Tell) -> Iterator[int]:
+    """Take the next number, and keep other exports waiting, though not a run.
+
+    It is saved before it is used, so a failed export leaves a gap and never a repeat.
+    """
+    folder = store.root / FOLDER
+    storage.make_folder(folder)
+    with holding(folder, "an export", limits, tell) as lock:
+        path = folder / "last.json"
+        if (last := _last(path)) >= HIGHEST:
+            raise InputError(
+                f"{path}: all control numbers of nine digits are used. Agree with the partners to "
+                'begin again, and set "last" to 0.'
+            )
+        lock.confirm()
+        write_json(path, {"last": last + 1})
+        yield last + 1
+
+
+def _last(path: Path) -> int:
+    try:
+        last = read_json(path)["last"]
+    except FileNotFoundError:
+        return 0
+    except (ValueError, KeyError, TypeError):
+        last = None
+    if type(last) is not int or last < 0:
+        raise InputError(
+            f'{path} is damaged. Write {{"last": N}} in it, where N is at least the last control '
+            "number that was sent."
+        )
+    return last
