@@ -33,7 +33,7 @@ def in_force(rows: pl.DataFrame, timeline: Timeline, origin: int) -> pl.DataFram
     rows = rows.filter(pl.col("end") >= start, pl.col("start") <= end)
     if origin < timeline.origin:
         rows = rows.filter(pl.col("issued") <= issue_cutoff(timeline, origin))
-    return latest(rows, ROW_KEY)
+    return latest(rows, ROW_KEY).drop_nulls("units")
 
 
 def align(

@@ -14,7 +14,10 @@ from cpfr_batch.errors import InputError
 from cpfr_batch.formats.cells import TYPED
 from cpfr_batch.formats.date_text import CLOCK, FIRST_YEAR, LAST_YEAR, lacks_year, meanings
 from cpfr_batch.formats.strftime import DateFormat
+from cpfr_batch.periods.retail_weeks import RetailWeeks
 
+# The first days of periods, by their labels: the user's own, or those of a known calendar.
+Labels = dict[str, dt.date] | RetailWeeks
 MAX_DISTINCT = 100_000
 NEVER = dt.date(2999, 12, 31)
 _UNBOUNDED = {
@@ -45,7 +48,7 @@ class DateReader:
     Attributes:
         where: The file and the column, for messages.
         section: The table's section of the settings.
-        labels: The user's own calendar.
+        labels: The table's calendar.
         is_weekly: Whether the header speaks of weeks, so that 2024-05 is no month.
     """
 
@@ -53,7 +56,7 @@ class DateReader:
     section: str
     date_format: str | None
     timezone: str | None
-    labels: dict[str, dt.date]
+    labels: Labels
     is_weekly: bool
 
     def read(self, rows: pl.LazyFrame, name: str) -> DateColumn:
@@ -140,7 +143,12 @@ class DateReader:
         self, counts: dict[str, int]
     ) -> tuple[dict[str, dt.date | None], str | None, str | None]:
         """Each text's date, the period that they name, and the guess."""
-        if self.labels:
+        if isinstance(weeks := self.labels, RetailWeeks):
+            # Beside its weeks, or in a column of its own, a date is still a date.
+            if any(text in weeks for text in counts):
+                dates = {t: weeks.get(t) if t in weeks else meanings(t).get("day") for t in counts}
+                return dates, "week", "labels name the weeks of its calendar"
+        elif self.labels:
             return {text: self.labels.get(text.removesuffix(".0")) for text in counts}, None, None
         if self.date_format:
             form = DateFormat(self.date_format)
@@ -213,8 +221,8 @@ class DateReader:
         if self.is_weekly or None in months or not turns:
             raise InputError(
                 f"{self.where} has {doubtful[-1]}, which may be a fiscal week. Set calendar under "
-                f'[{self.section}] to a table of each "label" and its "date"; or for months, set '
-                'date_format = "%Y%m".'
+                f'[{self.section}] to "nrf", "walmart" or a table of each "label" and its "date"; '
+                'or for months, set date_format = "%Y%m".'
             )
 
     def _order(

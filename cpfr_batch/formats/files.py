@@ -8,6 +8,8 @@ import os
 import re
 import shutil
 import tempfile
+import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -30,7 +32,13 @@ TABLE_ENDINGS = {
     ".xlsx",
     ".xlsm",
     ".xls",
+    ".edi",
+    ".x12",
 }
+GZIP = b"\x1f\x8b"
+HEAD_BYTES = 16_384
+# Is true for the first bytes of a file that is part of a table, whatever its ending.
+Recogniser = Callable[[bytes], object]
 UNREAD_ENDINGS = {
     f".{ending}" for ending in "7z avro bz2 crdownload filepart lz4 orc part xz zip zst".split()
 }
@@ -52,6 +60,9 @@ class InputFile:
     partitions: dict[str, str | None]
     snapshot: tuple[str, int] | None = None
 
+    def head(self) -> bytes:
+        return _head(self.local)
+
     def digest(self) -> str:
         if self.snapshot:
             return hashlib.sha256(repr(self.snapshot).encode()).hexdigest()
@@ -59,7 +70,9 @@ class InputFile:
             return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def find_files(path: str, table: str, scratch: Path) -> list[InputFile]:
+def find_files(
+    path: str, table: str, scratch: Path, recognise: Recogniser | None = None
+) -> list[InputFile]:
     """The files at a path, in a folder or matching a glob, in order. None is passed over."""
     place = locate(path)
     # Windows refuses even to look for a name with a star in it.
@@ -69,9 +82,9 @@ def find_files(path: str, table: str, scratch: Path) -> list[InputFile]:
         return [InputFile(str(place), copy, {}, copy_delta(place, copy))]
     root, paths = place.parent, [place] * (kind is False)
     if kind:
-        root, paths = place, _checked(place, _within(place))
+        root, paths = place, _checked(place, _within(place, recognise))
     elif kind is None and glob.has_magic(path):
-        root, paths = _globbed(path)
+        root, paths = _globbed(path, recognise)
     if not paths:
         problem = "holds no table file" if kind else "does not exist"
         error = MissingFileError(f"{path} {problem}. Check the path of the {table} table.")
@@ -91,20 +104,21 @@ def split_glob(path: str, separator: str = os.sep) -> tuple[str, list[str]]:
     return fixed[0] + fixed[1] or ".", [part for part in below.split("/") if part]
 
 
-def _globbed(path: str) -> tuple[Path, list[Path]]:
+def _globbed(path: str, recognise: Recogniser | None) -> tuple[Path, list[Path]]:
     folder, pattern = split_glob(path)
     root = locate(folder)
     matches = matching(root, pattern) if is_folder(root) else ()
-    return root, _checked(root, [p for m, kind in matches for p in (_within(m) if kind else [m])])
+    paths = [p for m, kind in matches for p in (_within(m, recognise) if kind else [m])]
+    return root, _checked(root, paths)
 
 
-def _within(folder: Path) -> list[Path]:
-    names, found = entries(folder), []
+def _within(folder: Path, recognise: Recogniser | None) -> list[Path]:
+    names, found, others = entries(folder), [], []
     refuse_lake(folder, names)
     for name in (name for name in sorted(names) if not is_hidden(name)):
         path = folder / name
         if names[name]:
-            found += _within(path)
+            found += _within(path, recognise)
         elif path.suffix.lower() in TABLE_ENDINGS or not path.suffix:
             found.append(path)
         elif path.suffix.lower() in UNREAD_ENDINGS:
@@ -112,7 +126,25 @@ def _within(folder: Path) -> list[Path]:
                 f"{path} may be a part of the table, and is packed or unfinished in a way that "
                 "cannot be read. Give it as Parquet, CSV or gzip, or move it away."
             )
-    return found
+        else:
+            others.append(path)
+    known = [path for path in others if recognise and recognise(_head(path))]
+    # One that is cut too short to be known still ends like the rest.
+    endings = {path.suffix.lower() for path in known}
+    return found + [path for path in others if path.suffix.lower() in endings]
+
+
+def _head(path: Path) -> bytes:
+    def read() -> bytes:
+        with path.open("rb") as file:
+            return file.read(HEAD_BYTES)
+
+    if not (head := insisting(path, read)).startswith(GZIP):
+        return head
+    try:
+        return zlib.decompressobj(wbits=31).decompress(head, HEAD_BYTES)
+    except zlib.error:
+        return head
 
 
 def _checked(root: Path, paths: list[Path]) -> list[Path]:

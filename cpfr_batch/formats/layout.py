@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,6 +20,7 @@ from cpfr_batch.formats.advice import (
     title_doubts,
     unused_columns,
 )
+from cpfr_batch.formats.dates import Labels
 from cpfr_batch.formats.headers import candidates, column_flag, match_headers, may_be, plain_name
 from cpfr_batch.formats.measures import FACTORS, MEASURES, TIMES, parsed
 from cpfr_batch.formats.schema import Schema
@@ -52,13 +52,13 @@ class Layout:
 
     Attributes:
         section: The table's section of the settings.
-        labels: The user's own calendar, whose labels may head columns.
+        labels: The table's calendar, whose labels may head columns.
     """
 
     schema: Schema
     options: File
     section: str
-    labels: dict[str, dt.date]
+    labels: Labels
 
     def score(self, headers: Sequence[str]) -> float:
         """1 or more for a header that has every required column."""
@@ -118,7 +118,7 @@ class Layout:
     def _reshaped(self, source: Source, file: str) -> Source:
         source = shapes.without_skipped(source, self.options.skip, file)
         if "date" not in self.options.columns:
-            source = shapes.with_whole_dates(source, self.schema)
+            source = shapes.with_whole_dates(source, self.schema, has_calendar=bool(self.labels))
         if self.options.layout and not self.schema.wide_cells:
             raise InputError(f"[{self.section}] takes no layout. Give it one row a key.")
         if self.options.layout == "row_per_unit":

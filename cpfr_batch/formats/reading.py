@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
@@ -14,15 +14,16 @@ import polars as pl
 
 from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Guess
-from cpfr_batch.formats.dates import DateColumn, DateReader
+from cpfr_batch.formats.dates import DateColumn, DateReader, Labels
 from cpfr_batch.formats.files import InputFile, find_files
 from cpfr_batch.formats.headers import END_HEADERS, plain_name
 from cpfr_batch.formats.layout import FACTOR, Arranged, Layout
 from cpfr_batch.formats.measures import MEASURES, parsed
 from cpfr_batch.formats.schema import DATE, TEXT, Column, Schema
-from cpfr_batch.formats.sources import HeaderScore, Source, open_sources, readable
+from cpfr_batch.formats.sources import SINCE, UNTIL, HeaderScore, Source, open_sources, readable
 from cpfr_batch.formats.values import as_code, as_number, as_text, decimal_mark, is_blank
-from cpfr_batch.settings.files import File
+from cpfr_batch.periods.retail_weeks import RETAIL_CALENDARS, RetailWeeks
+from cpfr_batch.settings.files import File, calendar_named
 from cpfr_batch.spreading import Spread
 
 CHUNK_ROWS = 500_000
@@ -48,23 +49,37 @@ class Reader:
     def open(self, schema: Schema, options: File, name: str) -> Table:
         """Understand a table's files. Rows are streamed later, as they are needed."""
         assert options.path is not None
-        files = find_files(options.path, name, self.scratch)
+        return self.table(schema, options, name, find_files(options.path, name, self.scratch))
+
+    def table(
+        self,
+        schema: Schema,
+        options: File,
+        name: str,
+        files: list[InputFile],
+        read_elsewhere: Container[str] = (),
+        their_rows: Sequence[Source] = (),
+    ) -> Table:
+        """Of files that have been found. Another reader may have read some, given by name."""
         layout = Layout(schema, options, name, self._labels(options, name))
 
         def score(file: InputFile) -> HeaderScore:
             return lambda headers: layout.score([*headers, *file.partitions])
 
         sources = [
-            (file, source)
+            (file.name + source.place, source)
             for file in files
+            if file.name not in read_elsewhere
             for source in open_sources(file, options, score(file), self.scratch, schema.own_sheets)
         ]
         with readable(options.path):
-            return Table(layout, files, sources, self.timezone)
+            return Table(layout, files, sources + [("", s) for s in their_rows], self.timezone)
 
-    def _labels(self, options: File, name: str) -> dict[str, dt.date]:
+    def _labels(self, options: File, name: str) -> Labels:
         if not options.calendar:
             return {}
+        if (known := calendar_named(options.calendar)) and not Path(options.calendar).is_file():
+            return RETAIL_CALENDARS[known]
         table = self.open(
             CALENDAR, File(path=options.calendar, date_format=options.date_format), name
         )
@@ -87,14 +102,14 @@ class Table:
         marks_end: Whether a date is its period's last day.
         guesses: Whatever was worked out and not stated.
         measures: For a column that counts goods other than by the piece: its header, and by what.
-        respellings: For a column of codes, a pattern and its replacement. Set before any scan.
+        day: Rows are those that stood on that day, or without one, those that stand now.
     """
 
     def __init__(
         self,
         layout: Layout,
         files: list[InputFile],
-        opened: list[tuple[InputFile, Source]],
+        opened: list[tuple[str, Source]],
         timezone: str | None,
     ) -> None:
         self.name, self.schema, self.options, self.files = (
@@ -103,20 +118,26 @@ class Table:
             layout.options,
             files,
         )
-        arranged = [layout.arrange(source, file.name + source.place) for file, source in opened]
+        arranged = [
+            Arranged(source.rows, {}) if source.is_arranged else layout.arrange(source, name)
+            for name, source in opened
+        ]
         sources = [source for _, source in opened]
         self._each = _of_like_types([file.rows for file in arranged])
         self._sources = [source.rows for source in sources]
         self._raw = _with_percentages(pl.concat(self._each, how="diagonal"), self.schema)
         self._types = self._raw.collect_schema()
         self._from_cells = any(source.is_sheet_or_text for source in sources)
+        self._is_copied = self._from_cells or any(source.is_arranged for source in sources)
         self._presume_point = all(source.delimiter == "," for source in sources)
         self.columns = [column for column in self.schema.columns if column in self._types]
         self.guesses = list(dict.fromkeys(guess for source in sources for guess in source.guesses))
         self._dates: dict[str, DateColumn] = {}
         headers = arranged[0].headers
         self.measures = self._measures(arranged)
-        self.respellings: dict[str, tuple[str, str]] = {}
+        self._respellings: dict[str, tuple[str, str]] = {}
+        self.day: dt.date | None = None
+        self._renamed: dict[str, dict[str, str]] = {}
         for column in (c for c in self.columns if self.schema.columns[c].kind == "date"):
             header = headers.get(column, column)
             reader = DateReader(
@@ -124,7 +145,9 @@ class Table:
                 section=self.name,
                 date_format=self.options.date_format,
                 timezone=timezone,
-                labels=layout.labels if column == "date" else {},
+                labels=layout.labels
+                if column == "date" or isinstance(layout.labels, RetailWeeks)
+                else {},
                 is_weekly=bool(
                     re.search("week|woche|sema(ine|na)|settimana|^(kw|wk)$", plain_name(header))
                 ),
@@ -141,18 +164,19 @@ class Table:
             not self.options.date_marks and plain_name(headers.get("date", "")) in END_HEADERS
         )
         self.marks_end = not self.period and (by_header or self.options.date_marks == "end")
+        self.period = self.period or sources[-1].period
         self.note_guess("a date marks its period's end" if by_header else None)
         self._typings: dict[tuple[str, ...], Typing] = {}
 
     @property
     def is_parquet(self) -> bool:
         """Whether all of it is read where it lies, and none from a copy."""
-        return not self._from_cells and all(f.local.suffix != ".gz" for f in self.files)
+        return not self._is_copied and all(f.local.suffix != ".gz" for f in self.files)
 
     @property
     def further(self) -> list[str]:
         """The columns that the schema does not know."""
-        known = *self.columns, "file", "row", "fault"
+        known = *self.columns, "file", "row", "fault", SINCE, UNTIL
         return [
             n
             for n, kind in self._types.items()
@@ -171,6 +195,21 @@ class Table:
             if given.filter(number.is_not_null()).height >= 0.9 * given.height:
                 found.append(name)
         return found
+
+    @property
+    def later_changes(self) -> int:
+        """How many rows that stood on its `day` have been withdrawn since."""
+        if not self.day or UNTIL not in self._types:
+            return 0
+        return int(self.collect(self._standing(self._raw).select(pl.count(UNTIL))).item())
+
+    def respell(self, column: str, pattern: str, replacement: str) -> None:
+        self._respellings[column] = pattern, replacement
+        self._typings.clear()
+
+    def rename_codes(self, column: str, codes: dict[str, str]) -> None:
+        self._renamed[column] = self._renamed.get(column, {}) | codes
+        self._typings.clear()
 
     def scan(self, extras: list[str] | None = None) -> pl.LazyFrame:
         """Typed rows, with `file`, `row`, and the `fault` that makes a row unusable, if any."""
@@ -221,7 +260,13 @@ class Table:
                 further = dict.fromkeys(key, TEXT if self.schema.further_text else EXTRA)
                 self._typings[key] = self._typing(columns | further)
         values, columns_made = self._typings[key]
-        return raw.with_columns(**values).select(columns_made)
+        return self._standing(raw).with_columns(**values).select(columns_made)
+
+    def _standing(self, raw: pl.LazyFrame) -> pl.LazyFrame:
+        day = self.day or dt.date.max
+        rules = {SINCE: pl.col(SINCE) <= day, UNTIL: pl.col(UNTIL) > day}
+        kept = [rule.fill_null(True) for name, rule in rules.items() if name in self._types]
+        return raw.filter(kept) if kept else raw
 
     def _typing(self, columns: dict[str, Column]) -> Typing:
         written = [
@@ -296,8 +341,10 @@ class Table:
                 self.note_guess(
                     f'a blank {name} is one of its own, "{meaning.blank}"', doubtful=True
                 )
-        if name in self.respellings:
-            code = code.str.replace(*self.respellings[name])
+        if name in self._respellings:
+            code = code.str.replace(*self._respellings[name])
+        if renamed := self._renamed.get(name):
+            code = code.replace(renamed)
         return code.fill_null(meaning.blank) if meaning.blank else code
 
     def _note_unreadable(self, name: str, value: pl.Expr, kind: str) -> None:

@@ -70,7 +70,7 @@ def date_parts(headers: list[str]) -> dict[str, int]:
     return found if "year" in found and {"month", "week"} & found.keys() else {}
 
 
-def with_whole_dates(source: Source, schema: Schema) -> Source:
+def with_whole_dates(source: Source, schema: Schema, *, has_calendar: bool) -> Source:
     """From a year with a month or a week, unless some column has whole dates."""
     parts = date_parts(source.headers)
     others = _unnamed(source, [*parts.values()])
@@ -89,12 +89,13 @@ def with_whole_dates(source: Source, schema: Schema) -> Source:
     if has_days and "month" in parts:
         date, used = pl.format("{} {} {}", year, month, day), "month and day"
     elif "week" in parts and "day" not in parts:
-        date, used = pl.format("{}-W{}", year, week.str.extract(r"(\d+)")), "ISO week, from Monday"
+        date = pl.format("{}-W{}", year, week.str.extract(r"(\d+)"))
+        used = "week of its calendar" if has_calendar else "ISO week, from Monday"
     elif "day" not in parts:
         date, used = pl.format("{} {}", year, month.str.replace(r"(?i)^m? ?(\d+)$", "M$1")), "month"
     else:
         return source
-    source.guesses.append(Guess(f"dates are made of the year and the {used}", "week" in used))
+    source.guesses.append(Guess(f"dates are made of the year and the {used}", "ISO" in used))
     return _with_column(others, "date", date)
 
 

@@ -30,12 +30,14 @@ from cpfr_batch.formats.cells import (
     text_readings,
 )
 from cpfr_batch.formats.date_text import lacks_year, meanings
-from cpfr_batch.formats.files import InputFile
+from cpfr_batch.formats.files import GZIP, InputFile
 from cpfr_batch.settings.files import File
 
 MAX_FILE_BYTES = 100 * 2**30
 HEADER_WITHIN = 100
 CHUNK_CELLS = 500_000
+# Columns that say from which day a row stands, and from which it is withdrawn.
+SINCE, UNTIL = "stands since", "stands until"
 # Scores a row as a header. It is 1 or more for a row that has every column that is needed.
 HeaderScore = Callable[[Sequence[str]], float]
 
@@ -53,6 +55,9 @@ class Source:
     place: str = ""
     # The sheet's name, and the cells of each row above the header.
     titles: list[list[str]] = field(default_factory=list)
+    # Whether another reader has put the rows under our names, with their `file`.
+    is_arranged: bool = False
+    period: str | None = None
 
 
 class _SheetsOfPeriods(Exception):
@@ -118,7 +123,7 @@ def _open(name: str, path: Path, options: File, score: HeaderScore, scratch: Pat
         magic = file.read(4)
     if not magic:
         raise InputError(f"{name} is empty. Check the export.")
-    if magic.startswith(b"\x1f\x8b") and path.parent.parent != scratch / "unpacked":
+    if magic.startswith(GZIP) and path.parent.parent != scratch / "unpacked":
         return _open(name, _unpacked(name, path, scratch), options, score, scratch)
     if magic == b"PAR1":
         rows = pl.scan_parquet(path.absolute(), glob=False, hive_partitioning=False)

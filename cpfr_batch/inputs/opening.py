@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Callable, Container
 from dataclasses import dataclass
 from importlib import import_module
+from itertools import product
 from pathlib import Path
 
 import polars as pl
@@ -15,6 +17,7 @@ from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.formats.reading import Reader, Table
 from cpfr_batch.grid import KEY, SERIES
 from cpfr_batch.inputs.columns import KNOWN_DRIVERS, ONLY_STORE
+from cpfr_batch.inputs.exchanged import Opener
 from cpfr_batch.inputs.rows import visible, with_store
 from cpfr_batch.inputs.scoping import misspelt, scoped_rows, with_scopes
 from cpfr_batch.inputs.spelling import check_measures, spell_like
@@ -76,6 +79,19 @@ class Inputs:
     def drivers(self) -> list[str]:
         return [c for c in KNOWN_DRIVERS if c in self.sales.columns] + self.extra_drivers
 
+    def look_from(self, as_of: dt.date | None) -> list[Finding]:
+        """Documents count as they stood on the morning after a run's given date."""
+        for table in self.tables:
+            table.day = as_of and as_of + dt.timedelta(1)
+        return [
+            Caution(
+                f"{table.name}: {count:,} row(s) were corrected or cancelled after {table.day}, "
+                "and are used as they stood then."
+            )
+            for table in self.tables
+            if (count := table.later_changes)
+        ]
+
     def rows(self, name: str, timeline: Timeline, first: Step | None = None) -> pl.LazyFrame:
         """A listed table's rows that a run may see, after a `first` step and its rules."""
         table, record = self.listed[name], RECORDS[name]
@@ -111,7 +127,7 @@ def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()
     """A partner in `may_lack` whose file is missing is left out."""
     if not settings.sales.path:
         raise InputError("No sales were given. Name the file, or set path under [sales].")
-    reader = Reader(scratch, settings.timezone)
+    reader = Opener(Reader(scratch, settings.timezone))
     sold = reader.open(sales.SCHEMA, settings.sales, "sales")
     listing_tables = {
         name: reader.open(SCHEMAS[name], settings.table(name), name)
@@ -119,6 +135,9 @@ def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()
         if settings.table(name).path
     }
     spell_like(sold, [*listing_tables.values()])
+    matched = reader.match_barcodes(sold, "sku", sold)
+    for table, column in product(listing_tables.values(), ("sku", "like", "replaces")):
+        matched += reader.match_barcodes(table, column, sold) if table.name == "products" else []
     listings, findings = read_listings(listing_tables)
     attributes = [name for listing in listings for name in listing.attributes]
     schemas = {
@@ -146,6 +165,11 @@ def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()
     )
     others = [table for table in inputs.tables[1:] if table not in inputs.listing_tables]
     spell_like(sold, others)
+    mapped = {p.forecasts: p.mapping for p in sent.values() if p.mapping}
+    for table in others:
+        like = (mapped[table], "partner_sku") if table in mapped else (sold, "sku")
+        matched += reader.match_barcodes(table, "sku", *like)
+    findings += matched + reader.findings
     stated = {f"partners.{n}" for n, p in settings.partners.items() if p.unit or p.case_pack}
     check_measures(sold, others, stated)
     for name, table in inputs.listed.items():

@@ -24,7 +24,7 @@ def spell_like(sales: Table, tables: list[Table]) -> None:
         for table in tables:
             links = ["like", "replaces"] * (code.name in table.schema.required)
             for name in (code.name, *links, *["dc"] * (code.name == "store")):
-                table.respellings[name] = r"^(\d+)(\.0)?$", "${1}" + ".0" * as_floats
+                table.respell(name, r"^(\d+)(\.0)?$", "${1}" + ".0" * as_floats)
 
 
 def check_measures(sales: Table, tables: list[Table], converted: set[str]) -> None:

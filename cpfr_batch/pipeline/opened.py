@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from cpfr_batch.errors import InputError
 from cpfr_batch.inputs.opening import Inputs, open_inputs
 from cpfr_batch.outputs.manifest import InputDescription
 from cpfr_batch.settings import Settings
@@ -17,11 +18,32 @@ from cpfr_batch.store.runs import RunStore
 
 @dataclass(frozen=True)
 class Opened:
-    """`digests` are by table and file. `scratch` has the copies of objects and of text files."""
+    """`digests` are by table and file. `scratch` has the copies of objects and of text files.
+
+    `sent_orders` are the partners whose files forecast orders in the latest runs that had them.
+    """
 
     inputs: Inputs
     digests: dict[str, dict[str, str]]
     scratch: Path
+    sent_orders: set[str]
+
+    def settled(self, settings: Settings) -> Settings:
+        """With what each partner forecasts, which its documents may say."""
+        partners = {}
+        for name, options in settings.partners.items():
+            usual = "orders" if name in self.sent_orders else "sales"
+            own = self.inputs.partners[name].options if name in self.inputs.partners else options
+            partners[name] = options.model_copy(update={"forecasts": own.forecasts or usual})
+        settings = settings.model_copy(update={"partners": partners})
+        for settlement in (settings.corrections, *settings.corrections.rules):
+            if settlement.partner in settings.partners_of("orders"):
+                raise InputError(
+                    f'[corrections] settles on "{settlement.partner}", which forecasts orders. If '
+                    f'they are sales, set forecasts = "sales" under '
+                    f"[partners.{settlement.partner}]."
+                )
+        return settings
 
     @property
     def sales_files(self) -> list[str]:
@@ -47,12 +69,20 @@ class Opened:
 def opening(settings: Settings, earlier: RunStore | None) -> Iterator[Opened]:
     """A partner's file may be missing if one of the `earlier` runs had it."""
     may_lack = set(last_good(earlier, settings.as_of)) if earlier else set()
-    if earlier and (senders := settings.partners_of("orders")):
-        had = {
-            t for date in earlier.dates()[-RUNS_SEARCHED:] for t in earlier.manifest(date).inputs
-        }
-        may_lack |= {name for name in senders if f"partners.{name}" in had}
+    had = _forecasts_by_partner(earlier) if earlier and settings.partners else {}
+    sent_orders = {name for name, forecasts in had.items() if forecasts == "orders"}
+    may_lack |= sent_orders | (had.keys() & settings.partners_of("orders").keys())
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
         inputs = open_inputs(settings, Path(scratch), may_lack)
         digests = {t.name: {file.name: file.digest() for file in t.files} for t in inputs.tables}
-        yield Opened(inputs, digests, Path(scratch))
+        yield Opened(inputs, digests, Path(scratch), sent_orders)
+
+
+def _forecasts_by_partner(earlier: RunStore) -> dict[str, str | None]:
+    manifests = map(earlier.manifest, earlier.dates()[-RUNS_SEARCHED:])
+    return {
+        name: options.get("forecasts")
+        for manifest in manifests
+        for name, options in manifest.settings["partners"].items()
+        if f"partners.{name}" in manifest.inputs
+    }

@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import codecs
+import re
 from pathlib import PurePath
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cpfr_batch.settings.section import Section, as_lists
+
+
+def calendar_named(text: str) -> str | None:
+    """The retail calendar that a setting names, if it is no path."""
+    name = re.sub(r"[\s_-]", "", text.casefold())
+    return {"nrf": "nrf", "454": "nrf", "nrf454": "nrf", "walmart": "walmart"}.get(name)
 
 
 class File(Section):
@@ -24,6 +31,11 @@ class File(Section):
     calendar: str | None = None
     layout: Literal["column_per_product", "row_per_unit"] | None = None
     skip: dict[str, list[str]] = {}
+
+    item_id: str | None = None
+    tests: bool = False
+    case_pack: Annotated[float, Field(gt=0)] | None = None
+    omitted: Literal["zero", "unchanged"] | None = None
 
     @field_validator("skip", mode="before")
     @classmethod
@@ -56,3 +68,4 @@ class SalesFile(File):
     absent: Literal["auto", "zero", "unknown"] = "auto"
     repeated: Literal["sum", "error"] = "sum"
     overlap: Literal["auto", "sum", "last"] = "auto"
+    returns: Literal["apart", "included"] | None = None

@@ -13,10 +13,9 @@ from cpfr_batch.settings.section import Scope, Section
 class PartnerFile(File):
     """A partner's forecasts, and how they differ from our own tables."""
 
-    forecasts: Literal["sales", "orders"] = "sales"
+    forecasts: Literal["sales", "orders"] | None = None
     period: Literal["day", "week", "month", "quarter"] | None = None
     unit: Literal["units", "cases"] | None = None
-    case_pack: Annotated[float, Field(gt=0)] | None = None
     mapping: str | None = None
     covers: Literal["auto", "all", "some"] = "auto"
     prior_weight: Annotated[float, Field(ge=0, le=1)] = 0.15

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from cpfr_batch.documents.forecasts import IN_CASES, IS_VOID, LAST_DAY
 from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Finding, rejection
-from cpfr_batch.formats.reading import Reader, Table, also_reject
+from cpfr_batch.formats.reading import Table, also_reject
 from cpfr_batch.formats.schema import DATE, Column, Schema, coded
 from cpfr_batch.grid import SERIES, Grid
 from cpfr_batch.inputs.columns import ANY_SERIES, CASE_PACK, ISSUED, SKU, UNITS
+from cpfr_batch.inputs.exchanged import Forecasts, Opener
 from cpfr_batch.inputs.repeats import without_repeats
 from cpfr_batch.inputs.rows import NEGATIVE_UNITS
 from cpfr_batch.inputs.scoping import scoped_rows, with_scopes
@@ -28,6 +30,7 @@ SCHEMA = Schema(
 THEIR_SKU = Column("code", coded("partnersku partneritem partner their theirsku supplier vendor"))
 MAPPING = Schema({"partner_sku": THEIR_SKU, "sku": SKU}, {"case_pack": CASE_PACK})
 # A row in our terms. `item` is the partner's own code, and a null `store` means all of them.
+# Null `units` withdraw what was issued before.
 ROW_COLUMNS = {
     **dict.fromkeys((*SERIES, "partner", "item"), pl.String),
     **dict.fromkeys(("start", "end", "issued"), pl.Date),
@@ -58,9 +61,14 @@ class PartnerTables:
 
     def rows(self, visible: pl.LazyFrame, timeline: Timeline) -> tuple[pl.LazyFrame, list[Finding]]:
         """The visible rows with `item` (their code), `sku`, `start`, `end` and `issued`."""
-        if self.forecasts.collect(self.forecasts.scan().head(1)).is_empty():
+        has_documents = IS_VOID in self.forecasts.columns
+        if not has_documents and self.forecasts.collect(self.forecasts.scan().head(1)).is_empty():
             raise InputError(f"{self.options.path} has only a header. Check the export.")
         rows = scoped_rows(visible, self.forecasts, ["sku"], []).with_columns(item="sku")
+        if not has_documents:
+            unstated = pl.lit(None, pl.Boolean)
+            stated = {IS_VOID: unstated, IN_CASES: unstated, LAST_DAY: pl.lit(None, pl.Date)}
+            rows = rows.with_columns(**stated)
         if self.options.forecasts == "orders":
             rows = also_reject(rows, pl.col("sku").is_null(), pl.lit("no sku, which orders need"))
         rows = also_reject(rows, *NEGATIVE_UNITS)
@@ -77,11 +85,14 @@ class PartnerTables:
                 rows, pl.col("sku").is_null() & pl.col("item").is_not_null(), unmapped
             )
             pack = pl.coalesce("case_pack", pack) if "case_pack" in codes.columns else pack
-        if self._is_in_cases():
-            lacking = pl.format('code "{}" has no case_pack', "item")
-            rows = also_reject(rows, pack.is_null(), lacking.fill_null("cases of no one code"))
-            rows = rows.with_columns(pl.col("units") * pack)
-        return rows.drop("case_pack", strict=False), findings
+        in_cases = pl.col(IN_CASES)
+        if self.forecasts.collect(rows.filter(in_cases.is_null()).head(1)).height:
+            in_cases = in_cases.fill_null(self._is_in_cases())
+        lacking = pl.format('code "{}" has no case_pack', "item").fill_null("cases of no one code")
+        rows = also_reject(rows, in_cases & pack.is_null(), lacking)
+        units = pl.col("units") * pl.when(in_cases).then(pack).otherwise(1)
+        rows = rows.with_columns(units=pl.when(pl.col(IS_VOID).ne_missing(True)).then(units))
+        return rows.drop("case_pack", IN_CASES, IS_VOID, LAST_DAY, strict=False), findings
 
     def _is_in_cases(self) -> bool:
         if self.options.unit is None and self.mapping and "case_pack" in self.mapping.columns:
@@ -106,10 +117,10 @@ class PartnerTables:
         return codes.select(*values, item="partner_sku"), [faulty, *repeats]
 
     def _with_days(self, rows: pl.LazyFrame, ours: Calendar) -> pl.LazyFrame:
-        usable = rows.filter(pl.col("fault").is_null())
+        usable = rows.filter(pl.col("fault").is_null(), pl.col(LAST_DAY).is_null())
         counts = self.forecasts.collect(usable.group_by("date").len().sort("date"))
         calendar = self._calendar(counts, ours) if counts.height else ours
-        self.forecasts.note_guess(f"each row is for one {calendar.period}")
+        self.forecasts.note_guess(f"each row is for one {calendar.period}" * bool(counts.height))
         dates = counts["date"].to_numpy()
         dates = dates[calendar.is_label(dates)]
         index = calendar.index(dates)
@@ -117,6 +128,10 @@ class PartnerTables:
             {"date": dates, "start": calendar.start(index), "end": calendar.end(index)}
         )
         rows = rows.join(days, on="date", how="left", maintain_order="left")
+        own_start = pl.when(pl.col(LAST_DAY).is_not_null()).then("date")
+        rows = rows.with_columns(
+            start=pl.coalesce(own_start, "start"), end=pl.coalesce(LAST_DAY, "end")
+        )
         mistake = pl.format(f"date {{}} is not on the calendar of {calendar.period}s", "date")
         return also_reject(rows, pl.col("start").is_null(), mistake)
 
@@ -148,12 +163,21 @@ class PartnerTables:
 
 
 def open_partner(
-    reader: Reader, name: str, options: PartnerFile, attributes: list[str]
+    reader: Opener, name: str, options: PartnerFile, attributes: list[str]
 ) -> PartnerTables:
-    # Orders have no scopes, so their `dc` is the place that orders.
-    schema = with_scopes(SCHEMA, attributes) if options.forecasts == "sales" else SCHEMA
-    forecasts = reader.open(schema, options, f"partners.{name}")
-    mapping = None
+    def schema(forecasts: Forecasts) -> Schema:
+        # Orders have no scopes, so their `dc` is the place that orders.
+        return with_scopes(SCHEMA, attributes) if forecasts == "sales" else SCHEMA
+
+    table, mapping = f"partners.{name}", None
     if options.mapping:
-        mapping = reader.open(MAPPING, File(path=options.mapping), f"partners.{name}.mapping")
-    return PartnerTables(forecasts, mapping, options)
+        mapping = reader.open(MAPPING, File(path=options.mapping), f"{table}.mapping")
+    rows = reader.open(schema, options, table, (mapping, "partner_sku") if mapping else None)
+    forecasts = reader.forecasts(options, table)
+    if forecasts == "orders" and not options.forecasts:
+        rows.note_guess(
+            "it forecasts orders, which are compared with the order plan and stay out of the "
+            f'consensus. Set forecasts = "orders" under [{table}] to confirm that, or "sales"',
+            doubtful=True,
+        )
+    return PartnerTables(rows, mapping, options.model_copy(update={"forecasts": forecasts}))

@@ -118,11 +118,12 @@ def hear_vetted(
 
 def _standby(name: str, facts: PartnerFacts, batch: Batch, last_night: LastNight) -> pl.DataFrame:
     """Its last good snapshot, or else what its file had issued lately before the latest issue."""
-    if name in last_night.standby:
-        return last_night.standby[name]
-    today, issued = batch.grid.timeline.today, pl.col("issued")
+    given, today, issued = batch.partners[name], batch.grid.timeline.today, pl.col("issued")
     oldest = today - dt.timedelta(facts.stands_days)
-    return batch.partners[name].filter(issued >= oldest, issued < (facts.latest_issue or today))
+    lately = given.filter(issued >= oldest, issued < (facts.latest_issue or today))
+    # What it has withdrawn must not come back.
+    rows = [last_night.standby.get(name, lately), given.filter(pl.col("units").is_null())]
+    return pl.concat(rows, how="diagonal").sort("issued", maintain_order=True)
 
 
 def _grain(word: Word, partner: KnownPartner, batch: Batch) -> Grain:

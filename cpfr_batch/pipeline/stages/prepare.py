@@ -88,7 +88,7 @@ def prepare(
         work = Work(path)
         if not work.has(JOB):
             storage.remove(work.folder)
-            job, findings = _write_batches(work, settings, given, earlier, spread)
+            job, findings = _write_batches(work, given.settled(settings), given, earlier, spread)
             work.save(INPUT_FINDINGS, findings)
             work.save(seconds_of("prepare"), time.perf_counter() - started)
             work.save(JOB, job)
@@ -99,12 +99,13 @@ def _write_batches(
     work: Work, settings: Settings, opened: Opened, store: RunStore, spread: Spread
 ) -> tuple[Job, list[Finding]]:
     inputs, spread = opened.inputs, spread.reading(opened.sales_files)
+    as_they_stood = inputs.look_from(settings.as_of)
     dates, findings = settle_dates(inputs.sales, settings, spread)
     timeline, plan = dates.timeline, None if settings.plan.realised else inputs.plan
     sales = sales_rows(inputs.sales.scan(inputs.extra_drivers), dates)
     levels = levels_of(settings.levels, inputs.attributes)
     partners, found = partner_rows(inputs, timeline)
-    findings += found + inputs.findings
+    findings += found + inputs.findings + as_they_stood
     of_sales = {n: rows for n, rows in partners.items() if n in settings.partners_of("sales")}
     series = list_series(inputs.sales, inputs.extra_drivers, dates, plan, spread)
     series, links, found = _assortment(work, inputs, series, sales, of_sales, timeline)

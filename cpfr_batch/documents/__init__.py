@@ -1,0 +1,1 @@
+"""Reading trading partners' documents as our tables."""

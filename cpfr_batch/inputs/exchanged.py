@@ -1,0 +1,155 @@
+"""Opening a table whose files may be trading partners' documents."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.documents import forecasts
+from cpfr_batch.documents.items import padded
+from cpfr_batch.documents.reading import Documents, read_documents
+from cpfr_batch.documents.syntaxes import recognise
+from cpfr_batch.errors import InputError
+from cpfr_batch.findings import Correction, Finding
+from cpfr_batch.formats.files import find_files
+from cpfr_batch.formats.reading import Reader, Table
+from cpfr_batch.formats.schema import Schema
+from cpfr_batch.formats.sources import Source
+from cpfr_batch.periods.cycles import infer_calendar
+from cpfr_batch.settings.files import File
+from cpfr_batch.settings.partners import PartnerFile
+
+Forecasts = Literal["sales", "orders"]
+
+
+@dataclass
+class Opener:
+    """Opens a run's tables, the sales first. `documents` are by table."""
+
+    reader: Reader
+    documents: dict[str, Documents] = field(default_factory=dict)
+    _sales: Table | None = None
+
+    def open(
+        self,
+        schema: Schema | Callable[[Forecasts], Schema],
+        options: File,
+        name: str,
+        codes: tuple[Table, str] | None = None,
+    ) -> Table:
+        """A partner's schema depends on what it forecasts. Its SKUs may be other `codes`."""
+        assert options.path is not None
+        files = find_files(options.path, name, self.reader.scratch, recognise)
+        sent = [(file, syntax) for file in files if (syntax := recognise(file.head()))]
+
+        def known(column: str) -> list[str]:
+            table, own = codes if codes and column == "sku" else (self._sales, column)
+            return _codes(table, own) if table else []
+
+        _check_options(options, name, len(sent), len(files))
+        if sent:
+            self.documents[name] = read_documents(sent, options, name, known, self.reader.scratch)
+        if callable(schema):
+            schema = schema(self.forecasts(options, name))
+            schema = (
+                replace(schema, optional=schema.optional | forecasts.COLUMNS) if sent else schema
+            )
+        ready = self._sources(name) if sent else []
+        theirs = {file.name for file, _ in sent}
+        table = self.reader.table(schema, options, name, files, theirs, ready)
+        if name == "sales":
+            self._sales = table
+            if sent and len(sent) < len(files):
+                _check_periods(table, theirs)
+        return table
+
+    def forecasts(self, options: File, name: str) -> Forecasts:
+        stated = options.forecasts if isinstance(options, PartnerFile) else None
+        return stated or (self.documents[name].forecasts if name in self.documents else "sales")
+
+    @property
+    def findings(self) -> list[Finding]:
+        return [finding for read in self.documents.values() for finding in read.rows.findings]
+
+    def match_barcodes(
+        self, table: Table, column: str, like: Table, own: str = "sku"
+    ) -> list[Finding]:
+        """Give a column's barcodes the form that they have in another table, or first in its own.
+
+        Digits are taken for a barcode only if a document of one of the two says so.
+        """
+        sides = [self.documents[t.name].barcodes for t in (like, table) if t.name in self.documents]
+        barcodes = {code: whole for side in sides for code, whole in side.items()}
+        if not barcodes or column not in table.columns:
+            return []
+        wholes = {*barcodes.values(), *filter(None, map(padded, barcodes))}
+        theirs, forms = _codes(like, own), dict[str, str]()
+
+        def keys(code: str) -> list[str]:
+            return [key for key in (barcodes.get(code), padded(code)) if key in wholes and key]
+
+        # The form in a plain file beats that in a document.
+        for code in sorted(theirs, key=lambda code: code in sides[0]):
+            for key in keys(code):
+                forms.setdefault(key, code)
+        settled = set(theirs) if table is not like else set(theirs) - set(barcodes)
+        found = {
+            code: form
+            for code in set(_codes(table, column)) - settled
+            if (form := next(filter(None, map(forms.get, keys(code))), code)) != code
+        }
+        table.rename_codes(column, found)
+        return [Correction(f"{table.name}: barcodes matched in another form", len(found))]
+
+    def _sources(self, name: str) -> list[Source]:
+        read = self.documents[name]
+        return [
+            Source([], part, guesses=read.guesses, is_arranged=True, period=read.rows.period)
+            for part in read.rows.parts
+        ]
+
+
+def _check_options(options: File, name: str, documents: int, files: int) -> None:
+    """A setting that would change numbers must not be passed over."""
+    unused = [key for key in ("skip", "columns") if getattr(options, key) and documents == files]
+    if not documents:
+        unused += ["case_pack"] * bool(options.case_pack and not isinstance(options, PartnerFile))
+    unused += ["omitted"] * bool(options.omitted and not (documents and name == "inventory"))
+    for key in unused:
+        holds = "only" if key in ("skip", "columns") else "no such"
+        raise InputError(
+            f"{options.path} holds {holds} documents, so {key} would do nothing. Remove it from "
+            f"[{name}]."
+        )
+
+
+def _codes(table: Table, column: str) -> list[str]:
+    if column not in table.columns:
+        return []
+    codes = table.collect(table.scan().select(pl.col(column).drop_nulls().unique().sort()))
+    return codes[column].to_list()
+
+
+def _check_periods(sales: Table, documents: set[str]) -> None:
+    """Weeks beside days would pass for very good days."""
+    rows = sales.scan().filter(pl.col("fault").is_null())
+    counts = rows.group_by("date", sent=pl.col("file").is_in([*documents])).len().sort("date")
+    periods = [
+        infer_calendar(
+            part["date"].to_numpy(),
+            part["len"].to_numpy().astype(np.int64),
+            ["month", "week"],
+            marks_end=sales.marks_end,
+        ).period
+        for part in sales.collect(counts).partition_by("sent")
+        if part.height > 1
+    ]
+    if len(found := sorted({*periods, *filter(None, [sales.period])})) > 1:
+        raise InputError(
+            f"{sales.options.path} has documents and other files, some by {found[0]} and some by "
+            f"{found[1]}. Give all sales by the same period."
+        )
