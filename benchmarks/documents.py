@@ -1,6 +1,6 @@
 """Reading simulated 852s as the sales, beside pyx12's reader going through the same files.
 
-    python -m benchmarks.documents FOLDER
+    python -m benchmarks.documents FOLDER [sdq] [za]
 
 Each file is a week of 100,000 quantities. Each measurement is a process of its own, and leaves out
 its imports. Ours ends with the table's typed rows summed, and pyx12 only splits the segments.
@@ -19,6 +19,7 @@ from pyx12.x12file import X12Reader
 
 from cpfr_batch.inputs.opening import open_inputs
 from cpfr_batch.settings import load_settings
+from cpfr_batch.workers.process import tune_process
 from tests.documents.sending import x852
 
 ITEMS, STORES = 1000, 100
@@ -49,6 +50,7 @@ def pyx12(folder):
 
 
 def timed(read, folder):
+    tune_process()
     wall, cpu = time.perf_counter(), time.process_time()
     result = read(folder)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
@@ -62,7 +64,7 @@ def measure(read, folder):
 
 def main():
     print("shape  quantities reader  seconds      CPU      GiB")
-    for shape in by_sdq, by_za:
+    for shape in map({"sdq": by_sdq, "za": by_za}.get, sys.argv[2:] or ["sdq", "za"]):
         folder, total = Path(sys.argv[1], shape.__name__), 0
         folder.mkdir(parents=True)
         for week in range(100):

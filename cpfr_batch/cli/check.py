@@ -8,6 +8,7 @@ from cpfr_batch.cli.options import settings_from
 from cpfr_batch.cli.terminal import progress_bar, say, show_frame
 from cpfr_batch.findings import corrections, rejected_rows, warnings
 from cpfr_batch.pipeline.check import check
+from cpfr_batch.pipeline.named_exports import check_exports
 
 REJECTS_SHOWN = 10
 
@@ -15,7 +16,8 @@ REJECTS_SHOWN = 10
 def main(arguments: argparse.Namespace) -> None:
     with progress_bar() as progress:
         progress("Reading", 0, 1)
-        checked = check(settings_from(arguments))
+        check_exports(settings := settings_from(arguments))
+        checked = check(settings)
     job, findings = checked.job, checked.findings
     timeline, calendar, series = job.timeline, job.timeline.calendar, sum(job.batch_sizes)
     say(f"{series:,} series by {calendar.period}, as of {timeline.as_of}.", "bold")

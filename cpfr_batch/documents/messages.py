@@ -18,10 +18,14 @@ Span = tuple[int, int | None]
 # Its segment, code, item, place, first and last day, amount, unit, and the units in a case.
 # A plain tuple, as millions are made.
 Quantity = tuple[int, str, str, str | None, int, int | None, float, str, float | None]
+# A quantity's other fields, with the places and amounts that stand in for its own. Also for speed.
+Split = tuple[Quantity, list[str], list[float]]
 # Between the qualifiers and ids of an item.
 APART = "\x1f"
 EPOCH = dt.date(1970, 1, 1)
 SHOWN = 40
+# Most quantities are small and whole, and looking them up is quicker than checking them.
+_AMOUNTS = {str(number): float(number) for number in range(2000)}
 
 
 class Flaw(Exception):
@@ -73,7 +77,7 @@ class Message:
 
 
 # Quantities that are not taken before the next message are passed over.
-Messages = Iterator[tuple[Message, Iterable[Quantity]]]
+Messages = Iterator[tuple[Message, Iterable[Quantity | Split]]]
 
 
 def item_of(ids: Iterable[tuple[str, str]], at: int) -> str:
@@ -85,15 +89,18 @@ def item_of(ids: Iterable[tuple[str, str]], at: int) -> str:
 
 
 def amount_of(text: str, at: int) -> float:
-    if (amount := _amount(text)) is None:
+    if (amount := _AMOUNTS.get(text)) is not None:
+        return amount
+    if not re.fullmatch(r"\s*[+-]?(\d{1,15}([.,]\d*)?|[.,]\d+)\s*", text, re.ASCII):
         raise Flaw(at, f'the quantity "{text[:SHOWN]}" is no number')
-    return amount
+    return float(text.replace(",", "."))
 
 
-@lru_cache(50_000)
-def _amount(text: str) -> float | None:
-    is_number = re.fullmatch(r"\s*[+-]?(\d{1,15}([.,]\d*)?|[.,]\d+)\s*", text, re.ASCII)
-    return float(text.replace(",", ".")) if is_number else None
+def amounts_of(texts: list[str], at: int) -> list[float]:
+    try:
+        return [*map(_AMOUNTS.__getitem__, texts)]
+    except KeyError:
+        return [amount_of(text, at) for text in texts]
 
 
 def day_of(text: str, at: int) -> int:

@@ -36,7 +36,8 @@ def sales_rows(standing: Standing, options: SalesFile) -> Rows:
         gross = pl.col("SOLD") - pl.sum_horizontal(returned)
         is_out = ((pl.col("SHORT") > 0) | (pl.coalesce(ON_HAND) <= 0)).fill_null(False)
         # A place that reports only stock is a warehouse, and no store.
-        cells = cells.filter(is_sale | (is_out & is_sale.any().over("message", "store")))
+        if not cells.select(is_sale.all()).item():
+            cells = cells.filter(is_sale | (is_out & is_sale.any().over("message", "store")))
         spans.append(
             cells.unique(["start", "end"], keep="first").select("message", "row", "start", "end")
         )
@@ -107,13 +108,15 @@ def _by_cell(rows: pl.DataFrame, **codes: list[str]) -> pl.DataFrame:
     present = {*rows["code"].unique()}
     given = {name: pl.col("code").is_in(some) for name, some in codes.items() if present & {*some}}
     sums = rows.with_columns(pl.when(has).then("units").alias(n) for n, has in given.items())
-    sums = sums.group_by(cell, maintain_order=True).agg(
-        pl.min("row"),
-        *(pl.when(pl.count(name) > 0).then(pl.sum(name)).alias(name) for name in given),
-    )
-    return sums.with_columns(
-        pl.lit(None, pl.Float64).alias(name) for name in codes.keys() - given.keys()
-    )
+    # Grouping is most of the work, and often there is one quantity a cell.
+    if rows.select(pl.struct(cell).hash().n_unique()).item() < rows.height:
+        counts = {f"{name} count": pl.count(name) for name in given}
+        sums = sums.group_by(cell, maintain_order=True).agg(
+            pl.min("row"), pl.col([*given]).sum(), **counts
+        )
+        sums = sums.with_columns(pl.when(pl.col(f"{n} count") > 0).then(n).alias(n) for n in given)
+    absent = (pl.lit(None, pl.Float64).alias(name) for name in codes if name not in given)
+    return sums.select(*cell, "row", *given, *absent)
 
 
 def _period(standing: Standing, spans: pl.DataFrame, options: SalesFile) -> str | None:

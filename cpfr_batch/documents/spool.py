@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Callable, Iterable
-from itertools import islice
+from itertools import chain, islice, zip_longest
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import polars as pl
 
-from cpfr_batch.documents.messages import Flaw, Message, Quantity
+from cpfr_batch.documents.messages import Flaw, Message, Quantity, Split
 from cpfr_batch.documents.syntaxes import Syntax
 from cpfr_batch.formats.files import InputFile
 from cpfr_batch.formats.sources import readable
@@ -25,7 +27,7 @@ COLUMNS: dict[str, type[pl.DataType]] = {
     "unit": pl.String,
     "pack": pl.Float64,
 }
-HELD_AS_TUPLES, PART_ROWS = 100_000, 500_000
+HELD_AS_TUPLES, PART_ROWS = 10_000, 500_000
 
 
 class Spool:
@@ -41,7 +43,7 @@ class Spool:
         self.messages: list[Message] = []
         self.passed_over: list[Message] = []
         self.parts: list[pl.LazyFrame] = []
-        self._tuples: list[Quantity] = []
+        self._tuples: list[Any] = []
         self._owners: list[int] = []
         self._frames: list[pl.DataFrame] = []
         self._saved = 0
@@ -74,7 +76,7 @@ class Spool:
         rows.write_parquet(path := self.folder / str(self._saved), compression="lz4")
         return pl.scan_parquet(path, glob=False, hive_partitioning=False)
 
-    def _take(self, quantities: Iterable[Quantity]) -> None:
+    def _take(self, quantities: Iterable[Quantity | Split]) -> None:
         remaining = iter(quantities)
         while some := [*islice(remaining, HELD_AS_TUPLES)]:
             self._tuples += some
@@ -85,9 +87,20 @@ class Spool:
             self._close_part()
 
     def _compact(self) -> None:
-        columns = {name: [row[n] for row in self._tuples] for n, name in enumerate(COLUMNS)}
+        whole = [said if len(said) == len(COLUMNS) else said[0] for said in self._tuples]
+        columns: dict[str, Any] = dict(
+            zip_longest(COLUMNS, map(list, zip(*whole, strict=True)), fillvalue=[])
+        )
         schema = COLUMNS | {"message": pl.UInt32}
-        self._frames.append(pl.DataFrame(columns | {"message": self._owners}, schema=schema))
+        rows = pl.DataFrame(columns | {"message": self._owners}, schema=schema)
+        if any(len(said) != len(COLUMNS) for said in self._tuples):
+            splits = [s[1:] if len(s) != len(COLUMNS) else ([s[3]], [s[6]]) for s in self._tuples]
+            places, amounts = zip(*splits, strict=True)
+            rows = rows[np.repeat(np.arange(rows.height), [*map(len, places)])].with_columns(
+                pl.Series("place", [*chain.from_iterable(places)], pl.String),
+                pl.Series("amount", np.fromiter(chain.from_iterable(amounts), float)),
+            )
+        self._frames.append(rows)
         self._tuples, self._owners = [], []
 
     def _close_part(self) -> None:

@@ -78,7 +78,7 @@ class Standing:
         self, codes: Collection[str] | None, *, unstated_are_cases: bool
     ) -> Iterator[pl.DataFrame]:
         """With `sku`, `store` and `units`, which are still cases where it says `in_cases`."""
-        unit, place = pl.col("unit").str.to_uppercase(), pl.col("place")
+        unit, place = pl.col("unit"), pl.col("place")
         is_case = unit.is_in(CASES) | ((unit == "") & unstated_are_cases)
         skus = pl.LazyFrame(
             [[*self.items.skus], [*self.items.skus.values()]], {"item": pl.String, "sku": pl.String}

@@ -128,6 +128,7 @@ class Table:
         self._raw = _with_percentages(pl.concat(self._each, how="diagonal"), self.schema)
         self._types = self._raw.collect_schema()
         self._from_cells = any(source.is_sheet_or_text for source in sources)
+        self._has_text = any(s.is_sheet_or_text and s.delimiter for s in sources)
         self._is_copied = self._from_cells or any(source.is_arranged for source in sources)
         self._presume_point = all(source.delimiter == "," for source in sources)
         self.columns = [column for column in self.schema.columns if column in self._types]
@@ -341,6 +342,8 @@ class Table:
                 self.note_guess(
                     f'a blank {name} is one of its own, "{meaning.blank}"', doubtful=True
                 )
+        if self.schema.is_exported and self._has_text:
+            code = code.str.replace(r"^'('*[=+\-@\t\r\n])", "$1")
         if name in self._respellings:
             code = code.str.replace(*self._respellings[name])
         if renamed := self._renamed.get(name):

@@ -56,6 +56,8 @@ class Schema:
         further_text: Whether further columns are text that is used, and not numbers that may be.
         stand_ins: For a required column, an optional one that will do in its place.
         own_sheets: The sheets of a workbook of ours, which are read as one table.
+        is_exported: Whether it may be a CSV of ours, where an apostrophe keeps a code from being
+            taken for a formula.
         percentages: The column that takes those of the `wide_cells` that end in %. It counts in
             hundredths, so 20 and 20% are the same.
     """
@@ -69,6 +71,7 @@ class Schema:
     percentages: str | None = None
     stand_ins: dict[str, str] = field(default_factory=dict)
     own_sheets: tuple[str, ...] = ()
+    is_exported: bool = False
 
     @property
     def columns(self) -> dict[str, Column]:

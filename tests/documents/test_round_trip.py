@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from tests.documents.sending import COLA, Read, bucket, folder_of, x830, x852
-from tests.support import Published, table
+from tests.support import Published, saved, table
 
 CHIPS = "012345678905"
 
@@ -54,3 +54,11 @@ def test_852s_and_an_830_in_and_one_suppliers_forecast_out(cpfr, tmp_path):
     assert read.inputs.partners["shop"].options.forecasts == "orders"
     planned = run["order_plan"].select(pl.sum("order")).item()
     assert read.frame["units"].sum() == pytest.approx(planned, abs=1)
+
+
+def test_codes_like_formulas_come_back_from_our_csv(cpfr, tmp_path):
+    sales = table({"=1+1": [5] * 9, "'-A": [7] * 9, "'B": [9] * 9})
+    cpfr("run", saved(sales, "own.parquet"), "--preset", "fast", "--horizon", 1)
+    cpfr("export", "cpfr-out", "--format", "csv", "--to", "f.csv")
+    read = Read(tmp_path, "partner", path="f.csv", sales=sales)
+    assert read.rows("sku") == [("'-A",), ("'B",), ("=1+1",)]

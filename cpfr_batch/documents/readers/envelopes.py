@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain, repeat
 
 from cpfr_batch.documents.messages import APART, SHOWN, Flaw
 
@@ -40,15 +41,19 @@ class Envelope:
 
 def cut_up(blocks: Iterable[str], terminator: str, prepare: Callable[[str], str]) -> Iterator[str]:
     """The text of each segment. `prepare` may see the start of one twice."""
-    rest = ""
-    for block in blocks:
-        if terminator not in "\r\n":
-            block = block.replace("\r", "").replace("\n", "")
-        *whole, rest = prepare(rest + block).split(terminator)
-        if len(rest) > MAX_SEGMENT:
-            raise Flaw(1, f"the segments do not end with {terminator!r}, as this one says")
-        yield from filter(None, (text.strip(BLANK) for text in whole))
-    yield from filter(None, [rest.strip(BLANK)])
+
+    def by_block() -> Iterator[list[str]]:
+        rest = ""
+        for block in blocks:
+            if terminator not in "\r\n":
+                block = block.replace("\r", "").replace("\n", "")
+            *whole, rest = prepare(rest + block).split(terminator)
+            if len(rest) > MAX_SEGMENT:
+                raise Flaw(1, f"the segments do not end with {terminator!r}, as this one says")
+            yield whole
+        yield [rest]
+
+    return filter(None, map(str.strip, chain.from_iterable(by_block()), repeat(BLANK)))
 
 
 def unwrapped(

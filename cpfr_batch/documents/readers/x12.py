@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-from cpfr_batch.documents.messages import Flaw, Message, Messages, Quantity, day_of
+from cpfr_batch.documents.messages import Flaw, Message, Messages, Quantity, Split, day_of
 from cpfr_batch.documents.readers import x12_830, x12_852
 from cpfr_batch.documents.readers.envelopes import (
     BLANK,
@@ -21,7 +21,7 @@ ENVELOPES = [
     Envelope("GS", "GE", 6, "transactions"),
     Envelope("ST", "SE", 2, "segments"),
 ]
-READERS: dict[str, Callable[[Message, Iterator[Segment]], Iterator[Quantity]]] = {
+READERS: dict[str, Callable[[Message, Iterator[Segment]], Iterator[Quantity | Split]]] = {
     "830": x12_830.quantities,
     "852": x12_852.quantities,
 }
@@ -56,7 +56,7 @@ def _segments(blocks: Iterator[str], doubts: set[str]) -> Iterator[Segment]:
     for number, text in enumerate(cut_up(chain([head], blocks), terminator, str), 1):
         segment = Segment(text.split(separator))
         segment.number = number
-        if text.startswith("ISA"):
+        if text[:3] == "ISA":
             if not ISA_ELEMENTS <= len(segment) <= ISA_ELEMENTS + 1:
                 fix = "Keep each interchange in a file of its own"
                 raise Flaw(number, "this ISA is cut, or has other separators than the first", fix)

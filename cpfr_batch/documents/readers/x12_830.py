@@ -88,8 +88,9 @@ def _of_line(message: Message, line: Line) -> Iterator[Quantity]:
             amount = amount_of(segment.at(1), segment.number)
             yield segment.number, code, line.item, place, *span, amount, unit, line.pack
             continue
-        for number, store, amount, own in shares(segment, segment.at(1), splits):
-            yield number, code, line.item, store, *span, amount, own or unit, line.pack
+        for number, own, stores, amounts in shares(segment, segment.at(1), splits):
+            for store, amount in zip(stores, amounts, strict=True):
+                yield number, code, line.item, store, *span, amount, own or unit, line.pack
 
 
 def _bucket(message: Message, forecast: Segment) -> Span:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from cpfr_batch.documents.messages import Flaw, Message, Quantity, amount_of, day_of, span_of
+from cpfr_batch.documents.messages import Flaw, Message, Quantity, Split, amount_of, day_of, span_of
 from cpfr_batch.documents.readers.envelopes import Segment, loops
 from cpfr_batch.documents.readers.x12_lines import first, lines, party, shares, with_splits
 
@@ -12,7 +12,7 @@ from cpfr_batch.documents.readers.x12_lines import first, lines, party, shares, 
 PLACES = "RL", "ST", "SN"
 
 
-def quantities(message: Message, body: Iterator[Segment]) -> Iterator[Quantity]:
+def quantities(message: Message, body: Iterator[Segment]) -> Iterator[Quantity | Split]:
     each = loops(body, "LIN")
     header = next(each)
     if not (period := first(header, "XQ")):
@@ -22,18 +22,30 @@ def quantities(message: Message, body: Iterator[Segment]) -> Iterator[Quantity]:
         day_of(period.at(2), at), day_of(period.at(3), at) if period.at(3) else None, at
     )
     named = {segment.at(1): party(segment) for segment in header if segment[0] == "N1"}
-    for line in lines(each, header):
-        item, pack = line.item, line.pack
-        for segment, splits in with_splits(line.segments, "ZA"):
-            if segment[0] == "N1":
+    place = _place(named)
+    for item, pack, segments in lines(each, header):
+        for segment, splits in with_splits(segments, "ZA"):
+            if segment[0] == "ZA":
+                at, code, unit = segment.number, segment.at(1), segment.at(3)[:2]
+                if not splits:
+                    yield (
+                        at,
+                        code,
+                        item,
+                        place,
+                        start,
+                        end,
+                        amount_of(segment.at(2), at),
+                        unit,
+                        pack,
+                    )
+                    continue
+                for at, own, places, amounts in shares(segment, segment.at(2), splits):
+                    yield (at, code, item, None, start, end, 0, own or unit, pack), places, amounts
+            elif segment[0] == "N1":
                 named[segment.at(1)] = party(segment)
-            if segment[0] != "ZA":
-                continue
-            code, total, unit = segment.at(1), segment.at(2), segment.at(3)[:2]
-            if splits:
-                for number, store, amount, own in shares(segment, total, splits):
-                    yield number, code, item, store, start, end, amount, own or unit, pack
-            else:
-                place = next(filter(None, map(named.get, PLACES)), None)
-                amount = amount_of(total, segment.number)
-                yield segment.number, code, item, place, start, end, amount, unit, pack
+                place = _place(named)
+
+
+def _place(named: dict[str, str | None]) -> str | None:
+    return next(filter(None, map(named.get, PLACES)), None)

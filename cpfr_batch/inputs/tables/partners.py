@@ -25,7 +25,10 @@ from cpfr_batch.settings.files import File
 from cpfr_batch.settings.partners import PartnerFile
 
 SCHEMA = Schema(
-    {"date": DATE, "units": UNITS}, {**ANY_SERIES, "issued": ISSUED}, wide_cells="units"
+    {"date": DATE, "units": UNITS},
+    {**ANY_SERIES, "issued": ISSUED},
+    wide_cells="units",
+    is_exported=True,
 )
 THEIR_SKU = Column("code", coded("partnersku partneritem partner their theirsku supplier vendor"))
 MAPPING = Schema({"partner_sku": THEIR_SKU, "sku": SKU}, {"case_pack": CASE_PACK})
