@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import polars as pl
 
+from cpfr_batch.documents.buckets import buckets
 from cpfr_batch.documents.standing import Rows, Standing
 from cpfr_batch.findings import Correction
 from cpfr_batch.formats.schema import Column
@@ -22,7 +23,7 @@ KEY = [*SERIES, "start"]
 def forecast_rows(standing: Standing, options: PartnerFile) -> Rows:
     are_cases = options.unit == "cases" or bool(options.case_pack)
     parts = [
-        _buckets(standing, part, options)
+        buckets(standing, part, options)
         for part in standing.parts(None, unstated_are_cases=are_cases)
     ]
     rows = pl.concat(parts).join(standing.facts, "message").sort("order", "row")
@@ -32,7 +33,7 @@ def forecast_rows(standing: Standing, options: PartnerFile) -> Rows:
         "the forecast has no date of issue",
         "Ask the sender for DTM+137",
     )
-    rows = _superseded(_replaced_unnamed(rows))
+    rows = _at_another_grain(_superseded(_replaced_unnamed(_with_additions(rows))))
     # A row that fell on the day of its issue was never in force.
     lasted = rows.filter((pl.col("until") > pl.col("issued")).fill_null(True))
     issues = lasted.unique([*KEY, "issued"], keep="last", maintain_order=True)
@@ -49,33 +50,14 @@ def forecast_rows(standing: Standing, options: PartnerFile) -> Rows:
     return Rows([standing.spool.saved(made)], [Correction(same_day, rows.height - issues.height)])
 
 
-def _buckets(standing: Standing, rows: pl.DataFrame, options: PartnerFile) -> pl.DataFrame:
-    """One row for each message, series and span. A firm and a planned quantity add up."""
-    if not (options.case_pack or options.mapping):
-        standing.refuse_cases(rows, ", or a mapping with that column")
-    start, series = pl.col("start"), ["message", "sku", "store"]
-    is_lone, length = pl.col("end").is_null(), {"week": "1w", "month": "1mo", "quarter": "1q"}
-    if not options.period:
-        steps = start.sort().diff().filter(start.sort().diff().dt.total_days() > 0).min()
-        standing.spool.refuse(
-            rows.filter(is_lone).filter(steps.over("message").dt.total_days().fill_null(7) > 1),
-            "the forecast has the one date {start}, which does not show how long it is for",
-            f'Set period = "day", "week" or "month" under [{standing.section}]',
-        )
-    step = length.get(options.period or "", "1d")
-    if options.date_marks == "end":
-        first = pl.when(is_lone).then(start.dt.offset_by("1d").dt.offset_by(f"-{step}"))
-        rows = rows.with_columns(start=pl.coalesce(first, start), end=pl.coalesce("end", start))
-    rows = rows.with_columns(pl.col("end").fill_null(start.dt.offset_by(step).dt.offset_by("-1d")))
-    rows = rows.group_by(*series, "start", "end", "in_cases").agg(pl.min("row"), pl.sum("units"))
-    rows = rows.sort(*series, "start", "row")
-    is_same = pl.all_horizontal(pl.col(n).eq_missing(pl.col(n).shift()) for n in series)
-    standing.spool.refuse(
-        rows.with_columns(before=pl.col("end").shift()).filter(is_same, start <= pl.col("before")),
-        "the days from {start} to {end} overlap another forecast for {sku}, up to {before}",
-        "Ask the sender for periods that follow one another",
-    )
-    return rows
+def _with_additions(rows: pl.DataFrame) -> pl.DataFrame:
+    """Of rows in order. An addition comes on top of what was last said."""
+    is_addition = pl.col("purpose") == "addition"
+    if not rows.select(is_addition.any()).item():
+        return rows
+    rows = rows.with_columns(base=(~is_addition).cum_sum().over(*KEY, "end", "in_cases"))
+    units = pl.col("units").cum_sum().over(*KEY, "end", "in_cases", "base")
+    return rows.with_columns(units).drop("base")
 
 
 def _replaced_unnamed(rows: pl.DataFrame) -> pl.DataFrame:
@@ -124,6 +106,26 @@ def _superseded(rows: pl.DataFrame) -> pl.DataFrame:
     )
     rows = rows.join(ends, [*KEY, "order"], "left", nulls_equal=True, maintain_order="left")
     return rows.with_columns(until=pl.min_horizontal("until", "ended")).drop("ended")
+
+
+def _at_another_grain(rows: pl.DataFrame) -> pl.DataFrame:
+    """Numbers by store give way to a later issue's total, and the other way round."""
+    if rows["store"].null_count() in (0, rows.height):
+        return rows
+    cell, is_total = ["sender", "sku", "start", "is_total"], pl.col("store").is_null()
+    others = rows.select(*cell[:-1], is_total=~is_total, ended="issued").unique().sort("ended")
+    rows = rows.with_columns(is_total=is_total).sort("issued", maintain_order=True)
+    rows = rows.join_asof(
+        others,
+        left_on="issued",
+        right_on="ended",
+        by=cell,
+        strategy="forward",
+        allow_exact_matches=False,
+        check_sortedness=False,
+    )
+    rows = rows.with_columns(until=pl.min_horizontal("until", "ended"))
+    return rows.drop("is_total", "ended").sort("order", "row")
 
 
 def _what_is_left(rows: pl.DataFrame, issues: pl.DataFrame) -> pl.DataFrame:

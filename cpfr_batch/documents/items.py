@@ -41,6 +41,11 @@ def padded(code: str) -> str | None:
     return code.zfill(14) if re.fullmatch(r"[0-9]{8,14}", code) else None
 
 
+def completed(code: str) -> str | None:
+    """Eleven digits as a UPC that lacks its check digit."""
+    return padded(code + check_digit(code)) if re.fullmatch(r"[0-9]{11}", code) else None
+
+
 def choose_ids(
     items: list[str], chosen: str | None, section: str, known: Callable[[], Collection[str]]
 ) -> Items:
@@ -57,7 +62,7 @@ def choose_ids(
         )
     if lacking := sum(kind not in ids for ids in lines):
         text = f'{lacking:,} item(s) have no id of the kind "{kind}", and go by their first'
-        guesses.append(Guess(text, doubtful=True))
+        guesses.append(Guess(text, doubtful=bool(chosen) or section == "sales"))
     picked = [ids.get(kind) or next(iter(ids.values())) for ids in lines]
     # The forms of one barcode all take the first.
     forms: dict[str, str] = {}

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import polars as pl
 
@@ -42,11 +43,22 @@ class Ledger:
     renumbered: list[int] = field(default_factory=list)
 
 
-def settle(spool: Spool, *, are_forecasts: bool) -> Ledger:
-    """Forecasts that say the same on another day are a new issue. Such reports are sent again."""
+class _Content(NamedTuple):
+    digest: int = 0
+    quantities: int = 0
+    first_day: object = None
+    names_places: bool = True
+
+
+def settle(spool: Spool, *, are_forecasts: bool, correcting: Collection[str]) -> Ledger:
+    """Forecasts that say the same on another day are a new issue. Such reports are sent again.
+
+    The `correcting` kinds restate earlier ones, and so may also go back to an earlier content.
+    """
     messages, contents, reaches = spool.messages, _contents(spool), _reaches(spool)
     ledger, envelopes = Ledger(), dict[Hashable, set[Hashable]]()
     seen: dict[Hashable, int] = {}
+    latest: dict[Hashable, Message] = {}
     by_number: dict[Hashable, list[int]] = defaultdict(list)
 
     def withdraw(index: int, candidates: list[int]) -> bool:
@@ -61,8 +73,12 @@ def settle(spool: Spool, *, are_forecasts: bool) -> Ledger:
             return False
         if (by := ledger.withdrawn.get(earlier)) is not None and message.purpose == "original":
             return messages[by].purpose != "cancellation"
+        last = latest[message.sender, message.kind, contents[index].first_day]
+        is_last = last is messages[earlier] or _are_siblings(last, messages[earlier])
+        if message.kind in correcting and message.purpose == "original" and not is_last:
+            return False
         # Stores that are not named may well report the same.
-        return contents[index][-1] or not _are_siblings(message, messages[earlier])
+        return contents[index].names_places or not _are_siblings(message, messages[earlier])
 
     for index in sorted(range(len(messages)), key=lambda index: _order(messages[index])):
         message = messages[index]
@@ -80,6 +96,7 @@ def settle(spool: Spool, *, are_forecasts: bool) -> Ledger:
         ledger.renumbered += [index] * bool(alike)
         alike.add((issue, message.purpose))
         seen[key] = seen[said] = index
+        latest[message.sender, message.kind, contents[index].first_day] = message
         target = by_number[_numbered(message, message.names or message.number)]
         if message.purpose in WITHDRAWING and not withdraw(index, target):
             ledger.aimless.append(index)
@@ -147,14 +164,15 @@ def _meet(one: _Reach, other: _Reach) -> bool:
     return not (one.places and other.places) or bool(one.places & other.places)
 
 
-def _contents(spool: Spool) -> dict[int, tuple[int, int, bool]]:
-    """By message, a digest of its quantities, their number, and whether it names places."""
+def _contents(spool: Spool) -> dict[int, _Content]:
     digest = pl.struct(name for name in COLUMNS if name != "row").hash().cast(pl.Int128)
-    contents: dict[int, tuple[int, int, bool]] = defaultdict(lambda: (0, 0, True))
+    contents: dict[int, _Content] = defaultdict(_Content)
     for part in spool.parts:
         sums = part.with_columns(digest=digest).group_by("message")
-        rows = sums.agg(pl.sum("digest"), pl.len(), pl.col("place").is_not_null().any()).collect()
-        contents |= {row[0]: row[1:] for row in rows.rows()}
+        rows = sums.agg(
+            pl.sum("digest"), pl.len(), pl.min("start"), pl.col("place").is_not_null().any()
+        ).collect()
+        contents |= {row[0]: _Content(*row[1:]) for row in rows.rows()}
     return contents
 
 

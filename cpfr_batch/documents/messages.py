@@ -53,6 +53,7 @@ class Message:
         place: The store that its header names.
         span: The days that its header names.
         buyer: A party that may be a store, or a whole chain.
+        implies_weeks: Whether it has weeks with one date, which was taken for their first day.
         doubts: What a person should know of it.
     """
 
@@ -71,6 +72,7 @@ class Message:
     span: Span | None = None
     buyer: str | None = None
     forecasts: Literal["sales", "orders"] = "sales"
+    implies_weeks: bool = False
     doubts: set[str] = field(default_factory=set)
     file: str = ""
     counted_in: str = "segment"

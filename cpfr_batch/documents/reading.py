@@ -59,7 +59,9 @@ def read_documents(
     tests = [message for message in spool.passed_over if message.kind in kinds]
     if not spool.messages:
         raise InputError(_nothing_to_read(spool, tests, options, section))
-    ledger = settle(spool, are_forecasts=isinstance(options, PartnerFile))
+    is_partner = isinstance(options, PartnerFile)
+    correcting = () if is_partner else reports.correcting_kinds(options)
+    ledger = settle(spool, are_forecasts=is_partner, correcting=correcting)
     forecasts, of_other = _of_one_kind(spool, ledger, options, section)
     ledger.counted = [index for index in ledger.counted if index not in of_other]
     seen = _seen(spool, ledger)
@@ -67,7 +69,10 @@ def read_documents(
     not_stores, on_places = _not_stores(spool, section, known)
     standing = Standing(spool, ledger, items, not_stores, section)
     if isinstance(options, PartnerFile):
-        rows, used = forecast_rows(standing, options), None
+        rows, used = (
+            forecast_rows(standing, options.model_copy(update={"forecasts": forecasts})),
+            None,
+        )
     elif isinstance(options, SalesFile):
         rows, used = reports.sales_rows(standing, options), reports.SALES_CODES
     else:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from cpfr_batch.documents.restating import restated
+from cpfr_batch.documents.restating import CELL, restated
 from cpfr_batch.documents.standing import Rows, Standing
 from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.formats.sources import UNTIL
@@ -22,8 +22,15 @@ SALES_CODES = SOLD + NET_SOLD + RETURNED + MAYBE_NETTED + SHORT + ON_HAND
 STOCK_CODES = ON_HAND + COMING
 
 
+def correcting_kinds(options: File) -> tuple[str, ...]:
+    """The messages that take the place of earlier ones unasked. An 852 has no way to say so."""
+    if not isinstance(options, SalesFile):
+        return "X12 852", "INVRPT"
+    return {"auto": ("X12 852",), "last": ("X12 852", "SLSRPT"), "sum": ()}[options.overlap]
+
+
 def sales_rows(standing: Standing, options: SalesFile) -> Rows:
-    parts, spans, codes = [], [], set[str]()
+    parts, spans, shortages, codes = [], [], [], set[str]()
     returns = RETURNED + MAYBE_NETTED * (options.returns != "included")
     for rows in _in_units(standing, SALES_CODES, options):
         codes |= {*rows["code"].unique()}
@@ -35,27 +42,29 @@ def sales_rows(standing: Standing, options: SalesFile) -> Rows:
         is_sale = is_whole | pl.coalesce(returned).is_not_null()
         gross = pl.col("SOLD") - pl.sum_horizontal(returned)
         is_out = ((pl.col("SHORT") > 0) | (pl.coalesce(ON_HAND) <= 0)).fill_null(False)
-        # A place that reports only stock is a warehouse, and no store.
-        if not cells.select(is_sale.all()).item():
-            cells = cells.filter(is_sale | (is_out & is_sale.any().over("message", "store")))
+        cells = cells.with_columns(last=pl.coalesce("end", "start"))
+        shortages.append(
+            cells.filter(is_out & ~is_sale).select("message", "row", "sku", "store", "last")
+        )
+        cells = cells.filter(is_sale)
         spans.append(
             cells.unique(["start", "end"], keep="first").select("message", "row", "start", "end")
         )
         cells = cells.select(
-            *("message", "row", "sku", "store"),
-            date=pl.coalesce("end", "start") if options.date_marks == "end" else "start",
+            *("message", "row", "sku", "store", "last"),
+            date="last" if options.date_marks == "end" else "start",
             units=pl.coalesce(gross, "NET", -pl.sum_horizontal(returned)),
             in_stock=~is_out,
             restates=is_whole,
         )
         parts.append(standing.spool.saved(cells))
     period = _period(standing, pl.concat(spans), options)
-    # An 852 has no way to say that it corrects another.
-    corrects = (pl.col("kind") == "X12 852") | pl.col("purpose").is_in(["replacement", "duplicate"])
-    rule = {"auto": corrects, "last": pl.col("purpose") != "addition", "sum": pl.lit(False)}
-    parts, findings = restated(
-        standing, parts, rule[options.overlap], warns=options.overlap == "auto"
+    parts = _with_shortages(parts, pl.concat(shortages), standing)
+    purpose = pl.col("purpose")
+    corrects = (pl.col("kind").is_in(correcting_kinds(options)) & (purpose != "addition")) | (
+        purpose.is_in(["replacement", "duplicate"]) & (options.overlap != "sum")
     )
+    parts, findings = restated(standing, parts, corrects, warns=options.overlap == "auto")
     if codes & {*MAYBE_NETTED} and not options.returns:
         findings.append(
             Caution(
@@ -66,8 +75,31 @@ def sales_rows(standing: Standing, options: SalesFile) -> Rows:
     return Rows(parts, findings, period)
 
 
+def _with_shortages(
+    parts: list[pl.LazyFrame], shortages: pl.DataFrame, standing: Standing
+) -> list[pl.LazyFrame]:
+    """Empty shelves on lines with no sales. A place that reports no sales then is no store."""
+    in_force = standing.facts.filter(pl.col("until").is_null())["message"].implode()
+    cell = ["sku", "store", "last"]
+    short = shortages.filter(pl.col("message").is_in(in_force)).unique(cell, keep="last").lazy()
+    if shortages.is_empty():
+        return [part.drop("last") for part in parts]
+    every, marks = pl.concat(parts), short.select(*cell, is_short=True)
+    unsold = short.join(every.select(cell), cell, "anti", nulls_equal=True).join(
+        every.select("store", "last", "date").unique(), ["store", "last"], nulls_equal=True
+    )
+    marked = [
+        part.join(marks, cell, "left", nulls_equal=True, maintain_order="left")
+        .with_columns(pl.col("in_stock") & pl.col("is_short").is_null())
+        .drop("is_short")
+        for part in parts
+    ]
+    unsold = unsold.with_columns(units=0.0, in_stock=False, restates=False).sort("message", "row")
+    return [standing.spool.saved(part.drop("last").collect()) for part in [*marked, unsold]]
+
+
 def stock_rows(standing: Standing, options: File) -> Rows:
-    parts, findings = [], list[Finding]()
+    parts, apart, findings = [], [], list[Finding]()
     for rows in _in_units(standing, STOCK_CODES, options):
         cells = _by_cell(rows, **{code: [code] for code in STOCK_CODES})
         cells = cells.with_columns(on_hand=pl.coalesce(ON_HAND))
@@ -75,21 +107,48 @@ def stock_rows(standing: Standing, options: File) -> Rows:
             findings.append(
                 Caution("inventory: goods on order (QP) and in transit (QI) are added up.")
             )
-        lost = cells["on_hand"].null_count()
-        findings.append(
-            Correction("inventory: lines with goods on order and no stock, not used", lost)
-        )
-        cells = cells.drop_nulls("on_hand").select(
+        cells = cells.select(
             *("message", "row", "sku", "store", "on_hand"),
             date=pl.coalesce("end", "start"),
             on_order=pl.when(pl.coalesce(COMING).is_not_null()).then(pl.sum_horizontal(COMING)),
             restates=True,
         )
-        parts.append(standing.spool.saved(cells))
+        apart.append(cells.filter(pl.col("on_hand").is_null()))
+        parts.append(standing.spool.saved(cells.drop_nulls("on_hand")))
+    parts, lost = _with_orders(parts, pl.concat(apart), standing)
+    findings += lost
     parts, replaced = restated(standing, parts, pl.lit(True), warns=False)
     parts = [part.rename({"date": "issued"}) for part in parts]
     emptied, omitted = _omitted(pl.concat(parts), options)
     return Rows(parts + emptied, findings + replaced + omitted)
+
+
+def _with_orders(
+    parts: list[pl.LazyFrame], apart: pl.DataFrame, standing: Standing
+) -> tuple[list[pl.LazyFrame], list[Finding]]:
+    """Goods on order that another message gives for the same day as the stock."""
+    if apart.is_empty():
+        return parts, []
+    orders = apart.join(standing.facts, "message").sort("order").unique(CELL, keep="last")
+    orders = orders.select(*CELL, apart="on_order")
+    lost = (
+        orders.lazy()
+        .filter(pl.col("apart") > 0)
+        .join(pl.concat(parts), CELL, "anti", nulls_equal=True)
+        .sort(CELL)
+        .collect()
+    )
+    parts = [
+        part.join(orders.lazy(), CELL, "left", nulls_equal=True, maintain_order="left")
+        .with_columns(pl.coalesce("on_order", "apart"))
+        .drop("apart")
+        for part in parts
+    ]
+    text = "inventory: {:,} line(s) of goods on order, such as {} on {}, are not used"
+    text += ", as no stock is reported for that day."
+    return parts, [
+        Caution(text.format(lost.height, sku, day)) for sku, _, day, _ in lost.head(1).rows()
+    ]
 
 
 def _in_units(standing: Standing, codes: list[str], options: File) -> Iterator[pl.DataFrame]:

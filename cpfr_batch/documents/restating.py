@@ -59,7 +59,10 @@ def restated(
         Correction(f"{section}: rows restated by a later document", replaced.height)
     ]
     if warns:
-        findings += _overlap_warnings(replaced, shared.filter(~is_replaced, "restates"), cell)
+        is_other = pl.col("units") != pl.col("units").last().over(cell)
+        findings += _overlap_warnings(
+            shared.filter(is_replaced & is_other), shared.filter(~is_replaced, "restates"), cell
+        )
     return [standing.spool.saved(part.collect()) for part in made], findings
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Callable, Iterable
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -88,9 +88,8 @@ class Spool:
 
     def _compact(self) -> None:
         whole = [said if len(said) == len(COLUMNS) else said[0] for said in self._tuples]
-        columns: dict[str, Any] = dict(
-            zip_longest(COLUMNS, map(list, zip(*whole, strict=True)), fillvalue=[])
-        )
+        fields = zip(*whole, strict=True) if whole else [()] * len(COLUMNS)
+        columns = dict(zip(COLUMNS, map(list, fields), strict=True))
         schema = COLUMNS | {"message": pl.UInt32}
         rows = pl.DataFrame(columns | {"message": self._owners}, schema=schema)
         if any(len(said) != len(COLUMNS) for said in self._tuples):

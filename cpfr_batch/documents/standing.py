@@ -102,6 +102,6 @@ class Standing:
     def refuse_cases(self, rows: pl.DataFrame, further_way: str = "") -> None:
         self.spool.refuse(
             rows.filter("in_cases"),
-            "{sku} is counted in cases, and the document gives no pack size",
+            "{sku} is counted in cases, and the document gives no pack size, or has inner packs",
             f"Set case_pack under [{self.section}]{further_way}",
         )

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.documents import forecasts
-from cpfr_batch.documents.items import padded
+from cpfr_batch.documents.items import completed, padded
 from cpfr_batch.documents.reading import Documents, read_documents
 from cpfr_batch.documents.syntaxes import recognise
 from cpfr_batch.errors import InputError
@@ -90,7 +90,8 @@ class Opener:
         theirs, forms = _codes(like, own), dict[str, str]()
 
         def keys(code: str) -> list[str]:
-            return [key for key in (barcodes.get(code), padded(code)) if key in wholes and key]
+            found = barcodes.get(code), padded(code), completed(code)
+            return [key for key in found if key and key in wholes]
 
         # The form in a plain file beats that in a document.
         for code in sorted(theirs, key=lambda code: code in sides[0]):

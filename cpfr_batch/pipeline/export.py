@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import os
 from dataclasses import dataclass, replace
 from zoneinfo import ZoneInfo
 
@@ -31,6 +32,9 @@ from cpfr_batch.store.runs import RunStore
 # The formats that are addressed and numbered, with what each allows in a party's id.
 DOCUMENTS = {"x12-830": x12.PARTY, "ubl": ubl.CODE}
 
+ENDINGS = {".csv": "csv", ".xlsx": "xlsx", ".xml": "ubl"}
+ENDINGS |= dict.fromkeys((".gz", ".zip", ".xls", ".parquet", ".json"), "")
+
 
 @dataclass(frozen=True)
 class Job:
@@ -53,10 +57,18 @@ def check_ids(export: Export, ids: Interchange) -> None:
             DOCUMENTS[export.format].check(role, [code])
 
 
+def check_ending(export: Export) -> None:
+    """A program that trusts the name would misread the file."""
+    ending = os.path.splitext(export.to)[1].lower()
+    if ENDINGS.get(ending, export.format) != export.format:
+        raise InputError(f"{export.to} would hold {export.format}. Give it another ending.")
+
+
 def write_export(job: Job, tell: Tell) -> None:
     """Write it, and `tell` what was written and what was left out."""
     export, manifest = job.export, job.manifest
     check_ids(export, job.ids)
+    check_ending(export)
     targets.check_target(export.to, str(job.store.root), targets.input_paths(manifest.settings))
     targets.check_not_read(export.to, manifest)
     quantities, warnings = _read(job)

@@ -10,7 +10,7 @@ from cpfr_batch.errors import InputError
 from cpfr_batch.grid import SERIES
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.pipeline import targets
-from cpfr_batch.pipeline.export import Job, check_ids, write_export
+from cpfr_batch.pipeline.export import Job, check_ending, check_ids, write_export
 from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.settings import Settings
 from cpfr_batch.store.access import note_failure
@@ -49,6 +49,7 @@ def check_targets(settings: Settings) -> None:
             )
     inputs = targets.input_paths(settings.model_dump())
     for export in settings.exports.values():
+        check_ending(export)
         targets.check_target(export.to, settings.out, inputs)
 
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from cpfr_batch.documents.forecasts import COLUMNS as OF_DOCUMENTS
 from cpfr_batch.errors import InputError
 from cpfr_batch.inputs.opening import Inputs, open_inputs
 from cpfr_batch.outputs.manifest import InputDescription
@@ -57,7 +58,8 @@ class Opened:
             table.name: InputDescription(
                 path=table.options.path,
                 files=self.digests[table.name],
-                columns=table.columns + table.further * table.schema.further_text,
+                columns=[name for name in table.columns if name not in OF_DOCUMENTS]
+                + table.further * table.schema.further_text,
                 guesses=[guess.text for guess in table.guesses],
                 **({"version": snapshot[1]} if (snapshot := table.files[0].snapshot) else {}),
             )

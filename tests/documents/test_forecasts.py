@@ -180,3 +180,30 @@ def test_a_cancelled_forecast_does_not_stand_in_for_itself(cpfr, tmp_path):
         cpfr("run", "sales.parquet", *flags, "--as-of", sunday(weeks_gone))
         said = Published()["members"].filter(member="shop")["forecast"].drop_nulls().drop_nans()
         assert said.to_list() == expected
+
+
+def test_a_later_total_takes_the_place_of_numbers_by_store(said):
+    first = x830("LIN**IN*A", bucket(4, 33), "SDQ*EA*92*1*11*2*22", issued=2)
+    total = x830("LIN**IN*A", bucket(4, 0), issued=3, reference="F2", control=2)
+    assert said(first, total) == {("A", None, 4): 0}
+
+
+def test_an_addition_comes_on_top(said):
+    more = foretold({"A": [4]}, 4, purpose="02", control=2)
+    assert said(foretold({"A": [11]}, 4, issued=3), more) == {("A", "1", 4): 15}
+
+
+def test_a_weekend_that_a_schedule_leaves_out_is_zero(said):
+    days = [f"FST*6*D*D*{ymd(day(n))}" for n in range(28, 42) if n % 7 < 5]
+    rows = said(x830("LIN**IN*A", *days))
+    assert [rows[key] for key in sorted(rows)] == [6, 6, 6, 6, 6, 0] * 2
+
+
+def test_one_date_a_week_needs_its_period_and_may_end_it(said):
+    dates = [f"FST*12*D*D*{ymd(week(n))}" for n in (4, 5)]
+    with pytest.raises(InputError, match="does not show how long"):
+        said(x830("LIN**IN*A", *dates))
+    weeks = {("A", None, 4): 12, ("A", None, 5): 12}
+    assert said(x830("LIN**IN*A", *dates), period="week") == weeks
+    ends = [f"FST*12*D*W*{ymd(sunday(n))}" for n in (5, 6)]
+    assert said(x830("LIN**IN*A", *ends), date_marks="end") == weeks

@@ -212,3 +212,34 @@ def test_a_setting_that_would_do_nothing_is_refused(sales, tmp_path):
             case_pack=6,
             columns={"on_hand": "units"},
         )
+
+
+def test_a_correction_may_go_back_to_the_first_number(sales):
+    documents = [sold(0, {"A": n}, control=k, sent=week(k)) for k, n in ((1, 10), (2, 99), (3, 10))]
+    assert sales(*documents).rows("units") == [(10,)]
+    assert sales(*documents[:2], documents[0]).rows("units") == [(99,)]
+
+
+def test_stock_and_orders_may_come_in_852s_of_their_own(sales, tmp_path):
+    stock = x852(
+        0,
+        "LIN**IN*A",
+        "ZA*QA",
+        "SDQ*EA*92*1*0*DC*0",
+        "LIN**IN*B",
+        "ZA*QA",
+        "SDQ*EA*92*1*0",
+        control=7,
+    )
+    rows = sales(sold(0, {"A": 2}), stock).rows("sku", "store", "units", "in_stock")
+    assert rows == [("A", "1", 2, False), ("B", "1", 0, False)]
+    coming = x852(0, "LIN**IN*A", "ZA*QP", "SDQ*EA*92*1*50*2*60", control=8)
+    read = Read(tmp_path, "inventory", stock, coming)
+    assert read.frame.drop_nulls("on_order")["sku", "store", "on_order"].rows() == [("A", "1", 50)]
+    assert "1 line(s) of goods on order" in read.warnings
+
+
+def test_a_upc_without_its_check_digit_in_a_plain_file_matches(sales):
+    plain = f"sku,store,date,units\n{COLA[:-1]},1,2024-01-01,4\n"
+    read = sales(plain, x852(1, "N1*RL**92*1", f"LIN**UP*{COLA}", "ZA*QS*5*EA"))
+    assert read.frame["sku"].n_unique() == 1

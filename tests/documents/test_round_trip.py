@@ -60,5 +60,7 @@ def test_codes_like_formulas_come_back_from_our_csv(cpfr, tmp_path):
     sales = table({"=1+1": [5] * 9, "'-A": [7] * 9, "'B": [9] * 9})
     cpfr("run", saved(sales, "own.parquet"), "--preset", "fast", "--horizon", 1)
     cpfr("export", "cpfr-out", "--format", "csv", "--to", "f.csv")
+    misnamed = cpfr("export", "cpfr-out", "--format", "csv", "--to", "f.xlsx", code=2)
+    assert "another ending" in misnamed.err
     read = Read(tmp_path, "partner", path="f.csv", sales=sales)
     assert read.rows("sku") == [("'-A",), ("'B",), ("=1+1",)]

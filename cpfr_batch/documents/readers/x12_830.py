@@ -105,7 +105,8 @@ def _bucket(message: Message, forecast: Segment) -> Span:
     if kind not in DAYS:
         raise Flaw(at, f'this FST has no end, and its bucket "{kind[:2]}" gives none')
     if kind == "W" and date_of(start).weekday() not in WEEK_STARTS:
-        message.doubts.add(f"weeks start on {date_of(start):%A}s, as their dates say")
+        message.doubts.add(f"weeks are dated on {date_of(start):%A}s, and the dates are trusted")
+    message.implies_weeks |= DAYS[kind] == 7
     return start, start + DAYS[kind] - 1
 
 
