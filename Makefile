@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+BIOME := node_modules/.bin/biome
 
 .PHONY: install demo test quick lint bounds
 
@@ -27,8 +28,13 @@ bounds: $(READY)
 	$(BIN)/uv pip install --quiet --python .venv/bounds --resolution lowest-direct --editable ".[dask,delta,s3,dev]"
 	.venv/bounds/bin/pytest --numprocesses 2 --dist loadgroup $(TESTS)
 
-lint: $(READY)
+$(BIOME): package.json
+	npm install --no-package-lock --no-audit --no-fund --silent
+	touch $@
+
+lint: $(READY) $(BIOME)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIOME) check --error-on-warnings
 	$(BIN)/mypy
 	$(BIN)/lint-imports

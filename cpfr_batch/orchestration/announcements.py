@@ -10,8 +10,8 @@ from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.events import emit_event
 
 from cpfr_batch.outputs.manifest import Manifest
-from cpfr_batch.report.run_page import worst_exceptions
 from cpfr_batch.report.summary import summary_lines
+from cpfr_batch.report.worklist import worst_exceptions
 from cpfr_batch.settings import Settings
 from cpfr_batch.store.runs import RunStore
 
@@ -48,10 +48,8 @@ def post_artifacts(manifest: Manifest) -> None:
     store, as_of = RunStore(manifest.settings["out"]), manifest.as_of
     summary = "\n".join(f"- {_as_text(line)}" for line in summary_lines(manifest))
     create_markdown_artifact(summary, key="cpfr-summary", description=f"The run of {as_of}")
-    rows = (
-        worst_exceptions(partial(store.scan, as_of), TOP_EXCEPTIONS)
-        .filter(status="open")
-        .select("priority", "kind", "sku", "store", pl.col("impact").round(1), "message")
+    rows = worst_exceptions(partial(store.scan, as_of), TOP_EXCEPTIONS).select(
+        "priority", "kind", "sku", "store", pl.col("impact").round(1), "message"
     )
     create_table_artifact(rows.to_dicts(), key="cpfr-exceptions", description=f"As of {as_of}")
 

@@ -14,7 +14,6 @@ from cpfr_batch.grid import KEY, SERIES
 from cpfr_batch.inputs.tables.overrides import ACTIONS, SHEETS
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.periods.calendar import DAY
-from cpfr_batch.report.run_page import worst_exceptions
 from cpfr_batch.report.series import Tables, rows_of
 
 MAX_TOPICS, MAX_ROWS = 1000, 5000
@@ -53,6 +52,13 @@ def worklist(tables: Tables, manifest: Manifest) -> bytes:
     return content.getvalue()
 
 
+def worst_exceptions(tables: Tables, limit: int) -> pl.DataFrame:
+    """Of the open ones, by impact."""
+    order = "impact", "id"
+    worst = tables("exceptions").filter(status="open").top_k(limit, by=order)
+    return worst.sort(order, descending=True).collect()
+
+
 def _blanks() -> list[pl.Expr]:
     return [pl.lit(None).alias(name) for name in TO_FILL]
 
@@ -77,7 +83,7 @@ def _topics(tables: Tables) -> pl.DataFrame:
 
 
 def _exceptions(tables: Tables) -> pl.DataFrame:
-    rows = worst_exceptions(tables, MAX_ROWS).filter(status="open").drop_nulls("sku")
+    rows = worst_exceptions(tables, MAX_ROWS).drop_nulls("sku")
     # A number typed beside a stock would be taken for an order, and would set demand.
     rows = rows.filter(~pl.col("kind").is_in(STOCK_KINDS))
     current = rows_of(tables, "consensus", rows.select(SERIES).unique())

@@ -37,6 +37,7 @@ SCHEMA = Schema(
     percentages="percent",
     stand_ins={"date": "id"},
     own_sheets=SHEETS,
+    is_exported=True,
 )
 
 

@@ -10,7 +10,8 @@ from cpfr_batch.grid import SERIES
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.table import SERIES_COLUMNS, OutputTable, numbers
 
-SHOWN = {"day": 182, "week": 110, "month": 48}
+# Over a year, so that the page can set the last months beside those of a year before.
+SHOWN = {"day": 455, "week": 110, "month": 48}
 
 
 def build(results: BatchResults) -> pl.DataFrame:

@@ -29,7 +29,7 @@ from cpfr_batch.pipeline.joining import joined_levels, joined_tables, joined_top
 from cpfr_batch.pipeline.modelling import FITTED
 from cpfr_batch.pipeline.stages.forecast import finished
 from cpfr_batch.pipeline.stages.learn import LEARNED
-from cpfr_batch.report.run_page import run_page
+from cpfr_batch.report.run_page import Surroundings, run_page
 from cpfr_batch.report.worklist import worklist
 from cpfr_batch.settings import Settings
 from cpfr_batch.spreading import HERE, Spread
@@ -40,6 +40,7 @@ from cpfr_batch.store.work import (
     JOB,
     LISTED,
     REUSED_BATCHES,
+    Job,
     Slot,
     Work,
     seconds_of,
@@ -128,7 +129,8 @@ def assemble(path: str, spread: Spread = HERE) -> None:
         path=f"runs/{as_of}",
     )
     if settings.report:
-        manifest.timings["report"] = _write_reports(staged, manifest, summaries.get("profit"))
+        around = _surroundings(work, job, store, summaries.get("profit"))
+        manifest.timings["report"] = _write_reports(staged, manifest, around)
     work.save(STAGED, manifest)
 
 
@@ -161,10 +163,19 @@ def _scan(staged: Path, name: str) -> pl.LazyFrame:
     return storage.scan_parquet(staged / f"{name}.parquet")
 
 
-def _write_reports(staged: Path, manifest: Manifest, profit: pl.DataFrame | None) -> float:
+def _surroundings(
+    work: Work, job: Job, store: RunStore, profit: pl.DataFrame | None
+) -> Surroundings:
+    shut = storage.read_parquet(work.folder / "shut.parquet")
+    shut = shut.select("store", date=job.timeline.calendar.label(shut["period"].to_numpy()))
+    last = [(date, store.scan(date, "consensus")) for date in job.earlier_runs[-1:]]
+    return Surroundings(job.levels, shut, last[0] if last else None, profit)
+
+
+def _write_reports(staged: Path, manifest: Manifest, around: Surroundings) -> float:
     """Return the seconds taken."""
     started, tables = time.perf_counter(), partial(_scan, staged)
-    storage.write_bytes(staged / "report.html", run_page(tables, manifest, profit))
+    storage.write_bytes(staged / "report.html", run_page(tables, manifest, around))
     storage.write_bytes(staged / "exceptions.xlsx", worklist(tables, manifest))
     return round(time.perf_counter() - started, 3)
 

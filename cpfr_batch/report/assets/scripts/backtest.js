@@ -1,0 +1,89 @@
+// The backtest's page.
+import { BLUE, chart, styleOf } from "./chart.js";
+import { byId, data, list, section, table, tiles } from "./dom.js";
+import { count, number, percent, signed } from "./format.js";
+import { profit, valueAdded } from "./worth.js";
+
+const fixed = (value) => (value == null ? "–" : value.toFixed(3));
+const overall = data.scores
+  .filter((row) => row.horizon == null)
+  .sort((a, b) => (a.rmsse ?? Infinity) - (b.rmsse ?? Infinity));
+const consensus = overall.find((row) => row.member === "consensus");
+
+function byHorizon() {
+  const horizons = [...new Set(data.scores.map((row) => row.horizon).filter(Boolean))].sort(
+    (a, b) => a - b,
+  );
+  const labels = horizons.map((horizon) => count(horizon, data.period));
+  const lines = ["consensus", "average", "naive", ...data.value_added.map((row) => row.member)].map(
+    (name, index) => ({
+      name,
+      values: horizons.map(
+        (horizon) =>
+          data.scores.find((row) => row.member === name && row.horizon === horizon)?.wape ?? null,
+      ),
+      ...(index ? styleOf(index - 1) : { color: BLUE, width: 3 }),
+    }),
+  );
+  return chart({
+    description: "The error by periods ahead",
+    labels,
+    ticks: labels,
+    lines,
+    format: percent,
+    tick: (share) => `${Math.round(100 * share)}%`,
+  });
+}
+
+const scores = overall.map((row) => [
+  row.member,
+  fixed(row.rmsse),
+  percent(row.wape),
+  signed(row.bias),
+  fixed(row.quantile_loss),
+  number(row.mse),
+  percent(row.mape),
+  percent(row.rmspe),
+]);
+const levels = data.level_scores
+  .filter((row) => row.horizon == null)
+  .map((row) => [
+    row.level,
+    percent(row.wape),
+    signed(row.bias),
+    fixed(row.quantile_loss),
+    percent(row.coverage),
+  ]);
+const parties = data.parties.map((row) => [
+  row.party,
+  row.other,
+  row.accuracy?.toPrecision(3) ?? "–",
+  fixed(row.correlation),
+]);
+
+byId("subtitle").textContent = `${count(data.series, "series")} · as of ${data.origins.join(", ")}`;
+byId("view").append(
+  tiles([
+    [fixed(consensus.rmsse), "RMSSE; lower is better"],
+    [percent(consensus.wape), "error (WAPE)"],
+    [signed(consensus.bias), "bias; above 0 is too high"],
+    [percent(consensus.coverage), "of sales inside the 80% band"],
+  ]),
+  section("Error by horizon (WAPE)", byHorizon(), list(data.warnings)),
+  section(
+    "Accuracy",
+    table(["Member", "RMSSE", "WAPE", "Bias", "Quantile loss", "MSE", "MAPE", "RMSPE"], scores),
+  ),
+  section(
+    "The sums of each level",
+    table(["Level", "WAPE", "Bias", "Quantile loss", "Inside the 80% band"], levels),
+  ),
+  section("Value added", valueAdded("There were no partners or overrides.")),
+  section(
+    "The parties' errors",
+    table(["Party", "Beside", "Accuracy (1 / variance)", "Correlation"], parties, {
+      otherwise: "There were no partners.",
+    }),
+  ),
+  section("Profit", profit("Give --prices to see profit.")),
+);

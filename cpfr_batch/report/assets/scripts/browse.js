@@ -1,0 +1,170 @@
+// From the total down through the groups to a series.
+import { detail, exceptionNotes, workings } from "./detail.js";
+import { button, data, element, link, table, tag } from "./dom.js";
+import { count, day, number, signed, sum } from "./format.js";
+import { kindName } from "./kinds.js";
+import { PAST, STEPS, yearBefore } from "./periods.js";
+import {
+  addressOf,
+  CENTRES,
+  codesOf,
+  contains,
+  isSame,
+  levelName,
+  nameOf,
+  pathTo,
+  SCOPES,
+  scopeWith,
+  within,
+} from "./scopes.js";
+
+const PAGE = 25;
+const MAX_TOPICS = 5;
+
+/** How far the forecast is from other numbers, over the periods that have them. */
+function over(scope, others) {
+  const steps = STEPS.filter((step) => scope.forecast && others?.[step] != null);
+  return steps.length
+    ? sum(steps.map((step) => scope.forecast[step])) / sum(steps.map((step) => others[step])) - 1
+    : null;
+}
+
+export function scopeTable(scopes, above) {
+  const ahead = count(STEPS.length, data.period);
+  const columns = [
+    ["Series", (scope) => (scope.series > 1 ? scope.series : null), number],
+    [`Next ${ahead}`, (scope) => sum(scope.forecast ?? scope.demand ?? []), number],
+    [
+      data.last_run && `Since ${day(data.last_run)}`,
+      (scope) => over(scope, scope.last_run),
+      signed,
+    ],
+    [
+      "On a year before",
+      (scope) =>
+        over(
+          scope,
+          STEPS.map((step) => yearBefore(scope, PAST + step)),
+        ),
+      signed,
+    ],
+    ["Order now", (scope) => scope.orders?.[0][1], number],
+  ].filter(([, value]) => scopes.some((scope) => value(scope) != null));
+  const rows = scopes.map((scope) => [
+    link(addressOf(scope), nameOf(scope, above)),
+    ...columns.map(([, value, format]) => format(value(scope))),
+  ]);
+  return table(["Name", ...columns.map(([name]) => name)], rows);
+}
+
+function breakdown(scope) {
+  const inside = within(scope);
+  const each = data.levels
+    .map(([level]) => [level, inside.filter((inner) => inner.level === level)])
+    .filter(([, scopes]) => scopes.length);
+  // A level whose groups cross this scope's edge would show only some of it.
+  const isWhole = ([level, scopes]) =>
+    !level.includes(" ") && level !== "sku"
+      ? sum(scopes.map((inner) => inner.series)) === scope.series || isCut(level)
+      : true;
+  const levels = each
+    .filter(isWhole)
+    .filter(
+      ([, scopes], index, all) =>
+        !all
+          .slice(index + 1)
+          .some(
+            ([, later]) =>
+              later.length === scopes.length &&
+              scopes.every((one) => later.some((other) => isSame(one, other))),
+          ),
+    );
+  if (!levels.length) return null;
+  const rows = element("div", { id: "below" });
+  const search = element("input.grow", {
+    type: "search",
+    placeholder: "Find by name or code",
+    ariaLabel: "Find",
+  });
+  const show = (chosen, limit = PAGE) => {
+    const [level, scopes] = levels[chosen];
+    for (const [index, tab] of tabs.entries()) tab.ariaPressed = String(index === chosen);
+    const terms = search.value.toLowerCase().split(/\s+/);
+    const pool = search.value.trim() ? levels.flatMap(([, all]) => all) : scopes;
+    const found = pool.filter((inner) =>
+      terms.every((term) =>
+        `${nameOf(inner)} ${Object.values(inner.values)}`.toLowerCase().includes(term),
+      ),
+    );
+    const covered = sum(scopes.map((inner) => inner.series));
+    const left =
+      level !== CENTRES &&
+      covered < scope.series &&
+      `These hold ${number(covered)} of its ${count(scope.series, "series")}. The page has room only for the largest.`;
+    rows.replaceChildren(
+      found.length
+        ? scopeTable(found.slice(0, limit), scope)
+        : tag("p.note", "Nothing on this page matches."),
+      tag(
+        "p.note",
+        found.length > limit &&
+          button("button", `Show more of ${number(found.length)}`, () => show(chosen, 4 * limit)),
+        " ",
+        left,
+      ),
+    );
+    search.oninput = () => show(chosen);
+  };
+  const tabs = levels.map(([level], index) =>
+    button("button", levelName(level), () => show(index)),
+  );
+  show(0);
+  return tag("section.listing", tag("h2", "Go down by"), tag("div.row", tabs, search), rows);
+}
+
+const isCut = (level) =>
+  SCOPES.filter((scope) => scope.level === level).length < new Map(data.levels).get(level);
+
+function topicsOf(scope) {
+  const touches = (topic) =>
+    topic.below.includes(scope.index) || contains(scope, SCOPES[topic.scope]);
+  const topics = data.topics.filter((topic) => topic.status === "open" && touches(topic));
+  const links = topics
+    .slice(0, MAX_TOPICS)
+    .map((topic) =>
+      tag(
+        "li",
+        link(`#topics/${topic.id}`, `${kindName(topic.kind)}: ${nameOf(SCOPES[topic.scope])}`),
+      ),
+    );
+  return (
+    topics.length > 0 && [
+      tag("h3", topics.length > MAX_TOPICS ? "Its most urgent topics" : "Its topics"),
+      tag("ul", links),
+    ]
+  );
+}
+
+export function browseView(key) {
+  const scope = scopeWith(key) ?? SCOPES[0];
+  const crumbs = pathTo(scope).flatMap((outer, index, path) => [
+    link(addressOf(outer), nameOf(outer, path[index - 1])),
+    " › ",
+  ]);
+  const about = [
+    codesOf(scope),
+    scope.series > 1 && count(scope.series, "series"),
+    !scope.forecast && "distribution centre",
+  ];
+  const own = tag(
+    "section",
+    element("nav.crumbs", { ariaLabel: "Levels above" }, crumbs, about.filter(Boolean).join(" · ")),
+    element("h2", { tabIndex: -1 }, nameOf(scope)),
+    exceptionNotes(scope),
+    detail(scope),
+    topicsOf(scope),
+    workings(scope),
+  );
+  const below = breakdown(scope);
+  return below ? tag("div.split.browsing", own, below) : own;
+}
