@@ -95,8 +95,9 @@ class Lines:
         return self.outline.members.tocsc()
 
     @cached_property
-    def _sizes(self) -> np.ndarray:
-        return np.diff(self.outline.members.indptr)[:, None]
+    def _sizes(self) -> Ints:
+        sizes: Ints = np.diff(self.outline.members.indptr)
+        return sizes[:, None]
 
     def _by_date(
         self, rows: pl.LazyFrame, values: dict[str, pl.Expr], *, is_past: bool = False
