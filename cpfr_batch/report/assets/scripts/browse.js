@@ -156,15 +156,16 @@ export function browseView(key) {
     scope.series > 1 && count(scope.series, "series"),
     !scope.forecast && "distribution centre",
   ];
+  const below = breakdown(scope);
   const own = tag(
     "section",
     element("nav.crumbs", { ariaLabel: "Levels above" }, crumbs, about.filter(Boolean).join(" · ")),
     element("h2", { tabIndex: -1 }, nameOf(scope)),
+    below && button("button.quiet.back", "Go down ↓", () => below.querySelector("button").focus()),
     exceptionNotes(scope),
     detail(scope),
     topicsOf(scope),
     workings(scope),
   );
-  const below = breakdown(scope);
   return below ? tag("div.split.browsing", own, below) : own;
 }

@@ -11,6 +11,7 @@ const MARKS = [
   ["shut", "Shut", "■", "#8794a2"],
 ];
 const CLEANED = { name: "Cleaned", symbol: "◯", color: "#a83f00" };
+const MIN_PAST = 8;
 let showsAll = false;
 
 export function cleaningNote([, column, value, used, reason]) {
@@ -18,9 +19,18 @@ export function cleaningNote([, column, value, used, reason]) {
   return `${what} of ${number(value)} ${used == null ? "left out" : `taken as ${number(used)}`} (${reason})`;
 }
 
-/** `decided` is the forecast with the planner's decisions, and `steps` are a topic's. */
-export function demandChart(scope, decided, steps = []) {
-  const first = showsAll ? 0 : Math.max(PAST - Math.ceil(RECENT), 0);
+/** From the first place with anything to show, but not too near today. */
+function firstPlace(scope) {
+  const recent = showsAll ? 0 : Math.max(PAST - Math.ceil(RECENT), 0);
+  const known = range(recent, PAST).find(
+    (place) => (scope.sold?.[place] ?? yearBefore(scope, place)) != null,
+  );
+  return Math.max(Math.min(known ?? PAST, PAST - MIN_PAST), recent);
+}
+
+/** `decided` is the forecast with the planner's decisions, and `shaded` are a topic's places. */
+export function demandChart(scope, decided, shaded = []) {
+  const first = firstPlace(scope);
   const places = range(first, DATES.length - 1);
   const ahead = (values) => places.map((place) => values?.[place - PAST] ?? null);
   const heightAt = (place) =>
@@ -37,7 +47,7 @@ export function demandChart(scope, decided, steps = []) {
   );
   const toggle = () => {
     showsAll = !showsAll;
-    const other = demandChart(scope, decided, steps);
+    const other = demandChart(scope, decided, shaded);
     figure.replaceWith(other);
     other.querySelector("button").focus();
   };
@@ -76,8 +86,8 @@ export function demandChart(scope, decided, steps = []) {
         notes,
       },
     ],
-    shade: steps.length
-      ? { name: "This topic", first: PAST - first + steps[0], last: PAST - first + steps.at(-1) }
+    shade: shaded.length
+      ? { name: "This topic", first: Math.max(shaded[0] - first, 0), last: shaded.at(-1) - first }
       : null,
     divide: PAST - first,
     control:

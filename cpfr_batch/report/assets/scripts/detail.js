@@ -4,8 +4,9 @@ import { cleaningNote, demandChart, demandTable } from "./demand.js";
 import { element, link, list, present, table, tag } from "./dom.js";
 import { withDecisions } from "./effect.js";
 import { decisionForm } from "./form.js";
-import { number, words } from "./format.js";
-import { DATES, longLabel, stepsOf } from "./periods.js";
+import { number, tidied, words } from "./format.js";
+import { placesOf } from "./kinds.js";
+import { DATES, longLabel } from "./periods.js";
 import { describe, undoButton } from "./review.js";
 import { stockPlan } from "./stock.js";
 
@@ -14,9 +15,7 @@ export function detail(scope, topic) {
   const show = (all) => {
     if (!scope.forecast) return;
     const decided = withDecisions(scope, all);
-    figure.replaceChildren(
-      demandChart(scope, decided, topic ? stepsOf(topic.first, topic.last) : []),
-    );
+    figure.replaceChildren(demandChart(scope, decided, topic ? placesOf(topic) : []));
     numbers.replaceChildren(...demandTable(scope, decided));
   };
   show(decisions());
@@ -53,7 +52,9 @@ function made(scope, topic) {
 export function exceptionNotes({ notes }) {
   return notes
     ? list(
-        notes.map(([message, resolution]) => (resolution ? `${message} (${resolution})` : message)),
+        notes.map(
+          ([message, resolution]) => tidied(message) + (resolution ? ` (${resolution})` : ""),
+        ),
       )
     : null;
 }

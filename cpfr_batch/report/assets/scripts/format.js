@@ -23,6 +23,18 @@ export const words = (name) => name.charAt(0).toUpperCase() + name.slice(1).repl
 export const count = (amount, noun) =>
   `${number(amount)} ${noun}${amount === 1 || noun === "series" ? "" : "s"}`;
 
+/** A run's messages are also for logs, and say "3 week(s)". */
+export function tidied(text) {
+  const plural = text.replace(
+    /(\d[\d,.]*) ([\w ]+?)\(s\)/g,
+    (_, amount, noun) => `${amount} ${noun}${amount === "1" ? "" : "s"}`,
+  );
+  const verbs = { have: "has", are: "is", their: "its" };
+  return /^1 \w+\(s\)/.test(text)
+    ? plural.replace(/ (have|are|their) /g, (_, word) => ` ${verbs[word]} `)
+    : plural;
+}
+
 const dateFormat = (parts) => {
   const format = new Intl.DateTimeFormat("en-GB", { ...parts, timeZone: "UTC" });
   return (iso) => format.format(new Date(iso));

@@ -1,7 +1,7 @@
 // Each kind of topic in a planner's words, and what a run does about it by itself.
 import { data } from "./dom.js";
-import { number, sum, words } from "./format.js";
-import { spanOf, stepsOf } from "./periods.js";
+import { number, range, sum, words } from "./format.js";
+import { PAST, spanOf, stepsOf } from "./periods.js";
 import { partnersOf } from "./scopes.js";
 
 const KINDS = {
@@ -47,10 +47,19 @@ const SETTLED = {
   override: "An override stands here.",
 };
 
+// The others are about a series as a whole, and only dated at its next period.
+const ABOUT_PERIODS = ["partner_gap", "forecast_change", "unusual_input", "stale_override"];
+
+/** The periods that matter to a topic. */
+export function placesOf({ kind, first, last }) {
+  if (kind === "forecast_miss") return range(PAST - (data.period === "day" ? 7 : 1), PAST - 1);
+  return ABOUT_PERIODS.includes(kind) ? stepsOf(first, last).map((step) => PAST + step) : [];
+}
+
 export const kindName = (kind) => KINDS[kind]?.[0] ?? words(kind);
 
 export function whatWasDone(topic, scope) {
-  const steps = stepsOf(topic.first, topic.last);
+  const steps = ABOUT_PERIODS.includes(topic.kind) ? stepsOf(topic.first, topic.last) : [];
   const total = (values) => number(sum(steps.map((step) => values[step])));
   const sentences = [
     topic.status === "resolved" && topic.resolution

@@ -1,6 +1,6 @@
 // What stands at the top: the run's warnings, and what it left out.
 import { data, link, list, tag } from "./dom.js";
-import { count, fullDate, number, sum, words } from "./format.js";
+import { count, fullDate, number, sum, tidied, words } from "./format.js";
 import { BROWSED, SERIES } from "./scopes.js";
 
 const SHOWN = 3;
@@ -33,7 +33,7 @@ export function notices() {
       ),
     unstocked > 0 &&
       `No order was made for ${count(unstocked, "series")}, as the stock file lacks them.`,
-    ...data.warnings.map(plain),
+    ...data.warnings.map(tidied).map(plain),
     data.further_warnings > 0 && `manifest.json has ${number(data.further_warnings)} more.`,
   ].filter(Boolean);
   if (lines.length <= SHOWN + 1) return lines.length ? [list(lines)] : [];
@@ -51,7 +51,13 @@ export function leftOut() {
   const open = sum(Object.values(data.counts.open_topics));
   const topics = data.topics.filter(({ status }) => status === "open").length;
   const series = BROWSED.filter(({ level }) => level === SERIES).length;
-  if (topics === open && series === data.counts.series)
-    return "This page holds every series and every open topic.";
-  return `This page holds the ${number(topics)} most urgent of ${count(open, "open topic")}, and ${number(series)} of ${count(data.counts.series, "series")}: those in the topics, and the largest of each group. Sums include all series. exceptions.xlsx lists more topics, and "cpfr explain" shows any series.`;
+  const parts = [
+    topics < open &&
+      `the ${number(topics)} most urgent of ${count(open, "open topic")} (exceptions.xlsx lists more)`,
+    series < data.counts.series &&
+      `${number(series)} of ${count(data.counts.series, "series")}: those in the topics, and the largest of each group. Its sums include all series, and "cpfr explain" shows any`,
+  ].filter(Boolean);
+  return parts.length
+    ? `This page has room for ${parts.join(", and ")}.`
+    : "This page holds every series and every open topic.";
 }

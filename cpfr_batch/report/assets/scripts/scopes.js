@@ -22,8 +22,10 @@ export function valueName(column, value) {
   if (value == null) return `No ${columnName(column).toLowerCase()}`;
   const name = NAMES.get(column)?.get(value);
   if (!name && column === "store" && CENTRE_CODES.has(value)) return `Centre ${value}`;
-  // A bare number says nothing of what it is.
-  return name ?? (/^[\d\s._-]+$|^.{1,3}$/.test(value) ? `${columnName(column)} ${value}` : value);
+  // A bare code says nothing of what it is.
+  const isBare =
+    column === "store" ? !/^(store|shop)/i.test(value) : /^[\d\s._-]+$|^.{1,3}$/.test(value);
+  return name ?? (isBare ? `${columnName(column)} ${value}` : value);
 }
 
 export function levelName(level) {

@@ -3,7 +3,7 @@ import { scopeTable } from "./browse.js";
 import { decisions } from "./decisions.js";
 import { detail } from "./detail.js";
 import { data, element, link, select, tag } from "./dom.js";
-import { count, fullDate, number, words } from "./format.js";
+import { count, fullDate, number, tidied, words } from "./format.js";
 import { kindName, whatWasDone } from "./kinds.js";
 import {
   addressOf,
@@ -29,7 +29,7 @@ let scrolled = 0;
 /** Its message, with names in place of its largest series' codes. */
 function happened({ message, largest: { sku, store } }) {
   const names = `${valueName("sku", sku)} in ${store == null ? "all stores" : valueName("store", store)}`;
-  const named = message.replace(
+  const named = tidied(message).replace(
     `, ${sku} in ${store ?? "all stores"}: `,
     () => `, ${store === "all" ? valueName("sku", sku) : names}: `,
   );
@@ -96,7 +96,7 @@ function listing(current) {
     }),
     select({ id: "kind", ariaLabel: "Kind" }, [["", "All kinds"], ...kinds]),
     select({ id: "priority", ariaLabel: "Priority" }, [
-      ["", "Any priority"],
+      ["", "Priority"],
       ...["high", "medium", "low"].map((name) => [name, words(name)]),
     ]),
     select({ id: "status", ariaLabel: "Status" }, [
@@ -168,6 +168,12 @@ function inFull(topic) {
       "dl",
       facts.flatMap(([term, text]) => [tag("dt", term), tag("dd", text)]),
     ),
+    scope.series > topic.series &&
+      scope.forecast &&
+      tag(
+        "p.note",
+        `The chart, and any number that you give, are for all ${count(scope.series, "series")} of this scope. To change only one, open it below.`,
+      ),
     detail(scope, topic),
     below.length > 0 && [tag("h3", heading), scopeTable(below, scope)],
     tag(
