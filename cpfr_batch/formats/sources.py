@@ -85,6 +85,11 @@ def readable(name: str | None) -> Iterator[None]:
         raise InputError(f"{name} cannot be read: {cause}. Is it whole? Export it again.") from None
 
 
+def collected(path: str | None, rows: pl.LazyFrame) -> pl.DataFrame:
+    with readable(path):
+        return rows.collect()
+
+
 def open_sources(
     file: InputFile, options: File, score: HeaderScore, scratch: Path, own_sheets: tuple[str, ...]
 ) -> list[Source]:

@@ -16,9 +16,10 @@ from cpfr_batch.documents.syntaxes import recognise
 from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Correction, Finding
 from cpfr_batch.formats.files import find_files
-from cpfr_batch.formats.reading import Reader, Table
+from cpfr_batch.formats.reading import Reader
 from cpfr_batch.formats.schema import Schema
 from cpfr_batch.formats.sources import Source
+from cpfr_batch.formats.table import Table
 from cpfr_batch.periods.cycles import infer_calendar
 from cpfr_batch.settings.files import File
 from cpfr_batch.settings.partners import PartnerFile
@@ -48,7 +49,7 @@ class Opener:
 
         def known(column: str) -> list[str]:
             table, own = codes if codes and column == "sku" else (self._sales, column)
-            return _codes(table, own) if table else []
+            return table.codes(own) if table else []
 
         _check_options(options, name, len(sent), len(files))
         if sent:
@@ -87,7 +88,7 @@ class Opener:
         if not barcodes or column not in table.columns:
             return []
         wholes = {*barcodes.values(), *filter(None, map(padded, barcodes))}
-        theirs, forms = _codes(like, own), dict[str, str]()
+        theirs, forms = like.codes(own), dict[str, str]()
 
         def keys(code: str) -> list[str]:
             found = barcodes.get(code), padded(code), completed(code)
@@ -100,7 +101,7 @@ class Opener:
         settled = set(theirs) if table is not like else set(theirs) - set(barcodes)
         found = {
             code: form
-            for code in set(_codes(table, column)) - settled
+            for code in set(table.codes(column)) - settled
             if (form := next(filter(None, map(forms.get, keys(code))), code)) != code
         }
         table.rename_codes(column, found)
@@ -126,13 +127,6 @@ def _check_options(options: File, name: str, documents: int, files: int) -> None
             f"{options.path} holds {holds} documents, so {key} would do nothing. Remove it from "
             f"[{name}]."
         )
-
-
-def _codes(table: Table, column: str) -> list[str]:
-    if column not in table.columns:
-        return []
-    codes = table.collect(table.scan().select(pl.col(column).drop_nulls().unique().sort()))
-    return codes[column].to_list()
 
 
 def _check_periods(sales: Table, documents: set[str]) -> None:

@@ -14,7 +14,8 @@ import polars as pl
 from cpfr_batch.catalogue import INPUT_TABLES, LISTINGS
 from cpfr_batch.errors import InputError, MissingFileError
 from cpfr_batch.findings import Caution, Finding
-from cpfr_batch.formats.reading import Reader, Table
+from cpfr_batch.formats.reading import Reader
+from cpfr_batch.formats.table import Table
 from cpfr_batch.grid import KEY, SERIES
 from cpfr_batch.inputs.columns import KNOWN_DRIVERS, ONLY_STORE
 from cpfr_batch.inputs.exchanged import Opener

@@ -9,7 +9,7 @@ import polars as pl
 
 from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Caution, Finding
-from cpfr_batch.formats.reading import also_reject
+from cpfr_batch.formats.table import also_reject
 from cpfr_batch.grid import SERIES, Grid
 from cpfr_batch.inputs.points import IS_CENTRE
 from cpfr_batch.inputs.requirements import require

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from cpfr_batch.findings import Finding, rejection
-from cpfr_batch.formats.reading import Table
 from cpfr_batch.formats.schema import Schema
+from cpfr_batch.formats.table import Table
 from cpfr_batch.grid import SERIES, no_series, with_nearest
 from cpfr_batch.inputs.columns import ONLY_STORE
 from cpfr_batch.periods.timeline import Timeline

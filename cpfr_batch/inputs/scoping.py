@@ -10,8 +10,8 @@ import polars as pl
 
 from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Caution, Finding
-from cpfr_batch.formats.reading import Table, also_reject
 from cpfr_batch.formats.schema import Column, Schema
+from cpfr_batch.formats.table import Table, also_reject
 from cpfr_batch.grid import MAX_HINTS, SERIES, no_series
 from cpfr_batch.inputs.rows import Chunks, usable_chunks
 from cpfr_batch.inputs.tables.listings import Listing

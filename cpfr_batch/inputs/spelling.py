@@ -6,7 +6,7 @@ import polars as pl
 
 from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Caution, Finding
-from cpfr_batch.formats.reading import SAMPLE_ROWS, Table
+from cpfr_batch.formats.table import SAMPLE_ROWS, Table
 from cpfr_batch.grid import SERIES
 
 EXAMPLES = 3

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from cpfr_batch.findings import Finding
-from cpfr_batch.formats.reading import Table
 from cpfr_batch.formats.schema import Schema
+from cpfr_batch.formats.table import Table
 from cpfr_batch.grid import Grid
 from cpfr_batch.periods.timeline import Timeline
 

@@ -12,7 +12,7 @@ import polars as pl
 from cpfr_batch.arrays import Ints
 from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Caution, Finding
-from cpfr_batch.formats.reading import Table
+from cpfr_batch.formats.table import Table
 from cpfr_batch.periods.calendar import PERIODS, Calendar, Dates
 from cpfr_batch.periods.cycles import (
     fitting_calendar,

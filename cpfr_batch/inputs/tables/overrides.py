@@ -8,8 +8,8 @@ import polars as pl
 
 from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Caution, Correction, Finding, rejection
-from cpfr_batch.formats.reading import Table, also_reject
 from cpfr_batch.formats.schema import DATE, NUMBER, TEXT, Column, Schema
+from cpfr_batch.formats.table import Table, also_reject
 from cpfr_batch.grid import SERIES, Grid
 from cpfr_batch.inputs.columns import ANY_SERIES, ISSUED, UNITS, UNTIL
 from cpfr_batch.inputs.repeats import without_repeats

@@ -10,8 +10,8 @@ import polars as pl
 from cpfr_batch.documents.forecasts import IN_CASES, IS_VOID, LAST_DAY
 from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Finding, rejection
-from cpfr_batch.formats.reading import Table, also_reject
 from cpfr_batch.formats.schema import DATE, Column, Schema, coded
+from cpfr_batch.formats.table import Table, also_reject
 from cpfr_batch.grid import SERIES, Grid
 from cpfr_batch.inputs.columns import ANY_SERIES, CASE_PACK, ISSUED, SKU, UNITS
 from cpfr_batch.inputs.exchanged import Forecasts, Opener

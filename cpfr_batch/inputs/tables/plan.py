@@ -5,8 +5,8 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.findings import Caution, Finding
-from cpfr_batch.formats.reading import Table, also_reject
 from cpfr_batch.formats.schema import DATE, Schema
+from cpfr_batch.formats.table import Table, also_reject
 from cpfr_batch.grid import KEY, SERIES, Grid
 from cpfr_batch.inputs.columns import ANY_SERIES, ISSUED, KNOWN_DRIVERS, OPEN, RESERVED, UNTIL
 from cpfr_batch.inputs.repeats import latest, latest_by_series, without_repeats

@@ -5,8 +5,8 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.findings import Correction, Finding, rejection
-from cpfr_batch.formats.reading import Table, also_reject
 from cpfr_batch.formats.schema import DATE, Column, Schema
+from cpfr_batch.formats.table import Table, also_reject
 from cpfr_batch.grid import Grid
 from cpfr_batch.inputs.columns import ISSUED, LOT, PLACE, SKU, UNITS
 from cpfr_batch.inputs.overlaps import overlaps

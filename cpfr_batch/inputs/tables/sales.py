@@ -5,8 +5,8 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.findings import Correction, Finding, rejection
-from cpfr_batch.formats.reading import Table, streamed
 from cpfr_batch.formats.schema import DATE, Column, Schema
+from cpfr_batch.formats.table import Table, streamed
 from cpfr_batch.grid import SERIES
 from cpfr_batch.inputs.columns import KNOWN_DRIVERS, OPEN, PLACE, RESERVED, SKU, UNITS
 from cpfr_batch.inputs.rows import Chunks, in_horizon, visible, with_store
