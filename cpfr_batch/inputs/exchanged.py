@@ -10,11 +10,10 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.documents import forecasts
-from cpfr_batch.documents.items import completed, padded
 from cpfr_batch.documents.reading import Documents, read_documents
 from cpfr_batch.documents.syntaxes import recognise
 from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Correction, Finding
+from cpfr_batch.findings import Finding
 from cpfr_batch.formats.files import find_files
 from cpfr_batch.formats.reading import Reader
 from cpfr_batch.formats.schema import Schema
@@ -76,36 +75,10 @@ class Opener:
     def findings(self) -> list[Finding]:
         return [finding for read in self.documents.values() for finding in read.rows.findings]
 
-    def match_barcodes(
-        self, table: Table, column: str, like: Table, own: str = "sku"
-    ) -> list[Finding]:
-        """Give a column's barcodes the form that they have in another table, or first in its own.
-
-        Digits are taken for a barcode only if a document of one of the two says so.
-        """
-        sides = [self.documents[t.name].barcodes for t in (like, table) if t.name in self.documents]
-        barcodes = {code: whole for side in sides for code, whole in side.items()}
-        if not barcodes or column not in table.columns:
-            return []
-        wholes = {*barcodes.values(), *filter(None, map(padded, barcodes))}
-        theirs, forms = like.codes(own), dict[str, str]()
-
-        def keys(code: str) -> list[str]:
-            found = barcodes.get(code), padded(code), completed(code)
-            return [key for key in found if key and key in wholes]
-
-        # The form in a plain file beats that in a document.
-        for code in sorted(theirs, key=lambda code: code in sides[0]):
-            for key in keys(code):
-                forms.setdefault(key, code)
-        settled = set(theirs) if table is not like else set(theirs) - set(barcodes)
-        found = {
-            code: form
-            for code in set(table.codes(column)) - settled
-            if (form := next(filter(None, map(forms.get, keys(code))), code)) != code
-        }
-        table.rename_codes(column, found)
-        return [Correction(f"{table.name}: barcodes matched in another form", len(found))]
+    @property
+    def barcodes(self) -> dict[str, dict[str, str]]:
+        """By table: for each code that its documents give as a barcode, the 14 digits."""
+        return {name: read.barcodes for name, read in self.documents.items()}
 
     def _sources(self, name: str) -> list[Source]:
         read = self.documents[name]

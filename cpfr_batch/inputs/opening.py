@@ -6,7 +6,6 @@ import datetime as dt
 from collections.abc import Callable, Container
 from dataclasses import dataclass
 from importlib import import_module
-from itertools import product
 from pathlib import Path
 
 import polars as pl
@@ -21,7 +20,7 @@ from cpfr_batch.inputs.columns import KNOWN_DRIVERS, ONLY_STORE
 from cpfr_batch.inputs.exchanged import Opener
 from cpfr_batch.inputs.rows import visible, with_store
 from cpfr_batch.inputs.scoping import misspelt, scoped_rows, with_scopes
-from cpfr_batch.inputs.spelling import check_measures, spell_like
+from cpfr_batch.inputs.spelling import check_measures, match_barcodes, spell_like
 from cpfr_batch.inputs.table import InputTable
 from cpfr_batch.inputs.tables import partners, sales
 from cpfr_batch.inputs.tables.listings import SCHEMAS, Listing, read_listings
@@ -128,17 +127,18 @@ def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()
     """A partner in `may_lack` whose file is missing is left out."""
     if not settings.sales.path:
         raise InputError("No sales were given. Name the file, or set path under [sales].")
-    reader = Opener(Reader(scratch, settings.timezone))
-    sold = reader.open(sales.SCHEMA, settings.sales, "sales")
+    opener = Opener(Reader(scratch, settings.timezone))
+    sold = opener.open(sales.SCHEMA, settings.sales, "sales")
     listing_tables = {
-        name: reader.open(SCHEMAS[name], settings.table(name), name)
+        name: opener.open(SCHEMAS[name], settings.table(name), name)
         for name in LISTINGS
         if settings.table(name).path
     }
     spell_like(sold, [*listing_tables.values()])
-    matched = reader.match_barcodes(sold, "sku", sold)
-    for table, column in product(listing_tables.values(), ("sku", "like", "replaces")):
-        matched += reader.match_barcodes(table, column, sold) if table.name == "products" else []
+    matched = match_barcodes(opener.barcodes, sold, "sku", sold)
+    if products := listing_tables.get("products"):
+        for column in ("sku", "like", "replaces"):
+            matched += match_barcodes(opener.barcodes, products, column, sold)
     listings, findings = read_listings(listing_tables)
     attributes = [name for listing in listings for name in listing.attributes]
     schemas = {
@@ -148,7 +148,7 @@ def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()
     sent = {}
     for name, options in sorted(settings.partners.items()):
         try:
-            sent[name] = partners.open_partner(reader, name, options, attributes)
+            sent[name] = partners.open_partner(opener, name, options, attributes)
         except MissingFileError as error:
             if name not in may_lack or error.table != f"partners.{name}":
                 raise
@@ -156,7 +156,7 @@ def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()
         sales=sold,
         partners=sent,
         listed={
-            name: reader.open(schema, settings.table(name), name)
+            name: opener.open(schema, settings.table(name), name)
             for name, schema in schemas.items()
             if settings.table(name).path
         },
@@ -169,8 +169,8 @@ def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()
     mapped = {p.forecasts: p.mapping for p in sent.values() if p.mapping}
     for table in others:
         like = (mapped[table], "partner_sku") if table in mapped else (sold, "sku")
-        matched += reader.match_barcodes(table, "sku", *like)
-    findings += matched + reader.findings
+        matched += match_barcodes(opener.barcodes, table, "sku", *like)
+    findings += matched + opener.findings
     stated = {f"partners.{n}" for n, p in settings.partners.items() if p.unit or p.case_pack}
     check_measures(sold, others, stated)
     for name, table in inputs.listed.items():

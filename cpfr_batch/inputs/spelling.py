@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import polars as pl
 
+from cpfr_batch.documents.items import completed, padded
 from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Caution, Finding
+from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.formats.table import SAMPLE_ROWS, Table
 from cpfr_batch.grid import SERIES
 
@@ -25,6 +26,38 @@ def spell_like(sales: Table, tables: list[Table]) -> None:
             links = ["like", "replaces"] * (code.name in table.schema.required)
             for name in (code.name, *links, *["dc"] * (code.name == "store")):
                 table.respell(name, r"^(\d+)(\.0)?$", "${1}" + ".0" * as_floats)
+
+
+def match_barcodes(
+    stated: dict[str, dict[str, str]], table: Table, column: str, like: Table, own: str = "sku"
+) -> list[Finding]:
+    """Give a column's barcodes the form that they have in another table, or first in its own.
+
+    Digits are taken for a barcode only if the documents of one of the two have `stated` that.
+    """
+    sides = [stated[t.name] for t in (like, table) if t.name in stated]
+    barcodes = {code: whole for side in sides for code, whole in side.items()}
+    if not barcodes or column not in table.columns:
+        return []
+    wholes = {*barcodes.values(), *filter(None, map(padded, barcodes))}
+    theirs, forms = like.codes(own), dict[str, str]()
+
+    def keys(code: str) -> list[str]:
+        found = barcodes.get(code), padded(code), completed(code)
+        return [key for key in found if key and key in wholes]
+
+    # The form in a plain file beats that in a document.
+    for code in sorted(theirs, key=lambda code: code in sides[0]):
+        for key in keys(code):
+            forms.setdefault(key, code)
+    settled = set(theirs) if table is not like else set(theirs) - set(barcodes)
+    found = {
+        code: form
+        for code in set(table.codes(column)) - settled
+        if (form := next(filter(None, map(forms.get, keys(code))), code)) != code
+    }
+    table.rename_codes(column, found)
+    return [Correction(f"{table.name}: barcodes matched in another form", len(found))]
 
 
 def check_measures(sales: Table, tables: list[Table], converted: set[str]) -> None:

@@ -166,7 +166,7 @@ class PartnerTables:
 
 
 def open_partner(
-    reader: Opener, name: str, options: PartnerFile, attributes: list[str]
+    opener: Opener, name: str, options: PartnerFile, attributes: list[str]
 ) -> PartnerTables:
     def schema(forecasts: Forecasts) -> Schema:
         # Orders have no scopes, so their `dc` is the place that orders.
@@ -174,9 +174,9 @@ def open_partner(
 
     table, mapping = f"partners.{name}", None
     if options.mapping:
-        mapping = reader.open(MAPPING, File(path=options.mapping), f"{table}.mapping")
-    rows = reader.open(schema, options, table, (mapping, "partner_sku") if mapping else None)
-    forecasts = reader.forecasts(options, table)
+        mapping = opener.open(MAPPING, File(path=options.mapping), f"{table}.mapping")
+    rows = opener.open(schema, options, table, (mapping, "partner_sku") if mapping else None)
+    forecasts = opener.forecasts(options, table)
     if forecasts == "orders" and not options.forecasts:
         rows.note_guess(
             "it forecasts orders, which are compared with the order plan and stay out of the "
