@@ -14,8 +14,10 @@ from cpfr_batch.documents.forecasts import forecast_rows
 from cpfr_batch.documents.items import choose_ids
 from cpfr_batch.documents.ledger import Ledger, settle
 from cpfr_batch.documents.messages import Message
+from cpfr_batch.documents.sales import sales_rows
 from cpfr_batch.documents.spool import Spool
 from cpfr_batch.documents.standing import Rows, Standing
+from cpfr_batch.documents.stock import stock_rows
 from cpfr_batch.documents.syntaxes import Syntax
 from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Caution, Correction, Finding, Guess
@@ -74,9 +76,9 @@ def read_documents(
             None,
         )
     elif isinstance(options, SalesFile):
-        rows, used = reports.sales_rows(standing, options), reports.SALES_CODES
+        rows, used = sales_rows(standing, options), reports.SALES_CODES
     else:
-        rows, used = reports.stock_rows(standing, options), reports.STOCK_CODES
+        rows, used = stock_rows(standing, options), reports.STOCK_CODES
     found = telling.contents(standing, used)
     if used and not pl.concat(rows.parts, how="diagonal").select(pl.len()).collect().item():
         wanted = "sales" if section == "sales" else "stock"
