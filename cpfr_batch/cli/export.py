@@ -9,7 +9,7 @@ from cpfr_batch.cli.terminal import say_line
 from cpfr_batch.errors import InputError, nearest
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.pipeline import targets
-from cpfr_batch.pipeline.export import Job, write_export
+from cpfr_batch.pipeline.export import ExportJob, write_export
 from cpfr_batch.pipeline.named_exports import check_targets, named_job
 from cpfr_batch.settings import load_settings
 from cpfr_batch.settings.exports import Export, Interchange
@@ -26,7 +26,7 @@ def main(arguments: argparse.Namespace) -> None:
     write_export(job_of(arguments, store, store.manifest(as_of)), say_line)
 
 
-def _by_name(arguments: argparse.Namespace, store: RunStore, manifest: Manifest) -> Job:
+def _by_name(arguments: argparse.Namespace, store: RunStore, manifest: Manifest) -> ExportJob:
     if not arguments.config:
         raise InputError("--name needs --config, the file that has the export.")
     if arguments.format or arguments.to or arguments.orders or arguments.where:
@@ -41,7 +41,7 @@ def _by_name(arguments: argparse.Namespace, store: RunStore, manifest: Manifest)
     return named_job(store, manifest, settings, arguments.name)
 
 
-def _from_flags(arguments: argparse.Namespace, store: RunStore, manifest: Manifest) -> Job:
+def _from_flags(arguments: argparse.Namespace, store: RunStore, manifest: Manifest) -> ExportJob:
     if not (arguments.format and arguments.to):
         raise InputError("Give --format and --to, or else --config and --name.")
     export = Export(
@@ -56,7 +56,7 @@ def _from_flags(arguments: argparse.Namespace, store: RunStore, manifest: Manife
         inputs = [arguments.config, *targets.input_paths(settings)]
         targets.check_target(export.to, arguments.folder, inputs)
     _keep_clear_of(settings.get("exports", {}), export.to)
-    return Job(store, manifest, export, Interchange(**settings.get("interchange", {})))
+    return ExportJob(store, manifest, export, Interchange(**settings.get("interchange", {})))
 
 
 def _filter(flags: list[str]) -> dict[str, list[str]]:

@@ -37,7 +37,7 @@ ENDINGS |= dict.fromkeys((".gz", ".zip", ".xls", ".parquet", ".json"), "")
 
 
 @dataclass(frozen=True)
-class Job:
+class ExportJob:
     """One export of one run.
 
     Attributes:
@@ -64,7 +64,7 @@ def check_ending(export: Export) -> None:
         raise InputError(f"{export.to} would hold {export.format}. Give it another ending.")
 
 
-def write_export(job: Job, tell: Tell) -> None:
+def write_export(job: ExportJob, tell: Tell) -> None:
     """Write it, and `tell` what was written and what was left out."""
     export, manifest = job.export, job.manifest
     check_ids(export, job.ids)
@@ -90,7 +90,7 @@ def write_export(job: Job, tell: Tell) -> None:
         tell(line)
 
 
-def _write_documents(job: Job, quantities: Quantities, tell: Tell) -> list[str]:
+def _write_documents(job: ExportJob, quantities: Quantities, tell: Tell) -> list[str]:
     """Return what there is to say about them."""
     to, settings, is_x12 = job.export.to, job.manifest.settings, job.export.format == "x12-830"
     warnings = x12.check(quantities) if is_x12 else ubl.check(quantities)
@@ -115,7 +115,7 @@ def _write_documents(job: Job, quantities: Quantities, tell: Tell) -> list[str]:
     ]
 
 
-def _read(job: Job) -> tuple[Quantities, list[str]]:
+def _read(job: ExportJob) -> tuple[Quantities, list[str]]:
     store, manifest, export, as_of = job.store, job.manifest, job.export, job.manifest.as_of
     _check_tables(job)
     has_listings = store.has_table(as_of, "listings")
@@ -165,7 +165,7 @@ def _read(job: Job) -> tuple[Quantities, list[str]]:
     return quantities, warnings
 
 
-def _check_tables(job: Job) -> None:
+def _check_tables(job: ExportJob) -> None:
     store, manifest, as_of = job.store, job.manifest, job.manifest.as_of
     earlier = f"The run of {as_of} is from a release that kept no"
     if damaged := {"consensus", "order_plan"}.intersection(store.damaged(as_of)):

@@ -10,7 +10,7 @@ from cpfr_batch.errors import InputError
 from cpfr_batch.grid import SERIES
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.pipeline import targets
-from cpfr_batch.pipeline.export import Job, check_ending, check_ids, write_export
+from cpfr_batch.pipeline.export import ExportJob, check_ending, check_ids, write_export
 from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.settings import Settings
 from cpfr_batch.store.access import note_failure
@@ -53,9 +53,11 @@ def check_targets(settings: Settings) -> None:
         targets.check_target(export.to, settings.out, inputs)
 
 
-def named_job(store: RunStore, manifest: Manifest, settings: Settings, name: str) -> Job:
+def named_job(store: RunStore, manifest: Manifest, settings: Settings, name: str) -> ExportJob:
     export = settings.exports[name]
-    return Job(store, manifest, export, export.addressed(settings.interchange), f"exports.{name}")
+    return ExportJob(
+        store, manifest, export, export.addressed(settings.interchange), f"exports.{name}"
+    )
 
 
 def write_exports(settings: Settings, manifest: Manifest, runner: Runner) -> None:
