@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections import deque
 from collections.abc import Generator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -16,9 +15,9 @@ from cpfr_batch.pipeline.modelling import FITTED, kept
 from cpfr_batch.pipeline.opened import Opened
 from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.pipeline.stages.learn import fit
-from cpfr_batch.pipeline.stages.prepare import prepare
+from cpfr_batch.pipeline.stages.prepare import prepared_apart
 from cpfr_batch.settings import Settings
-from cpfr_batch.store.work import JOB, Work
+from cpfr_batch.store.work import JOB
 
 Files = dict[str, bytes]
 
@@ -44,11 +43,7 @@ def fitted_ahead(
 
 def _fit_alone(settings: Settings, opened: Opened) -> Files:
     """In an empty folder, as no earlier run bears on it. The real run reports any bad input."""
-    with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch, suppress(InputError):
-        gates = settings.gates.model_copy(update={"force": True})
-        work = Work(
-            prepare(settings.model_copy(update={"out": scratch, "gates": gates}), opened=opened)
-        )
+    with suppress(InputError), prepared_apart(settings, opened=opened) as work:
         job = work.load(JOB)
         with threadpool_limits(1):
             fit(work, job, load_batch(work, job, job.sample)[0])

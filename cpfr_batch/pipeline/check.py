@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,11 +14,11 @@ from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.grid import SERIES
 from cpfr_batch.inputs.opening import RECORDS
 from cpfr_batch.pipeline.batch import Batch, load_batch
-from cpfr_batch.pipeline.stages.prepare import prepare
+from cpfr_batch.pipeline.stages.prepare import prepared_apart
 from cpfr_batch.scopes import Scopes
 from cpfr_batch.settings import Settings
 from cpfr_batch.store.runs import RunStore
-from cpfr_batch.store.work import INPUT_FINDINGS, JOB, SCOPED_DECISIONS, SERIES_LIST, Job, Work
+from cpfr_batch.store.work import INPUT_FINDINGS, JOB, SCOPED_DECISIONS, SERIES_LIST, Job
 
 
 @dataclass(frozen=True)
@@ -41,14 +40,7 @@ class CheckedInputs:
 
 def check(settings: Settings) -> CheckedInputs:
     """Nothing is written to the output folder, and a gate only warns."""
-    with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
-        gates = settings.gates.model_copy(update={"force": True})
-        work = Work(
-            prepare(
-                settings.model_copy(update={"out": scratch, "gates": gates}),
-                earlier=RunStore(settings.out),
-            )
-        )
+    with prepared_apart(settings, earlier=RunStore(settings.out)) as work:
         job, findings, covered = work.load(JOB), work.load(INPUT_FINDINGS), Counter[str]()
         borrowing, series = Counter[str](), work.load(SERIES_LIST)
         scopes = {

@@ -5,8 +5,10 @@ from __future__ import annotations
 import datetime as dt
 import hashlib
 import json
+import tempfile
 import time
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from copy import deepcopy
 from functools import partial
 
@@ -93,6 +95,17 @@ def prepare(
             work.save(seconds_of("prepare"), time.perf_counter() - started)
             work.save(JOB, job)
     return path
+
+
+@contextmanager
+def prepared_apart(
+    settings: Settings, *, opened: Opened | None = None, earlier: RunStore | None = None
+) -> Iterator[Work]:
+    """In a temporary folder, so that the output folder is left alone. A gate only warns."""
+    with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
+        gates = settings.gates.model_copy(update={"force": True})
+        apart = settings.model_copy(update={"out": scratch, "gates": gates})
+        yield Work(prepare(apart, opened=opened, earlier=earlier))
 
 
 def _write_batches(
