@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -52,7 +52,12 @@ class Learned:
 
 @dataclass(frozen=True)
 class Proposal:
-    """A batch before the decisions for wide scopes. Its overrides are those of single series."""
+    """A batch before its exceptions.
+
+    Attributes:
+        final: With no override until `with_overrides` has laid them over it.
+        overrides: Those of single series, and after that step the wide scopes' shares too.
+    """
 
     final: FinalForecast
     overrides: Floats
@@ -120,8 +125,10 @@ def propose(
     return proposal, findings
 
 
-def overrides_of(batch: Batch, proposal: Proposal, rates: Rates) -> tuple[Floats, list[Finding]]:
-    """Those of single series, and else their share of a wide scope's."""
+def with_overrides(
+    batch: Batch, proposal: Proposal, rates: Rates
+) -> tuple[Proposal, list[Finding]]:
+    """A series' own override stands, or else its share of a wide scope's."""
     shared = np.where(batch.alive, rates.applied(batch.grid.series, proposal.pattern), np.nan)
     findings: list[Finding] = []
     if (given := batch.tables.get("overrides")) is not None:
@@ -133,7 +140,9 @@ def overrides_of(batch: Batch, proposal: Proposal, rates: Rates) -> tuple[Floats
                     "stands. Withdraw that on the Overrides sheet."
                 )
             )
-    return filled(proposal.overrides, shared), findings
+    overrides = filled(proposal.overrides, shared)
+    final = proposal.final.overridden(overrides)
+    return replace(proposal, final=final, overrides=overrides), findings
 
 
 def agree(
@@ -141,15 +150,14 @@ def agree(
     last_night: LastNight,
     modelled: Modelled,
     proposal: Proposal,
-    scoped: tuple[ScopedDecisions, Floats],
+    decisions: ScopedDecisions,
     published_past: Floats,
     ordering: Ordering,
     learned: Learned,
     settings: Settings,
 ) -> Agreement:
     grid, statistical, revision = batch.grid, modelled.statistical, None
-    decisions, overrides = scoped
-    final = proposal.final.overridden(overrides)
+    final, overrides = proposal.final, proposal.overrides
     if last_night.published is not None and last_night.before_override is not None:
         # Under an override, only a move of what lies beneath it is news.
         published = np.where(

@@ -16,7 +16,7 @@ from cpfr_batch.outputs.building import series_tables
 from cpfr_batch.outputs.levels import level_rows
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.tables.cleaned import cleaning_counts
-from cpfr_batch.pipeline.agreement import agree, overrides_of, propose
+from cpfr_batch.pipeline.agreement import agree, propose, with_overrides
 from cpfr_batch.pipeline.batch import Batch, load_batch
 from cpfr_batch.pipeline.last_night import load_collaborative_runs, load_last_night, load_published
 from cpfr_batch.pipeline.modelling import Modelled, kept, modelled_batch
@@ -99,10 +99,10 @@ def _results(
     last_night = load_last_night(job, batch.grid, batch.panel.origins)
     proposal, findings = propose(batch, last_night, statistical, learned, settings)
     rates, unmet = override_rates(work, decisions)
-    overrides, wider = overrides_of(batch, proposal, rates)
+    proposal, wider = with_overrides(batch, proposal, rates)
     errors, blend = learned.error_models, proposal.weighed.blend if proposal.weighed else None
     distributions = errors.distributions(
-        proposal.final.overridden(overrides).forecast, statistical, blend, noise, batch.panel.sku
+        proposal.final.forecast, statistical, blend, noise, batch.panel.sku
     )
     ordering, on_orders = order(batch, distributions, noise, errors.series, settings)
     agreement = agree(
@@ -110,7 +110,7 @@ def _results(
         last_night,
         modelled,
         proposal,
-        (decisions, overrides),
+        decisions,
         load_published(job, batch.grid),
         ordering,
         learned,
