@@ -1,4 +1,4 @@
-"""Arrays summed over groups of series, which add up over batches."""
+"""Groups of series: what they have in common, and their sums, which add up over batches."""
 
 from __future__ import annotations
 
@@ -26,6 +26,11 @@ def grouped(series: pl.DataFrame, columns: list[str], arrays: dict[str, Floats])
     order, number = rows["row"].to_numpy(), group.to_numpy().astype(np.int64)
     keys = rows.filter(np.diff(number, prepend=-1) > 0)
     return Groups(keys, {name: group_sum(part[order], number) for name, part in arrays.items()})
+
+
+def common_value(column: str) -> pl.Expr:
+    """The one value that all rows of a group have, or else null."""
+    return pl.when(pl.n_unique(column) == 1).then(pl.first(column)).alias(column)
 
 
 def merged(parts: Iterable[Groups]) -> Groups:

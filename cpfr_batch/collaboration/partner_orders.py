@@ -11,6 +11,7 @@ from cpfr_batch.arrays import Floats, filled
 from cpfr_batch.collaboration.alignment import in_force
 from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.grid import SERIES, Grid
+from cpfr_batch.groups import common_value
 from cpfr_batch.inputs.points import IS_CENTRE
 from cpfr_batch.orders.replenishment import Replenishment
 from cpfr_batch.periods.days import Days
@@ -36,9 +37,7 @@ def beside_the_plan(
     points, timeline = planned.points.series, planned.points.timeline
     buyers = points.with_row_index("point").filter(IS_CENTRE | pl.col("served by").is_null())
     whole = buyers.group_by("sku").agg(
-        pl.when(pl.n_unique(name) == 1).then(pl.first(name)).alias(name)
-        for name, kind in points.drop("sku").schema.items()
-        if kind == pl.String
+        common_value(name) for name, kind in points.drop("sku").schema.items() if kind == pl.String
     )
     grid = Grid(
         pl.concat([points, whole.filter(pl.col("store").is_null())], how="diagonal"), timeline

@@ -7,6 +7,7 @@ import polars as pl
 from cpfr_batch.exceptions.gap_causes import AGREED, BIAS, NOISE, OFFSET
 from cpfr_batch.exceptions.raising import IS_EXPLAINED
 from cpfr_batch.grid import SERIES
+from cpfr_batch.groups import common_value
 from cpfr_batch.periods.timeline import Timeline
 
 # Judgement: what this many SKUs, and this share of the series, of the chain or of a store have
@@ -76,17 +77,14 @@ def summarised(rows: pl.DataFrame) -> pl.DataFrame:
     ranked = rows.sort("counts", "impact", "id", descending=True, nulls_last=True)
     once = pl.struct("topic", *SERIES, "date").is_first_distinct() & pl.col("counts")
 
-    def only(column: str) -> pl.Expr:
-        return pl.when(pl.n_unique(column) == 1).then(pl.first(column))
-
     return (
         ranked.with_columns(once=once)
         .group_by("topic")
         .agg(
             pl.first("kind", "cause", "what", "high", "its_sku", "its_store"),
-            member=only("who"),
-            sku=only("sku"),
-            store=only("store"),
+            member=common_value("who"),
+            sku=common_value("sku"),
+            store=common_value("store"),
             first=pl.min("date"),
             last=pl.max("date"),
             series=pl.struct(SERIES).n_unique().cast(pl.Int64) * pl.first("sku").is_not_null(),

@@ -7,6 +7,7 @@ import polars as pl
 from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Caution, Finding, some_of
 from cpfr_batch.grid import SERIES, Grid
+from cpfr_batch.groups import common_value
 
 # The stores' `dc` goes by the first name if the products have one too.
 CENTRE_COLUMNS = "store_dc", "dc"
@@ -31,7 +32,7 @@ def stocking_points(series: pl.DataFrame) -> pl.DataFrame:
     centres = (
         series.drop_nulls("served by")
         .group_by("sku", "served by")
-        .agg(pl.when(pl.n_unique(name) == 1).then(pl.first(name)).alias(name) for name in shared)
+        .agg(common_value(name) for name in shared)
         .with_columns(store="served by")
         .join(series, SERIES, "anti")
     )
