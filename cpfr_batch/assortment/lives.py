@@ -15,10 +15,9 @@ from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Caution, Finding, some_of
 from cpfr_batch.grid import Grid
 from cpfr_batch.inputs.tables.listings import Listing
+from cpfr_batch.periods.calendar import DAY
 from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.scopes import nearest_value
-
-DAY = dt.timedelta(1)
 
 
 def settled(

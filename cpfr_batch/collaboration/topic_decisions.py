@@ -60,7 +60,7 @@ def decisions_on(
     store = pl.lit(topic["store"], pl.String)
     if topic["sku"] is not None:
         return dated.with_columns(sku=pl.lit(topic["sku"]), store=store)
-    shares = scope_forecasts(topic, tables).filter(pl.col("date").is_between(first, last))
+    shares = _scope_forecasts(topic, tables).filter(pl.col("date").is_between(first, last))
     if shares.is_empty():
         return row.with_columns(
             fault=pl.lit("the topic has no series in those periods to give a number to")
@@ -85,7 +85,7 @@ def _doubted(ids: pl.Series, tables: Tables) -> pl.DataFrame:
     return found.select(*SERIES, "scope", date="date_right").collect()
 
 
-def scope_forecasts(topic: dict[str, Any], tables: Tables) -> pl.DataFrame:
+def _scope_forecasts(topic: dict[str, Any], tables: Tables) -> pl.DataFrame:
     """The forecast for each `sku` and `date` of a topic, in its store or else in all."""
     ids = pl.Series(topic["exceptions"], dtype=pl.String).implode()
     skus = tables("exceptions").filter(pl.col("id").is_in(ids)).select("sku")

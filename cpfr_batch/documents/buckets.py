@@ -5,10 +5,10 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.documents.standing import Standing
+from cpfr_batch.formats.dates import LENGTHS
 from cpfr_batch.settings.partners import PartnerFile
 
 SERIES = ["message", "sku", "store"]
-LENGTHS = {"week": "1w", "month": "1mo", "quarter": "1q"}
 # Days between two that a schedule names, as over a long weekend, on which nothing is sold.
 IDLE_DAYS = 3
 _START, _END = pl.col("start"), pl.col("end")

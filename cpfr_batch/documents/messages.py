@@ -11,6 +11,7 @@ from typing import Literal
 
 from cpfr_batch.errors import InputError
 from cpfr_batch.formats.date_text import FIRST_YEAR, LAST_YEAR
+from cpfr_batch.settings.partners import Forecasts
 
 Purpose = Literal["original", "addition", "duplicate", "replacement", "cancellation"]
 # Days since 1970, as polars keeps dates. The last is None where one date was given.
@@ -71,7 +72,7 @@ class Message:
     place: str | None = None
     span: Span | None = None
     buyer: str | None = None
-    forecasts: Literal["sales", "orders"] = "sales"
+    forecasts: Forecasts = "sales"
     implies_weeks: bool = False
     doubts: set[str] = field(default_factory=set)
     file: str = ""

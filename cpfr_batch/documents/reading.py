@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
 
 import polars as pl
 
@@ -24,7 +23,7 @@ from cpfr_batch.findings import Caution, Correction, Finding, Guess
 from cpfr_batch.formats.files import InputFile
 from cpfr_batch.formats.sources import SINCE, UNTIL
 from cpfr_batch.settings.files import File, SalesFile
-from cpfr_batch.settings.partners import PartnerFile
+from cpfr_batch.settings.partners import Forecasts, PartnerFile
 
 # The kinds of message that each table is read from.
 KINDS = {
@@ -48,7 +47,7 @@ class Documents:
     rows: Rows
     guesses: list[Guess]
     barcodes: dict[str, str]
-    forecasts: Literal["sales", "orders"]
+    forecasts: Forecasts
 
 
 def read_documents(
@@ -119,7 +118,7 @@ def _nothing_to_read(spool: Spool, tests: list[Message], options: File, section:
 
 def _of_one_kind(
     spool: Spool, ledger: Ledger, options: File, section: str
-) -> tuple[Literal["sales", "orders"], set[int]]:
+) -> tuple[Forecasts, set[int]]:
     """What a partner forecasts, and its messages that forecast the other."""
     kinds = {index: spool.messages[index].forecasts for index in ledger.counted}
     stated = options.forecasts if isinstance(options, PartnerFile) else None

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from cpfr_batch.documents.items import check_digit
 from cpfr_batch.errors import InputError
 
 
@@ -43,7 +44,4 @@ class CodeRule:
 
 def is_gtin(code: str) -> bool:
     """Whether it has 12, 13 or 14 digits, of which the last checks the others."""
-    if not re.fullmatch(r"[0-9]{12,14}", code):
-        return False
-    digits = [*map(int, reversed(code))]
-    return (sum(digits[::2]) + 3 * sum(digits[1::2])) % 10 == 0
+    return bool(re.fullmatch(r"[0-9]{12,14}", code)) and check_digit(code[:-1]) == code[-1]

@@ -12,11 +12,12 @@ from cpfr_batch.findings import some_of
 from cpfr_batch.grid import SERIES
 from cpfr_batch.inputs.points import CENTRE_COLUMNS, IS_CENTRE, stocking_points
 from cpfr_batch.inputs.tables.listings import attribute_named
+from cpfr_batch.scopes import MAX_COMPARED
 
 # The values that are kept, by column.
 Where = Mapping[str, Sequence[str]]
 NO_LISTINGS = pl.DataFrame(schema=dict.fromkeys((*SERIES, "column", "value"), pl.String))
-MAX_COMPARED, MAX_SHOWN = 20_000, 10
+MAX_SHOWN = 10
 
 
 def forecast_series(series: pl.DataFrame, listings: pl.DataFrame, where: Where) -> pl.DataFrame:

@@ -24,7 +24,7 @@ _UNBOUNDED = {
     "first": (r"\b(0001|1753|1899|1900)\b", dt.date(1900, 1, 1)),
     "last": (r"\b[29]999", NEVER),
 }
-_LENGTHS = {"week": "1w", "month": "1mo", "quarter": "1q"}
+LENGTHS = {"week": "1w", "month": "1mo", "quarter": "1q"}
 # Hours from UTC. Names that several zones share, such as CST and IST, are left out.
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2}
 _ZONES |= {"PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CDT": -5, "EST": -5, "EDT": -4, "JST": 9}
@@ -104,7 +104,7 @@ class DateReader:
         found = self.read(rows.filter(~unbounded), name)
         value = found.value
         if found.period and end == "last":
-            value = value.dt.offset_by(_LENGTHS[found.period]).dt.offset_by("-1d")
+            value = value.dt.offset_by(LENGTHS[found.period]).dt.offset_by("-1d")
         return DateColumn(pl.when(unbounded).then(day).otherwise(value), None, found.guess)
 
     def _stamps(self, rows: pl.LazyFrame, stamps: pl.Expr, zone: str | None) -> DateColumn:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -21,9 +20,7 @@ from cpfr_batch.formats.sources import Source
 from cpfr_batch.formats.table import Table
 from cpfr_batch.periods.cycles import infer_calendar
 from cpfr_batch.settings.files import File
-from cpfr_batch.settings.partners import PartnerFile
-
-Forecasts = Literal["sales", "orders"]
+from cpfr_batch.settings.partners import Forecasts, PartnerFile
 
 
 @dataclass

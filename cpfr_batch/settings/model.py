@@ -11,7 +11,7 @@ from pydantic import Field, field_validator, model_validator
 from cpfr_batch.catalogue import INPUT_TABLES, LISTINGS
 from cpfr_batch.settings.exports import Export, Interchange
 from cpfr_batch.settings.files import File, PlanFile, SalesFile
-from cpfr_batch.settings.partners import Corrections, PartnerFile
+from cpfr_batch.settings.partners import Corrections, Forecasts, PartnerFile
 from cpfr_batch.settings.section import Amount, Section, Share, section_of
 from cpfr_batch.settings.standard import Standard
 
@@ -123,7 +123,7 @@ class Settings(TableSections):
     def chosen_runner(self) -> str | None:
         return self.runner or ("dask" if self.dask_address else None)
 
-    def partners_of(self, forecasts: Literal["sales", "orders"]) -> dict[str, PartnerFile]:
+    def partners_of(self, forecasts: Forecasts) -> dict[str, PartnerFile]:
         """Those that send that, in the order of their names."""
         partners = sorted(self.partners.items())
         return {n: p for n, p in partners if (p.forecasts or "sales") == forecasts}

@@ -9,11 +9,14 @@ from pydantic import Field, model_validator
 from cpfr_batch.settings.files import File
 from cpfr_batch.settings.section import Scope, Section
 
+# What a partner forecasts.
+Forecasts = Literal["sales", "orders"]
+
 
 class PartnerFile(File):
     """A partner's forecasts, and how they differ from our own tables."""
 
-    forecasts: Literal["sales", "orders"] | None = None
+    forecasts: Forecasts | None = None
     period: Literal["day", "week", "month", "quarter"] | None = None
     unit: Literal["units", "cases"] | None = None
     mapping: str | None = None
