@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from cpfr_batch import storage
 from cpfr_batch.arrays import Bools, Floats, filled, known_mean
 from cpfr_batch.assortment.borrowing import Borrowed, Past, borrow, closing_days, nothing_borrowed
 from cpfr_batch.assortment.launches import LINK_COLUMNS
@@ -24,7 +23,7 @@ from cpfr_batch.inputs.rows import no_rows
 from cpfr_batch.inputs.tables.partners import partner_rows
 from cpfr_batch.inputs.tables.plan import with_scoped
 from cpfr_batch.periods.events import recurrences, weekday_terms
-from cpfr_batch.store.work import SCOPED_PLAN, Job, Work, partner_table
+from cpfr_batch.store.work import SCOPED_PLAN, SHUT, Job, Work, partner_table
 
 
 @dataclass(frozen=True)
@@ -133,7 +132,7 @@ def _read_past(
     work: Work, job: Job, grid: Grid, sold: pl.DataFrame | None, plan: pl.DataFrame
 ) -> tuple[Past, Sales, Bools, list[Finding]]:
     rows, periods = _numbered(grid, sold), job.timeline.origin + 1
-    shut = shut_cells(storage.read_parquet(work.folder / "shut.parquet"), grid)
+    shut = shut_cells(work.load(SHUT), grid)
     sales, findings = read_sales(
         rows, grid, shut[:, :periods], job.last_reported, job.settings.sales
     )

@@ -95,6 +95,8 @@ SCOPED_PLAN = Slot[pl.DataFrame]("scoped plan")
 SCOPED_DECISIONS = Slot[ScopedDecisions]("scoped decisions")
 # Every series with its attributes, and every cell of the products and stores.
 SERIES_LIST, LISTED = Slot[pl.DataFrame]("series"), Slot[pl.DataFrame]("listings")
+# Each `store` and `period` that is shut.
+SHUT = Slot[pl.DataFrame]("shut")
 REUSED_BATCHES = Slot[int]("reused batches")
 
 
@@ -114,24 +116,24 @@ class Work:
         self.folder = storage.locate(path)
 
     def save(self, slot: Slot[Value], value: Value) -> None:
-        storage.write_bytes(self.folder / f"{slot.name}.pickle", pickle.dumps(value))
+        storage.write_bytes(self._path(slot.name), pickle.dumps(value))
 
     def load(self, slot: Slot[Value]) -> Value:
-        return cast(Value, pickle.loads((self.folder / f"{slot.name}.pickle").read_bytes()))
+        return cast(Value, pickle.loads(self._path(slot.name).read_bytes()))
 
     def has(self, slot: Slot[Value]) -> bool:
-        return (self.folder / f"{slot.name}.pickle").exists()
+        return self._path(slot.name).exists()
 
     def discard(self, slot: Slot[Value]) -> None:
-        storage.remove(self.folder / f"{slot.name}.pickle")
+        storage.remove(self._path(slot.name))
 
     def given_out(self, *slots: Slot[Any]) -> dict[str, bytes]:
-        return {slot.name: (self.folder / f"{slot.name}.pickle").read_bytes() for slot in slots}
+        return {slot.name: self._path(slot.name).read_bytes() for slot in slots}
 
     def take_in(self, values: dict[str, bytes]) -> None:
         """What another work folder has `given_out`, in that order."""
         for name, content in values.items():
-            storage.write_bytes(self.folder / f"{name}.pickle", content)
+            storage.write_bytes(self._path(name), content)
 
     def input_path(self, batch: int, table: str, piece: int) -> Path:
         return self._inputs(batch, table) / f"{piece:09d}.parquet"
@@ -152,6 +154,9 @@ class Work:
 
     def part_path(self, batch: int, table: str) -> Path:
         return self.folder / "parts" / f"{batch:06d}" / f"{table}.parquet"
+
+    def _path(self, slot: str) -> Path:
+        return self.folder / f"{slot}.pickle"
 
     def _inputs(self, batch: int, table: str) -> Path:
         name = {SAMPLE: "sample", COMMON: "common"}.get(batch, f"{batch:06d}")

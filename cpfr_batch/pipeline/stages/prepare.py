@@ -55,6 +55,7 @@ from cpfr_batch.store.work import (
     SCOPED_DECISIONS,
     SCOPED_PLAN,
     SERIES_LIST,
+    SHUT,
     Job,
     Work,
     seconds_of,
@@ -163,7 +164,7 @@ def _write_batches(
     shut, silent = shut_periods(
         tallies, skus.height, planned, stores.sort("store"), dates, settings
     )
-    storage.write_parquet(work.folder / "shut.parquet", shut)
+    work.save(SHUT, shut)
     unplanned, blind = unplanned_drivers(planned, inputs.drivers)
     findings += silent + blind
     job = Job(

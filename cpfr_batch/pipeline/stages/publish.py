@@ -40,6 +40,7 @@ from cpfr_batch.store.work import (
     JOB,
     LISTED,
     REUSED_BATCHES,
+    SHUT,
     Job,
     Slot,
     Work,
@@ -166,7 +167,7 @@ def _scan(staged: Path, name: str) -> pl.LazyFrame:
 def _surroundings(
     work: Work, job: Job, store: RunStore, profit: pl.DataFrame | None
 ) -> Surroundings:
-    shut = storage.read_parquet(work.folder / "shut.parquet")
+    shut = work.load(SHUT)
     shut = shut.select("store", date=job.timeline.calendar.label(shut["period"].to_numpy()))
     last = [(date, store.scan(date, "consensus")) for date in job.earlier_runs[-1:]]
     return Surroundings(job.levels, shut, last[0] if last else None, profit)
