@@ -60,7 +60,7 @@ class Kind:
     grid: Callable[[Evidence], Grid | None] | None = None
 
 
-def stocking_points(evidence: Evidence) -> Grid | None:
+def planned_points(evidence: Evidence) -> Grid | None:
     return evidence.replenishment.points if evidence.replenishment else None
 
 

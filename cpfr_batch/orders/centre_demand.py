@@ -13,7 +13,7 @@ from cpfr_batch.orders.shelf import Window
 
 
 @dataclass(frozen=True)
-class Supply:
+class SupplyNetwork:
     """How the stocking points hang together. Arrays are of shape (point,).
 
     Attributes:
@@ -36,7 +36,7 @@ class Drawn:
 
 
 def drawn_by(
-    points: Ints, amounts: Floats, flow: Callable[[Floats], Flow], supply: Supply
+    points: Ints, amounts: Floats, flow: Callable[[Floats], Flow], supply: SupplyNetwork
 ) -> Drawn:
     """Sum amounts with one path, or with FUTURES that all stores had alike, into a `flow`."""
     served = np.flatnonzero(supply.centre[points] >= 0)

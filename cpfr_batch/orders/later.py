@@ -11,10 +11,11 @@ from functools import cache, partial
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, Ints
+from cpfr_batch.arrays import Floats
 from cpfr_batch.orders.demand import FUTURES, Demand, Flow
 from cpfr_batch.orders.policy import best_quantity
 from cpfr_batch.orders.shelf import Window, run_down, simulate_shelf
+from cpfr_batch.orders.supplies import Supplies
 from cpfr_batch.orders.terms import Terms
 
 
@@ -24,15 +25,6 @@ class Outcomes:
 
     orders: Floats
     lost: Floats
-
-
-@dataclass(frozen=True)
-class Supplies:
-    """This morning's stock, (point,), and the receipts on each piece between the edges."""
-
-    on_hand: Floats
-    receipts: Floats
-    edges: Ints
 
 
 def follow(

@@ -15,7 +15,7 @@ from cpfr_batch.findings import Correction, Finding
 from cpfr_batch.grid import SERIES, Grid
 from cpfr_batch.inputs.order_times import SCHEDULE
 from cpfr_batch.inputs.points import IS_CENTRE, points_of
-from cpfr_batch.orders.centre_demand import CentreDemand, Supply, drawn_by, summed
+from cpfr_batch.orders.centre_demand import CentreDemand, SupplyNetwork, drawn_by, summed
 from cpfr_batch.orders.demand import FUTURES, Demand, Flow
 from cpfr_batch.orders.scheduled import Planned, blocks, plan_schedule
 from cpfr_batch.orders.store_demand import StoreDemand, store_demand
@@ -78,7 +78,9 @@ def replenish(
     findings += undated + received_since_count(stock, due, days)
     alike = pl.struct("sku", "served by").rank("dense").alias("rounded with")
 
-    def planned(rows: pl.DataFrame, demand: Callable[[Ints], Demand], to: Supply) -> list[Planned]:
+    def planned(
+        rows: pl.DataFrame, demand: Callable[[Ints], Demand], to: SupplyNetwork
+    ) -> list[Planned]:
         return [
             plan_schedule(
                 Schedule(*key), part.with_columns(alike), receipts, demand, to, days, options
@@ -118,13 +120,13 @@ def _sales_at(points: Grid, forecast: Forecast, days: Days) -> StoreDemand:
     )
 
 
-def _supply(points: Grid, stock: pl.DataFrame, forecast: Forecast) -> Supply:
+def _supply(points: Grid, stock: pl.DataFrame, forecast: Forecast) -> SupplyNetwork:
     centres = stock.filter(IS_CENTRE).select("sku", "served by", centre="series")
     rows = points.series.select(
         *SERIES, "served by", rank=pl.int_range(pl.len()).over("sku", "served by")
     ).join(centres, ["sku", "served by"], "left", maintain_order="left")
     together = forecast.grid.series.select(SERIES).with_columns(together=forecast.together)
-    return Supply(
+    return SupplyNetwork(
         rows["centre"].cast(pl.Int64).fill_null(-1).to_numpy(),
         rows["rank"].to_numpy(),
         filled(points.by_series(together, "together")),
@@ -132,7 +134,7 @@ def _supply(points: Grid, stock: pl.DataFrame, forecast: Forecast) -> Supply:
 
 
 def _centres_demand(
-    centres: Ints, stores: list[Planned], sales: StoreDemand, supply: Supply
+    centres: Ints, stores: list[Planned], sales: StoreDemand, supply: SupplyNetwork
 ) -> CentreDemand:
     """A series that orders nothing of its own draws what it sells."""
     futures, drawn = [d for part in stores for d in part.futures], [part.drawn for part in stores]

@@ -10,12 +10,12 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.arrays import Floats, Ints
-from cpfr_batch.orders.centre_demand import Drawn, Supply, drawn_by
+from cpfr_batch.orders.centre_demand import Drawn, SupplyNetwork, drawn_by
 from cpfr_batch.orders.demand import FUTURES, Demand, Flow, on_days
-from cpfr_batch.orders.later import Supplies, follow
+from cpfr_batch.orders.later import follow
 from cpfr_batch.orders.plan import balanced, in_lots
 from cpfr_batch.orders.shelf import Window, run_down, window_of
-from cpfr_batch.orders.supplies import between
+from cpfr_batch.orders.supplies import Supplies, between
 from cpfr_batch.orders.terms import terms_of
 from cpfr_batch.orders.today import order_today
 from cpfr_batch.periods.days import NEVER, Days, Schedule
@@ -48,7 +48,7 @@ def plan_schedule(
     stock: pl.DataFrame,
     receipts: pl.DataFrame,
     demand_of: Callable[[Ints], Demand],
-    supply: Supply,
+    supply: SupplyNetwork,
     days: Days,
     options: Orders,
 ) -> Planned:

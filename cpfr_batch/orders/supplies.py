@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 import polars as pl
 
@@ -10,6 +12,15 @@ from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.inputs.points import IS_CENTRE
 from cpfr_batch.orders.store_demand import StoreDemand
 from cpfr_batch.periods.days import NEVER, Days
+
+
+@dataclass(frozen=True)
+class Supplies:
+    """This morning's stock, (point,), and the receipts on each piece between the edges."""
+
+    on_hand: Floats
+    receipts: Floats
+    edges: Ints
 
 
 def receipts_by_day(stock: pl.DataFrame, due: pl.DataFrame | None, days: Days) -> pl.DataFrame:

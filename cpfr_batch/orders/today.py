@@ -6,9 +6,9 @@ import numpy as np
 
 from cpfr_batch.arrays import Floats, filled
 from cpfr_batch.orders.demand import Demand
-from cpfr_batch.orders.later import Supplies
 from cpfr_batch.orders.policy import fractile_costs
 from cpfr_batch.orders.shelf import Window, simulate_shelf
+from cpfr_batch.orders.supplies import Supplies
 from cpfr_batch.orders.terms import Terms
 
 

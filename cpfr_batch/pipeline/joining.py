@@ -14,7 +14,7 @@ from cpfr_batch.outputs.tables import exceptions, scoped_decisions
 from cpfr_batch.outputs.topics import build_topics
 from cpfr_batch.pipeline.agreement import Learned
 from cpfr_batch.pipeline.partners.judging import kept_out
-from cpfr_batch.pipeline.stages.forecast import level_sums
+from cpfr_batch.pipeline.stages.forecast import level_portions
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import SCOPED_DECISIONS, SERIES_LIST, Job, Work
 
@@ -46,7 +46,7 @@ def joined_levels(work: Work, job: Job, consensus: pl.LazyFrame, store: RunStore
             )
             parts.append(rows if columns[0] == "sku" else rows.sort(*columns, "date"))
         else:
-            groups = merged(work.load(level_sums(index, number)) for index in job.batches)
+            groups = merged(work.load(level_portions(index, number)) for index in job.batches)
             parts.append(level_rows(level, groups, timeline, quantiles).lazy())
     if job.settings.skus is not None:
         if store.has_table(timeline.as_of, "levels"):

@@ -46,7 +46,7 @@ def modelled_batch(work: Work, index: int, batch: Batch, *, keep: bool = False) 
         return work.load(kept(index))
     fitted = work.load(FITTED)
     history, cleaning, _ = history_of(batch, fitted.chain)
-    modelled = run_models(batch, history, cleaning, fitted.models, fitted.combiner)
+    modelled = modelled_from(batch, history, cleaning, fitted.models, fitted.combiner)
     if keep:
         work.save(kept(index), modelled)
     return modelled
@@ -62,7 +62,7 @@ def history_of(
     return replace(history, revised=history.revised | rescaled_since), cleaning, chain
 
 
-def run_models(
+def modelled_from(
     batch: Batch, history: History, cleaning: Cleaning, models: dict[str, Model], combiner: Combiner
 ) -> Modelled:
     statistical = forecast_statistically(

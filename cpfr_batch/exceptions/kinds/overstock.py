@@ -9,7 +9,7 @@ import polars as pl
 
 from cpfr_batch.arrays import filled
 from cpfr_batch.exceptions.evidence import Evidence
-from cpfr_batch.exceptions.kind import Flagged, Kind, amount, stocking_points
+from cpfr_batch.exceptions.kind import Flagged, Kind, amount, planned_points
 from cpfr_batch.exceptions.limits import Limits
 from cpfr_batch.periods.days import NEVER, Days
 
@@ -58,4 +58,4 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
     )
 
 
-KIND = Kind(find, percent=200, units=20, grid=stocking_points)
+KIND = Kind(find, percent=200, units=20, grid=planned_points)

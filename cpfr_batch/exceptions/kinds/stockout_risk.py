@@ -9,7 +9,7 @@ import polars as pl
 
 from cpfr_batch.arrays import filled
 from cpfr_batch.exceptions.evidence import Evidence
-from cpfr_batch.exceptions.kind import Flagged, Kind, amount, stocking_points
+from cpfr_batch.exceptions.kind import Flagged, Kind, amount, planned_points
 from cpfr_batch.exceptions.limits import Limits
 from cpfr_batch.inputs.points import IS_CENTRE
 
@@ -50,4 +50,4 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
     )
 
 
-KIND = Kind(find, percent=10, units=1, grid=stocking_points)
+KIND = Kind(find, percent=10, units=1, grid=planned_points)

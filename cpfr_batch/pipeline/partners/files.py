@@ -20,7 +20,7 @@ from cpfr_batch.store.work import PartnerFacts, partner_table
 STANDS_DAYS = {"day": 7, "week": 14, "month": 62}
 
 
-def partner_rows(
+def visible_partner_rows(
     inputs: Inputs, timeline: Timeline
 ) -> tuple[dict[str, pl.LazyFrame], list[Finding]]:
     partners, findings = {}, []

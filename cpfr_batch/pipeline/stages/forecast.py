@@ -41,7 +41,7 @@ def finished(index: int) -> Slot[FinishedBatch]:
     return Slot(f"parts/{index:06d}/finished")
 
 
-def level_sums(index: int, level: int) -> Slot[Groups]:
+def level_portions(index: int, level: int) -> Slot[Groups]:
     return Slot(f"parts/{index:06d}/level {level}")
 
 
@@ -82,7 +82,7 @@ def _save_levels(
             rows = level_rows(level, groups, job.timeline, results.quantile_levels)
             storage.write_parquet(work.part_path(index, f"level {number}"), rows, lasting=False)
         else:
-            work.save(level_sums(index, number), groups)
+            work.save(level_portions(index, number), groups)
 
 
 def _model_findings(statistical: Statistical) -> list[Finding]:

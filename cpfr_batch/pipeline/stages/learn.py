@@ -15,7 +15,7 @@ from cpfr_batch.pipeline.agreement import Learned
 from cpfr_batch.pipeline.batch import Batch, load_batch
 from cpfr_batch.pipeline.last_night import load_last_night
 from cpfr_batch.pipeline.members import build_combiner, build_models
-from cpfr_batch.pipeline.modelling import FITTED, Fitted, Modelled, history_of, kept, run_models
+from cpfr_batch.pipeline.modelling import FITTED, Fitted, Modelled, history_of, kept, modelled_from
 from cpfr_batch.pipeline.partners.hearing import KnownPartner, hear_vetted
 from cpfr_batch.store.work import JOB, Job, Slot, Work, seconds_of
 from cpfr_batch.uncertainty.distributions import learn_error_models
@@ -51,7 +51,9 @@ def _fit(job: Job, sample: Batch) -> tuple[Fitted, Modelled]:
     models, warnings = fit_models(build_models(job.settings), history)
     if not models:
         raise InputError(f"{' '.join(warnings)} No other is left. Add to [models] members.")
-    modelled = run_models(sample, history, cleaning, models, build_combiner(job.settings, models))
+    modelled = modelled_from(
+        sample, history, cleaning, models, build_combiner(job.settings, models)
+    )
     return Fitted(chain, models, modelled.statistical.combiner, [*map(Caution, warnings)]), modelled
 
 

@@ -39,7 +39,7 @@ from cpfr_batch.pipeline.last_night import stored_scoped
 from cpfr_batch.pipeline.members import build_models
 from cpfr_batch.pipeline.opened import Opened, opening
 from cpfr_batch.pipeline.partition import assign_batches, chosen_batches, deal, homes_of
-from cpfr_batch.pipeline.partners.files import deal_partners, partner_rows
+from cpfr_batch.pipeline.partners.files import deal_partners, visible_partner_rows
 from cpfr_batch.pipeline.topic_rows import with_topics
 from cpfr_batch.scopes import scope_columns
 from cpfr_batch.settings import Settings
@@ -118,7 +118,7 @@ def _write_batches(
     timeline, plan = dates.timeline, None if settings.plan.realised else inputs.plan
     sales = sales_rows(inputs.sales.scan(inputs.extra_drivers), dates)
     levels = levels_of(settings.levels, inputs.attributes)
-    partners, found = partner_rows(inputs, timeline)
+    partners, found = visible_partner_rows(inputs, timeline)
     findings += found + inputs.findings + as_they_stood
     of_sales = {n: rows for n, rows in partners.items() if n in settings.partners_of("sales")}
     series = list_series(inputs.sales, inputs.extra_drivers, dates, plan, spread)
