@@ -24,6 +24,11 @@ class HeldBackError(InputError):
     """A gate has kept a run from being published."""
 
 
+def is_warning(line: str) -> bool:
+    """Of a line that is told to a person. It may decide how that is shown, and no more."""
+    return line.startswith("Warning")
+
+
 def nearest(word: str, choices: Iterable[str]) -> str:
     """A sentence that suggests the likeliest choice, or else lists them."""
     choices = list(choices)

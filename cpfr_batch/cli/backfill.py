@@ -6,6 +6,7 @@ import argparse
 
 from cpfr_batch.cli.options import settings_from, with_runner
 from cpfr_batch.cli.terminal import progress_bar, say
+from cpfr_batch.errors import is_warning
 from cpfr_batch.pipeline.backfill import backfill
 from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.report.summary import summary_lines
@@ -21,7 +22,7 @@ def main(arguments: argparse.Namespace) -> None:
             settings, runner, arguments.first, arguments.last, **options
         ):
             lines = summary_lines(manifest) if manifest else [f"{as_of} is finished, so skipped."]
-            for line in [lines[0], *(line for line in lines if line.startswith("Warning"))]:
+            for line in [lines[0], *filter(is_warning, lines)]:
                 if line not in said:
                     say(line)
                     said.add(line)

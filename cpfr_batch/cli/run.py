@@ -6,6 +6,7 @@ import argparse
 
 from cpfr_batch.cli.options import settings_from, with_runner
 from cpfr_batch.cli.terminal import complain, progress_bar, say
+from cpfr_batch.errors import is_warning
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.pipeline.named_exports import ExportError, check_exports, write_exports
 from cpfr_batch.pipeline.run import run
@@ -37,6 +38,6 @@ def run_and_tell(settings: Settings) -> None:
 
 def _summarise(settings: Settings, manifest: Manifest) -> None:
     for index, line in enumerate(summary_lines(manifest)):
-        say(line, style="yellow" if line.startswith("Warning") else None if index else "bold")
+        say(line, style="yellow" if is_warning(line) else None if index else "bold")
     if (latest := RunStore(settings.out).latest()) != manifest.as_of and latest:
         say(f"latest.json still names the run of {latest}.", "yellow")

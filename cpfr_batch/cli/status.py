@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from cpfr_batch.cli.terminal import say
+from cpfr_batch.cli.terminal import say, say_line
 from cpfr_batch.inputs.timing import today
 from cpfr_batch.report.summary import summary_lines
 from cpfr_batch.store.access import last_failure
@@ -23,7 +23,7 @@ def main(arguments: argparse.Namespace) -> int:
     age = (today(manifest.settings["timezone"]) - as_of).days
     say(f"The latest run is as of {as_of}, {age:,} day(s) ago. Made at {manifest.created}.", "bold")
     for line in summary_lines(manifest, arguments.folder):
-        say(line, "yellow" if line.startswith("Warning") else None)
+        say_line(line)
     if failure := last_failure(store):
         say(f"Warning: an attempt at {failure['when']} failed. {failure['message']}", "yellow")
     problems = [f"its table {name} is missing or damaged" for name in store.damaged(as_of)]

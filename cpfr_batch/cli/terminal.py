@@ -13,6 +13,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+from cpfr_batch.errors import is_warning
+
 if TYPE_CHECKING:
     import polars as pl
 
@@ -32,7 +34,7 @@ def say(text: str = "", style: str | None = None) -> None:
 
 def say_line(text: str) -> None:
     """In yellow, if it is a warning."""
-    say(text, "yellow" if text.startswith("Warning") else None)
+    say(text, "yellow" if is_warning(text) else None)
 
 
 def complain(text: str) -> None:

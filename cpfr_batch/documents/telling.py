@@ -65,7 +65,7 @@ def doubts(spool: Spool, ledger: Ledger, tests: list[Message], section: str) -> 
             f"in {names[0]}"
             + f" and {len({*names}) - 1:,} more" * (len({*names}) > 1)
             + f", {doubt}",
-            True,
+            doubtful=True,
         )
         for doubt, names in files.items()
     ]

@@ -188,7 +188,9 @@ class Layout:
                     "days, weeks or months, and stock in units."
                 )
             elif remark and (meaning.is_amount or meaning.is_vital) and unit not in _UNDERSTOOD:
-                source.guesses.append(Guess(f'"{header}" is read without its remark', True))
+                source.guesses.append(
+                    Guess(f'"{header}" is read without its remark', doubtful=True)
+                )
         return factors
 
     def _tidied(

@@ -86,16 +86,18 @@ def with_whole_dates(source: Source, schema: Schema, *, has_calendar: bool) -> S
         return source
     year, month, week, day = (text_of(source, parts.get(part, 0)) for part in DATE_PARTS)
     has_days = "day" in parts and cells["day"].str.contains(r"^\d+$").all()
+    assumes_iso = False
     if has_days and "month" in parts:
         date, used = pl.format("{} {} {}", year, month, day), "month and day"
     elif "week" in parts and "day" not in parts:
         date = pl.format("{}-W{}", year, week.str.extract(r"(\d+)"))
-        used = "week of its calendar" if has_calendar else "ISO week, from Monday"
+        assumes_iso = not has_calendar
+        used = "ISO week, from Monday" if assumes_iso else "week of its calendar"
     elif "day" not in parts:
         date, used = pl.format("{} {}", year, month.str.replace(r"(?i)^m? ?(\d+)$", "M$1")), "month"
     else:
         return source
-    source.guesses.append(Guess(f"dates are made of the year and the {used}", "ISO" in used))
+    source.guesses.append(Guess(f"dates are made of the year and the {used}", doubtful=assumes_iso))
     return _with_column(others, "date", date)
 
 
@@ -112,7 +114,9 @@ def with_products_in_rows(source: Source, schema: Schema, known: dict[str, int])
     words = [p for p in free if len(c := sample_of(source, p)) and not c.str.contains(r"\d").any()]
     totals = [p for p in free if re.fullmatch(TOTAL, source.headers[p])]
     for place in (*words, *totals):
-        source.guesses.append(Guess(f'"{source.headers[place]}" is taken to be no product', True))
+        source.guesses.append(
+            Guess(f'"{source.headers[place]}" is taken to be no product', doubtful=True)
+        )
     products = {str(p): source.headers[p] for p in free if p not in (*words, *totals)}
     if not products:
         return source

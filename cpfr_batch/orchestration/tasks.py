@@ -13,7 +13,7 @@ from prefect.client.schemas.objects import State, TaskRun
 from prefect.futures import as_completed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from cpfr_batch.errors import HeldBackError, InputError, PassingError
+from cpfr_batch.errors import HeldBackError, InputError, PassingError, is_warning
 from cpfr_batch.orchestration.announcements import post_artifacts, tell_held_back, tell_published
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.pipeline.runner import RETRIES, Pass, Runner
@@ -120,5 +120,5 @@ class PrefectRunner(Runner):
 
 
 def _log(message: str) -> None:
-    level = logging.WARNING if message.startswith("Warning") else logging.INFO
+    level = logging.WARNING if is_warning(message) else logging.INFO
     get_run_logger().log(level, "%s", message)
