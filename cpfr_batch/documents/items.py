@@ -11,13 +11,14 @@ from cpfr_batch.documents.messages import APART
 from cpfr_batch.errors import InputError
 from cpfr_batch.findings import Guess
 
-# The qualifiers of X12 and EDIFACT. The last three are barcodes without their check digit.
+# The qualifiers of X12 and EDIFACT, by the kind of id.
 KINDS = {
     "gtin": "UP EN UK SRV EO UI UA UD",
     "buyer": "IN BP SK PI CB",
     "seller": "VN VP VC SA",
 }
 _KIND_OF = {qualifier: kind for kind, names in KINDS.items() for qualifier in names.split()}
+# Those of barcodes without their check digit, and how long such a code is.
 _UNCHECKED = {"UI": 11, "UA": 12, "UD": 12}
 # Such as a description, an order's number or a colour.
 _NO_IDS = set("F7 PD PO EC CL BO IZ SZ CM SM ON CH CR PL RN LT SN".split())

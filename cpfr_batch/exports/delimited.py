@@ -11,7 +11,7 @@ from cpfr_batch.exports.quantities import Quantities
 
 CHUNK_ROWS = 100_000
 # A spreadsheet would run such a cell, so it gets an apostrophe. One that has apostrophes there
-# already gets another, so that a reader can always take one off.
+# already gets another, so that formats/conversion.py can always take one off.
 FORMULA = r"^('*[=+\-@\t\r\n])"
 
 

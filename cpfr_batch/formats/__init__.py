@@ -1,1 +1,1 @@
-"""Reading a table from files as people save them. Nothing here knows of retail."""
+"""Reading a table from files as people save them."""

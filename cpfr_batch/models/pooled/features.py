@@ -98,7 +98,7 @@ class _DriverFeatures:
 
     def __init__(self, history: History) -> None:
         effects, memory, self.horizon = history.driver_effects, history.memory, history.horizon
-        # The drivers' own terms come first, before the chain's means and the events.
+        # The drivers' own terms come first, before the chain's means and the weekdays.
         self.terms = dict(zip(history.drivers, effects.terms, strict=False))
         self.usual = {name: decayed_mean(term, memory) for name, term in self.terms.items()}
         self.log_lift = np.zeros_like(effects.terms[0])

@@ -12,7 +12,7 @@ from cpfr_batch.arrays import Floats
 from cpfr_batch.models.base import UnavailableError
 from cpfr_batch.models.pooled.base import Examples, PooledModel, Predictor
 
-# Measured: the learning rate times the trees. Raised from 8 along with the trees and leaves.
+# Measured: the learning rate times the trees, together with their number and their leaves.
 TOTAL_LEARNING_RATE = 10
 # Judgement: with few trees, larger steps would overshoot.
 MAX_LEARNING_RATE = 0.3
