@@ -143,8 +143,13 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _plot(combine, "the curve of error against λ")
 
-    demo = command("demo", "make a synthetic chain and run the flow on it", "--out cpfr-demo")
-    demo.add_argument("--out", default="cpfr-demo", metavar="DIR", help="default: cpfr-demo")
+    demo = command("demo", "run three nights of a simulated chain", "--out cpfr-demo")
+    demo.add_argument(
+        "--out",
+        default="cpfr-demo",
+        metavar="DIR",
+        help="a new folder, or an earlier demo's, which starts afresh (default: cpfr-demo)",
+    )
     _runner_options(demo, default="prefect")
     return parser
 

@@ -3,31 +3,168 @@
 from __future__ import annotations
 
 import argparse
+import datetime as dt
+import shlex
+import shutil
+import sys
+from pathlib import Path
 
-from cpfr_batch import storage
-from cpfr_batch.cli.run import run_and_tell
-from cpfr_batch.cli.terminal import say
-from cpfr_batch.settings import load_settings
-from cpfr_batch.synthetic import synthetic_chain
+import polars as pl
 
-PARTNERS = ("retailer", "manufacturer")
+from cpfr_batch.cli.demo_folder import DemoFolder
+from cpfr_batch.cli.options import with_runner
+from cpfr_batch.cli.terminal import progress_bar, say, say_line
+from cpfr_batch.pipeline.run import run
+from cpfr_batch.pipeline.runner import Runner
+from cpfr_batch.settings import Settings
+from cpfr_batch.store.runs import RunStore
+from cpfr_batch.synthetic import story
+from cpfr_batch.synthetic.story import CENTRE, CENTRE_NAME, DECIDED, NIGHTS, OPEN, Promotion
+
+FIRST, SECOND, LAST = NIGHTS
 
 
 def main(arguments: argparse.Namespace) -> None:
-    tables = synthetic_chain()
-    inputs = storage.locate(arguments.out) / "synthetic-inputs"
-    paths = {name: str(inputs / f"{name}.parquet") for name in tables}
-    settings = load_settings(
-        partners={name: paths[name] for name in PARTNERS},
-        **{name: path for name, path in paths.items() if name not in PARTNERS},
-        out=arguments.out,
-        levels=["category", "category,region"],
-        title="Consensus forecast for a synthetic chain",
-        runner=arguments.runner or "prefect",
-        workers=arguments.workers,
-        batch_size=arguments.batch_size or 120,
+    folder, tables = DemoFolder(arguments.out), story.input_tables()
+    store = folder.store
+    flags = {
+        "runner": arguments.runner or "prefect",
+        "workers": arguments.workers,
+        "batch_size": arguments.batch_size,
+    }
+    settings = folder.settings(**flags)
+
+    def nights(runner: Runner) -> None:
+        # To save time, only the last night trains models.
+        _night(folder.settings(**flags, as_of=FIRST, preset="fast"), runner)
+        _tell_promotion(store, FIRST, DECIDED)
+        decision = folder.write("simulated-decision", _decision(store))
+        say(f"  The demo's simulated decision takes the retailer's number: {decision}")
+
+        _night(folder.settings(**flags, as_of=SECOND, preset="fast", overrides=decision), runner)
+        _tell_override(store)
+
+        _night(settings, runner)
+        _tell_worth(store, tables["sales"])
+        _tell_centre(store)
+        _tell_promotion(store, LAST, OPEN)
+        say("  This one is yours to decide.")
+
+    folder.start_afresh(tables, say)
+    say(
+        f"Three nights, a week apart, of a simulated chain: {tables['products'].height} products, "
+        f"{len(story.STORES)} stores and a distribution centre."
     )
-    for name, table in tables.items():
-        storage.write_parquet(storage.locate(paths[name]), table)
-    say(f"Made a synthetic chain in {inputs}. All of it is simulated.")
-    run_and_tell(settings)
+    say(f"No figure here is real. The inputs are in {folder.inputs}.")
+    with_runner(settings, "cpfr-demo", nights)
+    _tell_next_steps(folder)
+
+
+def _night(settings: Settings, runner: Runner) -> None:
+    with progress_bar() as progress:
+        manifest = run(settings, runner, progress)
+    topics = manifest.counts.open_topics
+    say(
+        f"\nNight of {manifest.as_of}: {manifest.counts.series} series, "
+        f"{sum(topics.values())} open topics, {topics.get('high', 0)} of high priority.",
+        "bold",
+    )
+    for warning in manifest.warnings:
+        say_line(f"Warning: {warning}")
+
+
+def _decision(store: RunStore) -> pl.DataFrame:
+    topics = store.scan(FIRST, "topics").filter(kind="partner_gap", sku=DECIDED.sku).collect()
+    return story.decision(topics["id"][0], _retailers_number(store, FIRST, DECIDED))
+
+
+def _retailers_number(store: RunStore, night: dt.date, promotion: Promotion) -> float:
+    members = store.scan(night, "members").filter(promotion.rows, member="retailer")
+    return _total(members, "forecast")
+
+
+def _total(rows: pl.LazyFrame, column: str) -> float:
+    return float(rows.select(pl.sum(column)).collect().item())
+
+
+def _tell_promotion(store: RunStore, night: dt.date, promotion: Promotion) -> None:
+    models = _total(store.scan(night, "consensus").filter(promotion.rows), "statistical")
+    say(
+        f"  First topic: only the retailer knows of a promotion of {promotion.sku} "
+        f"in the week of {promotion.date}."
+    )
+    say(
+        f"  It expects {_retailers_number(store, night, promotion):,.0f} units, "
+        f"and the models {models:,.0f}."
+    )
+
+
+def _tell_override(store: RunStore) -> None:
+    rows = store.scan(SECOND, "consensus").filter(DECIDED.rows)
+    say(
+        f"  The decision is applied: that week's forecast is {_total(rows, 'forecast'):,.0f} "
+        f"units, in place of {_total(rows, 'before_override'):,.0f}."
+    )
+
+
+def _tell_worth(store: RunStore, sales: pl.DataFrame) -> None:
+    added = store.scan(LAST, "value_added").collect().rows_by_key("member", named=True, unique=True)
+    overrides, retailer = added["overrides"], added["retailer"]
+    say(
+        f"  The promotion sold {sales.filter(DECIDED.rows)['units'].sum():,} units. The decision "
+        f"took its error, store by store, from {overrides['wape_without']:.0%} "
+        f"to {overrides['wape_with']:.0%}."
+    )
+    say(
+        f"  Over all series it is {retailer['wape_with']:.1%}. Without the retailer it would be "
+        f"{retailer['wape_without']:.1%}, and without the manufacturer "
+        f"{added['manufacturer']['wape_without']:.1%}."
+    )
+    profit = store.scan(LAST, "profit").filter(
+        pl.col("sku").is_null(), party="statistical", fractile="chain"
+    )
+    say(
+        f"  Ordering on the consensus earns {_total(profit, 'chain_consensus'):,.0f} in those two "
+        f"weeks, and on the models alone {_total(profit, 'chain_alone'):,.0f}."
+    )
+
+
+def _tell_centre(store: RunStore) -> None:
+    plan = store.scan(LAST, "order_plan").filter(store=CENTRE).drop_nulls("order")
+    today, *later = plan.group_by("date").agg(pl.sum("order")).sort("date").collect()["order"]
+    say(
+        f"  {CENTRE_NAME}, the centre, is short of {story.SHORT_SKU}. It orders {today:,.0f} "
+        f"units in all today, and plans {sum(later):,.0f} more over {len(later)} weeks."
+    )
+
+
+def _tell_next_steps(folder: DemoFolder) -> None:
+    out, decisions = str(folder.root), f"decisions-{LAST}.csv"
+
+    def suggest(purpose: str, *arguments: str) -> None:
+        say(f"  {purpose}:\n    {shlex.join([*_program(), *arguments])}")
+
+    say(f"\nOpen {folder.root / folder.store.manifest(LAST).path / 'report.html'}", "bold")
+    say("\nThen try", "bold")
+    if folder.is_local:
+        suggest(
+            f"Decide the first topic in the page, download {decisions} to this directory, "
+            "and run the night again",
+            *("run", "--config", str(folder.config), "--overrides", decisions),
+        )
+    suggest(
+        "See why a series got its forecast",
+        *("explain", out, "--sku", OPEN.sku, "--store", "S01"),
+    )
+    suggest(
+        "Write the centre's order plan for the manufacturer",
+        *("export", out, "--orders", "--format", "csv", "--to", "order-plan.csv"),
+    )
+
+
+def _program() -> list[str]:
+    """As it was called, since after `make demo` no cpfr is on the PATH."""
+    called = sys.argv[0]
+    if Path(called).stem != "cpfr":
+        return [sys.executable, "-m", "cpfr_batch"]
+    return ["cpfr" if shutil.which("cpfr") == called else called]

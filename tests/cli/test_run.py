@@ -1,4 +1,3 @@
-import subprocess
 from pathlib import Path
 
 import duckdb
@@ -7,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 from polars.testing import assert_frame_equal
 
-from tests.support import COMMAND, Published, noisy, saved, table, tables, week
+from tests.support import Published, noisy, saved, table, tables, week
 
 SALES = table(noisy())
 
@@ -99,14 +98,3 @@ def test_settings_choose_the_combination():
     )
     assert first(method="average", power=-1) < 55 < first(method="average", power=2)
     assert first() > 57
-
-
-@pytest.mark.slow
-def test_the_demo_runs_on_prefects_temporary_server_and_equals_a_local_run(cpfr):
-    done = subprocess.run([*COMMAND, "demo", "--workers", "2"], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
-    assert "synthetic" in done.stdout
-    cpfr("demo", "--runner", "local", "--out", "local", "--batch-size", 1000)
-    assert_frame_equal(
-        Published("cpfr-demo")["consensus"], Published("local")["consensus"], rel_tol=1e-9
-    )

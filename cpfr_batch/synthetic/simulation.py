@@ -32,7 +32,6 @@ CATEGORIES = {
     "household": ("sun-cream", "shoe-polish"),
 }
 REGIONS = "north", "south", "coast"
-CENTRE = "DC1"
 SIZES = {"small": (0.6, 0.65), "regular": (1.0, 1.0), "family": (0.4, 1.8)}
 
 
@@ -146,50 +145,3 @@ def simulate(stores: int = 12, seed: int = 0) -> Simulation:
         in_stock=in_stock,
         listed=week >= launch,
     )
-
-
-def synthetic_chain() -> dict[str, pl.DataFrame]:
-    """The demo's input tables, by name."""
-    chain = simulate()
-    retailer = chain.partner(bias=1.0, noise=0.12, seed=1)
-    # The retailer expects a campaign that is not in the plan.
-    campaign = pl.col("sku").str.starts_with("ice-cream-regular") & (
-        pl.col("date") == FIRST_WEEK + dt.timedelta(weeks=WEEKS + 3)
-    )
-    manufacturer = chain.partner(bias=1.12, noise=0.08, seed=2)
-    soon, stores = FIRST_WEEK + dt.timedelta(weeks=WEEKS + 2), chain.stores()
-    launches = pl.DataFrame(
-        [
-            ("ice-cream-vegan", "Ice Cream Vegan", "ice-cream", "treats", "ice-cream-small", None),
-            ("olive-oil-litre", "Olive Oil Litre", "olive-oil", "pantry", None, "olive-oil-family"),
-        ],
-        schema=["sku", "name", "line", "category", "like", "replaces"],
-        orient="row",
-    ).with_columns(starts=soon)
-    unstocked = launches.select("sku").join(stores.select("store"), how="cross")
-    unstocked = unstocked.with_columns(on_hand=0.0, lead_time=2, case_pack=1, service_level=0.95)
-    inventory = pl.concat([chain.inventory(), unstocked], how="vertical_relaxed")
-    # The centre holds about three weeks of what its stores sell, and has run low on one soup.
-    centre = inventory.group_by("sku", maintain_order=True).agg(
-        store=pl.lit(CENTRE),
-        on_hand=(1.3 * pl.sum("on_hand")).round(),
-        lead_time=1,
-        case_pack=4 * pl.max("case_pack"),
-        service_level=0.98,
-    )
-    centre = centre.with_columns(
-        pl.when(sku="tomato-soup-regular").then(100).otherwise("on_hand").alias("on_hand")
-    )
-    heat = {"category": "drinks", "region": "coast", "percent": 20, "reason": "A heat wave"}
-    return {
-        "sales": chain.sales(),
-        "products": pl.concat([chain.products(), launches], how="diagonal"),
-        "stores": stores.with_columns(dc=pl.lit(CENTRE)),
-        "overrides": pl.DataFrame([heat | {"date": soon, "until": soon + dt.timedelta(weeks=2)}]),
-        "plan": chain.plan(),
-        "inventory": pl.concat([inventory, centre], how="vertical_relaxed"),
-        "retailer": retailer.with_columns(pl.col("units") * (1 + 1.5 * campaign)),
-        "manufacturer": manufacturer.group_by("sku", "date", "issued", maintain_order=True).agg(
-            pl.sum("units").round()
-        ),
-    }
