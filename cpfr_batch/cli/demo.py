@@ -157,8 +157,8 @@ def _tell_next_steps(folder: DemoFolder) -> None:
         *("explain", out, "--sku", OPEN.sku, "--store", "S01"),
     )
     suggest(
-        "Write the centre's order plan for the manufacturer",
-        *("export", out, "--orders", "--format", "csv", "--to", "order-plan.csv"),
+        "Write the forecast for a partner",
+        *("export", out, "--format", "csv", "--to", "forecast.csv"),
     )
 
 

@@ -31,6 +31,7 @@ def test_the_demo_tells_its_story_its_commands_work_and_a_second_one_tells_the_s
     assert set(added) == {"retailer", "manufacturer", "overrides"}
     assert added["overrides"] > 0.05
     assert {"retailer", "manufacturer"} <= set(last["profit"]["party"])
+    assert last["order_plan"].filter(store="DC1")["order"].sum() > 0
     assert last["rejected"].is_empty()
     urgent = last["topics"].filter(priority="high")
     assert urgent.height <= 5
@@ -48,7 +49,7 @@ def test_the_demo_tells_its_story_its_commands_work_and_a_second_one_tells_the_s
         assert "Warning" not in cpfr(*arguments).out
     decided = Published("cpfr-demo")["consensus"].filter(source="override")
     assert decided["forecast"].sum() == pytest.approx(4000)
-    assert set(pl.read_csv("order-plan.csv")["store"]) == {"DC1"}
+    assert pl.read_csv("forecast.csv").height == 180 * 8
 
     assert cpfr("demo", "--runner", "local").out == done.stdout
     assert_frame_equal(Published("cpfr-demo")["consensus"], consensus, rel_tol=1e-9)
