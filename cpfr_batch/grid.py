@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,8 @@ from cpfr_batch.settings.section import Scope
 
 SERIES = ["sku", "store"]
 KEY = [*SERIES, "date"]
+# Scans one of a run's tables by name.
+Tables = Callable[[str], pl.LazyFrame]
 # The unknown codes or scopes of a table that get a hint, as each costs a search.
 MAX_HINTS = 50
 # Judgement: codes with less in common than this are no help.

@@ -16,8 +16,8 @@ from cpfr_batch.cli.terminal import cell, say, show_frame, show_table
 from cpfr_batch.collaboration.scoped_decisions import scope_of
 from cpfr_batch.errors import InputError, nearest
 from cpfr_batch.evaluation.diagnostics import Diagnostics, diagnose
-from cpfr_batch.grid import SERIES
-from cpfr_batch.report.series import Tables, history_dates, rows_of, series_details
+from cpfr_batch.grid import SERIES, Tables
+from cpfr_batch.report.series import history_dates, rows_of, series_details
 from cpfr_batch.scopes import described
 from cpfr_batch.store.runs import RunStore
 
@@ -36,7 +36,7 @@ def main(arguments: argparse.Namespace) -> None:
     if rows["history"].is_empty():
         _explain_centre(chosen, rows, as_of, arguments.plot)
         return
-    details = series_details(tables, manifest, chosen)[0]
+    details = series_details(tables, manifest, chosen)
     diagnostics = diagnose(np.array(details["units"], dtype=float))
     if arguments.plot:
         from cpfr_batch.report.figures import draw_series

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import polars as pl
 
 from cpfr_batch.catalogue import STOCK_KINDS
-from cpfr_batch.grid import SERIES
+from cpfr_batch.grid import SERIES, Tables
 from cpfr_batch.periods.timeline import Timeline
 
-Tables = Callable[[str], pl.LazyFrame]
 _WHERE = (*SERIES, "date", "until")
 
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import polars as pl
 
-from cpfr_batch.grid import SERIES
+from cpfr_batch.grid import SERIES, Tables
 from cpfr_batch.report.lines import Lines, short
 from cpfr_batch.report.outline import CENTRES, SERIES_LEVEL, Outline
 from cpfr_batch.report.pages import records
-from cpfr_batch.report.series import Tables, rows_of
+from cpfr_batch.report.series import rows_of
 
 MAX_NOTES, MAX_CLEANED = 5, 30
 

@@ -11,11 +11,10 @@ import polars as pl
 from scipy.sparse import coo_array, csc_array
 
 from cpfr_batch.arrays import Floats, Ints, filled
-from cpfr_batch.grid import KEY, SERIES
+from cpfr_batch.grid import KEY, SERIES, Tables
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.report.outline import Outline
 from cpfr_batch.report.points import POINT
-from cpfr_batch.report.series import Tables
 
 CHUNK_CELLS = 2_000_000
 SETTLED_BY = "set_aside", "rule", "frozen", "override"

@@ -11,7 +11,7 @@ import polars as pl
 from scipy.sparse import csr_array
 
 from cpfr_batch.grid import SERIES
-from cpfr_batch.report.points import IS_CENTRE, POINT, SIZE, Points
+from cpfr_batch.report.points import NO_SALES, POINT, SIZE, Points
 
 TOTAL, SERIES_LEVEL, CENTRES, TOPIC = "the total", "each series", "each centre", "a topic"
 MEMBERS, PLACE, RANK = "its members", "its place", "its rank"
@@ -71,7 +71,7 @@ def outline_of(points: Points, topics: list[Shown], urgent: pl.DataFrame, room: 
     Each level shows its largest, and so that one can always go further down, the largest within
     each scope above it.
     """
-    selling = points.rows.filter(~pl.col(IS_CENTRE))
+    selling = points.rows.filter(~pl.col(NO_SALES))
     scopes = [Shown(TOTAL, {}, selling[POINT].to_numpy()), *topics]
     counts, room = {}, max(room - len(scopes), len(points.groupings) + 10)
     above: list[pl.DataFrame] = []
@@ -100,7 +100,7 @@ def outline_of(points: Points, topics: list[Shown], urgent: pl.DataFrame, room: 
     if selling["sku"].n_unique() < selling.height:
         add("sku", selling, ["sku"], SKU_SHARE * room)
     if selling.height < points.rows.height:
-        add(CENTRES, points.rows.filter(IS_CENTRE), SERIES, CENTRE_SHARE * room)
+        add(CENTRES, points.rows.filter(NO_SALES), SERIES, CENTRE_SHARE * room)
         above.pop()
     add(SERIES_LEVEL, selling, SERIES, room - (len(scopes) - start))
     return Outline(points, scopes, counts)

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from cpfr_batch.grid import SERIES
-from cpfr_batch.report.series import Tables
+from cpfr_batch.grid import SERIES, Tables
 
 # No attribute has a space in its name.
-POINT, SIZE, IS_CENTRE = "its number", "its size", "is a centre"
+POINT, SIZE, NO_SALES = "its number", "its size", "has no sales"
 # The attribute that names a code, in order of preference.
 NAMING = {
     "sku": "product_name name item_name sku_name description product_description title product",
@@ -26,7 +25,7 @@ class Points:
     """The series, and then the centres.
 
     Attributes:
-        rows: Each POINT's codes and attributes, its SIZE, and whether it IS_CENTRE.
+        rows: Each POINT's codes and attributes, its SIZE, and NO_SALES for a centre.
         groupings: The columns of each level that lies between the total and a SKU.
         product_columns: The attributes that go with the SKU.
         names: For `sku` and `store`, each code with its `name`.
@@ -39,17 +38,17 @@ class Points:
 
     @property
     def columns(self) -> list[str]:
-        return [name for name in self.rows.columns if name not in (POINT, SIZE, IS_CENTRE)]
+        return [name for name in self.rows.columns if name not in (POINT, SIZE, NO_SALES)]
 
     def numbered(self, rows: pl.LazyFrame) -> pl.LazyFrame:
         return rows.join(self.rows.lazy().select(*SERIES, POINT), SERIES)
 
 
-def points_of(tables: Tables, levels: list[list[str]], *, has_orders: bool) -> Points:
+def described_points(tables: Tables, levels: list[list[str]], *, has_orders: bool) -> Points:
     rows = (
         tables("consensus")
         .group_by(SERIES)
-        .agg(pl.sum("forecast").round(6).alias(SIZE), pl.lit(False).alias(IS_CENTRE))
+        .agg(pl.sum("forecast").round(6).alias(SIZE), pl.lit(False).alias(NO_SALES))
     )
     if has_orders:
         centres = tables("orders").join(tables("history").select(SERIES), SERIES, "anti")
@@ -59,11 +58,11 @@ def points_of(tables: Tables, levels: list[list[str]], *, has_orders: bool) -> P
                 centres.select(
                     *SERIES,
                     pl.col("expected_demand").fill_null(0).alias(SIZE),
-                    pl.lit(True).alias(IS_CENTRE),
+                    pl.lit(True).alias(NO_SALES),
                 ),
             ]
         )
-    points = rows.sort(IS_CENTRE, *SERIES).with_row_index(POINT).collect()
+    points = rows.sort(NO_SALES, *SERIES).with_row_index(POINT).collect()
     listed = tables("listings").filter(~pl.col("column").is_in(NOT_ATTRIBUTES)).collect()
     groupings = {
         frozenset(columns): columns
@@ -85,7 +84,7 @@ def points_of(tables: Tables, levels: list[list[str]], *, has_orders: bool) -> P
             points = points.join(values, code, "left", maintain_order="left")
             groupings.setdefault(frozenset([name]), [name])
             of_products += [name] * (code == "sku")
-    if points.filter(~pl.col(IS_CENTRE))["store"].n_unique() > 1:
+    if points.filter(~pl.col(NO_SALES))["store"].n_unique() > 1:
         groupings.setdefault(frozenset(["store"]), ["store"])
     # A level's attribute may be blank throughout.
     points = points.with_columns(

@@ -8,15 +8,15 @@ from typing import Any
 
 import polars as pl
 
-from cpfr_batch.grid import SERIES
+from cpfr_batch.grid import SERIES, Tables
 from cpfr_batch.outputs.levels import Levels
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.report.details import bands, of_single_points
 from cpfr_batch.report.lines import Lines
 from cpfr_batch.report.outline import CENTRES, SERIES_LEVEL, Outline, outline_of
 from cpfr_batch.report.pages import records, render_page
-from cpfr_batch.report.points import Points, points_of
-from cpfr_batch.report.series import Tables, history_dates
+from cpfr_batch.report.points import Points, described_points
+from cpfr_batch.report.series import history_dates
 from cpfr_batch.report.topics import shown_topics
 
 MAX_BYTES = 9_000_000
@@ -42,7 +42,7 @@ class Surroundings:
 
 
 def run_page(tables: Tables, manifest: Manifest, around: Surroundings) -> bytes:
-    points = points_of(
+    points = described_points(
         tables, [*around.levels.values()], has_orders="orders" in manifest.series_tables
     )
     past = tables("history").select(pl.col("units").list.len().first()).collect().item()

@@ -9,11 +9,10 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.catalogue import STOCK_KINDS
-from cpfr_batch.grid import SERIES
+from cpfr_batch.grid import SERIES, Tables
 from cpfr_batch.report.outline import RANK, TOPIC, Shown
 from cpfr_batch.report.pages import records
-from cpfr_batch.report.points import IS_CENTRE, POINT, Points
-from cpfr_batch.report.series import Tables
+from cpfr_batch.report.points import NO_SALES, POINT, Points
 
 MAX_OPEN, MAX_RESOLVED, MAX_SERIES = 300, 50, 12
 
@@ -65,7 +64,7 @@ def shown_topics(tables: Tables, points: Points, room: int) -> ShownTopics:
 
 class _Finder:
     def __init__(self, points: Points) -> None:
-        self.rows = points.rows.select(*SERIES, POINT, IS_CENTRE).sort("sku")
+        self.rows = points.rows.select(*SERIES, POINT, NO_SALES).sort("sku")
 
     def scope(self, skus: list[str], store: str | None) -> Shown:
         """Centres count only where there is no series. With neither, it is about everything."""
@@ -78,7 +77,7 @@ class _Finder:
         inside = (
             np.ones(rows.height, bool) if store is None else (rows["store"] == store).to_numpy()
         )
-        selling = inside & ~rows[IS_CENTRE].to_numpy()
+        selling = inside & ~rows[NO_SALES].to_numpy()
         if not inside.any():
             return self.scope([], None)
         values = {"sku": skus[0]} if len(skus) == 1 else {}

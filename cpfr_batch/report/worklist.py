@@ -10,11 +10,11 @@ import xlsxwriter
 
 from cpfr_batch.catalogue import STOCK_KINDS
 from cpfr_batch.collaboration.scoped_decisions import TOPIC_ITSELF
-from cpfr_batch.grid import KEY, SERIES
+from cpfr_batch.grid import KEY, SERIES, Tables
 from cpfr_batch.inputs.tables.overrides import ACTIONS, SHEETS
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.periods.calendar import DAY
-from cpfr_batch.report.series import Tables, rows_of
+from cpfr_batch.report.series import rows_of
 
 MAX_TOPICS, MAX_ROWS = 1000, 5000
 WIDTHS = {"sku": 22, "kind": 16, "message": 70, "reason": 30, "why": 30, "author": 14, "id": 19}
