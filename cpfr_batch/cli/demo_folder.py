@@ -37,6 +37,7 @@ manufacturer = "inputs/manufacturer.csv"
 """
 # What the demo writes over, or its runs build on.
 USED_NAMES = "cpfr.toml", "inputs", "latest.json", "partners", "revisions", "runs"
+FIRST_RELEASES_SALES = "synthetic-inputs", "sales.parquet"
 
 
 class DemoFolder:
@@ -79,6 +80,9 @@ class DemoFolder:
     def _is_free_or_ours(self, sales: bytes) -> bool:
         """The simulated sales are the proof. A mere marker would outlast a later, real run."""
         path, dates = self.inputs / "sales.csv", self.store.dates()
+        read = [self.store.manifest(as_of).inputs["sales"].path or "" for as_of in dates]
+        if read and all(Path(name).parts[-2:] == FIRST_RELEASES_SALES for name in read):
+            return not (self.config.exists() or self.inputs.exists())
         if not (path.exists() and path.read_bytes() == sales):
             return not any((self.root / name).exists() for name in USED_NAMES)
         digests = [hashlib.sha256(sales).hexdigest()]

@@ -79,3 +79,11 @@ def test_commands_are_suggested_by_a_name_that_the_shell_finds(tmp_path, monkeyp
     for called, suggested in [(str(program), "cpfr"), (".venv/bin/cpfr", ".venv/bin/cpfr")]:
         monkeypatch.setattr(sys, "argv", [called])
         assert _program() == [suggested]
+
+
+def test_the_first_releases_demo_folder_is_started_afresh(cpfr):
+    Path("out/synthetic-inputs").mkdir(parents=True)
+    sales = saved(table(noisy()), "out/synthetic-inputs/sales.parquet")
+    cpfr("run", sales, "--out", "out", "--preset", "fast")
+    DemoFolder("out").start_afresh(input_tables(), print)
+    assert not [*Path("out/runs").iterdir()]

@@ -69,8 +69,8 @@ export function demandChart(scope, decided, shaded = []) {
         values: ahead(units),
         ...styleOf(index),
       })),
-      { name: "Forecast", values: ahead(scope.forecast), color: BLUE, width: 2.6 },
       { name: "With your decisions", values: ahead(decided), color: GREEN, width: 2.6 },
+      { name: "Forecast", values: ahead(scope.forecast), color: BLUE, width: 2.6 },
     ],
     band: { name: "80% band", low: ahead(scope.p10), high: ahead(scope.p90) },
     marks: [

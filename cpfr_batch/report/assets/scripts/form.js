@@ -63,12 +63,11 @@ export function decisionForm(scope, topic, preview) {
     inputs.choice.setCustomValidity(
       isEmpty && amount.hidden ? "That partner has no number for those periods." : "",
     );
-    if (!event) return;
     const displaced = displacedBy(decision).map(({ name }) => name);
     remark.textContent = displaced.length
-      ? `This replaces ${count(displaced.length, "earlier decision")} for those periods: ${displaced.join("; ")}.`
+      ? `Saving this replaces ${count(displaced.length, "earlier decision")} for those periods: ${displaced.join("; ")}.`
       : "";
-    preview(withDecision(decision));
+    if (event) preview(withDecision(decision));
   };
   const form = element(
     "form",

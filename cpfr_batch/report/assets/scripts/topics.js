@@ -4,7 +4,8 @@ import { decisions } from "./decisions.js";
 import { detail } from "./detail.js";
 import { data, element, link, select, tag } from "./dom.js";
 import { count, fullDate, number, tidied, words } from "./format.js";
-import { kindName, whatWasDone } from "./kinds.js";
+import { kindName, placesOf, whatWasDone } from "./kinds.js";
+import { DATES, PAST, shortLabel } from "./periods.js";
 import {
   addressOf,
   BROWSED,
@@ -55,6 +56,11 @@ function matches(topic) {
   );
 }
 
+function when(topic) {
+  const [place] = placesOf(topic);
+  return place >= PAST && ` · ${shortLabel(DATES[place])}`;
+}
+
 function item(topic, current) {
   const isDecided = decisions().some((decision) => decision.topic === topic.id);
   const [style, state] = isDecided
@@ -71,6 +77,7 @@ function item(topic, current) {
       "small",
       kindName(topic.kind),
       topic.member && `: ${topic.member}`,
+      when(topic),
       topic.series > 1 && ` · ${count(topic.series, "series")}`,
     ),
     tag(`span.badge.${style}`, state),
