@@ -84,10 +84,12 @@ class Grid:
 
     def array(self, rows: pl.DataFrame, column: str) -> Floats:
         """One column of a table with series and dates, shape (series, horizon). NaN elsewhere."""
+        values = np.full(self.shape, np.nan)
+        if rows.is_empty():
+            return values
         rows = self.numbered(rows).drop_nulls("series")
         step = self.timeline.calendar.index_of(rows["date"]) - self.timeline.origin - 1
         inside = (step >= 0) & (step < self.timeline.horizon)
-        values = np.full(self.shape, np.nan)
         values[rows["series"].to_numpy()[inside], step[inside]] = rows[column].to_numpy()[inside]
         return values
 

@@ -32,6 +32,8 @@ class Scopes:
 
     def layers(self, series: pl.DataFrame) -> list[tuple[Ints, Ints]]:
         """Each scope beside each of its series, in layers of scopes that cannot overlap."""
+        if self.rows.is_empty():
+            return []
         shape = pl.struct(pl.col(self.columns).is_null())
         rows = self.rows.with_row_index("scope").with_columns(row=shape.rle_id())
         pairs = members(rows, series, self.columns).sort("scope", "series")

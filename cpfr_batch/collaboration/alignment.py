@@ -30,10 +30,11 @@ def issue_cutoff(timeline: Timeline, origin: int) -> dt.date:
 def in_force(rows: pl.DataFrame, timeline: Timeline, origin: int) -> pl.DataFrame:
     """The latest of the rows, sorted by issue, that a run from `origin` would use."""
     start, end = timeline.horizon_days(origin)
-    rows = rows.filter(pl.col("end") >= start, pl.col("start") <= end)
+    used = (pl.col("end") >= start) & (pl.col("start") <= end)
     if origin < timeline.origin:
-        rows = rows.filter(pl.col("issued") <= issue_cutoff(timeline, origin))
-    return latest(rows, ROW_KEY).drop_nulls("units")
+        used &= pl.col("issued") <= issue_cutoff(timeline, origin)
+    rows = rows.filter(used)
+    return latest(rows, ROW_KEY).drop_nulls("units") if rows.height else rows
 
 
 def align(
@@ -57,6 +58,8 @@ def align(
         statistical: The models' forecast from that origin `without_gaps`, shape (series, horizon).
         sold: Demand, shape (series, period), for the part of a row that is past.
     """
+    if rows.is_empty():
+        return np.full(statistical.shape, np.nan), 0
     past = np.zeros((len(sku), 0)) if sold is None else sold[:, : origin + 1][:, -LONGEST_ROW:]
     pattern = statistical + TRACE
     by_store, totals = (rows.filter(pl.col("store").is_null() == flag) for flag in (False, True))

@@ -35,6 +35,8 @@ def gather_decisions(
     stored: pl.DataFrame, given: pl.DataFrame | None, first_date: dt.date
 ) -> pl.DataFrame:
     """The decisions on single series that stand, in the order of their precedence."""
+    if given is None and stored.is_empty():
+        return stored
     every = in_order(stored, given)
     changes = standing(every.filter(_ACTION != "accept"), SERIES, first_date)
     accepts = latest(every.filter(action="accept"), [*KEY, "id"])
@@ -61,6 +63,8 @@ def in_order(stored: pl.DataFrame, given: pl.DataFrame | None) -> pl.DataFrame:
 def standing(changes: pl.DataFrame, scope: list[str], first_date: dt.date) -> pl.DataFrame:
     """Of rows `in_order`, those not past, and not wholly replaced by a later one of their scope."""
     rows = latest(changes.filter(first_date <= _LAST), [*scope, "date", "until"])
+    if not rows["until"].count():
+        return rows
     ranges = rows.drop_nulls("until").select(*scope, later="order", first="date", last="until")
     covered = rows.join(ranges, scope, nulls_equal=True).filter(
         pl.col("later") > pl.col("order"),
@@ -75,6 +79,8 @@ def overrides_by_period(
 ) -> pl.DataFrame:
     """A row for each scope and `step` ahead that is overridden, with a percentage as a `factor`."""
     rows = decisions.filter(_ACTION != "accept")
+    if rows.is_empty():
+        return rows.with_columns(step=pl.lit(None, pl.Int64), factor=pl.lit(None, pl.Float64))
     first, last = (
         timeline.calendar.index_of(dates) - timeline.origin - 1
         for dates in (rows["date"], rows.select(_LAST).to_series())
@@ -129,6 +135,10 @@ def apply_decisions(
 
     An acceptance lapses where tonight's exception is another event than the one that was `seen`.
     """
+    is_open = pl.col("resolution").is_null()
+    status = pl.when(is_open).then(pl.lit("open")).otherwise(pl.lit("resolved"))
+    if decisions.is_empty():
+        return exceptions.with_columns(pl.col("message").fill_null(""), status=status), decisions
     overrides = with_notes(overrides_by_period(decisions, SERIES, timeline))
     accepts = _pinned(decisions.filter(action="accept"), exceptions)
     other_event = seen.join(exceptions, "id").filter(~IS_SAME_EVENT)
@@ -151,10 +161,8 @@ def apply_decisions(
     resolution = pl.coalesce(note, "resolution", pl.when(holds).then("accepted"))
     grown = pl.when(~holds).then(pl.lit(" It has grown since it was accepted."))
     rows = rows.with_columns(
-        resolution=resolution,
-        status=pl.when(resolution.is_null()).then(pl.lit("open")).otherwise(pl.lit("resolved")),
-        message=pl.concat_str("message", grown, ignore_nulls=True),
-    )
+        resolution=resolution, message=pl.concat_str("message", grown, ignore_nulls=True)
+    ).with_columns(status=status)
     # An exception about a whole series outlasts any one period, and so does its acceptance.
     first_date = timeline.dates[0].item()
     lasting = (pl.col("date") >= first_date) | pl.col("id").is_in(exceptions["id"].implode())

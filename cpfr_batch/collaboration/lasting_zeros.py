@@ -31,6 +31,8 @@ def with_lasting_zeros(
             findings.append(
                 Caution("A zero on a series that has stopped lasts until it sells again.")
             )
+    if stored.is_empty():
+        return given, stored, findings
     rows = grid.numbered(stored)
     last_sale = np.where(units > 0, np.arange(units.shape[1]), -1).max(axis=1)
     sold_since = last_sale[rows["series"].fill_null(0)] >= timeline.calendar.index_of(rows["date"])

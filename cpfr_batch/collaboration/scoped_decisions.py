@@ -53,6 +53,8 @@ class ScopedDecisions:
 
     def resolve(self, exceptions: pl.DataFrame, grid: Grid) -> pl.DataFrame:
         """Give a `resolution` to the exceptions that an override settles."""
+        if self.cells.is_empty():
+            return exceptions
         owner = self.scopes.spread(self.array("cell"), grid.series)
         cells = np.nonzero(~np.isnan(owner))
         notes = grid.rows(*cells).select(

@@ -109,6 +109,14 @@ def _refit(
     share = recurrence.share[:count]
     if not count:
         return np.ones_like(own)
+    order = np.argsort(label, kind="stable")
+    # A class's adjacent periods are one occurrence.
+    starts = np.flatnonzero(
+        (np.diff(label[order], prepend=-1) > 0) | (np.diff(periods[order], prepend=-2) > 1)
+    )
+    classes, firsts = np.unique(label[order][starts], return_index=True)
+    if np.bincount(label[order][starts]).max() < recurrence.min_occurrences:
+        return np.ones_like(own)
     level = _level_around(periods, seen, others, own[:, :count], panel)
     expected, dispersions = (
         np.maximum(level, least) * others[:, periods],
@@ -117,16 +125,10 @@ def _refit(
     weight = share * _recency(periods, end, recurrence.memory)
     # Where nothing sells anyway, a zero is no dip.
     excess = np.maximum(seen[:, periods] - expected, np.where(level < least, 0, -np.inf))
-    order = np.argsort(label, kind="stable")
-    # A class's adjacent periods are one occurrence.
-    starts = np.flatnonzero(
-        (np.diff(label[order], prepend=-1) > 0) | (np.diff(periods[order], prepend=-2) > 1)
-    )
     sums = [
         np.add.reduceat(filled(part)[:, order], starts, axis=1)
         for part in (weight * excess, weight * share * expected * (excess * 0 + 1))
     ]
-    classes, firsts = np.unique(label[order][starts], return_index=True)
     by_sku = [group_sum(part, panel.sku) for part in sums]
 
     def estimate(parts: list[Floats], dispersion: Floats) -> tuple[Floats, Floats]:

@@ -27,6 +27,17 @@ KINDS: dict[str, Kind] = {
 
 
 _CAUSE_COLUMNS = {"cause": pl.String, "blamed": pl.String, "high": pl.Boolean}
+_COLUMNS = {
+    "as_of": pl.Date,
+    **dict.fromkeys(SERIES, pl.String),
+    "date": pl.Date,
+    **dict.fromkeys(("value", "reference"), pl.Float64),
+    **dict.fromkeys(("kind", "member", "against"), pl.String),
+    "impact": pl.Float64,
+    **dict.fromkeys(("impact_unit", "resolution", "message"), pl.String),
+    **_CAUSE_COLUMNS,
+    "id": pl.String,
+}
 # Whether a gap is no more than a partner's usual noise, or a bias that is corrected already.
 IS_EXPLAINED = pl.col("cause").is_in([NOISE, BIAS]).fill_null(False)
 
@@ -49,11 +60,10 @@ def raise_exceptions(
     evidence: Evidence, grid: Grid, standard: Standard, prices: Floats, default_high_impact: float
 ) -> pl.DataFrame:
     """Every exception of a batch. `prices` are (series, horizon), and NaN where unknown."""
-    raised = pl.concat(
-        rows for name in KINDS for rows in _of_kind(name, evidence, grid, standard, prices)
-    )
+    found = [rows for name in KINDS for rows in _of_kind(name, evidence, grid, standard, prices)]
+    raised = pl.concat(found) if found else pl.DataFrame(schema=_COLUMNS)
     for name, kind in KINDS.items():
-        if kind.explained_by:
+        if kind.explained_by and name in raised["kind"]:
             explained = pl.col("kind").is_in(kind.explained_by).any().over(SERIES)
             raised = raised.filter(~explained | (pl.col("kind") != name))
     high = default_high_impact if standard.high_impact is None else standard.high_impact
@@ -71,7 +81,8 @@ def _of_kind(
             return
         grid, prices, alive = own, _prices_in(own, grid, prices, evidence.panel.sku), None
     for flagged in kind.find(evidence, limits_of(name, standard, grid)):
-        yield _rows(name, _while_alive(flagged, alive), grid, prices)
+        if (living := _while_alive(flagged, alive)).where.any():
+            yield _rows(name, living, grid, prices)
 
 
 def _prices_in(other: Grid, grid: Grid, prices: Floats, sku: Ints) -> Floats:

@@ -84,8 +84,10 @@ def _of_feast(name: str, feast: Feast, calendar: Calendar, count: int) -> list[R
     share = run_up[inside] / (feast.run_up if calendar.period == "month" else calendar.days(inside))
     label = np.full(count, -1)
     before = feast.weeks_before * {"day": 7, "week": 1, "month": 0}[calendar.period]
+    own = calendar.index(days)
     for number, offset in enumerate(range(-before, FROM_A_FEAST[calendar.period])):
-        label[np.isin(periods, calendar.index(days) + offset)] = number
+        shifted = own + offset
+        label[shifted[(shifted >= 0) & (shifted < count)]] = number
     return [
         Recurrence(f"before {name}", inside, np.zeros_like(inside), share, needed),
         _classes(f"around {name}", label, needed),
