@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 BIOME := node_modules/.bin/biome
+# Where Python may not cache bytecode, each new process would compile what has changed.
+COMPILE := $(BIN)/python -m compileall -q cpfr_batch
 
 .PHONY: install demo test quick lint bounds
 
@@ -10,17 +12,19 @@ install: $(READY)
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dask,delta,s3,dev]"
-	$(BIN)/python -m compileall -q cpfr_batch
+	$(COMPILE)
 	touch $@
 
 demo: $(READY)
 	$(BIN)/cpfr demo
 
 test: $(READY)
+	$(COMPILE)
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 quick: $(READY)
-	$(BIN)/pytest --numprocesses 2 -m "not slow"
+	$(COMPILE)
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m "not slow"
 
 # The tests, on the lowest version of each dependency that pyproject.toml allows.
 bounds: $(READY)

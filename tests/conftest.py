@@ -1,8 +1,14 @@
 import os
+import shutil
+import tempfile
 from dataclasses import dataclass
 
 import pytest
 from hypothesis import settings
+
+from cpfr_batch.workers.process import tune_process
+
+MEMORY, ROOM_NEEDED = "/dev/shm", 2**31
 
 # Set before numpy or Prefect is imported, here or in a child process.
 for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_", "CPFR_"))]:
@@ -14,6 +20,12 @@ os.environ.update(
     PREFECT_SERVER_ANALYTICS_ENABLED="false",
     AWS_EC2_METADATA_DISABLED="true",
 )
+# On tables this small, more threads only wait for each other.
+os.environ.setdefault("POLARS_MAX_THREADS", "1")
+tune_process()
+# A small run on a disk spends much of its time in syncing and deleting files.
+if os.access(MEMORY, os.W_OK) and shutil.disk_usage(MEMORY).free > ROOM_NEEDED:
+    tempfile.tempdir = os.environ["TMPDIR"] = MEMORY
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
