@@ -18,13 +18,14 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def eventually(check, seconds=400):
+def eventually(check, seconds=400, pause=0.5):
+    """Each try costs the server time that what is awaited needs."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         with suppress(httpx.TransportError):
             if result := check():
                 return result
-        time.sleep(0.05)
+        time.sleep(pause)
     raise TimeoutError
 
 

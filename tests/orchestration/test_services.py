@@ -39,6 +39,9 @@ def env():
     port = free_port()
     api = f"http://127.0.0.1:{port}/api"
     env = os.environ | {"PREFECT_API_URL": api, "PREFECT_UI_ENABLED": "false"}
+    env |= {"PREFECT_WORKER_QUERY_SECONDS": "2", "PREFECT_RUNNER_POLL_FREQUENCY": "2"}
+    # These runs have a user's threads, and are compared with runs that have one.
+    del env["POLARS_MAX_THREADS"]
     env["PATH"] = f"{BIN}{os.pathsep}{env['PATH']}"
     with started("prefect", "server", "start", "--host", "127.0.0.1", "--port", port, env=env):
         eventually(lambda: httpx.get(f"{api}/health").is_success)
@@ -199,7 +202,8 @@ def test_dask_workers_with_no_shared_disk_survive_a_kill(env, tmp_path):
             started("cpfr", *command, 3, "--runner", "dask", "--dask-address", address, env=env)
         )
         eventually(
-            lambda: run.poll() is not None or any("finished" in n for n in names("out/.work"))
+            lambda: run.poll() is not None or any("finished" in n for n in names("out/.work")),
+            pause=0.1,
         )
         workers[0].kill()
         assert not names("out/latest.json")

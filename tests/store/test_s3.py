@@ -2,7 +2,6 @@
 
 import logging
 import threading
-import time
 from collections import Counter
 
 import boto3
@@ -104,7 +103,7 @@ def test_a_dead_runs_lease_lapses_and_it_can_then_not_publish(monkeypatch):
     dead, other = Lease(path, 3), Lease(path, 600)
     monkeypatch.setattr(dead, "_keep_renewed", lambda: None)
     assert dead.try_acquire() and not other.try_acquire()
-    eventually(lambda: time.sleep(0.5) or other.try_acquire())
+    eventually(other.try_acquire)
     with pytest.raises(TimeoutError, match="another run has taken it"):
         dead.confirm()
     dead.release()

@@ -1,3 +1,5 @@
+import time
+
 import psutil
 import pytest
 from polars.testing import assert_frame_equal
@@ -12,6 +14,7 @@ def test_a_killed_worker_is_replaced():
     process = psutil.Popen([*COMMAND, "run", *FAST, "--batch-size", "10", "--workers", "2"])
     workers = []
     while not workers and process.poll() is None:
+        time.sleep(0.02)
         workers = [child for child in process.children() if "spawn_main" in str(child.cmdline())]
     workers[0].kill()
     assert process.wait(120) == 0
