@@ -1,4 +1,7 @@
-"""Whole runs on demand that follows the calendar."""
+"""Whole runs on demand that follows the calendar.
+
+Training takes most of a run, so where cases differ only in their dates, some leave it out.
+"""
 
 import datetime as dt
 
@@ -20,28 +23,28 @@ def before(feasts, first, last):
 
 
 @pytest.mark.parametrize(
-    ("dates", "horizon"),
+    ("dates", "horizon", "preset"),
     [
-        (days((2021, 1, 1), (2023, 11, 25)), 42),
-        (days((2021, 1, 1), (2024, 1, 20)), 42),
-        (days((2021, 1, 1), (2024, 3, 1)), 42),
-        (weeks(205), 10),
-        (weeks(153), 10),
-        (weeks(162), 10),
-        (weeks(170), 10),
-        (weeks(158), 6),
-        (months(49), 5),
-        (months(51), 4),
-        (months(54), 6),
+        (days((2021, 1, 1), (2023, 11, 25)), 42, "best"),
+        (days((2021, 1, 1), (2024, 1, 20)), 42, "fast"),
+        (days((2021, 1, 1), (2024, 3, 1)), 42, "fast"),
+        (weeks(205), 10, "best"),
+        (weeks(153), 10, "fast"),
+        (weeks(162), 10, "best"),
+        (weeks(170), 10, "fast"),
+        (weeks(158), 6, "fast"),
+        (months(49), 5, "best"),
+        (months(51), 4, "best"),
+        (months(54), 6, "best"),
     ],
-    ids=lambda value: value if isinstance(value, int) else f"{len(value)} to {value[-1]}",
+    ids=lambda value: f"{len(value)} to {value[-1]}" if isinstance(value, list) else None,
 )
-def test_an_item_that_sells_only_in_november_and_december(dates, horizon):
+def test_an_item_that_sells_only_in_november_and_december(dates, horizon, preset):
     weekly = (dates[1] - dates[0]).days == 7
     means = np.array(
         [100 * (d.isocalendar().week >= 45 if weekly else d.month >= 11) for d in dates]
     )
-    ahead, in_season = foreseen(dates, means, horizon), means[-horizon:] > 0
+    ahead, in_season = foreseen(dates, means, horizon, preset=preset), means[-horizon:] > 0
     assert ahead[in_season].sum() == pytest.approx(100 * in_season.sum(), rel=0.25)
     assert ahead[~in_season].sum() <= 12 * (~in_season).sum()
 
@@ -54,11 +57,14 @@ def test_a_sharp_peak_and_the_fall_after_it(length, horizon):
     assert foreseen(dates, means, horizon) == pytest.approx(means[-horizon:], rel=0.2, abs=12)
 
 
-@pytest.mark.parametrize(("year", "month", "day"), [(2024, 3, 8), (2025, 2, 14), (2023, 6, 24)])
-def test_a_peak_on_a_fixed_date_across_leap_years(year, month, day):
+@pytest.mark.parametrize(
+    ("year", "month", "day", "preset"),
+    [(2024, 3, 8, "best"), (2025, 2, 14, "fast"), (2023, 6, 24, "fast")],
+)
+def test_a_peak_on_a_fixed_date_across_leap_years(year, month, day, preset):
     dates = days((year - 3, month, 1), (year, month, day + 3))
     means = np.array([150 if (date.month, date.day) == (month, day) else 20 for date in dates])
-    assert foreseen(dates, means, 10, 2, 3) == pytest.approx(means[-10:], rel=0.3)
+    assert foreseen(dates, means, 10, 2, 3, preset=preset) == pytest.approx(means[-10:], rel=0.3)
 
 
 @pytest.mark.parametrize(
@@ -94,7 +100,9 @@ def test_a_moving_feast_and_the_days_before_it(feast, period):
     else:
         dates = dates[::7]
         means, horizon = by_week(dates, peaks), 10
-    ahead, truth = foreseen(dates, means, horizon, 3, 3, country=country), means[-horizon:]
+    preset = "best" if feast in ("Easter", "Ramadan") else "fast"
+    ahead = foreseen(dates, means, horizon, 3, 3, country=country, preset=preset)
+    truth = means[-horizon:]
     assert (ahead - 40)[truth > 40].sum() == pytest.approx((truth - 40).sum(), rel=0.3)
     assert ahead[truth == 40].max() < 60
 

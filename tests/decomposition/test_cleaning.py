@@ -10,9 +10,12 @@ DAYS, WEEKS = days((2023, 1, 2), (2024, 2, 4)), weeks(110)
 
 
 @pytest.mark.parametrize("dates", [DAYS, WEEKS, months(40)], ids=["day", "week", "month"])
-@pytest.mark.parametrize(("ago", "level", "bulk"), [(1, 20, 900), (4, 3, 200), (7, 200, 3000)])
-def test_a_bulk_sale_is_listed_and_does_not_become_the_level(dates, ago, level, bulk):
-    night = Night(changed(chain(dates, x=level), cell(dates[-ago]), units=bulk), 4)
+@pytest.mark.parametrize(
+    ("ago", "level", "bulk", "preset"),
+    [(1, 20, 900, "best"), (4, 3, 200, "fast"), (7, 200, 3000, "fast")],
+)
+def test_a_bulk_sale_is_listed_and_does_not_become_the_level(dates, ago, level, bulk, preset):
+    night = Night(changed(chain(dates, x=level), cell(dates[-ago]), units=bulk), 4, preset=preset)
     assert night.path(store="S0").mean() == pytest.approx(level, rel=0.2, abs=1.5)
     listed = night["cleaned"].select("sku", "store", "date", "column", "value", "reason")
     assert listed.rows() == [("x", "S0", dates[-ago], "units", bulk, "bulk sale")]

@@ -12,25 +12,28 @@ from tests.chains import DATE, SEED, Night, chain, changed, days, months, planne
 ONE_STORE = pl.col("store") == "S0"
 DAYS = days((2023, 1, 2), (2024, 3, 9))
 
+# The models see the same in both forms, so the trained ones need try only one.
+FORMS = pytest.mark.parametrize(("form", "preset"), [("absent", "best"), ("zero", "fast")])
+
 
 def without(rows, where, form):
     return rows.filter(~where) if form == "absent" else changed(rows, where, units=0)
 
 
-@pytest.mark.parametrize("form", ["absent", "zero"])
-def test_shut_days_do_not_lower_the_open_ones(form):
+@FORMS
+def test_shut_days_do_not_lower_the_open_ones(form, preset):
     odd = [*np.random.default_rng(SEED).choice(DAYS[:-1], 20), DAYS[-3], DAYS[-10]]
     shut = DATE.is_in(odd) | (DATE.dt.weekday() == 7)
-    night = Night(without(chain(DAYS, 8, 0, x=400), shut, form), 7)
+    night = Night(without(chain(DAYS, 8, 0, x=400), shut, form), 7, preset=preset)
     assert night.path() == pytest.approx([0, *[400] * 6], rel=0.03)
     assert set(night["cleaned"]["reason"]) == {"shut"}
 
 
-@pytest.mark.parametrize("form", ["absent", "zero"])
+@FORMS
 @pytest.mark.parametrize(("dates", "refit"), [(weeks(90), (-8, -2)), (DAYS, (-40, -5))])
-def test_a_refit_does_not_lower_a_store(dates, refit, form):
+def test_a_refit_does_not_lower_a_store(dates, refit, form, preset):
     shut = ONE_STORE & DATE.is_between(*(dates[end] for end in refit))
-    night = Night(without(chain(dates, x=100), shut, form), 7)
+    night = Night(without(chain(dates, x=100), shut, form), 7, preset=preset)
     assert night.path(store="S0").mean() == pytest.approx(100, rel=0.08)
 
 
@@ -46,10 +49,12 @@ def test_a_wholesalers_empty_days_are_demand():
     assert 39 < Night(sales, 14)["consensus"]["forecast"].sum() / 14 < 120  # It sells 78 a day.
 
 
-@pytest.mark.parametrize("form", ["absent", "zero"])
-def test_a_store_silent_for_long_is_closed_and_named(form):
+@FORMS
+def test_a_store_silent_for_long_is_closed_and_named(form, preset):
     dates = weeks(100)
-    night = Night(without(chain(dates, x=50), ONE_STORE & (dates[70] < DATE), form), 4)
+    night = Night(
+        without(chain(dates, x=50), ONE_STORE & (dates[70] < DATE), form), 4, preset=preset
+    )
     assert night.path(store="S0").tolist() == [0] * 4
     assert night.path(store="S1") == pytest.approx(50, rel=0.15)
     assert "(S0)" in night.warnings and "taken as closed" in night.warnings
@@ -74,7 +79,7 @@ def test_one_stores_late_feed_is_no_slump():
 @pytest.mark.parametrize("dates", [weeks(40), months(30)], ids=["week", "month"])
 def test_the_period_under_way_is_forecast_and_not_taken_as_whole(dates, monkeypatch):
     monkeypatch.setattr(timing, "today", lambda zone: dates[-1] + dt.timedelta(3))
-    night = Night(chain(dates, x=np.r_[[600] * (len(dates) - 1), 250]), 3)
+    night = Night(chain(dates, x=np.r_[[600] * (len(dates) - 1), 250]), 3, preset="fast")
     assert night["consensus"]["date"].min() == dates[-1]
     assert night.path() == pytest.approx(600, rel=0.04)
     assert "has not ended" in night.warnings
