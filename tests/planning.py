@@ -1,6 +1,7 @@
 """A simulated chain with brands and regions. Unless given, demand is 100 a week in each series."""
 
 import datetime as dt
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -45,9 +46,13 @@ def with_rows(listing, *given):
 
 
 def night(sold=None, horizon=4, **settings):
-    """In batches of one SKU, so that scopes cross them."""
-    defaults = {"products": PRODUCTS, "stores": STORES, "preset": "fast", "batch_size": 4}
+    defaults = {"products": PRODUCTS, "stores": STORES, "preset": "fast"}
     return Night(sales() if sold is None else sold, horizon, **defaults | settings)
+
+
+def split_night(*given, **settings):
+    """In batches of one SKU, so that scopes and loans cross them. It costs twice as much."""
+    return night(*given, batch_size=4, **settings)
 
 
 def at(result, step=0, **where):
@@ -73,25 +78,21 @@ def says(later=0, units=100, steps=range(4), skus=("K0", "K1", "K2"), **odd):
     )
 
 
-def nightly(cpfr, later=0, *flags, sold=None, **tables):
+def nightly(cpfr, later=0, *flags, sold=None, config="", report=False, **tables):
     """A run into the same folder, that many weeks on."""
     for name, given in ({"products": PRODUCTS, "stores": STORES} | tables).items():
         if given is not None:
             given.write_csv(f"{name}.csv")
-            flag = (
-                ["--partner", f"maker={name}.csv"]
-                if name == "maker"
-                else [f"--{name}", f"{name}.csv"]
-            )
-            flags = *flags, *flag
+            flag = "--partner=maker" if name == "maker" else f"--{name}"
+            flags = *flags, f"{flag}={name}.csv"
     (sales(NOW + 20) if sold is None else sold).write_parquet("sales.parquet")
-    options = "--preset", "fast", "--horizon", 4, "--batch-size", 4, "--workers", 1
-    cpfr(
-        "run",
-        "sales.parquet",
-        *options,
-        "--as-of",
-        sunday(NOW) + dt.timedelta(round(7 * later)),
-        *flags,
-    )
+    Path("cpfr.toml").write_text(f"report = {str(report).lower()}\n{config}")
+    options = "--config=cpfr.toml", "--preset=fast", "--horizon=4", "--workers=1"
+    as_of = sunday(NOW) + dt.timedelta(round(7 * later))
+    cpfr("run", "sales.parquet", *options, "--as-of", as_of, *flags)
     return Published()
+
+
+def split_nightly(cpfr, later=0, *flags, **given):
+    """In the batches of a `split_night`."""
+    return nightly(cpfr, later, "--batch-size=4", *flags, **given)

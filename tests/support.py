@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 import cpfr_batch
+from cpfr_batch.cli.main import main
 from cpfr_batch.decomposition.decompose import decompose
 from cpfr_batch.decomposition.panel import Panel, choose_origins
 from cpfr_batch.grid import Grid
@@ -80,6 +81,11 @@ def next_dates(sales, horizon=1, **options):
 
 def raised(result, kind):
     return result["exceptions"].filter(kind=kind)
+
+
+def call(*arguments, code=0):
+    """As the `cpfr` fixture, for the fixtures that outlast a test."""
+    assert main([str(argument) for argument in arguments]) == code
 
 
 def saved(frame, name):

@@ -11,6 +11,11 @@ from tests.support import noisy, table
 SALES = table(noisy(3))
 
 
+@pytest.fixture(scope="module")
+def expected():
+    return cpfr_batch.forecast(SALES, horizon=2, preset="fast")
+
+
 @pytest.mark.parametrize(
     "convert",
     [
@@ -20,8 +25,7 @@ SALES = table(noisy(3))
         lambda frame: frame.to_pandas().set_index(["sku", "date"]),
     ],
 )
-def test_every_kind_of_frame_gives_the_same_forecast(convert):
-    expected = cpfr_batch.forecast(SALES, horizon=2, preset="fast")
+def test_every_kind_of_frame_gives_the_same_forecast(convert, expected):
     assert expected.height == 6
     assert_frame_equal(cpfr_batch.forecast(convert(SALES), horizon=2, preset="fast"), expected)
 

@@ -1,14 +1,23 @@
 """Launches, replacements and ends, of products and of stores."""
 
 import datetime as dt
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 import pytest
 
 from tests.chains import Night, chain, changed, days
-from tests.planning import NOW, PRODUCTS, STORES, at, night, nightly, rows, sales, with_rows
+from tests.planning import (
+    NOW,
+    PRODUCTS,
+    STORES,
+    at,
+    rows,
+    sales,
+    split_night,
+    split_nightly,
+    with_rows,
+)
 from tests.support import sunday, table, week
 
 WEEK, DATE = np.arange(200), pl.col("date")
@@ -16,7 +25,7 @@ SUCCESSOR = {"sku": "K9", "brand": "Fizz", "replaces": "K0", "starts": 2}
 
 
 def launched(*products, sold=None, **settings):
-    return night(sold, products=with_rows(PRODUCTS, *products), **settings)
+    return split_night(sold, products=with_rows(PRODUCTS, *products), **settings)
 
 
 def near(*means):
@@ -38,7 +47,7 @@ def test_a_successor_takes_over_the_demand_and_the_stores():
 
 def test_a_change_within_a_period_shares_it_by_days():
     products = with_rows(PRODUCTS, SUCCESSOR).with_columns(pl.col("starts") + dt.timedelta(2))
-    result = night(products=products)
+    result = split_night(products=products)
     assert result.path("K0") == near(100, 100, 200 / 7, 0)
     assert result.path("K9") == near(0, 0, 500 / 7, 100)
 
@@ -164,7 +173,9 @@ def test_a_store_closes_and_one_like_it_opens():
 
 def test_a_new_store_starts_from_its_region():
     sold = sales().with_columns(pl.col("units") * (1 + pl.col("store").is_in(["S2", "S3"])))
-    result = night(sold, stores=with_rows(STORES, {"store": "S9", "region": "South", "starts": 1}))
+    result = split_night(
+        sold, stores=with_rows(STORES, {"store": "S9", "region": "South", "starts": 1})
+    )
     assert result.path("K2", store="S9") == near(0, 200, 200, 200)
 
 
@@ -223,10 +234,10 @@ def test_a_successor_that_is_far_off_takes_no_share_yet():
 
 
 def test_a_launch_that_is_brought_forward_is_not_frozen_at_zero(cpfr):
-    Path("cpfr.toml").write_text("corrections.frozen_horizon = 3")
+    config = "corrections.frozen_horizon = 3"
     for later, start in [(0, 3), (1, 2)]:
         products = with_rows(PRODUCTS, SUCCESSOR | {"starts": start})
-        run = nightly(cpfr, later, "--config=cpfr.toml", products=products)
+        run = split_nightly(cpfr, later, config=config, products=products)
     assert at(run, 2, sku="K9")["forecast"].to_list() == near(100, 100, 100, 100)
 
 

@@ -28,7 +28,7 @@ def night(cpfr):
                 ["--overrides", path] if name == "overrides" else ["--partner", f"{name}={path}"]
             )
         with open("cpfr.toml", "w") as file:
-            file.write(config)
+            file.write(f"report = false\n{config}")
         cpfr("run", saved(sales, "sales.parquet"), "--config", "cpfr.toml", *flags)
         return Published()
 

@@ -9,7 +9,7 @@ import pytest
 from cpfr_batch.pipeline import partition
 from cpfr_batch.store.runs import RunStore
 from tests.chains import SEED
-from tests.planning import NOW, at, night, nightly, rows, sales, says
+from tests.planning import NOW, at, night, nightly, rows, sales, says, split_night, split_nightly
 from tests.support import week
 
 SHOCKS = 100 * np.random.default_rng(SEED).lognormal(0, 0.35, 200)
@@ -32,7 +32,7 @@ def test_a_supplier_outside_the_models_sample_earns_its_weight(monkeypatch):
     monkeypatch.setattr(partition, "SAMPLE_SERIES", 1)
     monkeypatch.setattr(partition, "SAMPLE_SKUS", 1)
     record = knowing(range(-12, 1))
-    weights = night(PAST, partners={f"m{n}": record.filter(sku=f"K{n}") for n in range(3)})[
+    weights = split_night(PAST, partners={f"m{n}": record.filter(sku=f"K{n}") for n in range(3)})[
         "weights"
     ]
     theirs = weights.filter(pl.col("member").str.contains(r"^m\d"))
@@ -69,7 +69,7 @@ def test_a_broken_issue_never_enters_the_record():
 def test_a_large_promotion_is_believed(where):
     raised = where & (pl.col("issued") == week(NOW))
     maker = knowing(range(-12, 1)).with_columns(pl.col("units") * (1 + 3 * raised))
-    assert night(PAST, partners={"maker": maker}).path("K0")[1] > 3 * SHOCKS[NOW + 1]
+    assert split_night(PAST, partners={"maker": maker}).path("K0")[1] > 3 * SHOCKS[NOW + 1]
 
 
 @pytest.mark.parametrize("slip", [0, 2])
@@ -84,15 +84,17 @@ def test_a_broken_night_leaves_the_last_good_snapshot(cpfr, slip):
 
 def test_a_missing_file_leaves_numbers_and_record_standing_for_a_time(cpfr):
     flag = "--partner=maker=maker.csv"
-    before = nightly(cpfr, 0, sold=VOLATILE, maker=knowing(range(-12, 1)))["consensus"]["forecast"]
+    before = split_nightly(cpfr, 0, sold=VOLATILE, maker=knowing(range(-12, 1)))["consensus"][
+        "forecast"
+    ]
     Path("maker.csv").unlink()
-    run = nightly(cpfr, 1 / 7, flag, sold=VOLATILE)
+    run = split_nightly(cpfr, 1 / 7, flag, sold=VOLATILE)
     assert run["consensus"]["forecast"].to_list() == pytest.approx(before.to_list())
     assert "Its numbers of 2025-02-23 stand until 2025-03-09" in " ".join(run.manifest["warnings"])
-    assert at(nightly(cpfr, 2, flag, sold=VOLATILE), 2)["forecast"].mean() == pytest.approx(
+    assert at(split_nightly(cpfr, 2, flag, sold=VOLATILE), 2)["forecast"].mean() == pytest.approx(
         SHOCKS[NOW + 2], rel=0.1
     )
-    run = nightly(cpfr, 3, flag, sold=VOLATILE)
+    run = split_nightly(cpfr, 3, flag, sold=VOLATILE)
     assert "no good numbers from the last 14 days" in " ".join(run.manifest["warnings"])
     assert run["members"].filter(member="maker").is_empty()
     assert "is missing" in cpfr("check", "sales.parquet", flag).out
@@ -108,7 +110,7 @@ def test_a_failed_run_replaces_no_snapshot(cpfr, monkeypatch):
 
 
 def test_rows_outside_the_periods_used_are_counted(cpfr):
-    run = nightly(cpfr, maker=says(steps=range(6)))
+    run = split_nightly(cpfr, maker=says(steps=range(6)))
     assert run.manifest["corrections"]["partners.maker: rows outside the periods used"] == 24
 
 
@@ -129,9 +131,9 @@ def test_a_right_total_raises_no_gap_against_a_partner_with_another_split():
 
 @pytest.mark.parametrize(("covers", "missing"), [("auto", 4), ("some", 0), ("all", 8)])
 def test_a_partner_is_missing_only_from_what_it_covers(cpfr, covers, missing):
-    Path("cpfr.toml").write_text(f'partners.maker.covers = "{covers}"')
-    nightly(cpfr, 0, "--config=cpfr.toml", maker=says(skus=["K0", "K1"]))
-    run = nightly(cpfr, 1, "--config=cpfr.toml", maker=says(1, skus=["K0"]))
+    config = f'partners.maker.covers = "{covers}"'
+    split_nightly(cpfr, 0, config=config, maker=says(skus=["K0", "K1"]))
+    run = split_nightly(cpfr, 1, config=config, maker=says(1, skus=["K0"]))
     assert run["exceptions"].filter(kind="partner_missing").height == missing
 
 
@@ -144,11 +146,11 @@ def test_a_leap_from_its_own_word_is_kept_out_however_it_differs_from_the_models
 @pytest.mark.parametrize("hole", [pl.col("sku") != "K1", pl.col("date") > week(NOW + 1)])
 def test_a_trusted_file_that_is_largely_zeros_is_kept_out(hole):
     tonight = knowing([0]).with_columns(pl.col("units") * ~hole)
-    result = night(PAST, partners={"maker": pl.concat([knowing(range(-12, 0)), tonight])})
+    result = split_night(PAST, partners={"maker": pl.concat([knowing(range(-12, 0)), tonight])})
     assert result.path("K0").min() > 40 and "is kept out" in result.warnings
 
 
 def test_a_record_that_came_in_one_file_outlasts_it(cpfr):
-    nightly(cpfr, 0, sold=VOLATILE, maker=knowing(range(-12, 1)))
-    run = nightly(cpfr, 1, sold=VOLATILE, maker=knowing([1]).drop("issued"))
+    split_nightly(cpfr, 0, sold=VOLATILE, maker=knowing(range(-12, 1)))
+    run = split_nightly(cpfr, 1, sold=VOLATILE, maker=knowing([1]).drop("issued"))
     assert run["weights"].filter(member="maker")["weight"].min() > 0.7

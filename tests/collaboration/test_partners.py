@@ -1,4 +1,5 @@
 import datetime as dt
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -74,6 +75,8 @@ def test_hindsight_earns_no_record():
 def test_a_record_builds_from_nightly_snapshots_as_from_a_dated_file(cpfr):
     record = issued_weekly(knowing, 32)
     flags = saved(SALES, "sales.parquet"), "--horizon", 4, "--preset", "fast"
+    Path("cpfr.toml").write_text("report = false")
+    flags += "--config", "cpfr.toml"
     for number in range(32, 41):
         saved(record.filter(issued=week(number)).drop("issued"), "today.parquet")
         # The Wednesday run is of the same origin, and must not count twice.

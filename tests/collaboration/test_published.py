@@ -1,12 +1,10 @@
 """Misses, doubts about overrides, and scores judge what was published."""
 
-from pathlib import Path
-
 import numpy as np
 import polars as pl
 import pytest
 
-from tests.planning import NOW, at, nightly, rows, sales, says
+from tests.planning import NOW, at, nightly, rows, sales, says, split_nightly
 
 WEEK = np.arange(200)
 ONE = {"sku": "K0", "store": "S0"}
@@ -54,10 +52,10 @@ def test_an_absurd_override_stands_and_is_raised(cpfr, units, raised):
 def test_an_override_is_stale_from_when_its_ground_has_gone(cpfr, decision):
     given = rows(decision | {"date": 3})
     assert still_open(
-        nightly(cpfr, 0, maker=says(K0={3: 300}), overrides=given), "stale_override"
+        split_nightly(cpfr, 0, maker=says(K0={3: 300}), overrides=given), "stale_override"
     ).is_empty()
     for later in (1, 2):
-        run = nightly(cpfr, later, maker=says(later), overrides=given)
+        run = split_nightly(cpfr, later, maker=says(later), overrides=given)
         assert still_open(run, "stale_override").height == 1
 
 
@@ -67,29 +65,27 @@ def test_a_planners_own_knowledge_is_not_stale(cpfr):
 
 
 def test_the_frozen_horizon_neither_hides_an_override_nor_keeps_a_withdrawn_one(cpfr):
-    Path("cpfr.toml").write_text("corrections.frozen_horizon = 2")
+    config = "corrections.frozen_horizon = 2"
     given = rows(ONE | {"date": 0, "units": 500}, ONE | {"date": 1, "units": 500})
-    nightly(cpfr, 0, "--config=cpfr.toml", overrides=given)
+    nightly(cpfr, 0, config=config, overrides=given)
     run = nightly(
-        cpfr, 1 / 7, "--config=cpfr.toml", overrides=rows(ONE | {"date": 1, "action": "withdraw"})
+        cpfr, 1 / 7, config=config, overrides=rows(ONE | {"date": 1, "action": "withdraw"})
     )
     assert at(run, 1, **ONE)["forecast"].item() < 120
-    assert nightly(cpfr, 1, "--config=cpfr.toml")["value_added"]["value_added"].item() < -3
+    assert nightly(cpfr, 1, config=config)["value_added"]["value_added"].item() < -3
 
 
 def test_each_period_is_scored_once(cpfr):
     prices = rows(*({"sku": f"K{n}", "price": 10, "wholesale": 7, "cost": 3} for n in range(3)))
     for later in range(4):
-        run = nightly(cpfr, later, maker=says(later), prices=prices)
+        run = split_nightly(cpfr, later, maker=says(later), prices=prices)
     assert run["value_added"]["rows"].item() == run["profit"]["rows"].max() == 3 * 12
 
 
 def test_a_partner_is_not_blamed_for_a_rule(cpfr):
-    Path("cpfr.toml").write_text('corrections = { rule = "partner", partner = "bad" }')
+    config = 'corrections = { rule = "partner", partner = "bad" }'
     says(0, 180, range(8)).write_csv("bad.csv")
     for later in (0, 1):
-        run = nightly(
-            cpfr, later, "--config=cpfr.toml", "--partner=bad=bad.csv", maker=sales(NOW + 9)
-        )
+        run = nightly(cpfr, later, "--partner=bad=bad.csv", config=config, maker=sales(NOW + 9))
     added = dict(run["value_added"]["member", "value_added"].rows())
     assert added["bad"] < 0 < added["maker"]

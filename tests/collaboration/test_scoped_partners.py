@@ -8,7 +8,17 @@ import pytest
 
 from cpfr_batch import InputError
 from tests.chains import SEED, cell, changed
-from tests.planning import NOW, PRODUCTS, STORES, at, night, nightly, rows, sales
+from tests.planning import (
+    NOW,
+    PRODUCTS,
+    STORES,
+    at,
+    night,
+    rows,
+    sales,
+    split_night,
+    split_nightly,
+)
 from tests.support import table, week
 
 
@@ -19,7 +29,7 @@ def sent(result, step=0):
 
 def test_a_partners_number_for_a_scope_is_shared_by_the_forecasts():
     maker = rows({"brand": "Fizz", "region": "North", "date": 0, "units": 800})
-    said = sent(night(sales(K1=300), partners={"maker": maker}))
+    said = sent(split_night(sales(K1=300), partners={"maker": maker}))
     assert said["forecast"].sum() == pytest.approx(800)
     assert said["forecast"].to_list() == pytest.approx([100, 100, 300, 300], rel=0.1)
 
@@ -30,7 +40,7 @@ def test_one_file_may_mix_scopes(wide):
         {"sku": "K0", "store": "S0", "date": 0, "units": 130},
         {"sku": "K0", "date": 0, "units": 490},
     ]
-    said = sent(night(partners={"maker": rows(*given, *wide)}))
+    said = sent(split_night(partners={"maker": rows(*given, *wide)}))
     assert said["forecast"][0] == 130
     sums = dict(said.group_by("sku").agg(pl.sum("forecast")).rows())
     assert sums == pytest.approx({"K0": 490, "K1": 510} if wide else {"K0": 490})
@@ -55,14 +65,14 @@ def test_a_scopes_past_issues_earn_the_partner_its_weight():
         for issue in range(-20, 1)
         for step in range(4)
     ]
-    result = night(sales(K0=100 * shocks, K1=100 * shocks), partners={"maker": rows(*issues)})
+    result = split_night(sales(K0=100 * shocks, K1=100 * shocks), partners={"maker": rows(*issues)})
     assert result.path("K0") == pytest.approx(100 * shocks[NOW : NOW + 4], rel=0.1)
 
 
 def test_an_undated_scope_builds_its_record_night_by_night(cpfr):
     for later in range(3):
         maker = rows(*({"region": "North", "date": later + n, "units": 660} for n in range(4)))
-        run = nightly(cpfr, later, maker=maker)
+        run = split_nightly(cpfr, later, maker=maker)
     assert run.manifest["partners"]["maker"]["record"] > 0
     assert run["value_added"].filter(member="maker")["rows"].item() > 0
 
@@ -78,7 +88,7 @@ def test_a_plan_for_scopes_of_which_the_narrowest_stands_for_each_driver():
         {"sku": "K1", "region": "South", "date": 1, "promo": 0},
         {"sku": "K0", "store": "S0", "date": 1, "promo": 0},
     )
-    lifted = (at(night(sold, plan=plan), 1).sort("sku", "store")["forecast"] > 150).to_list()
+    lifted = (at(split_night(sold, plan=plan), 1).sort("sku", "store")["forecast"] > 150).to_list()
     assert lifted == [0, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0]
 
 
@@ -94,18 +104,18 @@ def test_a_plan_shuts_a_region_but_for_one_store():
 
 def test_a_threshold_for_a_brand_in_a_region():
     rule = {"where": {"Brand": "Fizz", "region": ["South", "Suoth"]}, "partner_gap": {"percent": 5}}
-    result = night(
+    result = split_night(
         partners={"maker": rows({"date": 0, "units": 1440})}, exceptions={"rules": [rule]}
     )
     gaps = result["exceptions"].filter(kind="partner_gap")
     assert set(gaps["sku", "store"].rows()) == {(k, s) for k in ("K0", "K1") for s in ("S2", "S3")}
     assert 'region "Suoth" matches no series. The nearest is "South"' in result.warnings
     with pytest.raises(InputError, match='Did you mean "brand"'):
-        night(exceptions={"rules": [{"where": {"brnd": "Fizz"}}]})
+        split_night(exceptions={"rules": [{"where": {"brnd": "Fizz"}}]})
 
 
 def test_check_counts_the_series_that_scopes_cover(cpfr):
-    nightly(
+    split_nightly(
         cpfr,
         maker=rows({"region": "North", "date": 0, "units": 600}),
         overrides=rows({"sku": "K2", "date": 0, "percent": 5}),
@@ -120,7 +130,7 @@ def test_check_counts_the_series_that_scopes_cover(cpfr):
 
 
 def test_a_plan_may_give_a_range_and_is_told_that_open_is_about_stores():
-    result = night(
+    result = split_night(
         plan=rows({"brand": "Oat", "store": "S0", "date": -2, "until": 1, "open": False})
     )
     assert result.path("K0", store="S0") == pytest.approx([0, 0, 100, 100], rel=0.1)
@@ -143,5 +153,5 @@ def test_a_one_off_in_one_store_spoils_no_record_of_exact_totals():
     sold = changed(sold, cell(week(NOW - 6), "K0", "S0"), units=3000)
     totals = sold.group_by("sku", "date").agg(pl.sum("units"))
     maker = pl.concat(totals.with_columns(issued=week(NOW - back)) for back in (0, 30))
-    result = night(sold.filter(pl.col("date") < week(NOW)), partners={"maker": maker})
+    result = split_night(sold.filter(pl.col("date") < week(NOW)), partners={"maker": maker})
     assert result.path("K0") == pytest.approx(100 * shocks[NOW : NOW + 4], rel=0.15)

@@ -6,7 +6,19 @@ import polars as pl
 import pytest
 
 from tests.chains import SEED
-from tests.planning import NOW, PRODUCTS, STORES, at, night, nightly, rows, sales, says
+from tests.planning import (
+    NOW,
+    PRODUCTS,
+    STORES,
+    at,
+    night,
+    nightly,
+    rows,
+    sales,
+    says,
+    split_night,
+    split_nightly,
+)
 from tests.support import week
 
 WEEK = np.arange(200)
@@ -55,12 +67,12 @@ def test_a_promotion_in_all_stores_is_one_topic_however_many_pairs_show_it():
     ids=["two partners", "a brand"],
 )
 def test_one_event_is_one_topic(partners):
-    assert still_open(night(partners=partners)).height == 1
+    assert still_open(split_night(partners=partners)).height == 1
 
 
 def test_a_corrected_bias_is_one_topic_of_low_priority():
     inflated = pl.concat(says(n, 160).with_columns(issued=week(NOW + n)) for n in range(-12, 1))
-    topic = still_open(night(partners={"maker": inflated}))
+    topic = still_open(split_night(partners={"maker": inflated}))
     assert topic["member", "priority", "series"].rows() == [("maker", "low", 12)]
     assert "corrected already" in topic["message"].item()
 
@@ -126,7 +138,7 @@ def test_a_topic_keeps_its_id_and_its_acceptance_until_it_grows(cpfr):
 
 
 def test_units_on_a_topic_are_its_scopes_total_in_each_period_until_withdrawn(cpfr):
-    run = nightly(cpfr, 0, maker=says(**PROMOTION))
+    run = nightly(cpfr, 0, maker=says(**PROMOTION), report=True)
     topic = still_open(run)["id"].item()
     run = nightly(cpfr, 1, typed(run, "Topics", units=1000), maker=says(1, **PROMOTION))
     assert [at(run, step, sku="K0")["forecast"].sum() for step in (2, 3)] == pytest.approx(
@@ -148,8 +160,8 @@ def test_units_on_a_topic_of_several_skus_go_to_those_alone(cpfr):
         {"brand": "Fizz", "date": 1, "units": 2400},
         *({"brand": "Oat", "date": n, "units": 400} for n in range(4)),
     )
-    decision = still_open(nightly(cpfr, 0, maker=maker)).select("id", units=2000)
-    run = nightly(cpfr, 0, maker=maker, overrides=decision)
+    decision = still_open(split_nightly(cpfr, 0, maker=maker)).select("id", units=2000)
+    run = split_nightly(cpfr, 0, maker=maker, overrides=decision)
     assert at(run, 1, brand="Fizz")["forecast"].sum() == pytest.approx(2000)
     assert set(at(run, 1, brand="Oat")["source"]) == {"combined"}
 
@@ -165,17 +177,17 @@ def test_the_workbook_shows_standing_overrides_and_withdraws_them(cpfr):
         {"brand": "Oat", "date": 1, "percent": 20},
         {"sku": "K0", "store": "S0", "date": 2, "units": 150},
     )
-    run = nightly(cpfr, 0, overrides=given)
+    run = split_nightly(cpfr, 0, overrides=given, report=True)
     sheet = openpyxl.load_workbook(run.folder / "exceptions.xlsx")["Overrides"]
     assert [cell.value for cell in sheet["F"]][1:] == ["standing", "20%", 150]
-    run = nightly(cpfr, 1, typed(run, "Overrides", action="withdraw"))
+    run = split_nightly(cpfr, 1, typed(run, "Overrides", action="withdraw"))
     assert run["consensus"].filter(source="override")["sku", "forecast"].rows() == [("K0", 150)]
     assert run["rejected"].is_empty()
 
 
 @pytest.mark.parametrize("sheet", ["Topics", "Exceptions"])
 def test_an_old_workbook_does_not_undo_a_later_withdrawal(cpfr, sheet):
-    old = typed(nightly(cpfr, 0, maker=says(K0={3: 300})), sheet, units=280)
+    old = typed(nightly(cpfr, 0, maker=says(K0={3: 300}), report=True), sheet, units=280)
     run = nightly(cpfr, 1 / 7, old)
     made = pl.concat([run["decisions"], run["scoped_decisions"]], how="diagonal")
     nightly(cpfr, 2 / 7, overrides=made.select("sku", "store", "date", action=pl.lit("withdraw")))

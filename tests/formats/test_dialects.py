@@ -104,11 +104,16 @@ def consensus(sales, partner, overrides):
     return result["consensus"]
 
 
+@pytest.fixture(scope="module")
+def clean():
+    return consensus(*CLEAN.values())
+
+
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_gives_the_clean_files_consensus(form, tmp_path):
+def test_every_form_gives_the_clean_files_consensus(form, clean, tmp_path):
     for name, rows in CLEAN.items():
         FORMS[form](rows, tmp_path / name)
-    assert_frame_equal(consensus(*(tmp_path / name for name in CLEAN)), consensus(*CLEAN.values()))
+    assert_frame_equal(consensus(*(tmp_path / name for name in CLEAN)), clean)
 
 
 @given(

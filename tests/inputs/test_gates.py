@@ -1,9 +1,20 @@
+import shutil
+from contextlib import chdir
+
 import polars as pl
 import pytest
 
-from tests.support import FAST, SALES, Published, saved, sunday, table, week
+from tests.support import FAST, SALES, Published, call, saved, sunday, table, week
 
 pytestmark = pytest.mark.usefixtures("saved_sales")
+
+
+@pytest.fixture(scope="module")
+def last_run(tmp_path_factory):
+    with chdir(folder := tmp_path_factory.mktemp("gates")):
+        saved(SALES, "sales.parquet")
+        call("run", *FAST, "--as-of", sunday(39))
+    return folder / "cpfr-out"
 
 
 @pytest.mark.parametrize(
@@ -19,8 +30,8 @@ pytestmark = pytest.mark.usefixtures("saved_sales")
         (SALES.with_columns(units=pl.when(pl.col("date") > week(3)).then("units")), [], "10% of"),
     ],
 )
-def test_a_broken_feed_keeps_the_last_run_unless_forced(cpfr, broken, flags, message):
-    cpfr("run", *FAST, "--as-of", sunday(39))
+def test_a_broken_feed_keeps_the_last_run_unless_forced(cpfr, last_run, broken, flags, message):
+    shutil.copytree(last_run, "cpfr-out")
     saved(broken, "sales.parquet")
     assert message in cpfr("run", *FAST, *flags, code=2).err
     assert Published().manifest["as_of"] == str(sunday(39))

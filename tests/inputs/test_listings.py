@@ -7,11 +7,19 @@ import polars as pl
 import pytest
 
 from cpfr_batch import InputError
-from tests.planning import PRODUCTS, STORES, night, nightly, rows, with_rows
+from tests.planning import (
+    PRODUCTS,
+    STORES,
+    night,
+    nightly,
+    rows,
+    split_night,
+    with_rows,
+)
 
 
 def test_an_unlisted_series_is_forecast_and_counts_in_a_group_of_its_own():
-    result = night(products=PRODUCTS[:2], levels=["brand"])
+    result = split_night(products=PRODUCTS[:2], levels=["brand"])
     assert "do not list 1 sku(s) (K2). Their 4 series are forecast" in result.warnings
     groups = result["levels"].filter(level="brand", horizon=1)
     assert groups["brand", "series"].rows() == [(None, 4), ("Fizz", 8)]
@@ -70,7 +78,7 @@ def test_an_attribute_may_have_any_name(name):
         {"brand": name}
     )
     decision = rows({name: "Oat", "date": 1, "units": 80})
-    sums = night(products=products, levels=[name], overrides=decision)["levels"]
+    sums = split_night(products=products, levels=[name], overrides=decision)["levels"]
     assert sums.filter(pl.col(name) == "Oat", horizon=2)["forecast"].item() == pytest.approx(80)
 
 

@@ -7,7 +7,15 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from cpfr_batch import InputError
-from tests.planning import NOW, PRODUCTS, STORES, night, nightly, rows, sales
+from tests.planning import (
+    NOW,
+    PRODUCTS,
+    STORES,
+    night,
+    rows,
+    sales,
+    split_nightly,
+)
 from tests.support import raised, week
 
 SERVED = STORES.with_columns(dc=pl.lit("DC"))
@@ -48,7 +56,7 @@ def test_the_plans_first_order_is_todays(plain):
 
 
 def test_batches_change_no_order(plain):
-    assert_frame_equal(plain["order_plan"], run(batch_size=100)["order_plan"])
+    assert_frame_equal(plain["order_plan"], run(batch_size=4)["order_plan"])
 
 
 def test_an_empty_shelf_is_raised_with_its_lost_sales_and_no_override_settles_it():
@@ -129,7 +137,7 @@ def test_orders_with_nothing_to_compare_them_to_are_told_of():
     ],
 )
 def test_what_a_centre_lacks_is_told_of(inventory, warning):
-    assert warning in run(inventory).warnings
+    assert warning in run(inventory, batch_size=4).warnings
 
 
 def test_a_second_tier_is_refused():
@@ -174,7 +182,7 @@ def test_a_stray_fraction_leaves_orders_whole_and_weighed_goods_do_not():
 
 def test_a_centres_shortfall_is_explained_and_accepted_but_takes_no_number(cpfr):
     given = {"stores": SERVED, "inventory": stock().with_columns(lead_time=1, on_hand=100)}
-    first = nightly(cpfr, 0, **given)
+    first = split_nightly(cpfr, 0, report=True, **given)
     shown = cpfr("explain", "cpfr-out", "--sku", "K0", "--store", "DC").out
     assert "short of its stores' orders" in shown and "Order plan" in shown
     topic = first["topics"].filter(kind="stockout_risk", sku="K1")["id"].item()
@@ -183,13 +191,15 @@ def test_a_centres_shortfall_is_explained_and_accepted_but_takes_no_number(cpfr)
         {"sku": "K2", "store": "DC", "date": 0, "units": 5},
         {"id": topic, "units": 500},
     )
-    second = nightly(cpfr, 0, overrides=decisions, **given)
+    second = split_nightly(cpfr, 0, overrides=decisions, **given)
     assert raised(second, "stockout_risk")["status"].to_list() == ["resolved", "open", "open"]
     assert second["rejected"].height == 2 and second["consensus"].equals(first["consensus"])
 
 
 def test_what_stores_order_from_a_centre_is_not_counted_as_bought_twice(cpfr):
-    run = nightly(cpfr, stores=SERVED, inventory=stock().with_columns(lead_time=1, on_hand=100))
+    run = split_nightly(
+        cpfr, stores=SERVED, inventory=stock().with_columns(lead_time=1, on_hand=100)
+    )
     bought = run["orders"].filter(store="DC")["quantity"].sum()
     assert run.manifest["counts"]["units_ordered"] == bought < run["orders"]["quantity"].sum()
 

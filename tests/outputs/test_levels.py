@@ -9,7 +9,16 @@ from polars.testing import assert_frame_equal
 
 from cpfr_batch import InputError
 from tests.chains import SEED
-from tests.planning import NOW, PRODUCTS, STORES, night, nightly, rows, sales, with_rows
+from tests.planning import (
+    NOW,
+    PRODUCTS,
+    STORES,
+    rows,
+    sales,
+    split_night,
+    split_nightly,
+    with_rows,
+)
 from tests.support import Published, saved, sunday, table
 
 LEVELS = ["brand,region", "region,sku", "store"]
@@ -35,7 +44,7 @@ def assert_adds_up(run):
 
 
 def test_every_level_adds_up_after_overrides():
-    result = night(levels=LEVELS, overrides=DECIDED, quantiles=[0.99])
+    result = split_night(levels=LEVELS, overrides=DECIDED, quantiles=[0.99])
     assert_adds_up(result)
     assert result["levels"].columns == [
         *("as_of", "level", "brand", "region", "sku", "store", "date", "horizon", "forecast"),
@@ -45,7 +54,7 @@ def test_every_level_adds_up_after_overrides():
 
 def test_levels_still_add_up_after_one_sku_is_run_again(cpfr):
     flags = [f"--level={level}" for level in LEVELS]
-    nightly(cpfr, 0, *flags, overrides=DECIDED)
+    split_nightly(cpfr, 0, *flags, overrides=DECIDED)
     saved(sales(K1=150), "sales.parquet")
     flags += ["--products=products.csv", "--stores=stores.csv", "--horizon=4", "--batch-size=4"]
     dates = f"--from={sunday(NOW)}", f"--to={sunday(NOW)}"
@@ -66,7 +75,7 @@ def test_levels_still_add_up_after_one_sku_is_run_again(cpfr):
 
 def test_an_unknown_level_is_refused_with_the_nearest():
     with pytest.raises(InputError, match='Did you mean "region"'):
-        night(levels=["brand,regoin"])
+        split_night(levels=["brand,regoin"])
 
 
 @pytest.mark.parametrize("together", [0.0, 0.03, 0.15])
@@ -95,8 +104,8 @@ def test_results_depend_on_neither_batches_nor_workers_when_scopes_cross_them(cp
         ),
     }
     flags = [f"--level={level}" for level in LEVELS]
-    nightly(cpfr, 0, *flags, "--batch-size=99", **given)
+    split_nightly(cpfr, 0, *flags, "--batch-size=99", **given)
     Path("cpfr-out").rename("whole")
-    nightly(cpfr, 0, *flags, "--workers=2", **given)
+    split_nightly(cpfr, 0, *flags, "--workers=2", **given)
     for file in Published().folder.glob("*.parquet"):
         assert_frame_equal(Published()[file.stem], Published("whole")[file.stem], rel_tol=1e-9)

@@ -15,6 +15,8 @@ from cpfr_batch.outputs.table import QUANTILES
 from cpfr_batch.store.runs import RunStore
 from tests.support import Published, noisy, saved, sunday, table, week
 
+# One worker takes them all, so that their runs are made once.
+pytestmark = pytest.mark.xdist_group("records")
 # Only a backtest has scores.
 RECORDS = {name: record for name, record in (BY_SERIES | SUMMARIES).items() if "scores" not in name}
 

@@ -60,8 +60,8 @@ def tables_of(run):
 @pytest.mark.parametrize("seed", [SEED, SEED + 1, SEED + 2])
 def test_no_decision_is_lost_or_doubled_no_cell_decides_and_reruns_agree(cpfr, seed):
     random, ledger, day = Random(seed), {}, 0
-    Path("cpfr.toml").write_text(f"report = false\ncorrections.frozen_horizon = {seed % 3}")
-    flags = "--config=cpfr.toml", "--partner=maker=sent.csv", "--batch-size=8"
+    config = f"corrections.frozen_horizon = {seed % 3}"
+    flags = "--partner=maker=sent.csv", "--batch-size=8"
     stock = pl.DataFrame(SERIES).select("sku", "store", on_hand=100, lead_time=1)
     for number in range(12):
         now, sent = day // 7, partners_file(random, day // 7) if number else says()
@@ -72,7 +72,7 @@ def test_no_decision_is_lost_or_doubled_no_cell_decides_and_reruns_agree(cpfr, s
             "inventory": stock,
             "overrides": decide(random, now, ledger) if random.random() < 0.7 else None,
         }
-        run = nightly(cpfr, day / 7, *flags, **given)
+        run = nightly(cpfr, day / 7, *flags, config=config, **given)
         consensus = run["consensus"].join(PRODUCTS, "sku")
         for row in consensus.iter_rows(named=True):
             step = (row["date"] - week(NOW)).days // 7
@@ -89,6 +89,8 @@ def test_no_decision_is_lost_or_doubled_no_cell_decides_and_reruns_agree(cpfr, s
         )
         if random.random() < 0.4:
             first = tables_of(run)
-            for name, table in tables_of(nightly(cpfr, day / 7, *flags, **given)).items():
+            for name, table in tables_of(
+                nightly(cpfr, day / 7, *flags, config=config, **given)
+            ).items():
                 assert_frame_equal(table, first[name])
         day += random.choice([1, 3, 7])

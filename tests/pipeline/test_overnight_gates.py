@@ -2,12 +2,14 @@
 
 import datetime as dt
 import json
+import shutil
+from contextlib import chdir
 from pathlib import Path
 
 import polars as pl
 import pytest
 
-from tests.support import Published, day, noisy, saved, sunday, table, week
+from tests.support import Published, call, day, noisy, saved, sunday, table, week
 
 SOLD = table(noisy(12, 31, stores=5))
 PAST, LAST = SOLD.filter(pl.col("date") < week(30)), pl.col("date") == week(30)
@@ -20,6 +22,19 @@ def night(cpfr, sales, *flags, code=0, **tables):
     Path("cpfr.toml").write_text('report = false\nmodels.members = ["exponential_smoothing"]')
     given = [f"--{name}={saved(rows, f'{name}.parquet')}" for name, rows in tables.items()]
     return cpfr("run", saved(sales, "sales.parquet"), *FLAGS, *given, *flags, code=code)
+
+
+@pytest.fixture(scope="module")
+def past(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("past")
+    with chdir(folder):
+        night(call, PAST)
+    return folder
+
+
+@pytest.fixture
+def last_night(past, tmp_path):
+    shutil.copytree(past, tmp_path, dirs_exist_ok=True)
 
 
 def times(factor, where=True):
@@ -38,8 +53,8 @@ def times(factor, where=True):
         (SOLD.filter(pl.col("date") > week(25)), "Past sales have changed"),
     ],
 )
+@pytest.mark.usefixtures("last_night")
 def test_a_broken_feed_is_held_back_until_it_is_forced(cpfr, broken, message):
-    night(cpfr, PAST)
     told = night(cpfr, broken, code=2).err
     assert message in told and "--ignore-gates" in told
     assert Published().manifest["as_of"] == str(sunday(30))
@@ -88,8 +103,8 @@ def test_after_a_small_night_they_only_warn(cpfr):
     ],
     ids=["a rolling window", "two SKUs", "a decision", "listed ends", "listed closings", "shut"],
 )
+@pytest.mark.usefixtures("last_night")
 def test_what_has_a_cause_or_is_small_passes(cpfr, sales, tables):
-    night(cpfr, PAST)
     night(cpfr, sales, **tables)
     assert Published().manifest["as_of"] == str(sunday(31))
 
@@ -128,8 +143,8 @@ def test_a_feed_that_stays_broken_stays_held_back(cpfr):
     )
 
 
+@pytest.mark.usefixtures("last_night")
 def test_a_date_that_was_forced_can_be_run_again_with_either_feed(cpfr):
-    night(cpfr, PAST)
     night(cpfr, times(2), "--ignore-gates")
     night(cpfr, times(2))
     night(cpfr, SOLD)
@@ -157,8 +172,8 @@ def test_no_run_is_dated_after_today(cpfr):
     assert Published().manifest["as_of"] < str(today)
 
 
+@pytest.mark.usefixtures("last_night")
 def test_a_pointer_that_was_left_in_the_future_gives_way(cpfr):
-    night(cpfr, PAST)
     Path("cpfr-out/latest.json").write_text(json.dumps({"as_of": "2999-01-03", "path": "runs/x"}))
     night(cpfr, SOLD)
     assert Published().manifest["as_of"] == str(sunday(31))

@@ -2,6 +2,7 @@ import errno
 import os
 import threading
 import time
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -57,8 +58,8 @@ def test_a_refused_first_run_deletes_no_file_that_it_has_open(cpfr, monkeypatch)
 
 
 def test_an_open_workbook_stops_neither_a_rerun_nor_the_pruning(cpfr, monkeypatch):
-    Path("cpfr.toml").write_text("keep_runs = 2")
-    in_use = nightly(cpfr).folder.absolute() / "exceptions.xlsx"
+    night = partial(nightly, cpfr, report=True)
+    in_use = night().folder.absolute() / "exceptions.xlsx"
 
     def refusing(real, place):
         def move(*paths):
@@ -75,11 +76,11 @@ def test_an_open_workbook_stops_neither_a_rerun_nor_the_pruning(cpfr, monkeypatc
         windows.setattr(exchange, "_exchange", no_exchange)
         windows.setattr(storage, "copy", refusing(storage.copy, 1))
         windows.setattr(Path, "rename", refusing(Path.rename, 0))
-        assert nightly(cpfr, 0, "--horizon", 2)["consensus"]["horizon"].max() == 2
+        assert night(0, "--horizon", 2)["consensus"]["horizon"].max() == 2
         for later in (1, 2):
-            nightly(cpfr, later, "--config", "cpfr.toml")
+            night(later, config="keep_runs = 2")
         assert Published(as_of=sunday(NOW))["consensus"].height
-    nightly(cpfr, 3, "--config", "cpfr.toml")
+    night(3, config="keep_runs = 2")
     assert len([*Path("cpfr-out/runs").iterdir()]) == 2
 
 

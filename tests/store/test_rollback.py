@@ -1,6 +1,7 @@
 import datetime as dt
 import os
 import shutil
+from contextlib import chdir
 from pathlib import Path
 
 import polars as pl
@@ -8,14 +9,22 @@ import pytest
 
 from cpfr_batch import storage
 from tests.planning import NOW, at, nightly, rows, says
-from tests.support import Published, sunday
+from tests.support import Published, call, sunday
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    decision = rows({"sku": "K0", "store": "S0", "date": 3, "units": 250})
+    with chdir(folder):
+        nightly(call, maker=says(), report=True)
+        nightly(call, 1, maker=says(1, units=120), overrides=decision, report=True)
+    return folder
 
 
 @pytest.fixture
-def two_nights(cpfr):
-    nightly(cpfr, maker=says())
-    decision = rows({"sku": "K0", "store": "S0", "date": 3, "units": 250})
-    nightly(cpfr, 1, maker=says(1, units=120), overrides=decision)
+def two_nights(site, tmp_path):
+    shutil.copytree(site, tmp_path, dirs_exist_ok=True)
 
 
 def dates_held():
@@ -91,7 +100,7 @@ def test_a_run_finishes_an_interrupted_rollback_first(cpfr, monkeypatch):
 
 def test_status_exits_1_for_a_run_that_is_too_old_or_not_whole(cpfr):
     assert "holds no run" in cpfr("status", "cpfr-out", code=2).err
-    run, age = nightly(cpfr), (dt.date.today() - sunday(NOW)).days
+    run, age = nightly(cpfr, report=True), (dt.date.today() - sunday(NOW)).days
     assert str(sunday(NOW)) in cpfr("status", "cpfr-out", "--max-age", age).out
     assert "too old" in cpfr("status", "cpfr-out", "--max-age", age - 1, code=1).out
     (run.folder / "consensus.parquet").unlink()
