@@ -68,8 +68,8 @@ def write_export(job: ExportJob, tell: Tell) -> None:
     """Write it, and `tell` what was written and what was left out."""
     export, manifest = job.export, job.manifest
     check_ids(export, job.ids)
-    check_ending(export)
     targets.check_target(export.to, str(job.store.root), targets.input_paths(manifest.settings))
+    check_ending(export)
     targets.check_not_read(export.to, manifest)
     quantities, warnings = _read(job)
     notes = []

@@ -48,7 +48,10 @@ def test_nothing_but_a_run_that_becomes_the_latest_exports(chain, cpfr):
         ({"to": '"sent"', "format": '"ubl"'}, "both write to"),
         ({"to": '"out/runs/f.csv"'}, "the runs keep their own files"),
         ({"to": '"products.csv"'}, "would replace the input"),
-        ({"receiver": '"A*B"', "format": '"x12-830"'}, "cannot carry the receiver"),
+        (
+            {"receiver": '"A*B"', "format": '"x12-830"', "to": '"f.edi"'},
+            "cannot carry the receiver",
+        ),
         ({"where": "{ supplier = [] }"}, "exports.other.where.supplier cannot be"),
         ({"where": '{ supplier = "" }'}, "exports.other.where.supplier.0 cannot be"),
         ({"wher": '{ supplier = "Acme" }'}, 'Did you mean "where"?'),
