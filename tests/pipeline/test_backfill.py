@@ -12,7 +12,7 @@ pytestmark = pytest.mark.usefixtures("saved_sales")
 
 def test_a_backfill_equals_each_days_run_skips_what_is_done_and_keeps_the_pointer(cpfr):
     cpfr("run", *FAST)
-    dates = "--from", sunday(30), "--to", sunday(32)
+    dates = "--from", sunday(30), "--to", sunday(32), "--workers", 1
     cpfr("backfill", *FAST, *dates)
     assert_frame_equal(
         Published(as_of=sunday(31))["consensus"], tables(SALES, as_of=sunday(31))["consensus"]
@@ -23,7 +23,7 @@ def test_a_backfill_equals_each_days_run_skips_what_is_done_and_keeps_the_pointe
 
 
 def test_a_backfill_of_some_skus_keeps_the_others_rows(cpfr):
-    dates = "--from", sunday(30), "--to", sunday(30), "--batch-size", 20
+    dates = "--from", sunday(30), "--to", sunday(30), "--batch-size", 20, "--workers", 1
     cpfr("backfill", *FAST, *dates, "--sku", "A2")
     assert not Path("cpfr-out/latest.json").exists()
     cpfr("backfill", *FAST, *dates)

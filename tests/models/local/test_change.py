@@ -8,13 +8,17 @@ from tests.chains import days, foreseen, months, weeks
 DAYS = days((2022, 1, 3), (2023, 12, 10))
 
 
-@pytest.mark.parametrize(("before", "after"), [(150, 50), (50, 150), (100, 140), (30, 8)])
+@pytest.mark.parametrize(
+    ("before", "after", "preset"),
+    [(150, 50, "best"), (50, 150, "best"), (100, 140, "fast"), (30, 8, "fast")],
+)
 @pytest.mark.parametrize(
     ("dates", "since"), [(DAYS, 28), (weeks(138), 6), (months(48), 4)], ids=["day", "week", "month"]
 )
-def test_a_lasting_step_is_followed(dates, since, before, after):
+def test_a_lasting_step_is_followed(dates, since, before, after, preset):
     means = np.r_[[before] * (len(dates) - since - 6), [after] * (since + 6)]
-    assert foreseen(dates, means, 6).mean() == pytest.approx(after, abs=0.2 * abs(after - before))
+    ahead = foreseen(dates, means, 6, preset=preset)
+    assert ahead.mean() == pytest.approx(after, abs=0.2 * abs(after - before))
 
 
 @pytest.mark.parametrize(("before", "after"), [(150, 50), (50, 150)])
