@@ -16,6 +16,7 @@ def expected():
     return cpfr_batch.forecast(SALES, horizon=2, preset="fast")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "convert",
     [
@@ -38,6 +39,7 @@ def test_rejected_rows_warn_and_bad_input_raises():
         cpfr_batch.forecast(SALES.drop("units"))
 
 
+@pytest.mark.slow
 def test_forecasting_frames_needs_no_prefect_and_leaves_no_files(tmp_path):
     script = (
         "import sys, cpfr_batch\n"

@@ -45,6 +45,7 @@ def test_a_successor_takes_over_the_demand_and_the_stores():
     assert result.path("K0", "p90")[-1] == 0
 
 
+@pytest.mark.slow
 def test_a_change_within_a_period_shares_it_by_days():
     products = with_rows(PRODUCTS, SUCCESSOR).with_columns(pl.col("starts") + dt.timedelta(2))
     result = split_night(products=products)
@@ -52,6 +53,7 @@ def test_a_change_within_a_period_shares_it_by_days():
     assert result.path("K9") == near(0, 0, 500 / 7, 100)
 
 
+@pytest.mark.slow
 def test_a_chain_of_replacements_keeps_the_first_ones_season():
     season = 100 + 80 * np.cos(2 * np.pi * (WEEK - 112) / 52.18)
     sold = sales(110, K0=season * (WEEK < 100), K8=season * (WEEK >= 100))
@@ -62,23 +64,27 @@ def test_a_chain_of_replacements_keeps_the_first_ones_season():
     assert result["exceptions"].filter(kind="stopped_selling").is_empty()
 
 
+@pytest.mark.slow
 def test_a_chain_that_is_all_ahead():
     result = launched(SUCCESSOR | {"starts": 1}, SUCCESSOR | {"sku": "A1", "replaces": "K9"})
     assert result.path("K9") == near(0, 100, 0, 0)
     assert result.path("A1") == near(0, 0, 100, 100)
 
 
+@pytest.mark.slow
 def test_two_successors_share_the_demand():
     result = launched(SUCCESSOR, SUCCESSOR | {"sku": "K8"})
     assert result.path("K8") == near(0, 0, 50, 50)
 
 
+@pytest.mark.slow
 def test_a_predecessor_that_ran_out_early_does_not_lower_its_successor():
     result = launched(SUCCESSOR, sold=sales(K0=100 * (WEEK < NOW - 4)))
     assert result.path("K9") == near(0, 0, 100, 100)
     assert result["exceptions"].filter(kind="stopped_selling").is_empty()
 
 
+@pytest.mark.slow
 def test_a_successor_at_another_price_keeps_the_promotion_effect():
     cut = WEEK % 6 == 2
     sold = sales(K0=100 + 100 * cut)
@@ -93,6 +99,7 @@ def test_a_successor_at_another_price_keeps_the_promotion_effect():
     assert result["exceptions"].filter(kind="unusual_input").is_empty()
 
 
+@pytest.mark.slow
 def test_like_borrows_a_history_with_a_wider_band_and_ends_nothing():
     result = launched({"sku": "K9", "like": "K1"}, sold=sales(K1=300))
     assert result.path("K9") == near(300, 300, 300, 300)
@@ -101,6 +108,7 @@ def test_like_borrows_a_history_with_a_wider_band_and_ends_nothing():
     assert result["history"].filter(sku="K9")["units"].explode(empty_as_null=True).is_nan().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weeks", [3, 12])
 def test_its_own_sales_soon_set_the_level(weeks):
     result = launched({"sku": "K9", "like": "K1"}, sold=since(sales(K9=40), "K9", -weeks))
@@ -115,17 +123,20 @@ def test_a_new_item_starts_from_its_group():
     )
 
 
+@pytest.mark.slow
 def test_an_unknown_like_is_reported_and_the_group_stands_in():
     result = launched({"sku": "K9", "brand": "Oat", "like": "K22"}, sold=sales(K2=30))
     assert result.path("K9") == near(30, 30, 30, 30)
     assert 'neither listed nor sold, and so is not used. The nearest is "K2"' in result.warnings
 
 
+@pytest.mark.slow
 def test_a_listed_item_with_no_sign_of_life_is_not_forecast():
     result = launched({"sku": "K8", "brand": "Oat"}, {"sku": "K9", "like": "K0", "starts": -40})
     assert set(result["consensus"]["sku"]) == set(PRODUCTS["sku"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scope", "stores"), [({"store": "S1"}, 1), ({"region": "South"}, 2), ({}, 4)]
 )
@@ -139,6 +150,7 @@ def test_a_listed_item_that_only_a_partner_forecasts(scope, stores):
     assert 'sku "K8" matches no series' in result["rejected"]["reason"].item()
 
 
+@pytest.mark.slow
 def test_an_ended_item_is_not_ordered_whatever_partners_and_planners_say():
     ended = {"sku": "K0", "ends": sunday(NOW + 1)}
     stock = rows(
@@ -155,12 +167,14 @@ def test_an_ended_item_is_not_ordered_whatever_partners_and_planners_say():
     assert "after its end are not used" in result.warnings
 
 
+@pytest.mark.slow
 def test_sales_after_the_end_draw_a_warning():
     result = launched({"sku": "K0", "ends": sunday(NOW - 9)})
     assert result.path("K0").max() == 0
     assert "Check `starts`, `ends` and `replaces`" in result.warnings
 
 
+@pytest.mark.slow
 def test_a_store_closes_and_one_like_it_opens():
     stores = with_rows(
         STORES, {"store": "S0", "ends": sunday(NOW + 1)}, {"store": "S9", "like": "S0", "starts": 3}
@@ -171,6 +185,7 @@ def test_a_store_closes_and_one_like_it_opens():
     assert result.path("K9", store="S9") == near(0, 0, 0, 100)
 
 
+@pytest.mark.slow
 def test_a_new_store_starts_from_its_region():
     sold = sales().with_columns(pl.col("units") * (1 + pl.col("store").is_in(["S2", "S3"])))
     result = split_night(
@@ -179,6 +194,7 @@ def test_a_new_store_starts_from_its_region():
     assert result.path("K2", store="S9") == near(0, 200, 200, 200)
 
 
+@pytest.mark.slow
 def test_a_new_store_keeps_the_closing_day_of_the_one_that_it_is_like():
     dates = days((2024, 1, 1), (2024, 6, 30))
     sold = chain(dates, x=30).filter(DATE.dt.weekday() != 7)
@@ -187,6 +203,7 @@ def test_a_new_store_keeps_the_closing_day_of_the_one_that_it_is_like():
     assert path == pytest.approx([0, *[30] * 6], rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_new_items_group_leaves_out_what_is_like_it():
     new, follower = (
         {"sku": "K9", "brand": "Oat", "starts": 0},
@@ -195,6 +212,7 @@ def test_a_new_items_group_leaves_out_what_is_like_it():
     assert set(launched(new, follower)["borrowed"].filter(sku="K9")["from_sku"]) == {"K2"}
 
 
+@pytest.mark.slow
 def test_an_item_in_its_first_year_takes_the_season_of_its_group():
     summer = 100 + 80 * np.cos(2 * np.pi * (WEEK - 130) / 52.18)
     sold = since(sales(116, K0=summer, K1=2 * summer, K9=summer / 2), "K9", 40)
@@ -206,6 +224,7 @@ def test_an_item_in_its_first_year_takes_the_season_of_its_group():
     assert alone < 60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [{"like": "K0"}, {"brand": "Fizz"}])
 def test_a_store_with_only_zeros_of_a_young_item_borrows_nothing(given):
     sold = since(sales(K9=40), "K9", -20)
@@ -213,6 +232,7 @@ def test_a_store_with_only_zeros_of_a_young_item_borrows_nothing(given):
     assert launched({"sku": "K9"} | given, sold=sold).path("K9", store="S0").max() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", [{"like": "K0"}, {"brand": "Fizz"}])
 @pytest.mark.parametrize("ago", [4, 20])
 def test_a_trial_before_the_start_does_not_set_the_level(given, ago):
@@ -221,18 +241,21 @@ def test_a_trial_before_the_start_does_not_set_the_level(given, ago):
     assert at(result, 2, sku="K9")["forecast"].to_list() == near(100, 100, 100, 100)
 
 
+@pytest.mark.slow
 def test_a_relaunch_takes_up_its_earlier_level():
     result = launched({"sku": "K0", "starts": 1}, sold=sales(K0=100 * (WEEK < 31)))
     assert result.path("K0") == near(0, 100, 100, 100)
     assert result["exceptions"].filter(kind="stopped_selling").is_empty()
 
 
+@pytest.mark.slow
 def test_a_successor_that_is_far_off_takes_no_share_yet():
     assert launched(SUCCESSOR, SUCCESSOR | {"sku": "K8", "starts": 50}).path("K9") == near(
         0, 0, 100, 100
     )
 
 
+@pytest.mark.slow
 def test_a_launch_that_is_brought_forward_is_not_frozen_at_zero(cpfr):
     config = "corrections.frozen_horizon = 3"
     for later, start in [(0, 3), (1, 2)]:
@@ -241,6 +264,7 @@ def test_a_launch_that_is_brought_forward_is_not_frozen_at_zero(cpfr):
     assert at(run, 2, sku="K9")["forecast"].to_list() == near(100, 100, 100, 100)
 
 
+@pytest.mark.slow
 def test_a_launch_in_few_stores_and_a_successor_that_never_came_draw_warnings():
     result = launched(
         {"sku": "K8", "like": "K1"},

@@ -55,6 +55,7 @@ def test_the_demo_tells_its_story_its_commands_work_and_a_second_one_tells_the_s
     assert_frame_equal(Published("cpfr-demo")["consensus"], consensus, rel_tol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("after_a_demo", [False, True])
 def test_a_folder_with_a_real_run_is_left_alone(cpfr, after_a_demo):
     if after_a_demo:
@@ -81,6 +82,7 @@ def test_commands_are_suggested_by_a_name_that_the_shell_finds(tmp_path, monkeyp
         assert _program() == [suggested]
 
 
+@pytest.mark.slow
 def test_the_first_releases_demo_folder_is_started_afresh(cpfr):
     Path("out/synthetic-inputs").mkdir(parents=True)
     sales = saved(table(noisy()), "out/synthetic-inputs/sales.parquet")

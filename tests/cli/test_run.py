@@ -32,6 +32,7 @@ def test_a_run_publishes_every_table_and_says_so(cpfr):
     assert run.manifest["format_version"] == 1
 
 
+@pytest.mark.slow
 def test_all_runs_read_as_one_table(cpfr):
     for as_of in (week(39), week(38), week(38)):
         cpfr("run", saved(SALES, "sales.parquet"), "--as-of", as_of, "--preset", "fast")
@@ -82,6 +83,7 @@ def test_bad_input_exits_2_with_the_cause_and_writes_nothing(cpfr, arguments, co
     assert len(list(Path().iterdir())) == 3
 
 
+@pytest.mark.slow
 def test_settings_choose_the_combination():
     sales = table({"A": [10, 20, 30, 40, 50, 60]})
     models = {

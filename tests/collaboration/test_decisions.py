@@ -56,6 +56,7 @@ def test_an_override_stands_resolves_its_exception_and_moves_the_quantiles():
     ]
 
 
+@pytest.mark.slow
 def test_an_override_lasts_until_its_period_has_passed(night):
     night(30, overrides=table({"A": [5, None, 7, None, None, 9]}, 30))
     assert forecasts(night(30), "A") == pytest.approx([5, 70, 7, 70])
@@ -67,6 +68,7 @@ def test_an_override_lasts_until_its_period_has_passed(night):
     ]
 
 
+@pytest.mark.slow
 def test_an_override_can_be_changed_and_withdrawn(night):
     night(30, overrides=table({"A": [5, 6]}, 30))
     assert forecasts(night(30, 1, overrides=table({"A": [8]}, 30)), "A")[:2] == pytest.approx(
@@ -76,6 +78,7 @@ def test_an_override_can_be_changed_and_withdrawn(night):
     assert forecasts(night(30, 3), "A")[:2] == pytest.approx([70, 6])
 
 
+@pytest.mark.slow
 def test_an_accepted_exception_keeps_its_id_and_stays_resolved_unless_it_grows(night):
     def gap(run):
         return raised(run, "partner_gap").row(0, named=True)
@@ -92,6 +95,7 @@ def test_an_accepted_exception_keeps_its_id_and_stays_resolved_unless_it_grows(n
     assert gap(night(31, 1, maker=table({"A": [300]}, 32)))["status"] == "open"
 
 
+@pytest.mark.slow
 def test_a_change_is_raised_and_a_frozen_horizon_holds(night):
     jumped = table({"A": [70] * 30 + [260] * 4})
     night(30, sales=jumped, config="")

@@ -12,6 +12,7 @@ from tests.chains import SEED
 from tests.planning import NOW, at, night, nightly, rows, sales, says, split_night, split_nightly
 from tests.support import week
 
+pytestmark = pytest.mark.slow
 SHOCKS = 100 * np.random.default_rng(SEED).lognormal(0, 0.35, 200)
 VOLATILE = sales(NOW + 20, K0=SHOCKS, K1=SHOCKS, K2=SHOCKS)
 PAST = VOLATILE.filter(pl.col("date") < week(NOW))

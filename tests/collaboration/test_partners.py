@@ -41,6 +41,7 @@ def member(result, name, column="forecast", **where):
     return result["members"].filter(member=name, **where)[column].to_list()
 
 
+@pytest.mark.slow
 def test_a_partner_who_knows_more_earns_weight_and_narrows_the_band():
     result, alone = tables(SALES, partners={"retailer": issued_weekly(knowing)}), tables(SALES)
     assert error(result) < 0.65 * error(result, "statistical")
@@ -59,12 +60,14 @@ def test_a_steady_bias_is_corrected():
     assert error(result) < 1.02 * error(result, "statistical")
 
 
+@pytest.mark.slow
 def test_with_no_record_a_far_partner_is_set_aside_and_its_gaps_stay_open():
     result = tables(SALES, partners={"maker": issued_weekly(threefold, 40).drop("issued")})
     assert error(result) < 1.02 * error(result, "statistical") < error(result, "combined")
     assert raised(result, "partner_gap")["status"].to_list() == ["open"] * 120
 
 
+@pytest.mark.slow
 def test_hindsight_earns_no_record():
     late = issued_weekly(knowing).with_columns(issued=week(40)).unique(["sku", "date"], keep="last")
     result = tables(SALES, partners={"late": {"path": late, "prior_weight": 0.25}})
@@ -89,12 +92,14 @@ def test_a_record_builds_from_nightly_snapshots_as_from_a_dated_file(cpfr):
     assert value["wape_with"] < value["wape_without"]
 
 
+@pytest.mark.slow
 def test_exact_totals_are_split_by_the_statistical_forecast():
     sales = table({("A", "1"): [10] * 30, ("A", "2"): [30] * 30})
     result = tables(sales, 1, partners={"maker": table({"A": [48]}, 30).drop("store")})
     assert member(result, "maker") == pytest.approx([12, 36])
 
 
+@pytest.mark.slow
 def test_exact_totals_help_where_stores_move_together():
     random = np.random.default_rng(1)
     wave = random.gamma(8, 12, (10, 1, 44))
@@ -110,6 +115,7 @@ def test_exact_totals_help_where_stores_move_together():
     assert misses["forecast"][0] < 0.5 * misses["statistical"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dates", "units", "expected"),
     [
@@ -126,6 +132,7 @@ def test_another_cycle_is_shared_by_days(dates, units, expected):
     assert member(tables(FLAT, partners={"maker": partner}), "maker") == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_lone_date_off_our_calendar_needs_the_period():
     partner = pl.DataFrame({"sku": "A", "date": [dt.date(2024, 8, 1)], "units": 310})
     with pytest.raises(cpfr_batch.InputError, match=r"Set period = .* under \[partners.maker\]"):
@@ -147,6 +154,7 @@ def test_codes_are_mapped_cases_unpacked_and_strangers_reported():
     ]
 
 
+@pytest.mark.slow
 def test_gaps_are_raised_on_exactly_the_series_that_are_far_off():
     sales = table(noisy(20))
     models = tables(sales)["consensus"].select(
@@ -161,6 +169,7 @@ def test_gaps_are_raised_on_exactly_the_series_that_are_far_off():
     assert set(gaps["priority"]) <= {"high", "medium"}
 
 
+@pytest.mark.slow
 def test_both_thresholds_must_be_passed_and_rules_change_them():
     partner = table({"A": [98, 98], "B": [168, 168]}, 30)
 
@@ -176,6 +185,7 @@ def test_both_thresholds_must_be_passed_and_rules_change_them():
     ) == [("B", week(31))]
 
 
+@pytest.mark.slow
 def test_a_missing_series_is_raised_if_the_partner_is_meant_to_cover_it():
     partner = table({"A": [70]}, 30)
     for covers, expected in [("all", ["B"]), ("some", [])]:
@@ -183,6 +193,7 @@ def test_a_missing_series_is_raised_if_the_partner_is_meant_to_cover_it():
         assert raised(result, "partner_missing")["sku"].to_list() == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settlement", "expected"),
     [
@@ -200,6 +211,7 @@ def test_a_rule_settles_a_gap(settlement, expected):
     assert set(raised(result, "partner_gap")["status"]) == {"resolved"}
 
 
+@pytest.mark.slow
 def test_a_far_partner_counts_as_far_as_another_goes():
     def after(second, **options):
         partners = {"one": table({"A": [300]}, 30), "two": table({"A": [second]}, 30)}
@@ -208,6 +220,7 @@ def test_a_far_partner_counts_as_far_as_another_goes():
     assert after(900, rounds=0) > after(900) == pytest.approx(after(300))
 
 
+@pytest.mark.slow
 def test_a_partner_stands_in_for_a_product_that_has_never_sold():
     result = tables(
         table({"A": [70] * 30, "new": [0] * 30}), 1, partners={"maker": table({"new": [500]}, 30)}
@@ -215,6 +228,7 @@ def test_a_partner_stands_in_for_a_product_that_has_never_sold():
     assert forecasts(result, "new") == pytest.approx([500])
 
 
+@pytest.mark.slow
 def test_a_backtest_tells_who_added_value_and_refuses_an_undated_partner(cpfr):
     saved(issued_weekly(knowing), "good.parquet")
     saved(issued_weekly(knowing, 40).drop("issued"), "undated.parquet")

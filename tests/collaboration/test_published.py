@@ -6,6 +6,7 @@ import pytest
 
 from tests.planning import NOW, at, nightly, rows, sales, says, split_nightly
 
+pytestmark = pytest.mark.slow
 WEEK = np.arange(200)
 ONE = {"sku": "K0", "store": "S0"}
 

@@ -19,6 +19,7 @@ from tests.planning import (
 )
 from tests.support import sunday, week
 
+pytestmark = pytest.mark.slow
 RATIO = (pl.col("forecast") / pl.col("before_override")).round(9)
 FIZZ_UP = {"brand": "Fizz", "date": 1, "until": 9, "percent": 20}
 

@@ -21,6 +21,8 @@ from tests.planning import (
 )
 from tests.support import table, week
 
+pytestmark = pytest.mark.slow
+
 
 def sent(result, step=0):
     said = result["members"].filter(member="maker", date=week(NOW + step))

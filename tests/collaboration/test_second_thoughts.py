@@ -4,6 +4,8 @@ import pytest
 
 from tests.planning import at, nightly, rows, says
 
+pytestmark = pytest.mark.slow
+
 
 def test_withdrawing_a_doubt_about_an_override_withdraws_the_override(cpfr):
     first = nightly(cpfr, overrides=rows({"sku": "K0", "date": 2, "units": 99_999}))

@@ -20,6 +20,7 @@ SCOPE = st.tuples(
 )
 
 
+@pytest.mark.slow
 @given(st.lists(SCOPE, min_size=1, max_size=6), st.integers(0, 999), st.integers(1, 11))
 def test_rates_give_what_sharing_cell_by_cell_does_however_the_batches_fall(wanted, seed, cut):
     random = np.random.default_rng(seed)

@@ -10,6 +10,8 @@ import pytest
 
 from tests.chains import Night, chain, days, foreseen, months, weeks
 
+pytestmark = pytest.mark.slow
+
 
 def by_week(dates, peaks, usual=40, peak=160):
     """Weekly means, when each of the days in `peaks` sells at the higher rate."""

@@ -6,6 +6,7 @@ import pytest
 
 from tests.chains import DATE, SEED, Night, cell, chain, changed, days, months, planned, weeks
 
+pytestmark = pytest.mark.slow
 DAYS, WEEKS = days((2023, 1, 2), (2024, 2, 4)), weeks(110)
 
 

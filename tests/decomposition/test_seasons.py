@@ -23,6 +23,7 @@ def test_a_yearly_peak(preset):
     assert at_peak.any()
 
 
+@pytest.mark.slow
 def test_a_moving_holiday_is_learned_from_the_country():
     early_may = [dt.date(2021, 5, 3), dt.date(2022, 5, 2), dt.date(2023, 5, 1)]
     days = [day(number) for number in range(-1100, 123)]

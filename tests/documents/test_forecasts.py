@@ -165,6 +165,7 @@ def test_orders_are_orders_unless_a_setting_says_otherwise(tmp_path):
         forecasts(orders, sales)
 
 
+@pytest.mark.slow
 def test_a_cancelled_forecast_does_not_stand_in_for_itself(cpfr, tmp_path):
     saved(table({"A": [10] * 21}), "sales.parquet")
     documents = foretold({"A": [12] * 5}, 20), x830(purpose="01", issued=week(21), control=2)

@@ -7,6 +7,7 @@ import pytest
 from tests.documents.sending import COLA, Read, bucket, folder_of, x830, x852
 from tests.support import Published, saved, table
 
+pytestmark = pytest.mark.slow
 CHIPS = "012345678905"
 
 

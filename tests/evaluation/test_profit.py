@@ -5,6 +5,7 @@ import pytest
 from tests.support import noisy, saved, table, week
 
 
+@pytest.mark.slow
 def test_a_backtest_measures_accuracy_correlation_and_profit(cpfr):
     truth = table(noisy(40, 40, level=400))
     random = np.random.default_rng(1)

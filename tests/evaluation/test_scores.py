@@ -14,6 +14,7 @@ def test_scores_stay_defined_on_a_zero_actual():
     assert (overall["wape"], overall["bias"], overall["mape"], overall["sse"]) == (0.1, 0.1, 0, 4)
 
 
+@pytest.mark.slow
 def test_a_backtest_scores_what_real_runs_would_have_said(cpfr):
     sales = table(noisy(5))
     flags = "--origins", 2, "--horizon", 3, "--preset", "fast", "--batch-size", 2

@@ -53,6 +53,7 @@ def test_a_promotion_in_all_stores_is_one_topic_however_many_pairs_show_it():
     assert topic["impact"] == pytest.approx(8 * 200, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "partners",
     [
@@ -70,6 +71,7 @@ def test_one_event_is_one_topic(partners):
     assert still_open(split_night(partners=partners)).height == 1
 
 
+@pytest.mark.slow
 def test_a_corrected_bias_is_one_topic_of_low_priority():
     inflated = pl.concat(says(n, 160).with_columns(issued=week(NOW + n)) for n in range(-12, 1))
     topic = still_open(split_night(partners={"maker": inflated}))
@@ -77,6 +79,7 @@ def test_a_corrected_bias_is_one_topic_of_low_priority():
     assert "corrected already" in topic["message"].item()
 
 
+@pytest.mark.slow
 def test_usual_noise_is_low_and_leaves_the_events_on_top():
     sold, random = sales(**dict.fromkeys(MANY, 100)), np.random.default_rng(SEED)
     files = says(skus=MANY), says(skus=MANY, M03={1: 300}, M11={2: 300})
@@ -94,6 +97,7 @@ def test_usual_noise_is_low_and_leaves_the_events_on_top():
     assert topics.height < 15
 
 
+@pytest.mark.slow
 def test_what_a_whole_store_has_is_one_topic():
     sold = sales(**dict.fromkeys(MANY, 100))
     slump = (pl.col("store") == "S1") & (pl.col("date") == week(NOW - 1))
@@ -103,6 +107,7 @@ def test_what_a_whole_store_has_is_one_topic():
     assert topics["kind", "sku", "store", "series"].rows() == [("forecast_miss", None, "S1", 23)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", ["prices", "products", "plan"])
 def test_any_tables_prices_put_the_impact_in_money(table):
     given = {
@@ -114,12 +119,14 @@ def test_any_tables_prices_put_the_impact_in_money(table):
     assert still_open(result)["impact"].item() == pytest.approx(16_000, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_series_that_stopped_long_ago_is_no_longer_urgent():
     result = night(sales(K0=100 * (WEEK < NOW - 3), K1=100 * (WEEK < NOW - 25)))
     impacts = dict(still_open(result, kind="stopped_selling")["sku", "impact"].rows())
     assert impacts["K1"] < impacts["K0"] / 10
 
 
+@pytest.mark.slow
 def test_a_topic_keeps_its_id_and_its_acceptance_until_it_grows(cpfr):
     def high(later, units=160):
         return says(later, K0=dict.fromkeys(range(20), units))
@@ -137,6 +144,7 @@ def test_a_topic_keeps_its_id_and_its_acceptance_until_it_grows(cpfr):
     assert "has grown since it was accepted" in grown["message"].item()
 
 
+@pytest.mark.slow
 def test_units_on_a_topic_are_its_scopes_total_in_each_period_until_withdrawn(cpfr):
     run = nightly(cpfr, 0, maker=says(**PROMOTION), report=True)
     topic = still_open(run)["id"].item()
@@ -155,6 +163,7 @@ def test_units_on_a_topic_are_its_scopes_total_in_each_period_until_withdrawn(cp
     assert still_open(run, kind="partner_gap")["id"].item() == topic
 
 
+@pytest.mark.slow
 def test_units_on_a_topic_of_several_skus_go_to_those_alone(cpfr):
     maker = rows(
         {"brand": "Fizz", "date": 1, "units": 2400},
@@ -172,6 +181,7 @@ def test_an_unknown_topic_is_rejected():
     assert result["consensus"].filter(source="override").is_empty()
 
 
+@pytest.mark.slow
 def test_the_workbook_shows_standing_overrides_and_withdraws_them(cpfr):
     given = rows(
         {"brand": "Oat", "date": 1, "percent": 20},
@@ -185,6 +195,7 @@ def test_the_workbook_shows_standing_overrides_and_withdraws_them(cpfr):
     assert run["rejected"].is_empty()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sheet", ["Topics", "Exceptions"])
 def test_an_old_workbook_does_not_undo_a_later_withdrawal(cpfr, sheet):
     old = typed(nightly(cpfr, 0, maker=says(K0={3: 300}), report=True), sheet, units=280)
@@ -196,6 +207,7 @@ def test_an_old_workbook_does_not_undo_a_later_withdrawal(cpfr, sheet):
     assert "give way to later decisions" in " ".join(run.manifest["warnings"])
 
 
+@pytest.mark.slow
 def test_a_zero_on_a_stopped_series_lasts_until_it_sells_again(cpfr):
     sold = sales(NOW + 20, K0=100 * ((WEEK < NOW - 3) | (WEEK >= NOW + 3)))
     stock = STORES.select("store", sku=pl.lit("K0"), on_hand=0, lead_time=1)

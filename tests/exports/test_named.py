@@ -22,6 +22,7 @@ def other(**keys):
     return "[exports.other]\n" + "".join(f"{key} = {value}\n" for key, value in keys.items())
 
 
+@pytest.mark.slow
 def test_a_failed_export_fails_the_command_but_not_the_run_or_the_other_exports(chain, cpfr):
     configure(other(where='{ supplier = "Zed" }') + ACME)
     told = cpfr(*RUN, code=1).err
@@ -32,6 +33,7 @@ def test_a_failed_export_fails_the_command_but_not_the_run_or_the_other_exports(
     assert "[exports.other]" in cpfr("status", "out").out
 
 
+@pytest.mark.slow
 def test_nothing_but_a_run_that_becomes_the_latest_exports(chain, cpfr):
     Path("cpfr.toml").write_text(CONFIG.replace('inventory = "stock.csv"', "") + ACME)
     assert "Nothing is exported" in cpfr(*RUN, "--as-of", sunday(19)).out

@@ -109,6 +109,7 @@ def clean():
     return consensus(*CLEAN.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_files_consensus(form, clean, tmp_path):
     for name, rows in CLEAN.items():
@@ -116,6 +117,7 @@ def test_every_form_gives_the_clean_files_consensus(form, clean, tmp_path):
     assert_frame_equal(consensus(*(tmp_path / name for name in CLEAN)), clean)
 
 
+@pytest.mark.slow
 @given(
     codes=st.lists(
         st.text('abé019 ,;"=-.', min_size=1, max_size=6).filter(
@@ -142,6 +144,7 @@ def test_random_tables_in_random_dialects_read_back(codes, cents, start, encodin
     assert_frame_equal(read.select(rows.columns), rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message", "fix", "first"),
     [

@@ -10,6 +10,7 @@ import pytest
 from cpfr_batch import InputError
 from tests.formats.saving import opened
 
+pytestmark = pytest.mark.slow
 HEADERS = {
     "sku": ["sku", "Item No", "StockCode", "Produto", "Artikelnummer"],
     "store": ["store", "Location", "Loja", "Filiale"],

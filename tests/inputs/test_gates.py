@@ -17,6 +17,7 @@ def last_run(tmp_path_factory):
     return folder / "cpfr-out"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("broken", "flags", "message"),
     [

@@ -18,6 +18,7 @@ from tests.planning import (
 )
 
 
+@pytest.mark.slow
 def test_an_unlisted_series_is_forecast_and_counts_in_a_group_of_its_own():
     result = split_night(products=PRODUCTS[:2], levels=["brand"])
     assert "do not list 1 sku(s) (K2). Their 4 series are forecast" in result.warnings
@@ -30,6 +31,7 @@ def test_two_different_rows_for_one_code_are_refused_by_name():
         night(stores=pl.concat([STORES, rows({"store": "S1", "region": "East"})]))
 
 
+@pytest.mark.slow
 def test_identical_rows_count_once():
     assert night(products=pl.concat([PRODUCTS, PRODUCTS]))["consensus"].height == 48
 
@@ -58,6 +60,7 @@ def test_a_circle_is_refused_with_all_its_codes():
     assert all(f'"{sku}"' in str(refusal.value) for sku in PRODUCTS["sku"])
 
 
+@pytest.mark.slow
 def test_a_name_that_both_have_or_that_is_ours_says_whose_it_is():
     products = PRODUCTS.with_columns(name="sku", price=pl.lit(2.5))
     result = night(
@@ -70,6 +73,7 @@ def test_a_name_that_both_have_or_that_is_ours_says_whose_it_is():
         night(products=products, stores=STORES.with_columns(name="store"), levels=["name"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["group", "source", "share", "last", "type", "dc", "key", "note", "value"]
 )
@@ -82,6 +86,7 @@ def test_an_attribute_may_have_any_name(name):
     assert sums.filter(pl.col(name) == "Oat", horizon=2)["forecast"].item() == pytest.approx(80)
 
 
+@pytest.mark.slow
 def test_a_spreadsheets_headers_and_empty_columns_are_read(cpfr):
     Path("list.csv").write_text(
         "Item No;Brand Name;Starts;Ends;Like\nK0;Fizz;;31.12.9999;-\nK1;Fizz;;;\nK2;NA;;;\n"
@@ -91,6 +96,7 @@ def test_a_spreadsheets_headers_and_empty_columns_are_read(cpfr):
     assert not run.manifest["warnings"]
 
 
+@pytest.mark.slow
 def test_a_month_as_an_end_is_its_last_day():
     products = PRODUCTS.with_columns(ends=pl.lit("Feb 2025"), starts=pl.lit("1900-01-01"))
     assert night(products=products).path("K0") == pytest.approx([500 / 7, 0, 0, 0], rel=0.1)

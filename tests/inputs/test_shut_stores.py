@@ -9,6 +9,7 @@ import pytest
 from cpfr_batch.inputs import timing
 from tests.chains import DATE, SEED, Night, chain, changed, days, months, planned, weeks
 
+pytestmark = pytest.mark.slow
 ONE_STORE = pl.col("store") == "S0"
 DAYS = days((2023, 1, 2), (2024, 3, 9))
 

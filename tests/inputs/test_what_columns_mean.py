@@ -11,7 +11,7 @@ from tests.formats.saving import save
 from tests.support import Published, week
 
 PAST = [week(number) for number in range(12)]
-pytestmark = pytest.mark.usefixtures("cpfr")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("cpfr")]
 
 
 def night(sales=None, **settings):

@@ -19,6 +19,7 @@ def test_short_series_are_forecast_and_flagged():
     assert raised(result, "short_history")["sku"].to_list() == ["B", "C"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("power", [None, 0, -2])
 def test_never_sold_and_sold_once(power):
     result = tables(
@@ -52,6 +53,7 @@ def test_a_steep_fall_never_goes_below_zero():
     assert result["consensus"]["p10"].min() >= 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("periods", [2, 3, 5, 13])
 def test_a_history_of_a_few_periods(periods):
     result = tables(table(noisy(60, periods)), preset="best")

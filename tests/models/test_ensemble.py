@@ -29,6 +29,7 @@ def test_a_failure_leaves_the_model_out_of_that_series_alone():
     assert forecasts(result, "B") == pytest.approx(13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("horizon", "periods"), [(4, 130), (40, 190), (60, 230)])
 def test_no_model_sees_data_from_after_its_origin(horizon, periods):
     random = np.random.default_rng(0)

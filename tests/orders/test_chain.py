@@ -18,6 +18,7 @@ from tests.planning import (
 )
 from tests.support import raised, week
 
+pytestmark = pytest.mark.slow
 SERVED = STORES.with_columns(dc=pl.lit("DC"))
 ONE = {"sku": "K0", "store": "S0"}
 

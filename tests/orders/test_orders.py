@@ -28,6 +28,7 @@ def test_demand_before_the_order_arrives_is_lost_and_not_ordered_for():
     assert row["expected_demand"] == pytest.approx(210)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "receipts", "expected"),
     [

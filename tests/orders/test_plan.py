@@ -107,6 +107,7 @@ def test_later_orders_keep_to_packs_and_minimums(terms, orders):
     assert plan_of(replenished(GRID, stock(**terms)), "order") == orders
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "target", [{"service_level": 0.9}, {"holding_cost": 1, "shortage_cost": 4}]
 )
@@ -133,6 +134,7 @@ def test_the_plan_is_the_mean_of_running_todays_policy_week_after_week(target):
     assert plan["lost_sales"].sum() == pytest.approx(sum(lost), abs=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_stock_balances_and_every_order_can_be_placed(seed):
     random, count = np.random.default_rng(seed), 12

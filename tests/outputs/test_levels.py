@@ -21,6 +21,7 @@ from tests.planning import (
 )
 from tests.support import Published, saved, sunday, table
 
+pytestmark = pytest.mark.slow
 LEVELS = ["brand,region", "region,sku", "store"]
 DECIDED = rows(
     {"brand": "Fizz", "date": 1, "units": 1234}, {"region": "South", "date": 2, "percent": 30}
@@ -93,7 +94,6 @@ def test_a_backtest_finds_the_totals_band_right_however_series_err_together(cpfr
     assert scores["coverage"][:2].is_between(0.7, 0.93).all()
 
 
-@pytest.mark.slow
 def test_results_depend_on_neither_batches_nor_workers_when_scopes_cross_them(cpfr):
     new = {"sku": "K9", "brand": "Oat", "replaces": "K0", "starts": 2}
     given = {

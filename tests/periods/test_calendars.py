@@ -29,6 +29,7 @@ def test_week_53():
     assert result["rejected"]["reason"].to_list() == ['date "2021-W53" is not a date']
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "slip", ["2042-03-04", "2004-03-01", "2024-12-30", "2024-03-05", "0224-03-04"]
 )

@@ -7,7 +7,7 @@ from polars.testing import assert_frame_equal
 from cpfr_batch.pipeline.stages import publish
 from tests.support import FAST, SALES, Published, saved, sunday, table, tables, week
 
-pytestmark = pytest.mark.usefixtures("saved_sales")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("saved_sales")]
 
 
 def test_a_backfill_equals_each_days_run_skips_what_is_done_and_keeps_the_pointer(cpfr):
@@ -36,7 +36,6 @@ def test_a_backfill_of_some_skus_keeps_the_others_rows(cpfr):
     assert_frame_equal(Published()["consensus"], expected)
 
 
-@pytest.mark.slow
 def test_dates_that_are_fitted_side_by_side_equal_runs_made_one_by_one(cpfr):
     sent = pl.concat(table({"A0": [130] * 4}, n, issued=week(n)) for n in range(26, 33))
     decided = table({"A1": [50]}, 33, issued=week(31))
@@ -52,7 +51,6 @@ def test_dates_that_are_fitted_side_by_side_equal_runs_made_one_by_one(cpfr):
         assert filled.manifest[key] == single.manifest[key]
 
 
-@pytest.mark.slow
 def test_sales_that_workers_read_in_parts_give_the_same_run(cpfr, monkeypatch):
     Path("weeks").mkdir()
     rows = SALES.sort("date").with_columns(pl.when(pl.int_range(pl.len()) != 1700).then("units"))

@@ -8,10 +8,9 @@ from cpfr_batch.models import History
 from cpfr_batch.pipeline import run
 from tests.support import FAST, SALES, Published, tables
 
-pytestmark = pytest.mark.usefixtures("saved_sales")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("saved_sales")]
 
 
-@pytest.mark.slow
 def test_results_depend_on_neither_batches_nor_row_order():
     from cpfr_batch.synthetic import simulate
 

@@ -11,6 +11,7 @@ from tests.chains import SEED
 from tests.planning import NOW, PRODUCTS, STORES, nightly, rows, says
 from tests.support import week
 
+pytestmark = pytest.mark.slow
 SERIES = PRODUCTS.join(STORES, how="cross").rows(named=True)
 # Narrowest first.
 SCOPES = [
@@ -56,7 +57,6 @@ def tables_of(run):
     return {file.stem: run[file.stem] for file in run.folder.glob("*.parquet")}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("seed", [SEED, SEED + 1, SEED + 2])
 def test_no_decision_is_lost_or_doubled_no_cell_decides_and_reruns_agree(cpfr, seed):
     random, ledger, day = Random(seed), {}, 0

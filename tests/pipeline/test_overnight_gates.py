@@ -11,6 +11,7 @@ import pytest
 
 from tests.support import Published, call, day, noisy, saved, sunday, table, week
 
+pytestmark = pytest.mark.slow
 SOLD = table(noisy(12, 31, stores=5))
 PAST, LAST = SOLD.filter(pl.col("date") < week(30)), pl.col("date") == week(30)
 SOME = pl.col("sku").is_in(["A1", "A2", "A3", "A4"])

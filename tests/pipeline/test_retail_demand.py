@@ -7,6 +7,8 @@ from polars.testing import assert_frame_equal
 from cpfr_batch.synthetic import simulate
 from tests.support import raised, table, tables, week
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_series_that_is_only_planned_follows_its_skus_other_stores():
     sales = table({("A", "1"): [10] * 20, ("A", "2"): [30] * 20})

@@ -6,6 +6,7 @@ import pytest
 
 from tests.chains import SEED, Night, weeks
 
+pytestmark = pytest.mark.slow
 SERIES, WEEKS = 1200, weeks(104)
 # The chance of a sale in a week, and the spread of its size on a log scale.
 MOVERS = {"slow": (0.1, 0.0), "spiky": (0.15, 1.2), "rare lumps": (0.05, 0.8), "wild": (0.9, 1.3)}

@@ -44,6 +44,7 @@ def test_the_next_night_carries_the_decision_and_scores_the_old_runs(old):
     assert raised(new, "partner_gap")["id"].equals(raised(old, "partner_gap")["id"])
 
 
+@pytest.mark.slow
 def test_the_snapshots_are_the_partners_record(old):
     night(42)
     assert Published("out").manifest["partners"]["maker"]["record"] == pytest.approx(2 / 6)
@@ -52,6 +53,7 @@ def test_the_snapshots_are_the_partners_record(old):
     assert Published("out").manifest["partners"]["maker"]["record"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cells", "resolution"),
     [({"units": 250}, "Overridden to 250"), ({"action": "accept"}, "Accepted")],
@@ -63,11 +65,13 @@ def test_its_workbook_reads_as_decisions(old, cells, resolution):
     assert new["rejected"].is_empty()
 
 
+@pytest.mark.slow
 def test_its_run_is_explained(old, cpfr):
     out = cpfr("explain", "out", "--sku", "A0", "--store", "1", "--plot", "chart.png").out
     assert all(part in out for part in (str(LAST_NIGHT), "280.0", "campaign", "maker", "Order"))
 
 
+@pytest.mark.slow
 def test_old_and_new_runs_read_as_one_table(old):
     night(42)
     new = Published("out")
@@ -82,6 +86,7 @@ def test_old_and_new_runs_read_as_one_table(old):
     assert pl.read_parquet("out/partners/*.parquet").height == 3 * 16
 
 
+@pytest.mark.slow
 def test_the_manifest_and_the_pointer_keep_their_keys(old, release):
     def keys(value, path=""):
         for key, inner in value.items():

@@ -231,6 +231,7 @@ def test_a_groups_lines_are_the_sums_of_the_runs_tables(run):
     assert scope_of(data, sku="A0")["cleaned"] == [50]
 
 
+@pytest.mark.slow
 def test_daily_sales_have_their_shut_days_and_a_year_before(cpfr):
     sales = table({"A": [20] * 400}, date=day).with_columns(open=pl.col("date") != day(390))
     saved(
@@ -241,6 +242,7 @@ def test_daily_sales_have_their_shut_days_and_a_year_before(cpfr):
     assert (series["shut"], series["sold"][400 - 364]) == ([390, 401], 20)
 
 
+@pytest.mark.slow
 def test_a_page_with_little_room_keeps_a_way_down_from_each_group(cpfr, monkeypatch):
     monkeypatch.setattr(run_page, "MAX_BYTES", 150_000)
     sold = {(f"K{k}", f"S{s}"): [1 + k * k] * 12 for k in range(60) for s in range(4)}

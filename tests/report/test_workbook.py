@@ -7,6 +7,7 @@ import pytest
 
 from tests.support import Published, forecasts, noisy, raised, saved, table, week
 
+pytestmark = pytest.mark.slow
 MARKUP, FORMULA = "</script><img src=x onerror=alert(1)>[red]\x1b[2J", "=1+1"
 SALES = table(noisy() | {MARKUP: [50] * 39 + [400], FORMULA: [70] * 40})
 FLAGS = "sales.parquet", "--preset", "fast", "--horizon", 4, "--partner", "<b>maker=maker.parquet"

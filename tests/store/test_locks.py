@@ -57,6 +57,7 @@ def test_a_refused_first_run_deletes_no_file_that_it_has_open(cpfr, monkeypatch)
     assert not Path("new").exists()
 
 
+@pytest.mark.slow
 def test_an_open_workbook_stops_neither_a_rerun_nor_the_pruning(cpfr, monkeypatch):
     night = partial(nightly, cpfr, report=True)
     in_use = night().folder.absolute() / "exceptions.xlsx"
@@ -84,6 +85,7 @@ def test_an_open_workbook_stops_neither_a_rerun_nor_the_pruning(cpfr, monkeypatc
     assert len([*Path("cpfr-out/runs").iterdir()]) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", ["copy", "write_bytes", "remove"])
 def test_publishing_can_be_taken_up_again_after_a_fault(cpfr, monkeypatch, step):
     real, faults = getattr(storage, step), []

@@ -10,10 +10,9 @@ from cpfr_batch import storage
 from cpfr_batch.store import exchange
 from tests.support import COMMAND, FAST, Published, noisy, saved, sunday, table
 
-pytestmark = pytest.mark.usefixtures("saved_sales")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("saved_sales")]
 
 
-@pytest.mark.slow
 def test_a_full_disk_at_any_write_leaves_the_published_run_whole(cpfr, monkeypatch):
     saved(table(noisy(2, 12)), "sales.parquet")
     cpfr("run", *FAST)
@@ -63,7 +62,6 @@ def test_retention_prunes_runs_and_keeps_snapshots(cpfr):
     assert [len(list(Path("cpfr-out", name).iterdir())) for name in ("runs", "partners")] == [2, 3]
 
 
-@pytest.mark.slow
 def test_two_runs_at_once_and_a_kill_never_show_a_reader_a_broken_run(cpfr):
     cpfr("run", *FAST)
     runs = [subprocess.Popen([*COMMAND, "run", *FAST, "--horizon", h]) for h in "235"]

@@ -32,6 +32,7 @@ def dates_held():
     return held, [file.stem for file in Path("cpfr-out/partners").iterdir()]
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("two_nights")
 def test_a_rollback_keeps_the_files_and_the_next_run_carries_nothing(cpfr):
     withdrawn = Published()["consensus"]
@@ -49,6 +50,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("two_nights")
 def test_a_kill_at_any_step_leaves_a_whole_run_and_is_finished_once(cpfr, monkeypatch):
     shutil.copytree("cpfr-out", "before")
@@ -86,6 +88,7 @@ def test_a_kill_at_any_step_leaves_a_whole_run_and_is_finished_once(cpfr, monkey
     assert kills > 20
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("two_nights")
 def test_a_run_finishes_an_interrupted_rollback_first(cpfr, monkeypatch):
     def killed(*_):

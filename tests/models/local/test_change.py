@@ -5,6 +5,7 @@ import pytest
 
 from tests.chains import days, foreseen, months, weeks
 
+pytestmark = pytest.mark.slow
 DAYS = days((2022, 1, 3), (2023, 12, 10))
 
 
