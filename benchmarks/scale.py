@@ -10,6 +10,7 @@ with a centre for every 25 stores.
 
 import argparse
 import datetime as dt
+import json
 import shutil
 import subprocess
 import time
@@ -103,10 +104,13 @@ def measure(path, workers, runner, more):
         time.sleep(0.25)
     if process.returncode:
         raise SystemExit(f"cpfr run exited {process.returncode}")
+    wall, [run] = time.perf_counter() - start, out.glob("runs/*")
     return {
-        "wall_s": time.perf_counter() - start,
+        "wall_s": wall,
         "cpu_s": product.children_cpu() - cpu,
         "peak_gib": peak / 2**30,
+        "page_mb": (run / "report.html").stat().st_size / 1e6,
+        "reports_s": json.loads((run / "manifest.json").read_text())["timings"]["report"],
     }
 
 
