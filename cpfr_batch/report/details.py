@@ -61,6 +61,7 @@ def of_single_points(lines: Lines) -> dict[int, dict[str, Any]]:
     notes = raised.group_by("scope", maintain_order=True).head(MAX_NOTES)
     add("notes", notes.select("scope", "message", "resolution"))
     add("open_dates", raised.filter(is_open).select("scope", "date").unique().sort("date"))
+    add("stopped", raised.filter(kind="stopped_selling").select("scope", "status"))
     cleaned = rows("cleaned").filter(pl.col("reason") != "shut").sort("date", "column").collect()
     cleaned = cleaned.with_columns(period=lines.period_of(cleaned["date"])).filter(
         pl.col("period") >= 0

@@ -18,10 +18,12 @@ from cpfr_batch.report.pages import records, render_page
 from cpfr_batch.report.points import Points, described_points
 from cpfr_batch.report.series import history_dates
 from cpfr_batch.report.topics import shown_topics
+from cpfr_batch.report.worklist import standing_overrides
 
 MAX_BYTES = 9_000_000
 # Measured: what a scope takes for each of its numbers, and for its texts.
 BYTES_PER_NUMBER, BYTES_PER_SCOPE = 6, 900
+MAX_OVERRIDES = 500
 MAX_SCOPES, MAX_LISTED_SKUS, MAX_REJECTED, MAX_WARNINGS = 5000, 300, 20, 200
 
 
@@ -60,7 +62,9 @@ def run_page(tables: Tables, manifest: Manifest, around: Surroundings) -> bytes:
 def _whole(tables: Tables, manifest: Manifest, around: Surroundings) -> dict[str, Any]:
     described, profit = manifest.as_json(), around.profit
     errors = tables("history").select(pl.sum("past_actual", "past_error", "past_miss"))
+    overrides = standing_overrides(tables).sort("issued", maintain_order=True).tail(MAX_OVERRIDES)
     return {
+        "overrides": records(overrides.drop("as_of", "action", "id", "impact").collect()),
         **{
             n: described[n]
             for n in ("as_of", "period", "dates", "counts", "corrections", "partners")

@@ -59,6 +59,11 @@ def worst_exceptions(tables: Tables, limit: int) -> pl.DataFrame:
     return worst.sort(order, descending=True).collect()
 
 
+def standing_overrides(tables: Tables) -> pl.LazyFrame:
+    both = pl.concat([tables("scoped_decisions"), tables("decisions")], how="diagonal")
+    return both.filter(pl.col("scope").ne_missing(TOPIC_ITSELF), action="override")
+
+
 def _blanks() -> list[pl.Expr]:
     return [pl.lit(None).alias(name) for name in TO_FILL]
 
@@ -94,12 +99,7 @@ def _exceptions(tables: Tables) -> pl.DataFrame:
 
 
 def _overrides(tables: Tables) -> pl.DataFrame:
-    both = pl.concat([tables("scoped_decisions"), tables("decisions")], how="diagonal")
-    rows = (
-        both.filter(pl.col("scope").ne_missing(TOPIC_ITSELF), action="override")
-        .head(MAX_ROWS)
-        .collect()
-    )
+    rows = standing_overrides(tables).head(MAX_ROWS).collect()
     scopes = [json.loads(scope or "{}") for scope in rows["scope"]]
     attributes = {
         name: [scope.get(name) for scope in scopes] for name in sorted(set().union(*scopes))

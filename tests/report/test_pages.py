@@ -161,6 +161,29 @@ def test_a_morning_from_a_topic_to_the_next_run(run, page, cpfr):
     page.select_option("#status", "resolved")
     assert page.locator("#list .item b").all_text_contents() == [MARKUP]
 
+    follow(page, re.compile("^Your decisions"), "Overrides that stand")
+    page.locator("tr", has_text="-weather").get_by_role("button", name="Withdraw").click()
+    cpfr("run", *FLAGS, "--overrides", downloaded(page))
+    assert totals(Published(), "A3") == pytest.approx(totals(run, "A3"))
+
+
+@pytest.mark.slow
+def test_the_effect_of_scopes_that_overlap_in_part_is_that_of_the_run(run, page, cpfr):
+    page.goto(address(run, "browse"))
+    follow(page, "Brand Own", "Brand Own")
+    decide(page, "Set the units", "brand", 2000)
+    follow(page, "All products", "All products")
+    page.get_by_role("button", name="Store", exact=True).click()
+    follow(page, "Hill", "Hill")
+    decide(page, "Change by a percentage", "store", 50)
+    follow(page, "All products", "All products")
+    page.get_by_role("button", name="Store", exact=True).click()
+    follow(page, "Quay", "Quay")
+    foreseen = numbers_in(page, "With your decisions")[0]
+    cpfr("run", *FLAGS, "--overrides", downloaded(page))
+    quay = Published()["consensus"].filter(store="1", horizon=1)["forecast"].sum()
+    assert foreseen == pytest.approx(quay, abs=0.6)
+
 
 @pytest.mark.slow
 def test_a_later_decision_replaces_one_that_it_would_contradict(run, page, cpfr):

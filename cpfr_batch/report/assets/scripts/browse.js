@@ -29,25 +29,22 @@ function over(scope, others) {
     : null;
 }
 
+function overYear(scope) {
+  const before = STEPS.map((step) => yearBefore(scope, PAST + step));
+  return before.includes(null) ? null : over(scope, before);
+}
+
 export function scopeTable(scopes, above) {
   const ahead = count(STEPS.length, data.period);
   const columns = [
-    ["Series", (scope) => (scope.series > 1 ? scope.series : null), number],
+    ["Series", (scope) => (scopes.some(({ series }) => series > 1) ? scope.series : null), number],
     [`Next ${ahead}`, (scope) => sum(scope.forecast ?? scope.demand ?? []), number],
     [
       data.last_run && `Since ${day(data.last_run)}`,
       (scope) => over(scope, scope.last_run),
       signed,
     ],
-    [
-      "On a year before",
-      (scope) =>
-        over(
-          scope,
-          STEPS.map((step) => yearBefore(scope, PAST + step)),
-        ),
-      signed,
-    ],
+    ["On a year before", overYear, signed],
     ["Order now", (scope) => scope.orders?.[0][1], number],
   ].filter(([, value]) => scopes.some((scope) => value(scope) != null));
   const rows = scopes.map((scope) => [

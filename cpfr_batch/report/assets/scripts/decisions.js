@@ -37,19 +37,21 @@ export const survivesReload = () => isStored;
 export const onChange = (listener) => listeners.push(listener);
 export const markDownloaded = () => change(() => ({ is_downloaded: true }));
 export const scopeOf = (decision) =>
-  decision.topic ? SCOPES[topicWith(decision.topic)?.scope] : scopeWith(keyOf(decision));
+  decision.topic && !decision.is_by_codes
+    ? SCOPES[topicWith(decision.topic)?.scope]
+    : scopeWith(keyOf(decision));
+export const decisionsOn = (scope, topic) =>
+  state.decisions.filter((decision) =>
+    topic ? decision.topic === topic.id : !decision.topic && scopeOf(decision) === scope,
+  );
 
 /** Whether their rows could give two numbers for the same thing, which a run refuses. */
 function clash(one, other) {
   if (one.topic && one.topic === other.topic) return true;
+  const accepts = [one, other].filter(({ action }) => action === "accept");
+  if (accepts.length === 1 || accepts.some(({ topic }) => topic)) return false;
   const [a, b] = [one, other].map(scopeOf);
-  if (
-    !a ||
-    !b ||
-    one.action !== other.action ||
-    (one.action !== "override" && (one.topic || other.topic))
-  )
-    return false;
+  if (!a || !b) return !one.topic && !other.topic && keyOf(one) === keyOf(other);
   if (isSame(a, b)) return true;
   const [several, rest] = a.sku_count ? [a, b] : [b, a];
   const skus = rest.sku_count ? rest.skus : [rest.values.sku].filter(Boolean);
@@ -61,7 +63,7 @@ function clash(one, other) {
 
 function withoutPeriodsOf(later, earlier) {
   if (!clash(later, earlier)) return [earlier];
-  if (later.action !== "override" || earlier.action !== "override") return [];
+  if (later.action === "accept" || earlier.action === "accept") return [];
   const periods = Object.entries(earlier.periods).filter(([date]) => !(date in later.periods));
   return periods.length ? [{ ...earlier, periods: Object.fromEntries(periods) }] : [];
 }

@@ -1,5 +1,5 @@
 // All that is shown of one scope, under a topic or while browsing.
-import { decisions, scopeOf } from "./decisions.js";
+import { decisions, decisionsOn } from "./decisions.js";
 import { cleaningNote, demandChart, demandTable } from "./demand.js";
 import { element, link, list, present, table, tag } from "./dom.js";
 import { withDecisions } from "./effect.js";
@@ -20,7 +20,7 @@ export function detail(scope, topic) {
   };
   show(decisions());
   const form = decisionForm(scope, topic, show);
-  form?.append(...made(scope, topic));
+  if (form) form.append(...made(scope, topic));
   const isAboutStock = !scope.forecast || (topic && !topic.takes_numbers && topic.series > 0);
   const plan = stockPlan(scope);
   return present(
@@ -31,10 +31,7 @@ export function detail(scope, topic) {
 }
 
 function made(scope, topic) {
-  const own = decisions().filter((decision) =>
-    topic ? decision.topic === topic.id : scopeOf(decision) === scope,
-  );
-  return own.map((decision) => {
+  return decisionsOn(scope, topic).map((decision) => {
     const text = `${describe(decision)}${decision.reason && `: ${decision.reason}`} `;
     return element(
       "p.saved",

@@ -13,13 +13,14 @@ function cell(value) {
   return `"${value.replace(/^'*[=+\-@\t\r\n]/, "'$&").replaceAll('"', '""')}"`;
 }
 
-function rowsOf({ topic, values, action, periods, reason, author }) {
-  const row = { ...(topic ? { id: topic } : values), action, reason, author, issued: ISSUED };
+function rowsOf({ topic, values, action, periods, reason, author, is_by_codes: isByCodes }) {
+  const id = isByCodes ? null : topic;
+  const row = { ...(id ? { id } : values), action, reason, author, issued: ISSUED };
   const dated = Object.entries(periods).map(([date, amount]) => ({
     ...row,
     ...amount,
     date,
-    until: topic ? date : null,
+    until: id ? date : null,
   }));
   return dated.length ? dated : [row];
 }

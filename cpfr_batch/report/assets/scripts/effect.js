@@ -2,49 +2,118 @@
 import { scopeOf } from "./decisions.js";
 import { data } from "./dom.js";
 import { sum } from "./format.js";
-import { contains, isSame } from "./scopes.js";
+import { PAST, STEPS } from "./periods.js";
+import { BROWSED, contains, isSame, SCOPES, SERIES, topicWith } from "./scopes.js";
+import { STANDING } from "./standing.js";
 
-/** Null if they leave it alone. Scopes that overlap only in part do not see each other. */
+const EVERY_SERIES = BROWSED.filter(({ level }) => level === SERIES);
+// Without all series, scopes that overlap only in part cannot see each other.
+export const IS_EXACT =
+  EVERY_SERIES.length === data.counts.series && STANDING.length === data.counts.overrides;
+
+/** Null if they leave it alone. */
 export function withDecisions(scope, decisions) {
-  if (!scope.forecast) return null;
-  const overrides = decisions
-    .filter(({ action }) => action === "override")
-    .map((decision) => ({ ...decision, scope: scopeOf(decision) }));
-  const known = overrides.filter((decision) => decision.scope?.forecast);
-  const values = data.dates.map((date, step) => {
-    const standing = known
-      .filter(({ periods }) => date in periods)
-      .map((decision) => ({ scope: decision.scope, ...decision.periods[date] }));
-    return inPeriod(scope, step, standing);
-  });
-  const isTouched = known.some(
-    (decision) => contains(decision.scope, scope) || contains(scope, decision.scope),
+  const given = decisions.filter(({ action }) => action !== "accept").flatMap(asApplied);
+  if (!scope.forecast || !given.length) return null;
+  const standing = STANDING.flatMap(asApplied);
+  const total = IS_EXACT ? bySeries(scope) : (rules, step) => byNesting(scope, rules, step);
+  const changes = STEPS.map(
+    (step) =>
+      total(inForce([...standing, ...given], step), step) - total(inForce(standing, step), step),
   );
-  return isTouched ? values : null;
+  const isChanged = changes.some(
+    (change, step) => Math.abs(change) > 0.01 + scope.forecast[step] / 10_000,
+  );
+  return isChanged
+    ? changes.map((change, step) => Math.max(scope.forecast[step] + change, 0))
+    : null;
 }
 
-// The narrower stands, and wider units are what is left after it.
-function inPeriod(scope, step, standing) {
-  const decided = (outer) => {
-    const inside = standing
-      .map((one) => one.scope)
-      .filter((inner) => contains(outer, inner) && !isSame(outer, inner));
-    return inside.filter(
-      (inner) => !inside.some((other) => contains(other, inner) && !isSame(other, inner)),
-    );
-  };
-  const fixed = (outer) => sum(decided(outer).map((inner) => inPeriod(inner, step, standing)));
-  const rest = (outer, line) =>
-    Math.max(outer[line][step] - sum(decided(outer).map((inner) => inner[line][step])), 0);
-  const [narrowest] = standing
-    .filter((one) => contains(one.scope, scope))
+/** A zero on a series that has stopped lasts. On such a topic, it spares the stores that sell. */
+export function asApplied(decision) {
+  const topic = topicWith(decision.topic);
+  const isZero = Object.values(decision.periods).some(({ units }) => units === 0);
+  const scopes =
+    isZero && topic?.kind === "stopped_selling"
+      ? topic.below.map((index) => SCOPES[index])
+      : [scopeOf(decision)];
+  return scopes
+    .filter((scope) => scope?.forecast)
+    .map((scope) => {
+      const lasts = Boolean(scope.stopped) && decision.periods[data.dates[0]]?.units === 0;
+      const periods = lasts
+        ? Object.fromEntries(data.dates.map((date) => [date, { units: 0 }]))
+        : decision.periods;
+      return { scope, periods, lasts };
+    });
+}
+
+/** The last word on each scope, the narrowest first. A withdrawal has no number. */
+function inForce(decisions, step) {
+  const date = data.dates[step];
+  const rules = decisions
+    .filter(({ periods }) => date in periods)
+    .map(({ scope, periods }) => ({ scope, ...periods[date] }));
+  const last = rules.filter(
+    (rule, index) => !rules.slice(index + 1).some(({ scope }) => isSame(scope, rule.scope)),
+  );
+  return last
+    .filter(({ units, percent }) => (units ?? percent) != null)
+    .reverse()
     .sort((a, b) => a.scope.series - b.scope.series);
-  if (!narrowest) return fixed(scope) + rest(scope, "forecast");
-  if (narrowest.units == null)
-    return fixed(scope) + rest(scope, "before_override") * (1 + narrowest.percent / 100);
-  const whole = rest(narrowest.scope, "before_override");
-  const share = whole
-    ? rest(scope, "before_override") / whole
-    : scope.series / narrowest.scope.series;
-  return fixed(scope) + Math.max(narrowest.units - fixed(narrowest.scope), 0) * share;
+}
+
+const members = new Map();
+
+function seriesOf(scope) {
+  if (!members.has(scope))
+    members.set(
+      scope,
+      EVERY_SERIES.filter((series) => contains(scope, series)),
+    );
+  return members.get(scope);
+}
+
+// Each series goes by its narrowest decision, and wider units are what is left after those.
+const bySeries = (scope) => (rules, step) => {
+  const values = new Map();
+  const base = (series) => series.before_override[step];
+  for (const { scope: outer, units, percent } of rules) {
+    const all = seriesOf(outer);
+    const free = all.filter(
+      (series) => !values.has(series) && (all.length === 1 || !series.shut?.includes(PAST + step)),
+    );
+    const left = Math.max(units - sum(all.map((series) => values.get(series))), 0);
+    const whole = sum(free.map(base));
+    for (const series of free) {
+      values.set(
+        series,
+        units == null
+          ? base(series) * (1 + percent / 100)
+          : left * (whole ? base(series) / whole : 1 / free.length),
+      );
+    }
+  }
+  return sum(seriesOf(scope).map((series) => values.get(series) ?? base(series)));
+};
+
+// The same from the sums of scopes that lie within each other.
+function byNesting(scope, rules, step) {
+  const isWithin = (inner, outer) => contains(outer, inner) && !isSame(outer, inner);
+  const decided = (outer) => {
+    const inside = rules.map((rule) => rule.scope).filter((inner) => isWithin(inner, outer));
+    return inside.filter((inner) => !inside.some((other) => isWithin(inner, other)));
+  };
+  const fixed = (outer) => sum(decided(outer).map((inner) => byNesting(inner, rules, step)));
+  const rest = (outer) =>
+    Math.max(
+      outer.before_override[step] - sum(decided(outer).map((inner) => inner.before_override[step])),
+      0,
+    );
+  const rule = rules.find((one) => contains(one.scope, scope));
+  if (rule?.units == null) return fixed(scope) + rest(scope) * (1 + (rule?.percent ?? 0) / 100);
+  const share = rest(rule.scope)
+    ? rest(scope) / rest(rule.scope)
+    : scope.series / rule.scope.series;
+  return fixed(scope) + Math.max(rule.units - fixed(rule.scope), 0) * share;
 }

@@ -25,14 +25,18 @@ export const count = (amount, noun) =>
 
 /** A run's messages are also for logs, and say "3 week(s)". */
 export function tidied(text) {
-  const plural = text.replace(
-    /(\d[\d,.]*) ([\w ]+?)\(s\)/g,
-    (_, amount, noun) => `${amount} ${noun}${amount === "1" ? "" : "s"}`,
-  );
-  const verbs = { have: "has", are: "is", their: "its" };
-  return /^1 \w+\(s\)/.test(text)
-    ? plural.replace(/ (have|are|their) /g, (_, word) => ` ${verbs[word]} `)
-    : plural;
+  return text
+    .replace(
+      /\b1 ([\w ]+?)\(s\)((?: \(.*?\))?) (have|are)\b/g,
+      (_, noun, codes, verb) => `1 ${noun}${codes} ${verb === "are" ? "is" : "has"}`,
+    )
+    .replace(
+      /(\d[\d,.]*) ([\w ]+?)\(s\)/g,
+      (_, amount, noun) => `${amount} ${noun}${amount === "1" ? "" : "s"}`,
+    )
+    .replace(/(?<= )\d{4}-\d\d-\d\d(?=[ ,.:;]|$)/g, (date) =>
+      Number.isNaN(Date.parse(date)) ? date : fullDate(date),
+    );
 }
 
 const dateFormat = (parts) => {

@@ -30,7 +30,7 @@ export function healthView() {
       [signed(errors.past_error / errors.past_actual), "recent bias; above 0 is too high"],
       ...(counts.orders == null
         ? []
-        : [[number(counts.units_ordered), `units to buy, in ${count(counts.orders, "order")}`]]),
+        : [[number(counts.units_ordered), "units to buy from suppliers today"]]),
     ]),
     section(
       "Value added",

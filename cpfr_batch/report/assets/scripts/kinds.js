@@ -27,9 +27,9 @@ const KINDS = {
   model_failed: ["A model failed", "It forecast with the others."],
   unusual_input: [
     "An input looks wrong",
-    "It limited a far-out price or promotion, and kept out a broken file. An override stands as it was given.",
+    "It counted that input only as far as it has seen such values before.",
   ],
-  stale_override: ["An override may be out of date", "The override still stands."],
+  stale_override: ["An override may be out of date", ""],
   stockout_risk: [
     "Stock will run out",
     "Today's order comes too late to prevent it. Only a faster delivery or a transfer can.",
@@ -61,11 +61,11 @@ export const kindName = (kind) => KINDS[kind]?.[0] ?? words(kind);
 export function whatWasDone(topic, scope) {
   const steps = ABOUT_PERIODS.includes(topic.kind) ? stepsOf(topic.first, topic.last) : [];
   const total = (values) => number(sum(steps.map((step) => values[step])));
-  const sentences = [
-    topic.status === "resolved" && topic.resolution
-      ? `${topic.resolution.replace(/\.$/, "")}.`
-      : KINDS[topic.kind]?.[1],
-  ];
+  const isOverridden = steps.some((step) => scope.override?.includes(step));
+  const isAboutOther = topic.kind === "unusual_input" && (isOverridden || !topic.series);
+  const usual = isAboutOther ? !topic.series && "It kept that file out." : KINDS[topic.kind]?.[1];
+  const resolution = topic.resolution?.replace(/^For its scope: |\.$/g, "");
+  const sentences = [topic.status === "resolved" && resolution ? `${resolution}.` : usual];
   if (topic.takes_numbers && scope.forecast && steps.length) {
     const others = partnersOf(scope).filter(({ units }) =>
       steps.some((step) => units[step] != null),

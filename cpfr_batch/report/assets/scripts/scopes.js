@@ -9,7 +9,17 @@ export const TOPIC = "a topic";
 export const SCOPES = data.scopes.map((scope, index) => ({ common: {}, ...scope, index }));
 export const BROWSED = SCOPES.filter((scope) => scope.level !== TOPIC);
 
-const NAMES = new Map(Object.entries(data.names).map(([code, names]) => [code, new Map(names)]));
+const NAMES = new Map(Object.entries(data.names).map(([code, names]) => [code, distinct(names)]));
+
+/** A name that several codes have is followed by the code. */
+function distinct(names) {
+  const uses = new Map();
+  for (const [, name] of names) uses.set(name, (uses.get(name) ?? 0) + 1);
+  return new Map(
+    names.map(([code, name]) => [code, uses.get(name) > 1 ? `${name} (${code})` : name]),
+  );
+}
+
 const HAS_STORES = SCOPES[0].common.store === undefined;
 const columnName = (column) =>
   ({ sku: "Product", dc: "Centre" })[column] ?? words(column.replace(/^(store|product)_/, ""));
@@ -40,7 +50,7 @@ export function levelName(level) {
 export function nameOf(scope, above) {
   const isNews = ([column, value]) => above?.common[column] !== value;
   const values = Object.entries(scope.values).filter(
-    ([column]) => column !== "store" || HAS_STORES || !scope.sold,
+    ([column]) => column !== "store" || HAS_STORES || scope.values.store !== SCOPES[0].common.store,
   );
   const parts = (values.some(isNews) ? values.filter(isNews) : values).map((pair) =>
     valueName(...pair),
@@ -86,8 +96,13 @@ export function pathTo(scope) {
 }
 
 /** It outlasts a run of the same date again, which a scope's number does not. */
-export const keyOf = (scope) => JSON.stringify(Object.entries(scope.values));
+export const keyOf = (scope) => JSON.stringify(Object.entries(scope.values).sort());
 const BY_KEY = new Map(BROWSED.map((scope) => [keyOf(scope), scope]));
+// Where each SKU has one store, its code alone names the series.
+for (const scope of BROWSED.filter(({ level }) => level === SERIES)) {
+  const key = keyOf({ values: { sku: scope.values.sku } });
+  if (!BY_KEY.has(key) && !data.levels.some(([level]) => level === "sku")) BY_KEY.set(key, scope);
+}
 export const scopeWith = (key) => BY_KEY.get(key);
 export const addressOf = (scope) => `#browse/${encodeURIComponent(keyOf(scope))}`;
 export const topicWith = (id) => data.topics.find((topic) => topic.id === id);

@@ -28,14 +28,12 @@ const stake = ({ impact, impact_unit: unit }) =>
 let scrolled = 0;
 
 /** Its message, with names in place of its largest series' codes. */
-function happened({ message, largest: { sku, store } }) {
-  const names = `${valueName("sku", sku)} in ${store == null ? "all stores" : valueName("store", store)}`;
-  const named = tidied(message).replace(
-    `, ${sku} in ${store ?? "all stores"}: `,
-    () => `, ${store === "all" ? valueName("sku", sku) : names}: `,
-  );
-  return named.replace(/\b\d{4}-\d\d-\d\d\b/g, (date) =>
-    data.dates.includes(date) ? fullDate(date) : date,
+function happened({ message, series, largest: { sku, store } }) {
+  const place =
+    store === "all" ? "" : ` in ${store == null ? "all stores" : valueName("store", store)}`;
+  const named = series > 1 ? `. The largest, ${valueName("sku", sku)}${place}: ` : ". At most: ";
+  return tidied(
+    message.replace(`. The largest, ${sku} in ${store ?? "all stores"}: `, () => named),
   );
 }
 
@@ -57,8 +55,9 @@ function matches(topic) {
 }
 
 function when(topic) {
-  const [place] = placesOf(topic);
-  return place >= PAST && ` · ${shortLabel(DATES[place])}`;
+  const places = placesOf(topic).filter((place) => place >= PAST);
+  const ends = [...new Set([places[0], places.at(-1)])];
+  return places.length > 0 && ` · ${ends.map((place) => shortLabel(DATES[place])).join(" to ")}`;
 }
 
 function item(topic, current) {

@@ -18,7 +18,7 @@ export function valueAdded(otherwise) {
 export function profit(otherwise) {
   const pair = (row, who) => `${number(row[`${who}_alone`])} → ${number(row[`${who}_consensus`])}`;
   const rows = data.profit.map((row) => [
-    row.party,
+    row.party === "statistical" ? "The models alone" : row.party,
     `the ${row.fractile}`,
     ...["retailer", "supplier", "chain"].map((who) => pair(row, who)),
   ]);
