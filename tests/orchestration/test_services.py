@@ -84,21 +84,22 @@ def test_a_worker_runs_the_deployed_nightly_flow_for_its_business_date(env, tmp_
         mine = {"flow_runs": {"id": {"any_": [run["id"]]}}}
         ended = ("COMPLETED", "FAILED", "CRASHED")
         eventually(lambda: ask(env, "flow_runs/filter", **mine)[0]["state_type"] in ended)
-    assert Published(tmp_path / "out").manifest["as_of"] == "2024-10-06"
-    eventually(lambda: "Forecast 24 series" in logged(env, run["id"]))
-    assert "Learning" in logged(env, run["id"])
-    assert {a["key"] for a in ask(env, "artifacts/filter", **mine)} == {
-        "cpfr-summary",
-        "cpfr-exceptions",
-    }
-    eventually(
-        lambda: "forecast batch 0" in {t["name"] for t in ask(env, "task_runs/filter", **mine)}
-    )
-    eventually(
-        lambda: ask(env, "events/filter", filter={"event": {"name": ["cpfr.run.published"]}})[
-            "total"
-        ]
-    )
+        # Logs and events are sent after the state, so the worker must live until they are in.
+        assert Published(tmp_path / "out").manifest["as_of"] == "2024-10-06"
+        eventually(lambda: "Forecast 24 series" in logged(env, run["id"]))
+        assert "Learning" in logged(env, run["id"])
+        assert {a["key"] for a in ask(env, "artifacts/filter", **mine)} == {
+            "cpfr-summary",
+            "cpfr-exceptions",
+        }
+        eventually(
+            lambda: "forecast batch 0" in {t["name"] for t in ask(env, "task_runs/filter", **mine)}
+        )
+        eventually(
+            lambda: ask(env, "events/filter", filter={"event": {"name": ["cpfr.run.published"]}})[
+                "total"
+            ]
+        )
 
 
 def test_serve_runs_a_backfill_with_no_work_pool(env, tmp_path):
