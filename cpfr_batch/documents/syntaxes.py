@@ -42,7 +42,9 @@ SYNTAXES = [
     Syntax(
         "EDIFACT", r"UNA\W{6}\s*UN[BGH]|UNB\+\w{4}:|UNH\+[^+]+\+\w+:", edifact.messages, "segment"
     ),
-    Syntax("UBL", r"<.*(ubl:schema:xsd:|<!DOCTYPE)", ubl.messages, "line", takes_bytes=True),
+    Syntax(
+        "UBL", r"<.*(ubl:schema:xsd:|<!DOCTYPE.*Forecast)", ubl.messages, "line", takes_bytes=True
+    ),
     Syntax("Amazon", r"\{.*(forecastByAsin|VENDOR_FORECASTING)", amazon.from_json, "row"),
     Syntax("Amazon", r"[^\n]*Forecasting Statistic=\[", amazon.from_csv, "row"),
 ]

@@ -16,7 +16,7 @@ from functools import partial
 from pathlib import Path
 from urllib.parse import unquote
 
-from cpfr_batch.errors import InputError, MissingFileError
+from cpfr_batch.errors import InputError, MissingFileError, PassingError
 from cpfr_batch.formats.lakes import DELTA_LOG, copy_delta, refuse_lake
 from cpfr_batch.formats.walking import entries, insisting, is_folder, is_hidden, matching
 from cpfr_batch.storage import is_local, locate
@@ -128,10 +128,23 @@ def _within(folder: Path, recognise: Recogniser | None) -> list[Path]:
             )
         else:
             others.append(path)
-    known = [path for path in others if recognise and recognise(_head(path))]
-    # One that is cut too short to be known still ends like the rest.
+    return found + (_recognised(others, recognise) if recognise else [])
+
+
+def _recognised(paths: list[Path], recognise: Recogniser) -> list[Path]:
+    """One that is cut too short to be known, or cannot be opened, still ends like the rest."""
+    known = []
+    for path in paths:
+        try:
+            known += [path] * bool(
+                (not is_local(path) or path.is_file()) and recognise(_head(path))
+            )
+        except PassingError:
+            raise
+        except InputError:
+            continue
     endings = {path.suffix.lower() for path in known}
-    return found + [path for path in others if path.suffix.lower() in endings]
+    return [path for path in paths if path.suffix.lower() in endings]
 
 
 def _head(path: Path) -> bytes:

@@ -1,5 +1,6 @@
 import gzip
 import warnings
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -10,7 +11,17 @@ from cpfr_batch.documents import syntaxes
 from cpfr_batch.documents.messages import APART, Flaw
 from cpfr_batch.documents.readers import edifact as edifact_syntax
 from cpfr_batch.errors import InputError
-from tests.documents.sending import Read, edifact, interchange, slsrpt, sold, ubl, x830, x852
+from tests.documents.sending import (
+    Read,
+    edifact,
+    folder_of,
+    interchange,
+    slsrpt,
+    sold,
+    ubl,
+    x830,
+    x852,
+)
 from tests.support import day, week
 
 WEEK = sold(0, {"A": 12, "B": 7})
@@ -119,3 +130,13 @@ def test_an_inbox_gives_each_table_its_own_kind(tmp_path):
         InputError, match=r"X12 852, which gives no plan\. Give it as SALES or --inv"
     ):
         Read(tmp_path, "plan", WEEK)
+
+
+def test_other_files_beside_a_table_are_still_left_alone(tmp_path):
+    folder = Path(folder_of(tmp_path, WEEK))
+    (folder / "run.log").symlink_to(folder / "gone")
+    (folder / "about.xml").write_text('<!DOCTYPE note SYSTEM "note.dtd"><note/>')
+    assert Read(tmp_path, "sales", path=str(folder)).frame.height == 2
+    (folder / "001.dat").symlink_to(folder / "gone")
+    with pytest.raises(InputError, match=r"001\.dat cannot be read"):
+        Read(tmp_path, "sales", path=str(folder))
