@@ -1,7 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Stamps: the product alone, and the product with every extra and the test tools.
+PRODUCT := .venv/.product
 READY := .venv/.ready
 BIOME := node_modules/.bin/biome
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 # Where Python may not cache bytecode, each new process would compile what has changed.
 COMPILE := $(BIN)/python -m compileall -q cpfr_batch
 
@@ -9,13 +12,17 @@ COMPILE := $(BIN)/python -m compileall -q cpfr_batch
 
 install: $(READY)
 
-$(READY): pyproject.toml constraints.txt
+$(PRODUCT): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dask,delta,s3,dev]"
+	$(INSTALL) .
 	$(COMPILE)
 	touch $@
 
-demo: $(READY)
+$(READY): $(PRODUCT)
+	$(INSTALL) ".[dask,delta,s3,dev]"
+	touch $@
+
+demo: $(PRODUCT)
 	$(BIN)/cpfr demo
 
 test: $(READY)
