@@ -80,11 +80,19 @@ def decayed_mean(values: Floats, span: float) -> Floats:
     return forward_filled(mean) if ((weight > 0) & (weight <= 1e-200)).any() else mean
 
 
+def sums_before(values: Floats | Bools) -> Floats:
+    """The sum of what came before each period, and last of all: shape (series, period + 1)."""
+    result = np.zeros((len(values), values.shape[1] + 1), order="F")
+    result[:, 1:] = values
+    # Adding all series at once is three times as fast as cumsum, which takes one at a time.
+    for before, now in pairwise(result.T):
+        now += before
+    return result
+
+
 def window_sum(values: Floats | Bools, width: int, ahead: int = 0) -> Floats:
     """Sums over the `width` periods that end `ahead` periods later, cut off at the edges."""
-    series, periods = values.shape
-    total = np.zeros((series, periods + 1), order="F")
-    np.cumsum(values, axis=1, out=total[:, 1:])
+    total, periods = sums_before(values), values.shape[1]
     end = np.arange(1, periods + 1) + ahead
     return total[:, end.clip(0, periods)] - total[:, (end - width).clip(0, periods)]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, filled
+from cpfr_batch.arrays import Floats, filled, sums_before
 from cpfr_batch.collaboration.alignment import in_force
 from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.grid import SERIES, Grid
@@ -81,9 +81,7 @@ def _compared(
     series, step, first, end = (
         spans[name].to_numpy() for name in ("series", "step", "first", "end")
     )
-    sums, gaps = (
-        np.pad(x.cumsum(axis=1), ((0, 0), (1, 0))) for x in (filled(placed), np.isnan(placed))
-    )
+    sums, gaps = sums_before(filled(placed)), sums_before(np.isnan(placed))
     known = gaps[series, end] == gaps[series, first]
     compared = theirs, ours, start, length = np.full((4, *grid.shape), np.nan)
     cells = series[known], step[known]

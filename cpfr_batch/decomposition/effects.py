@@ -6,7 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, Ints, decayed_sum, filled, group_sum, lagged, ratio
+from cpfr_batch.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    decayed_sum,
+    filled,
+    group_sum,
+    lagged,
+    ratio,
+    sums_before,
+)
 from cpfr_batch.decomposition.panel import Panel
 
 # Judgement: prior standard deviations of a coefficient about that of the level above. SKUs differ
@@ -123,7 +133,7 @@ def _linearise(
     """The weights, working response and relative residuals of one step."""
     lift = np.exp(log_lift)
     baseline = filled(demand) / lift
-    usual = lagged(ratio(baseline.cumsum(axis=1), level.known.cumsum(axis=1), 0.0), 1, 0.0)
+    usual = ratio(sums_before(baseline), sums_before(level.known), 0.0)[:, :-1]
     expected = ((1 - LONG_RUN_SHARE) * level.before(baseline) + LONG_RUN_SHARE * usual) * lift
     relative = ratio(filled(demand), expected, 1.0)
     if cautious:
@@ -163,7 +173,7 @@ def _normal_equations(
             gram[..., row, column] = gram[..., column, row] = up_to_origins(
                 weighted, changes[column]
             )
-    count = np.cumsum(present, axis=1)[:, origins] / recency[origins]
+    count = sums_before(present)[:, origins + 1] / recency[origins]
     noise = (up_to_origins(residual * weight, residual) + PRIOR_NOISE_VARIANCE) / (count + 1)
     return gram / noise[..., None, None], moment / noise[..., None]
 

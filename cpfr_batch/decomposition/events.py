@@ -19,6 +19,7 @@ from cpfr_batch.arrays import (
     filled,
     group_sum,
     ratio,
+    sums_before,
     window_mean,
     window_sum,
 )
@@ -182,8 +183,7 @@ def _level_around(periods: Ints, seen: Floats, others: Floats, own: Floats, pane
     first, last = (before - reach).clip(0), (after + reach).clip(max=len(neighbours))
 
     def around(values: Floats | Bools) -> Floats:
-        running = np.zeros((len(values), len(neighbours) + 1), order="F")
-        np.cumsum(values, axis=1, out=running[:, 1:])
+        running = sums_before(values)
         return running[:, last] - running[:, after] + running[:, before] - running[:, first]
 
     return ratio(around(filled(adjusted)), around(~np.isnan(adjusted)))

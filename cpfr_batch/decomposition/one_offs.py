@@ -9,7 +9,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, Ints, filled, group_sum, lagged, ratio, window_mean
+from cpfr_batch.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    filled,
+    group_sum,
+    lagged,
+    ratio,
+    sums_before,
+    window_mean,
+)
 from cpfr_batch.decomposition.panel import PERIODS_PER_YEAR, Panel
 
 # Judgement: a bulk sale is this many times the level around it and the size of a usual sale.
@@ -110,9 +120,7 @@ def panic_factor(demand: Floats, panel: Panel, limit: Ints) -> Floats:
 def _sides(values: Floats, gap: int, span: int, limit: Ints) -> tuple[Floats, Floats]:
     """Means of the `span` periods that end `gap` before each period, and start `gap` after it."""
     periods = np.arange(values.shape[1])
-    sums, counts = np.zeros((2, values.shape[1] + 1, len(values))).transpose(0, 2, 1)
-    np.cumsum(filled(values), axis=1, out=sums[:, 1:])
-    np.cumsum(~np.isnan(values), axis=1, out=counts[:, 1:])
+    sums, counts = sums_before(filled(values)), sums_before(~np.isnan(values))
 
     def mean(first: Ints) -> Floats:
         start, end = (np.minimum(edge.clip(0), limit + 1) for edge in (first, first + span))

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, Ints
+from cpfr_batch.arrays import Floats, Ints, sums_before
 from cpfr_batch.orders.centre_demand import Drawn, SupplyNetwork, drawn_by
 from cpfr_batch.orders.demand import FUTURES, Demand, Flow, on_days
 from cpfr_batch.orders.later import follow
@@ -150,7 +150,7 @@ def _risks(
     _, short = run_down(
         supplies.on_hand[:, None], coming[:, first.pieces, None], wanted[:, first.pieces, None]
     )
-    sold = np.c_[np.zeros(len(wanted)), wanted.cumsum(axis=1)]
+    sold = sums_before(wanted)
     return {
         "on_order": supplies.receipts[:, edges[:-1] < days.end].sum(axis=1),
         "days to arrival": np.full(len(wanted), float(edges[first.arrival])),

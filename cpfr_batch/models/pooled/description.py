@@ -6,7 +6,16 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, Ints, decayed_mean, filled, forward_filled, lagged, ratio
+from cpfr_batch.arrays import (
+    Floats,
+    Ints,
+    decayed_mean,
+    filled,
+    forward_filled,
+    lagged,
+    ratio,
+    sums_before,
+)
 from cpfr_batch.decomposition.history import History
 
 # Judgement: keep logarithms finite at zero sales.
@@ -44,7 +53,7 @@ class Description(ABC):
         self.unitless = {
             "sale_chance": decayed_mean(np.where(known, sold, np.nan), SALE_CHANCE_SPAN * memory),
             "periods_since_sale": np.log1p(periods - last_sale),
-            "periods_known": np.log1p(known.cumsum(axis=1)),
+            "periods_known": np.log1p(sums_before(known)[:, 1:]),
         }
 
     def names(self) -> list[str]:

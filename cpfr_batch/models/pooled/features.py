@@ -11,6 +11,7 @@ from cpfr_batch.arrays import (
     filled,
     group_sum,
     ratio,
+    sums_before,
 )
 from cpfr_batch.decomposition.factor import LogFactor
 from cpfr_batch.decomposition.history import History
@@ -37,7 +38,7 @@ class Features(Description):
         self.undriven_level = decayed_mean(history.undriven, memory)
         self.in_units["mean_with_seasons"] = self.undriven_level
         self.unitless |= {
-            "periods_sold": np.log1p((baseline > 0).cumsum(axis=1)),
+            "periods_sold": np.log1p(sums_before(baseline > 0)[:, 1:]),
             "recent_share_unknown": decayed_mean(np.isnan(baseline) * 1.0, GAP_SPAN * memory),
             "sku_fastest_mean_over_level": self._sku_momentum(self.in_units["fastest_mean"]),
             "sku_slow_mean_over_level": self._sku_momentum(self.in_units["slow_mean"]),
