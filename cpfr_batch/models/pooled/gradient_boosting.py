@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -11,6 +11,7 @@ from pydantic import Field
 from cpfr_batch.arrays import Floats
 from cpfr_batch.models.base import UnavailableError
 from cpfr_batch.models.pooled.base import Examples, PooledModel, Predictor
+from cpfr_batch.models.pooled.forest import Forest, forest_of
 
 # Measured: the learning rate times the trees, together with their number and their leaves.
 TOTAL_LEARNING_RATE = 10
@@ -66,12 +67,13 @@ class GradientBoosting(PooledModel):
             "verbosity": -1,
         }
         data = lightgbm.Dataset(examples.features, examples.target, weight=examples.weight)
-        return _Trees(lightgbm.train(parameters, data, trees))
+        trained = lightgbm.train(parameters, data, trees).dump_model()["tree_info"]
+        return _Trees(forest_of([tree["tree_structure"] for tree in trained]))
 
 
 @dataclass(frozen=True)
 class _Trees:
-    booster: Any
+    log_correction: Forest
 
     def __call__(self, features: Floats) -> Floats:
-        return np.asarray(self.booster.predict(features, num_threads=1))
+        return np.asarray(np.exp(self.log_correction(features)))
