@@ -4,6 +4,7 @@
 
 Each file is a week of 100,000 quantities. Each measurement is a process of its own, and leaves out
 its imports. Ours ends with the table's typed rows summed, and pyx12 only splits the segments.
+The two take turns, and the medians are shown.
 """
 
 import multiprocessing
@@ -22,7 +23,7 @@ from cpfr_batch.settings import load_settings
 from cpfr_batch.workers.process import tune_process
 from tests.documents.sending import x852
 
-ITEMS, STORES = 1000, 100
+ITEMS, STORES, TURNS = 1000, 100, 5
 
 
 def by_sdq(units):
@@ -71,8 +72,9 @@ def main():
             units = np.random.default_rng(week).poisson(8, (ITEMS, STORES))
             total += units.sum()
             (folder / f"{week:03}.edi").write_text(x852(week, *shape(units)))
-            for read in {9: [ours, pyx12], 99: [ours]}.get(week, []):
-                result, *figures = measure(read, folder)
+            readers = {9: [ours, pyx12], 99: [ours]}.get(week, [])
+            turns = [[measure(read, folder) for read in readers] for _ in range(TURNS)]
+            for read, (result, *figures) in zip(readers, np.median(turns, axis=0), strict=True):
                 assert read is pyx12 or result == total
                 label = f"{shape.__name__:6} {(week + 1) * units.size:10,} {read.__name__:6}"
                 print(label, *(f"{figure:8.2f}" for figure in figures), flush=True)

@@ -137,8 +137,11 @@ def _seen(spool: Spool, ledger: Ledger) -> pl.DataFrame:
     order = pl.LazyFrame({"message": ledger.counted}, {"message": pl.UInt32}).with_row_index(
         "order"
     )
+    # An item's stores often follow each other, and passing over those is quick.
+    is_new = pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))
     firsts = [
         part.select("message", "item")
+        .filter(is_new)
         .join(order, "message", maintain_order="left")
         .sort("order", maintain_order=True)
         .unique("item", keep="first", maintain_order=True)
