@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from cpfr_batch.grid import SERIES, Tables
@@ -37,7 +38,7 @@ def bands(
             rows = rows.join(shown, columns, "semi", nulls_equal=True)
         groups = rows.sort("date").group_by("as_of", *columns).agg("p10", "p90").collect()
         for row in groups.rows(named=True):
-            band = {name: [*map(short, row[name])] for name in ("p10", "p90")}
+            band = {name: short(np.array(row[name], float)) for name in ("p10", "p90")}
             found |= dict.fromkeys(wanted[frozenset((name, row[name]) for name in columns)], band)
     return found
 

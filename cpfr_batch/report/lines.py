@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from scipy.sparse import coo_array, csc_array
 
-from cpfr_batch.arrays import Floats, Ints, filled
+from cpfr_batch.arrays import Bools, Floats, Ints, filled
 from cpfr_batch.grid import KEY, SERIES, Tables
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.report.outline import Outline
@@ -152,21 +152,26 @@ class Lines:
         return counts
 
 
-def short(value: float | None) -> float | None:
-    """Without digits that no one reads."""
-    if value is None or value != value:
-        return None
-    value = round(value, 2 if abs(value) < 100 else 1 if abs(value) < 10_000 else 0)
-    return int(value) if value == int(value) else value
+def short(values: Floats) -> list[Any]:
+    """As lists, with None for NaN, and without digits that no one reads."""
+    size = np.abs(values)
+    scale = np.select([size < 100, size < 10_000], [100, 10], 1)
+    rounded = np.round(values * scale) / scale
+    is_whole = (rounded == np.trunc(rounded)) & (size < 2**53)
+    cells = np.full(values.shape, None)
+    cells[is_whole] = rounded[is_whole].astype(np.int64)
+    has_decimals = ~is_whole & ~np.isnan(values)
+    cells[has_decimals] = rounded[has_decimals]
+    listed: list[Any] = cells.tolist()
+    return listed
 
 
 def _listed(values: Floats) -> list[Any]:
-    is_empty = np.isnan(values).sum(axis=1) == values.shape[1]
-    return [
-        None if no else [*map(short, row)]
-        for row, no in zip(values.tolist(), is_empty, strict=True)
-    ]
+    return [None if row.count(None) == len(row) else row for row in short(values)]
 
 
-def _places(marked: np.ndarray) -> list[Any]:
-    return [np.flatnonzero(row).tolist() or None for row in marked]
+def _places(marked: Bools) -> list[Any]:
+    places: list[Any] = [None] * len(marked)
+    for index in np.flatnonzero(marked.any(axis=1)):
+        places[index] = np.flatnonzero(marked[index]).tolist()
+    return places
