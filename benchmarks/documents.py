@@ -18,9 +18,9 @@ import numpy as np
 import polars as pl
 from pyx12.x12file import X12Reader
 
+from cpfr_batch.core.settings import load_settings
+from cpfr_batch.core.workers.process import tune_process
 from cpfr_batch.inputs.opening import open_inputs
-from cpfr_batch.settings import load_settings
-from cpfr_batch.workers.process import tune_process
 from tests.documents.sending import x852
 
 ITEMS, STORES, TURNS = 1000, 100, 5

@@ -13,14 +13,14 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["cpfr_batch"]):
-    from cpfr_batch.errors import InputError
+    from cpfr_batch.core.errors import InputError
+    from cpfr_batch.core.settings.files import File
     from cpfr_batch.formats.date_text import lacks_year, meanings
     from cpfr_batch.formats.measures import parsed
     from cpfr_batch.formats.reading import Reader
     from cpfr_batch.formats.strftime import DateFormat
     from cpfr_batch.formats.wide import period_of
     from cpfr_batch.inputs.tables import inventory, overrides, sales
-    from cpfr_batch.settings.files import File
 
 WAYS = [
     (sales.SCHEMA, {}),

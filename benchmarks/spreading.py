@@ -25,8 +25,8 @@ PREPARE = """
 import sys, time
 from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.pipeline.stages.prepare import prepare
-from cpfr_batch.settings import load_settings
-from cpfr_batch.workers.process import tune_process
+from cpfr_batch.core.settings import load_settings
+from cpfr_batch.core.workers.process import tune_process
 tune_process()
 with Runner(int(sys.argv[3])) as runner:
     start = time.perf_counter()

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from cpfr_batch.errors import InputError
-from cpfr_batch.version import __version__
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.version import __version__
 
 if TYPE_CHECKING:
     from cpfr_batch.frames import forecast, forecast_tables

@@ -11,12 +11,12 @@ from urllib.parse import quote
 
 import polars as pl
 
-from cpfr_batch import storage
-from cpfr_batch.errors import InputError
+from cpfr_batch.core import storage
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.settings import load_settings
+from cpfr_batch.core.settings.loading import TABLES
 from cpfr_batch.pipeline.run import run
 from cpfr_batch.pipeline.runner import Runner
-from cpfr_batch.settings import load_settings
-from cpfr_batch.settings.loading import TABLES
 
 
 def forecast(sales: Any, horizon: int | None = None, **options: Any) -> pl.DataFrame:

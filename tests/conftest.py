@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import settings
 
-from cpfr_batch.workers.process import tune_process
+from cpfr_batch.core.workers.process import tune_process
 
 MEMORY, ROOM_NEEDED = "/dev/shm", 2**31
 

@@ -11,11 +11,11 @@ import polars as pl
 
 import cpfr_batch
 from cpfr_batch.cli.main import main
+from cpfr_batch.core.grid import Grid
+from cpfr_batch.core.periods.calendar import Calendar
+from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.decomposition.decompose import decompose
 from cpfr_batch.decomposition.panel import Panel, choose_origins
-from cpfr_batch.grid import Grid
-from cpfr_batch.periods.calendar import Calendar
-from cpfr_batch.periods.timeline import Timeline
 
 ROOT = Path(__file__).parent.parent
 BISCUIT = ROOT / "examples" / "biscuit.csv"

@@ -9,11 +9,11 @@ from pathlib import Path
 import pytest
 
 from cpfr_batch.cli.arguments import build_parser
+from cpfr_batch.core.settings import Settings, load_settings
+from cpfr_batch.core.settings.exports import Export
+from cpfr_batch.core.settings.loading import setting_names
+from cpfr_batch.core.settings.partners import PartnerFile
 from cpfr_batch.exceptions.raising import KINDS
-from cpfr_batch.settings import Settings, load_settings
-from cpfr_batch.settings.exports import Export
-from cpfr_batch.settings.loading import setting_names
-from cpfr_batch.settings.partners import PartnerFile
 from cpfr_batch.synthetic import simulate
 from tests.support import COMMAND, ROOT, Published, forecasts, raised, saved, table, tables
 
@@ -49,7 +49,7 @@ def follow_recipe(heading, folder):
     section = (ROOT / "docs/architecture.md").read_text().split(f"## {heading}\n")[1]
     path, entry, name = re.findall(r"`(.+?)`", section)[:3]
     (folder / path).write_text(re.search(r"```python\n(.*?)```", section, re.DOTALL)[1])
-    catalogue = package / "catalogue.py"
+    catalogue = package / "core/catalogue.py"
     text, count = re.subn(rf"(?m)^{name} = .$", rf"\g<0>\n    {entry},", catalogue.read_text())
     assert count == 1
     catalogue.write_text(text)

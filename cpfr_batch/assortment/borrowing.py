@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import (
+from cpfr_batch.assortment.launches import LENDER
+from cpfr_batch.core.arrays import (
     Bools,
     Floats,
     Ints,
@@ -18,10 +19,9 @@ from cpfr_batch.arrays import (
     lagged,
     ratio,
 )
-from cpfr_batch.assortment.launches import LENDER
+from cpfr_batch.core.grid import SERIES
 from cpfr_batch.decomposition.drivers import REGULAR_PRICE_QUANTILE
 from cpfr_batch.decomposition.panel import Panel
-from cpfr_batch.grid import SERIES
 
 # Judgement: by how much of itself a borrowed forecast is likely to miss, beyond the usual.
 DOUBT = {"replaces": 0.1, "like": 0.3, "group": 0.6}

@@ -5,10 +5,10 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.assortment.lives import described
-from cpfr_batch.findings import Caution, Correction, Finding, some_of
-from cpfr_batch.grid import SERIES
+from cpfr_batch.core.findings import Caution, Correction, Finding, some_of
+from cpfr_batch.core.grid import SERIES
+from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.inputs.tables.listings import Listing
-from cpfr_batch.periods.timeline import Timeline
 
 # Judgement: sales on fewer dates than this before a start are a trial, and no earlier life.
 MIN_EARLIER_SALES = 4

@@ -6,11 +6,11 @@ import polars as pl
 
 from cpfr_batch.assortment.lives import described, generations
 from cpfr_batch.assortment.sources import lately, sources_of
-from cpfr_batch.findings import Caution, Correction, Finding, some_of
-from cpfr_batch.grid import SERIES
+from cpfr_batch.core.findings import Caution, Correction, Finding, some_of
+from cpfr_batch.core.grid import SERIES
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.scopes import members, scope_columns
 from cpfr_batch.inputs.tables.listings import Listing
-from cpfr_batch.periods.timeline import Timeline
-from cpfr_batch.scopes import members, scope_columns
 
 # A link: a series, one that it borrows from, why, and what share of that one's demand.
 LENDER = ["from_sku", "from_store"]

@@ -9,15 +9,15 @@ from graphlib import CycleError, TopologicalSorter
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats
 from cpfr_batch.assortment.sources import lately
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Caution, Finding, some_of
-from cpfr_batch.grid import Grid
+from cpfr_batch.core.arrays import Floats
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Caution, Finding, some_of
+from cpfr_batch.core.grid import Grid
+from cpfr_batch.core.periods.calendar import DAY
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.scopes import nearest_value
 from cpfr_batch.inputs.tables.listings import Listing
-from cpfr_batch.periods.calendar import DAY
-from cpfr_batch.periods.timeline import Timeline
-from cpfr_batch.scopes import nearest_value
 
 
 def settled(

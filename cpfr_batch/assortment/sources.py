@@ -8,9 +8,9 @@ import zlib
 import numpy as np
 import polars as pl
 
+from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.decomposition.panel import MEMORY
 from cpfr_batch.inputs.tables.listings import Listing
-from cpfr_batch.periods.timeline import Timeline
 
 # Judgement: enough of a group to even out any one's size, at a bounded cost.
 PEERS = 8

@@ -6,8 +6,8 @@ import argparse
 import datetime as dt
 from pathlib import Path
 
-from cpfr_batch.catalogue import INPUT_TABLES, LISTINGS
-from cpfr_batch.version import __version__
+from cpfr_batch.core.catalogue import INPUT_TABLES, LISTINGS
+from cpfr_batch.core.version import __version__
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -6,7 +6,7 @@ import argparse
 
 from cpfr_batch.cli.options import settings_from, with_runner
 from cpfr_batch.cli.terminal import progress_bar, say
-from cpfr_batch.errors import is_warning
+from cpfr_batch.core.errors import is_warning
 from cpfr_batch.pipeline.backfill import backfill
 from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.report.summary import summary_lines

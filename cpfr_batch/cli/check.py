@@ -6,7 +6,7 @@ import argparse
 
 from cpfr_batch.cli.options import settings_from
 from cpfr_batch.cli.terminal import progress_bar, say, show_frame
-from cpfr_batch.findings import corrections, rejected_rows, warnings
+from cpfr_batch.core.findings import corrections, rejected_rows, warnings
 from cpfr_batch.pipeline.check import check
 from cpfr_batch.pipeline.named_exports import check_exports
 

@@ -10,12 +10,12 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.cli.terminal import say, show_table
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.settings.files import File
 from cpfr_batch.evaluation.comparison import Comparison, compare, paper_measures, rank_subsets
 from cpfr_batch.formats.reading import Reader
 from cpfr_batch.formats.schema import NUMBER, Schema
 from cpfr_batch.inputs.columns import KNOWN_DRIVERS, UNITS
-from cpfr_batch.settings.files import File
 
 MAX_MEMBERS = 10
 SUBSETS_SHOWN = 30

@@ -9,11 +9,11 @@ from typing import Any
 
 import polars as pl
 
-from cpfr_batch import storage
-from cpfr_batch.errors import InputError
-from cpfr_batch.settings import Settings, load_settings
-from cpfr_batch.settings.loading import TABLES
-from cpfr_batch.settings.model import Limits
+from cpfr_batch.core import storage
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.settings import Settings, load_settings
+from cpfr_batch.core.settings.loading import TABLES
+from cpfr_batch.core.settings.model import Limits
 from cpfr_batch.store.access import Tell, locked
 from cpfr_batch.store.runs import RunStore
 

@@ -14,11 +14,11 @@ import polars as pl
 from cpfr_batch.assortment.launches import LENDER
 from cpfr_batch.cli.terminal import cell, say, show_frame, show_table
 from cpfr_batch.collaboration.scoped_decisions import scope_of
-from cpfr_batch.errors import InputError, nearest
+from cpfr_batch.core.errors import InputError, nearest
+from cpfr_batch.core.grid import SERIES, Tables
+from cpfr_batch.core.scopes import described
 from cpfr_batch.evaluation.diagnostics import Diagnostics, diagnose
-from cpfr_batch.grid import SERIES, Tables
 from cpfr_batch.report.series import history_dates, rows_of, series_details
-from cpfr_batch.scopes import described
 from cpfr_batch.store.runs import RunStore
 
 PERIODS_ACROSS = 6

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 from cpfr_batch.cli.arguments import build_parser
 from cpfr_batch.cli.terminal import complain
-from cpfr_batch.errors import InputError
-from cpfr_batch.workers.process import tune_process
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.workers.process import tune_process
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from cpfr_batch.cli.terminal import say
-from cpfr_batch.errors import InputError, nearest
+from cpfr_batch.core.errors import InputError, nearest
+from cpfr_batch.core.settings import Settings, load_settings
+from cpfr_batch.core.settings.files import File
+from cpfr_batch.core.settings.loading import TABLES
 from cpfr_batch.pipeline.runner import Runner
-from cpfr_batch.settings import Settings, load_settings
-from cpfr_batch.settings.files import File
-from cpfr_batch.settings.loading import TABLES
 
 Result = TypeVar("Result")
 

@@ -6,9 +6,9 @@ import argparse
 from pathlib import Path
 
 from cpfr_batch.cli.options import prefect_is_configured
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.settings import load_settings
 from cpfr_batch.pipeline.named_exports import check_exports
-from cpfr_batch.settings import load_settings
 
 
 def main(arguments: argparse.Namespace) -> None:

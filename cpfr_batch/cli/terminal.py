@@ -13,7 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from cpfr_batch.errors import is_warning
+from cpfr_batch.core.errors import is_warning
 
 if TYPE_CHECKING:
     import polars as pl

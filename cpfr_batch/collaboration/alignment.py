@@ -7,12 +7,20 @@ import datetime as dt
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, Ints, filled, forward_filled, group_sum, known_mean, ratio
 from cpfr_batch.collaboration.sharing import TRACE
-from cpfr_batch.grid import Grid
+from cpfr_batch.core.arrays import (
+    Floats,
+    Ints,
+    filled,
+    forward_filled,
+    group_sum,
+    known_mean,
+    ratio,
+)
+from cpfr_batch.core.grid import Grid
+from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.inputs.repeats import latest
 from cpfr_batch.inputs.tables.partners import ROW_KEY
-from cpfr_batch.periods.timeline import Timeline
 
 # A period that a partner's rows cover for less than this share counts as not covered.
 MIN_COVER = 0.5

@@ -6,11 +6,11 @@ import datetime as dt
 
 import polars as pl
 
-from cpfr_batch.catalogue import STOCK_KINDS
-from cpfr_batch.findings import Caution, Finding
-from cpfr_batch.grid import KEY, SERIES
+from cpfr_batch.core.catalogue import STOCK_KINDS
+from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.grid import KEY, SERIES
+from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.inputs.repeats import latest
-from cpfr_batch.periods.timeline import Timeline
 
 # Judgement: an accepted exception opens again when its impact has grown by this factor.
 GROWTH = 1.25

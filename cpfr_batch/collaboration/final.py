@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, Ints, filled
+from cpfr_batch.core.arrays import Floats, Ints, filled
 
 SOURCES = ("combined", "set_aside", "rule", "frozen", "override")
 

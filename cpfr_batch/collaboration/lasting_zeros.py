@@ -7,9 +7,9 @@ import datetime as dt
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Bools, Floats
-from cpfr_batch.findings import Caution, Finding
-from cpfr_batch.grid import Grid
+from cpfr_batch.core.arrays import Bools, Floats
+from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.grid import Grid
 
 # The `until` of such a zero. A range that a planner leaves open ends later, and stays.
 UNTIL_IT_SELLS = dt.date(2998, 12, 31)

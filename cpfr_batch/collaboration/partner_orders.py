@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, filled, sums_before
 from cpfr_batch.collaboration.alignment import in_force
-from cpfr_batch.findings import Caution, Correction, Finding
-from cpfr_batch.grid import SERIES, Grid
-from cpfr_batch.groups import common_value
+from cpfr_batch.core.arrays import Floats, filled, sums_before
+from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.grid import SERIES, Grid
+from cpfr_batch.core.groups import common_value
+from cpfr_batch.core.periods.days import Days
 from cpfr_batch.inputs.points import IS_CENTRE
 from cpfr_batch.orders.replenishment import Replenishment
-from cpfr_batch.periods.days import Days
 
 
 @dataclass(frozen=True)

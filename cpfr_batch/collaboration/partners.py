@@ -8,10 +8,10 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Bools, Floats, Ints, filled
 from cpfr_batch.collaboration.sharing import Rates
 from cpfr_batch.combination.consensus import MemberForecasts
-from cpfr_batch.grid import SERIES
+from cpfr_batch.core.arrays import Bools, Floats, Ints, filled
+from cpfr_batch.core.grid import SERIES
 
 # Judgement: a number this many times the largest sale and the models' forecast is a slip.
 ABSURD = 20

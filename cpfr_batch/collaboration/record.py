@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, Ints, filled
 from cpfr_batch.collaboration.alignment import align, in_force, located, without_gaps
+from cpfr_batch.core.arrays import Floats, Ints, filled
+from cpfr_batch.core.grid import Grid
 from cpfr_batch.decomposition.panel import Panel
-from cpfr_batch.grid import Grid
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from cpfr_batch.arrays import Bools, Floats, known_mean
-from cpfr_batch.grid import Grid
-from cpfr_batch.settings.partners import Corrections, ScopedSettlement, Settlement
+from cpfr_batch.core.arrays import Bools, Floats, known_mean
+from cpfr_batch.core.grid import Grid
+from cpfr_batch.core.settings.partners import Corrections, ScopedSettlement, Settlement
 
 
 def settle(

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Bools, Floats
 from cpfr_batch.collaboration.decisions import (
     in_order,
     outdated,
@@ -17,11 +16,12 @@ from cpfr_batch.collaboration.decisions import (
     standing,
     with_notes,
 )
-from cpfr_batch.findings import Caution, Finding
-from cpfr_batch.grid import SERIES, Grid
+from cpfr_batch.core.arrays import Bools, Floats
+from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.grid import SERIES, Grid
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.scopes import Scopes, described, reach, scope_columns, scopes_of, why_empty
 from cpfr_batch.inputs.repeats import latest
-from cpfr_batch.periods.timeline import Timeline
-from cpfr_batch.scopes import Scopes, described, reach, scope_columns, scopes_of, why_empty
 
 # Whether a decision is on one series.
 ON_ONE_SERIES = pl.all_horizontal(pl.col(SERIES).is_not_null())

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import ROUNDING, Bools, Floats, filled, group_sum, ratio
-from cpfr_batch.groups import Groups, grouped
-from cpfr_batch.scopes import Scopes
+from cpfr_batch.core.arrays import ROUNDING, Bools, Floats, filled, group_sum, ratio
+from cpfr_batch.core.groups import Groups, grouped
+from cpfr_batch.core.scopes import Scopes
 
 # Added to every forecast that may take a share, so that units go evenly where all are zero.
 TRACE = 1e-12

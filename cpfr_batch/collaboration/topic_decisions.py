@@ -6,9 +6,9 @@ from typing import Any
 
 import polars as pl
 
-from cpfr_batch.catalogue import STOCK_KINDS
-from cpfr_batch.grid import SERIES, Tables
-from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.core.catalogue import STOCK_KINDS
+from cpfr_batch.core.grid import SERIES, Tables
+from cpfr_batch.core.periods.timeline import Timeline
 
 _WHERE = (*SERIES, "date", "until")
 

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, known_mean, ratio
 from cpfr_batch.collaboration.partners import Hearing
+from cpfr_batch.core.arrays import Bools, Floats, known_mean, ratio
 
 # Judgement: a file is off if this share of its periods, and of its series by size, are off alike.
 MOST = 0.75

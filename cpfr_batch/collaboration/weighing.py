@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats
 from cpfr_batch.collaboration.corrections import CorrectedConsensus, combine_and_correct
 from cpfr_batch.collaboration.partners import Hearing
 from cpfr_batch.collaboration.vetting import Verdict
 from cpfr_batch.combination.blend import Blend, Blender
 from cpfr_batch.combination.consensus import MemberForecasts
-from cpfr_batch.findings import Correction, Finding
-from cpfr_batch.settings.partners import Corrections
+from cpfr_batch.core.arrays import Bools, Floats
+from cpfr_batch.core.findings import Correction, Finding
+from cpfr_batch.core.settings.partners import Corrections
 
 
 @dataclass(frozen=True)

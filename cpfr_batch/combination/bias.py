@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, filled, ratio
 from cpfr_batch.combination.covariance import independent_errors
+from cpfr_batch.core.arrays import Floats, filled, ratio
 
 # Judgement: a bias within this many standard errors is taken for chance.
 CHANCE_STANDARD_ERRORS = 2.0

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, Ints, filled, ratio
 from cpfr_batch.combination.bias import pooled_bias, series_bias
 from cpfr_batch.combination.consensus import MIN_WEIGHT, MemberForecasts, choose_power
 from cpfr_batch.combination.covariance import MAX_IMPORTANCE, independent_errors
 from cpfr_batch.combination.power_mean import power_mean
 from cpfr_batch.combination.weights import non_negative_weights
+from cpfr_batch.core.arrays import Bools, Floats, Ints, filled, ratio
 
 # Judgement: how many of a series' own errors the pooled covariance is worth. Partners differ
 # between series more than models do, so their prior is weaker.

@@ -8,7 +8,6 @@ from typing import Literal
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, Ints, filled, known_mean, ratio
 from cpfr_batch.combination.covariance import pooled_covariance, posterior_covariance, scatter
 from cpfr_batch.combination.power_mean import (
     is_feasible,
@@ -17,6 +16,7 @@ from cpfr_batch.combination.power_mean import (
     squared_errors,
 )
 from cpfr_batch.combination.weights import minimum_variance_weights, non_negative_weights
+from cpfr_batch.core.arrays import Floats, Ints, filled, known_mean, ratio
 
 Method = Literal["bayesian", "average", "optimal_linear", "prior"]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, filled, ratio
+from cpfr_batch.core.arrays import Floats, filled, ratio
 
 # Judgement: errors from nearby origins overlap, so n of them are worth about this many times √n.
 ERRORS_PER_ROOT = 2

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpfr_batch.arrays import Bools, Floats, filled, ratio
+from cpfr_batch.core.arrays import Bools, Floats, filled, ratio
 
 # Judgement: below this the power mean equals the geometric mean to the last bit.
 NEGLIGIBLE_POWER = 1e-100

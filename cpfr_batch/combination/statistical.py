@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, decayed_mean, filled, known_mean, lagged
 from cpfr_batch.combination.consensus import Combiner, Consensus, MemberForecasts
+from cpfr_batch.core.arrays import Bools, Floats, decayed_mean, filled, known_mean, lagged
 from cpfr_batch.models import History, Model
 from cpfr_batch.models.ensemble import borrow_for_new_series, run_models
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, ratio
+from cpfr_batch.core.arrays import Bools, Floats, ratio
 
 # Judgement: every step stays feasible and lowers the variance, so this only guards against ties.
 MAX_STEPS_PER_MEMBER = 10

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, filled, ratio, window_sum
+from cpfr_batch.core.arrays import Floats, filled, ratio, window_sum
 from cpfr_batch.decomposition.drivers import ChainDrivers, fit_drivers
 from cpfr_batch.decomposition.events import fit_events
 from cpfr_batch.decomposition.history import History

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpfr_batch.arrays import (
+from cpfr_batch.core.arrays import (
     Floats,
     filled,
     forward_filled,

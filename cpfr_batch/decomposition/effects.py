@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import (
+from cpfr_batch.core.arrays import (
     Bools,
     Floats,
     Ints,

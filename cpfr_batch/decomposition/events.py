@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import (
+from cpfr_batch.core.arrays import (
     Bools,
     Floats,
     Ints,
@@ -23,9 +23,9 @@ from cpfr_batch.arrays import (
     window_mean,
     window_sum,
 )
+from cpfr_batch.core.periods.recurrence import Recurrence
 from cpfr_batch.decomposition.factor import LogFactor
 from cpfr_batch.decomposition.panel import Panel
-from cpfr_batch.periods.recurrence import Recurrence
 
 # Judgement: the periods on each side that an event is set against. Near enough to share its season.
 NEIGHBOURS = {"day": 14, "week": 4, "month": 3}

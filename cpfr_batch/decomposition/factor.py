@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from cpfr_batch.arrays import Floats
+from cpfr_batch.core.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats
+from cpfr_batch.core.arrays import Bools, Floats
 from cpfr_batch.decomposition.effects import Effects
 from cpfr_batch.decomposition.factor import LogFactor
 from cpfr_batch.decomposition.panel import Panel

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import ROUNDING, Bools, Floats, filled, forward_filled, known_quantile
+from cpfr_batch.core.arrays import ROUNDING, Bools, Floats, filled, forward_filled, known_quantile
 
 # Judgement: a value seen in this many periods is no slip.
 MIN_PERIODS = 3

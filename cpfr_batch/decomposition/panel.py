@@ -7,8 +7,8 @@ from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, Ints
-from cpfr_batch.periods.recurrence import Recurrence
+from cpfr_batch.core.arrays import Bools, Floats, Ints
+from cpfr_batch.core.periods.recurrence import Recurrence
 
 PERIODS_PER_YEAR = {"day": 365.25, "week": 52.1775, "month": 12.0}
 

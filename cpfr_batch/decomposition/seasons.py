@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cpfr_batch.arrays import (
+from cpfr_batch.core.arrays import (
     Bools,
     Floats,
     Ints,

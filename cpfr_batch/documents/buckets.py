@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import polars as pl
 
+from cpfr_batch.core.settings.partners import PartnerFile
 from cpfr_batch.documents.standing import Standing
 from cpfr_batch.formats.dates import LENGTHS
-from cpfr_batch.settings.partners import PartnerFile
 
 SERIES = ["message", "sku", "store"]
 # Days between two that a schedule names, as over a long weekend, on which nothing is sold.

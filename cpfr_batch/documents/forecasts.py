@@ -8,11 +8,11 @@ from __future__ import annotations
 
 import polars as pl
 
+from cpfr_batch.core.findings import Correction
+from cpfr_batch.core.settings.partners import PartnerFile
 from cpfr_batch.documents.buckets import buckets
 from cpfr_batch.documents.standing import Rows, Standing
-from cpfr_batch.findings import Correction
 from cpfr_batch.formats.schema import Column
-from cpfr_batch.settings.partners import PartnerFile
 
 LAST_DAY, IN_CASES, IS_VOID = "document's last day", "document's cases", "document's void"
 COLUMNS = {LAST_DAY: Column("date"), IN_CASES: Column("flag"), IS_VOID: Column("flag")}

@@ -7,9 +7,9 @@ from collections import Counter
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Guess
 from cpfr_batch.documents.messages import APART
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Guess
 
 # The qualifiers of X12 and EDIFACT, by the kind of id.
 KINDS = {

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Literal
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.settings.partners import Forecasts
 from cpfr_batch.formats.date_text import FIRST_YEAR, LAST_YEAR
-from cpfr_batch.settings.partners import Forecasts
 
 Purpose = Literal["original", "addition", "duplicate", "replacement", "cancellation"]
 # Days since 1970, as polars keeps dates. The last is None where one date was given.

@@ -8,6 +8,10 @@ from pathlib import Path
 
 import polars as pl
 
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Caution, Correction, Finding, Guess
+from cpfr_batch.core.settings.files import File, SalesFile
+from cpfr_batch.core.settings.partners import Forecasts, PartnerFile
 from cpfr_batch.documents import reports, telling
 from cpfr_batch.documents.forecasts import forecast_rows
 from cpfr_batch.documents.items import choose_ids
@@ -18,12 +22,8 @@ from cpfr_batch.documents.spool import Spool
 from cpfr_batch.documents.standing import Rows, Standing
 from cpfr_batch.documents.stock import stock_rows
 from cpfr_batch.documents.syntaxes import Syntax
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Caution, Correction, Finding, Guess
 from cpfr_batch.formats.files import InputFile
 from cpfr_batch.formats.sources import SINCE, UNTIL
-from cpfr_batch.settings.files import File, SalesFile
-from cpfr_batch.settings.partners import Forecasts, PartnerFile
 
 # The kinds of message that each table is read from.
 KINDS = {

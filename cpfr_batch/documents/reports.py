@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterator
 
 import polars as pl
 
+from cpfr_batch.core.settings.files import File, SalesFile
 from cpfr_batch.documents.standing import Standing
-from cpfr_batch.settings.files import File, SalesFile
 
 # The codes of the 852's activities, and of EDIFACT's quantities. Of stock, the first that is there.
 SOLD, NET_SOLD = ["QS", "153"], ["Q1"]

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import polars as pl
 
+from cpfr_batch.core.findings import Caution, Correction, Finding
 from cpfr_batch.documents.standing import Standing
-from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.formats.sources import SINCE, UNTIL
 
 CELL = ["sku", "store", "date"]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import polars as pl
 
+from cpfr_batch.core.findings import Caution
+from cpfr_batch.core.settings.files import SalesFile
 from cpfr_batch.documents.reports import (
     MAYBE_NETTED,
     NET_SOLD,
@@ -18,8 +20,6 @@ from cpfr_batch.documents.reports import (
 )
 from cpfr_batch.documents.restating import restated
 from cpfr_batch.documents.standing import Rows, Standing
-from cpfr_batch.findings import Caution
-from cpfr_batch.settings.files import SalesFile
 
 
 def sales_rows(standing: Standing, options: SalesFile) -> Rows:

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import polars as pl
 
+from cpfr_batch.core.findings import Finding
 from cpfr_batch.documents.items import Items
 from cpfr_batch.documents.ledger import Ledger
 from cpfr_batch.documents.messages import date_of
 from cpfr_batch.documents.spool import Spool
-from cpfr_batch.findings import Finding
 
 EACHES = ["EA", "PC", "UN", "PCE", "C62", "H87", "NAR"]
 CASES = ["CA", "CS", "CT", "BX", "XCS", "XCT", "XBX"]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import polars as pl
 
+from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.settings.files import File
 from cpfr_batch.documents.reports import (
     COMING,
     ON_HAND,
@@ -13,9 +15,7 @@ from cpfr_batch.documents.reports import (
 )
 from cpfr_batch.documents.restating import CELL, restated
 from cpfr_batch.documents.standing import Rows, Standing
-from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.formats.sources import UNTIL
-from cpfr_batch.settings.files import File
 
 
 def stock_rows(standing: Standing, options: File) -> Rows:

@@ -6,11 +6,11 @@ from collections import Counter, defaultdict
 
 import polars as pl
 
+from cpfr_batch.core.findings import Guess
 from cpfr_batch.documents.ledger import Ledger
 from cpfr_batch.documents.messages import Message
 from cpfr_batch.documents.spool import Spool
 from cpfr_batch.documents.standing import Standing
-from cpfr_batch.findings import Guess
 
 
 def contents(standing: Standing, used: list[str] | None) -> str:

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpfr_batch.arrays import Bools, Floats
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.arrays import Bools, Floats
+from cpfr_batch.core.errors import InputError
 
 
 @dataclass(frozen=True)

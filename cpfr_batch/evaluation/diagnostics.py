@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, forward_filled
+from cpfr_batch.core.arrays import Floats, forward_filled
 
 MIN_PERIODS = 12
 MAX_LAGS = 14

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import filled
+from cpfr_batch.core.arrays import filled
+from cpfr_batch.core.groups import Groups, grouped
 from cpfr_batch.evaluation.past_run import PastRun
 from cpfr_batch.evaluation.scores import score_sums
-from cpfr_batch.groups import Groups, grouped
 
 # Judgement: a sum is scored if the series with known sales hold this share of its forecast.
 MIN_KNOWN = 0.5

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, filled
-from cpfr_batch.findings import some_of
-from cpfr_batch.grid import KEY, SERIES
+from cpfr_batch.core.arrays import Floats, filled
+from cpfr_batch.core.findings import some_of
+from cpfr_batch.core.grid import KEY, SERIES
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.settings.model import Gates
 from cpfr_batch.inputs.gates import MIN_GONE
-from cpfr_batch.periods.timeline import Timeline
-from cpfr_batch.settings.model import Gates
 
 # Judgement: what sold in this many periods is selling, and this many are compared as the past.
 SELLING = {"day": 14, "week": 4, "month": 2}

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, filled
-from cpfr_batch.grid import Grid
+from cpfr_batch.core.arrays import Floats, filled
+from cpfr_batch.core.grid import Grid
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats
+from cpfr_batch.core.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, filled, known_mean, lagged, ratio
+from cpfr_batch.core.arrays import Floats, filled, known_mean, lagged, ratio
 
 MIN_STEPS = 4
 

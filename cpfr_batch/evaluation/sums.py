@@ -7,12 +7,12 @@ from collections import defaultdict
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, forward_filled, known_mean
+from cpfr_batch.core.arrays import Floats, forward_filled, known_mean
+from cpfr_batch.core.grid import Grid
 from cpfr_batch.evaluation.past_run import PastRun
 from cpfr_batch.evaluation.profit import PartyForecast, error_sums, profit_sums
 from cpfr_batch.evaluation.scores import naive_scale, score_sums
 from cpfr_batch.evaluation.value_added import value_sums
-from cpfr_batch.grid import Grid
 
 # By the name of the table that they become.
 Sums = dict[str, list[pl.DataFrame]]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats
+from cpfr_batch.core.arrays import Floats
 
 _SUMS = ("rows", "actual", "own", "with", "without")
 

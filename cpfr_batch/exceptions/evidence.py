@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from cpfr_batch.arrays import Bools, Floats, Ints, filled
 from cpfr_batch.collaboration.partner_orders import OrderForecasts
+from cpfr_batch.core.arrays import Bools, Floats, Ints, filled
 from cpfr_batch.decomposition.odd_drivers import CheckedDriver
 from cpfr_batch.decomposition.panel import Panel
 from cpfr_batch.orders.replenishment import Replenishment

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cpfr_batch.arrays import Bools, Floats, Ints, group_sum, ratio
+from cpfr_batch.core.arrays import Bools, Floats, Ints, group_sum, ratio
 from cpfr_batch.exceptions.evidence import Grain, PartnerEvidence, UsualGap
 from cpfr_batch.exceptions.limits import Limits
 

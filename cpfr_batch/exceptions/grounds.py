@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats
+from cpfr_batch.core.arrays import Floats
+from cpfr_batch.core.grid import Grid
 from cpfr_batch.exceptions.evidence import StandingOverrides
-from cpfr_batch.grid import Grid
 
 
 def weigh_grounds(

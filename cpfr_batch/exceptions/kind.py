@@ -9,10 +9,10 @@ from typing import Any
 import polars as pl
 from numpy.typing import NDArray
 
-from cpfr_batch.arrays import Bools, Floats
+from cpfr_batch.core.arrays import Bools, Floats
+from cpfr_batch.core.grid import Grid
 from cpfr_batch.exceptions.evidence import Evidence, Words
 from cpfr_batch.exceptions.limits import Limits
-from cpfr_batch.grid import Grid
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import ROUNDING, Bools, Floats
+from cpfr_batch.core.arrays import ROUNDING, Bools, Floats
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import ROUNDING, Floats, filled
+from cpfr_batch.core.arrays import ROUNDING, Floats, filled
 
 # Judgement: a medium priority starts at this share of the high one's impact.
 MEDIUM = 0.2

@@ -10,16 +10,16 @@ from importlib import import_module
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Bools, Floats, Ints, filled, group_mean
-from cpfr_batch.catalogue import EXCEPTION_KINDS
+from cpfr_batch.core.arrays import Bools, Floats, Ints, filled, group_mean
+from cpfr_batch.core.catalogue import EXCEPTION_KINDS
+from cpfr_batch.core.grid import KEY, SERIES, Grid
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.settings.standard import Standard
 from cpfr_batch.exceptions.evidence import Evidence
 from cpfr_batch.exceptions.gap_causes import BIAS, NOISE
 from cpfr_batch.exceptions.kind import Flagged, Kind
 from cpfr_batch.exceptions.limits import Limits
 from cpfr_batch.exceptions.priority import priority
-from cpfr_batch.grid import KEY, SERIES, Grid
-from cpfr_batch.periods.timeline import Timeline
-from cpfr_batch.settings.standard import Standard
 
 KINDS: dict[str, Kind] = {
     name: import_module(f"cpfr_batch.exceptions.kinds.{name}").KIND for name in EXCEPTION_KINDS

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import polars as pl
 
+from cpfr_batch.core.grid import SERIES
+from cpfr_batch.core.groups import common_value
+from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.exceptions.gap_causes import AGREED, BIAS, NOISE, OFFSET
 from cpfr_batch.exceptions.raising import IS_EXPLAINED
-from cpfr_batch.grid import SERIES
-from cpfr_batch.groups import common_value
-from cpfr_batch.periods.timeline import Timeline
 
 # Judgement: what this many SKUs, and this share of the series, of the chain or of a store have
 # alike is about that, and not about the SKUs.

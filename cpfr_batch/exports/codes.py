@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from cpfr_batch.core.errors import InputError
 from cpfr_batch.documents.items import check_digit
-from cpfr_batch.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from dataclasses import dataclass
 
-from cpfr_batch.settings.exports import Interchange
+from cpfr_batch.core.settings.exports import Interchange
 
 PLACEHOLDERS = {"sender": "SENDER", "receiver": "RECEIVER"}
 

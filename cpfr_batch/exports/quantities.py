@@ -10,8 +10,8 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats
-from cpfr_batch.periods.calendar import Calendar
+from cpfr_batch.core.arrays import Floats
+from cpfr_batch.core.periods.calendar import Calendar
 
 
 @dataclass(frozen=True)

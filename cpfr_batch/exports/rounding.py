@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from cpfr_batch.arrays import Bools, Floats, Ints, filled
+from cpfr_batch.core.arrays import Bools, Floats, Ints, filled
 
 # A judgement: fractions are kept to a sixteen-millionth, and each bit costs one pass.
 BITS = 24

@@ -11,7 +11,7 @@ import polars as pl
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name, xl_range
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
 from cpfr_batch.exports.codes import CodeRule
 from cpfr_batch.exports.quantities import Quantities
 

@@ -9,7 +9,7 @@ from math import isnan
 
 import numpy as np
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
 from cpfr_batch.exports.codes import CodeRule, is_gtin
 from cpfr_batch.exports.heading import Heading
 from cpfr_batch.exports.quantities import Quantities

@@ -9,8 +9,8 @@ from collections.abc import Container
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Guess
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Guess
 from cpfr_batch.formats.date_text import CLOCK, lacks_year, meanings
 from cpfr_batch.formats.headers import column_flag, may_be, plain_name
 from cpfr_batch.formats.measures import parsed

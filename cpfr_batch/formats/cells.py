@@ -18,7 +18,7 @@ from typing import Any
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
 from cpfr_batch.formats.delimited import scan_regular
 
 # Follows a number that was stored as one, so that its point is never taken for thousands.

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Guess
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Guess
+from cpfr_batch.core.settings.files import File
 from cpfr_batch.formats.dates import DateColumn
 from cpfr_batch.formats.layout import FACTOR
 from cpfr_batch.formats.schema import Column, Schema
@@ -15,7 +16,6 @@ from cpfr_batch.formats.sources import (
     collected,
 )
 from cpfr_batch.formats.values import as_code, as_number, decimal_mark, is_blank
-from cpfr_batch.settings.files import File
 
 _ROUNDED = r"^\d([.,]\d+)?E\+(1\d|0?9)$"
 

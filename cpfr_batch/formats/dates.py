@@ -10,11 +10,11 @@ from itertools import pairwise
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.periods.retail_weeks import RetailWeeks
 from cpfr_batch.formats.cells import TYPED
 from cpfr_batch.formats.date_text import CLOCK, FIRST_YEAR, LAST_YEAR, lacks_year, meanings
 from cpfr_batch.formats.strftime import DateFormat
-from cpfr_batch.periods.retail_weeks import RetailWeeks
 
 # The first days of periods, by their labels: the user's own, or those of a known calendar.
 Labels = dict[str, dt.date] | RetailWeeks

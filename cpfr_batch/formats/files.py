@@ -16,10 +16,10 @@ from functools import partial
 from pathlib import Path
 from urllib.parse import unquote
 
-from cpfr_batch.errors import InputError, MissingFileError, PassingError
+from cpfr_batch.core.errors import InputError, MissingFileError, PassingError
+from cpfr_batch.core.storage import is_local, locate
 from cpfr_batch.formats.lakes import DELTA_LOG, copy_delta, refuse_lake
 from cpfr_batch.formats.walking import entries, insisting, is_folder, is_hidden, matching
-from cpfr_batch.storage import is_local, locate
 
 TABLE_ENDINGS = {
     ".parquet",

@@ -5,7 +5,7 @@ from __future__ import annotations
 import shlex
 from collections.abc import Sequence
 
-from cpfr_batch.errors import InputError, nearest
+from cpfr_batch.core.errors import InputError, nearest
 from cpfr_batch.formats.measures import FACTORS, MEASURES, TIMES, Header, parsed
 from cpfr_batch.formats.schema import Column, Schema
 

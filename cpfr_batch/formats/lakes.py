@@ -7,9 +7,9 @@ from pathlib import Path
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.storage import is_local
 from cpfr_batch.formats.walking import entries, insisting
-from cpfr_batch.storage import is_local
 
 DELTA_LOG = "_delta_log"
 

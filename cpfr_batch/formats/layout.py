@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Guess
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Guess
+from cpfr_batch.core.settings.files import File
 from cpfr_batch.formats import shapes
 from cpfr_batch.formats.advice import (
     AVAILABLE,
@@ -27,7 +28,6 @@ from cpfr_batch.formats.schema import Schema
 from cpfr_batch.formats.sources import Source
 from cpfr_batch.formats.totals import without_totals
 from cpfr_batch.formats.wide import made_long, period_columns
-from cpfr_batch.settings.files import File
 
 # The columns that the reader adds or fills in itself.
 _RESERVED = ("file", "row", "fault", "date")

@@ -6,15 +6,15 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.periods.retail_weeks import RETAIL_CALENDARS
+from cpfr_batch.core.settings.files import File, calendar_named
 from cpfr_batch.formats.dates import Labels
 from cpfr_batch.formats.files import InputFile, find_files
 from cpfr_batch.formats.layout import Layout
 from cpfr_batch.formats.schema import DATE, Column, Schema
 from cpfr_batch.formats.sources import HeaderScore, Source, open_sources, readable
 from cpfr_batch.formats.table import Table
-from cpfr_batch.periods.retail_weeks import RETAIL_CALENDARS
-from cpfr_batch.settings.files import File, calendar_named
 
 CALENDAR = Schema(
     {"label": Column("code", "d | name code id period week fiscalweek wmyrwk"), "date": DATE}

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from cpfr_batch.errors import InputError, nearest
-from cpfr_batch.findings import Guess
+from cpfr_batch.core.errors import InputError, nearest
+from cpfr_batch.core.findings import Guess
 from cpfr_batch.formats.advice import sample_of
 from cpfr_batch.formats.headers import candidates, plain_name
 from cpfr_batch.formats.measures import parsed

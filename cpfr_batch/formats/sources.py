@@ -16,8 +16,9 @@ from pathlib import Path
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Guess
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Guess
+from cpfr_batch.core.settings.files import File
 from cpfr_batch.formats.cells import (
     BLOCK,
     MAX_COLUMNS,
@@ -31,7 +32,6 @@ from cpfr_batch.formats.cells import (
 )
 from cpfr_batch.formats.date_text import lacks_year, meanings
 from cpfr_batch.formats.files import GZIP, InputFile
-from cpfr_batch.settings.files import File
 
 MAX_FILE_BYTES = 100 * 2**30
 HEADER_WITHIN = 100

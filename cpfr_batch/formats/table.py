@@ -10,8 +10,10 @@ from itertools import pairwise
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Guess
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Guess
+from cpfr_batch.core.periods.retail_weeks import RetailWeeks
+from cpfr_batch.core.workers.spreading import Spread
 from cpfr_batch.formats.conversion import Converter, Typing
 from cpfr_batch.formats.dates import DateColumn, DateReader, Labels
 from cpfr_batch.formats.files import InputFile
@@ -27,8 +29,6 @@ from cpfr_batch.formats.sources import (
     readable,
 )
 from cpfr_batch.formats.values import as_number, as_text, is_blank
-from cpfr_batch.periods.retail_weeks import RetailWeeks
-from cpfr_batch.spreading import Spread
 
 CHUNK_ROWS = 500_000
 SAMPLE_ROWS = 1000

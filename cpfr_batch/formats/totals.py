@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Bools, Floats
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Guess
+from cpfr_batch.core.arrays import Bools, Floats
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Guess
 from cpfr_batch.formats.sources import Source
 from cpfr_batch.formats.values import as_number
 

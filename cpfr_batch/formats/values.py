@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
 from cpfr_batch.formats.cells import TYPED
 
 BLANKS = ["", "-", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<na>", "\\n"]

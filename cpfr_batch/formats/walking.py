@@ -14,8 +14,8 @@ from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any, TypeVar
 
-from cpfr_batch.errors import InputError, PassingError
-from cpfr_batch.storage import is_local
+from cpfr_batch.core.errors import InputError, PassingError
+from cpfr_batch.core.storage import is_local
 
 RETRY_SECONDS = 1.0, 4.0
 Result = TypeVar("Result")

@@ -7,8 +7,8 @@ from collections.abc import Container, Sequence
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Guess
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Guess
 from cpfr_batch.formats.date_text import meanings
 from cpfr_batch.formats.sources import Source
 from cpfr_batch.formats.values import as_text, is_blank

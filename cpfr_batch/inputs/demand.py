@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Bools, Floats, Ints, filled, known_quantile, ratio
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Caution, Correction, Finding
-from cpfr_batch.grid import Grid
+from cpfr_batch.core.arrays import Bools, Floats, Ints, filled, known_quantile, ratio
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.grid import Grid
+from cpfr_batch.core.settings.files import SalesFile
 from cpfr_batch.inputs.columns import ONLY_STORE
 from cpfr_batch.inputs.overlaps import overlaps
-from cpfr_batch.settings.files import SalesFile
 
 # Judgement: a sale is credited within about a quarter.
 CREDIT_PERIODS = {"day": 91, "week": 13, "month": 3}

@@ -8,19 +8,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Finding
+from cpfr_batch.core.periods.cycles import infer_calendar
+from cpfr_batch.core.settings.files import File
+from cpfr_batch.core.settings.partners import Forecasts, PartnerFile
 from cpfr_batch.documents import forecasts
 from cpfr_batch.documents.reading import Documents, read_documents
 from cpfr_batch.documents.syntaxes import recognise
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Finding
 from cpfr_batch.formats.files import find_files
 from cpfr_batch.formats.reading import Reader
 from cpfr_batch.formats.schema import Schema
 from cpfr_batch.formats.sources import Source
 from cpfr_batch.formats.table import Table
-from cpfr_batch.periods.cycles import infer_calendar
-from cpfr_batch.settings.files import File
-from cpfr_batch.settings.partners import Forecasts, PartnerFile
 
 
 @dataclass

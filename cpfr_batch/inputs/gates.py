@@ -7,15 +7,15 @@ import datetime as dt
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats
-from cpfr_batch.errors import HeldBackError
-from cpfr_batch.findings import Caution, Finding, rejected_rows, some_of
+from cpfr_batch.core.arrays import Floats
+from cpfr_batch.core.errors import HeldBackError
+from cpfr_batch.core.findings import Caution, Finding, rejected_rows, some_of
+from cpfr_batch.core.periods.calendar import Calendar
+from cpfr_batch.core.periods.feasts import public_holidays
+from cpfr_batch.core.settings.model import Gates
 from cpfr_batch.inputs.tables.sales import OlderRows
 from cpfr_batch.inputs.tallies import Tallies, comparable
 from cpfr_batch.inputs.timing import SalesDates
-from cpfr_batch.periods.calendar import Calendar
-from cpfr_batch.periods.feasts import public_holidays
-from cpfr_batch.settings.model import Gates
 
 A_YEAR_BEFORE = {"day": (364, 365, 366), "week": (52, 53), "month": (12,)}
 # Judgement: a thin period is a habit if this many of the last were as thin, within this factor.

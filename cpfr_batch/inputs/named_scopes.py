@@ -6,11 +6,11 @@ from typing import TypeVar
 
 import polars as pl
 
-from cpfr_batch.findings import Caution, Finding
+from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.scopes import why_empty
+from cpfr_batch.core.settings import Settings
+from cpfr_batch.core.settings.section import Scope
 from cpfr_batch.inputs.tables.listings import attribute_named
-from cpfr_batch.scopes import why_empty
-from cpfr_batch.settings import Settings
-from cpfr_batch.settings.section import Scope
 
 TOTAL = "total"
 Rule = TypeVar("Rule", bound=Scope)

@@ -10,12 +10,14 @@ from pathlib import Path
 
 import polars as pl
 
-from cpfr_batch.catalogue import INPUT_TABLES, LISTINGS
-from cpfr_batch.errors import InputError, MissingFileError
-from cpfr_batch.findings import Caution, Finding
+from cpfr_batch.core.catalogue import INPUT_TABLES, LISTINGS
+from cpfr_batch.core.errors import InputError, MissingFileError
+from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.grid import KEY, SERIES
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.settings import Settings
 from cpfr_batch.formats.reading import Reader
 from cpfr_batch.formats.table import Table
-from cpfr_batch.grid import KEY, SERIES
 from cpfr_batch.inputs.columns import KNOWN_DRIVERS, ONLY_STORE
 from cpfr_batch.inputs.exchanged import Opener
 from cpfr_batch.inputs.rows import visible, with_store
@@ -24,8 +26,6 @@ from cpfr_batch.inputs.spelling import check_measures, match_barcodes, spell_lik
 from cpfr_batch.inputs.table import InputTable
 from cpfr_batch.inputs.tables import partners, sales
 from cpfr_batch.inputs.tables.listings import SCHEMAS, Listing, read_listings
-from cpfr_batch.periods.timeline import Timeline
-from cpfr_batch.settings import Settings
 
 MAX_DRIVERS = 20
 Step = Callable[[pl.LazyFrame], pl.LazyFrame]

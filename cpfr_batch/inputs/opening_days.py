@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Bools
-from cpfr_batch.findings import Caution, Finding, some_of
-from cpfr_batch.grid import Grid
+from cpfr_batch.core.arrays import Bools
+from cpfr_batch.core.findings import Caution, Finding, some_of
+from cpfr_batch.core.grid import Grid
+from cpfr_batch.core.scopes import members, reach, scope_columns
+from cpfr_batch.core.settings import Settings
 from cpfr_batch.inputs.shut import StoreTotals, find_openings, partly_shut
 from cpfr_batch.inputs.tallies import Tallies
 from cpfr_batch.inputs.timing import SalesDates
-from cpfr_batch.scopes import members, reach, scope_columns
-from cpfr_batch.settings import Settings
 
 
 def shut_periods(

@@ -7,13 +7,13 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Caution, Finding
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.grid import SERIES, Grid
+from cpfr_batch.core.periods.days import NEVER, Cycle, Days, Schedule
 from cpfr_batch.formats.table import also_reject
-from cpfr_batch.grid import SERIES, Grid
 from cpfr_batch.inputs.points import IS_CENTRE
 from cpfr_batch.inputs.requirements import require
-from cpfr_batch.periods.days import NEVER, Cycle, Days, Schedule
 
 SCHEDULE = list(Schedule._fields)
 # Longer than any horizon, and short enough to be a date.

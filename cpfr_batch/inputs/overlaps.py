@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Caution, Correction, Finding
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Caution, Correction, Finding
 
 CELL = ["series", "date"]
 # Judgement: two files are copies where they overlap if this share of their cells there are equal.

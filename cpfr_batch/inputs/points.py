@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Caution, Finding, some_of
-from cpfr_batch.grid import SERIES, Grid
-from cpfr_batch.groups import common_value
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Caution, Finding, some_of
+from cpfr_batch.core.grid import SERIES, Grid
+from cpfr_batch.core.groups import common_value
 
 # The stores' `dc` goes by the first name if the products have one too.
 CENTRE_COLUMNS = "store_dc", "dc"

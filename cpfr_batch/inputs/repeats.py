@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Correction, Finding
-from cpfr_batch.grid import SERIES, Grid
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Correction, Finding
+from cpfr_batch.core.grid import SERIES, Grid
 
 
 def without_repeats(

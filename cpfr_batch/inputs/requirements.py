@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
 
 
 def require(rows: pl.DataFrame, column: str, sound: pl.Expr, rule: str) -> None:

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from cpfr_batch.findings import Finding, rejection
+from cpfr_batch.core.findings import Finding, rejection
+from cpfr_batch.core.grid import SERIES, no_series, with_nearest
+from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.formats.schema import Schema
 from cpfr_batch.formats.table import Table
-from cpfr_batch.grid import SERIES, no_series, with_nearest
 from cpfr_batch.inputs.columns import ONLY_STORE
-from cpfr_batch.periods.timeline import Timeline
 
 # A table's rows on their way to the batches, with what was found in each chunk.
 Chunks = Iterator[tuple[pl.DataFrame, list[Finding]]]

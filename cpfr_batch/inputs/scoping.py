@@ -8,14 +8,14 @@ from functools import cached_property
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Caution, Finding
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.grid import MAX_HINTS, SERIES, no_series
+from cpfr_batch.core.scopes import reach, scope_columns, why_empty
 from cpfr_batch.formats.schema import Column, Schema
 from cpfr_batch.formats.table import Table, also_reject
-from cpfr_batch.grid import MAX_HINTS, SERIES, no_series
 from cpfr_batch.inputs.rows import Chunks, usable_chunks
 from cpfr_batch.inputs.tables.listings import Listing
-from cpfr_batch.scopes import reach, scope_columns, why_empty
 
 # Columns that plainly narrow no scope: remarks, and the rest of the workbook's.
 REMARKS = "comment comments note notes remark remarks reason author priority kind message consensus"

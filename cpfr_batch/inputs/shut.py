@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from dateutil.easter import easter
 
-from cpfr_batch.arrays import Bools, Floats, Ints, known_mean, known_quantile, lagged, ratio
-from cpfr_batch.periods.events import date_in_year
-from cpfr_batch.periods.feasts import public_holidays
-from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.core.arrays import Bools, Floats, Ints, known_mean, known_quantile, lagged, ratio
+from cpfr_batch.core.periods.events import date_in_year
+from cpfr_batch.core.periods.feasts import public_holidays
+from cpfr_batch.core.periods.timeline import Timeline
 
 # Judgement: an empty period less likely than this is no chance. With this many rows in a usual
 # period, none at all is about that unlikely.

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import polars as pl
 
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.grid import SERIES
 from cpfr_batch.documents.items import completed, padded
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Caution, Correction, Finding
 from cpfr_batch.formats.table import SAMPLE_ROWS, Table
-from cpfr_batch.grid import SERIES
 
 EXAMPLES = 3
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from cpfr_batch.findings import Finding
+from cpfr_batch.core.findings import Finding
+from cpfr_batch.core.grid import Grid
+from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.formats.schema import Schema
 from cpfr_batch.formats.table import Table
-from cpfr_batch.grid import Grid
-from cpfr_batch.periods.timeline import Timeline
 
 
 @dataclass(frozen=True)

@@ -9,21 +9,21 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Ints
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Caution, Finding
-from cpfr_batch.formats.table import Table
-from cpfr_batch.periods.calendar import PERIODS, Calendar, Dates
-from cpfr_batch.periods.cycles import (
+from cpfr_batch.core.arrays import Ints
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.periods.calendar import PERIODS, Calendar, Dates
+from cpfr_batch.core.periods.cycles import (
     fitting_calendar,
     infer_calendar,
     standard_calendar,
     stray_dates,
 )
-from cpfr_batch.periods.timeline import Timeline
-from cpfr_batch.settings import Settings
-from cpfr_batch.settings.model import WEEKDAYS
-from cpfr_batch.spreading import HERE, Spread
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.settings import Settings
+from cpfr_batch.core.settings.model import WEEKDAYS
+from cpfr_batch.core.workers.spreading import HERE, Spread
+from cpfr_batch.formats.table import Table
 
 HISTORY = {"day": 1150, "week": 270, "month": 120}
 MARKS_END = 'If a date marks its period\'s end, set date_marks = "end" under [sales].'

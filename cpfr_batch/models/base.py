@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
-from cpfr_batch.arrays import Floats
+from cpfr_batch.core.arrays import Floats
 from cpfr_batch.decomposition.history import History
 
 

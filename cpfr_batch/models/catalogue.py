@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from cpfr_batch.errors import InputError, nearest
+from cpfr_batch.core.errors import InputError, nearest
 from cpfr_batch.models.base import Model
 from cpfr_batch.models.local.arima import Arima
 from cpfr_batch.models.local.change import Change

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, filled, group_mean
+from cpfr_batch.core.arrays import Bools, Floats, filled, group_mean
 from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import ClaimingModel, Model, UnavailableError
 

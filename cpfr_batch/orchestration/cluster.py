@@ -13,12 +13,12 @@ from typing import Any, Self, TypeVar
 
 from distributed import Client, LocalCluster
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.settings import Settings
+from cpfr_batch.core.workers.pool import overran
+from cpfr_batch.core.workers.spreading import Spread, stamps
 from cpfr_batch.orchestration.tasks import PrefectRunner
 from cpfr_batch.pipeline.runner import Pass
-from cpfr_batch.settings import Settings
-from cpfr_batch.spreading import Spread, stamps
-from cpfr_batch.workers.pool import overran
 
 CONNECT_SECONDS, WORKERS_SECONDS = 15, 600
 Result = TypeVar("Result")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, Ints, group_sum
+from cpfr_batch.core.arrays import Bools, Floats, Ints, group_sum
 from cpfr_batch.orders.demand import FUTURES, Flow
 from cpfr_batch.orders.shelf import Window
 

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, Ints
+from cpfr_batch.core.arrays import Bools, Floats, Ints
 from cpfr_batch.orders.shelf import Window
 
 # Measured: with this many futures a centre's order is within about 1% of that with 1,000.

@@ -11,7 +11,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats
+from cpfr_batch.core.arrays import Floats
 from cpfr_batch.orders.demand import FUTURES, Demand, Flow
 from cpfr_batch.orders.policy import best_quantity
 from cpfr_batch.orders.shelf import Window, run_down, simulate_shelf

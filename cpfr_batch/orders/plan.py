@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, Ints, ratio
+from cpfr_batch.core.arrays import Floats, Ints, ratio
 from cpfr_batch.orders.policy import Lots
 
 

@@ -10,9 +10,11 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, Ints, filled
-from cpfr_batch.findings import Correction, Finding
-from cpfr_batch.grid import SERIES, Grid
+from cpfr_batch.core.arrays import Floats, Ints, filled
+from cpfr_batch.core.findings import Correction, Finding
+from cpfr_batch.core.grid import SERIES, Grid
+from cpfr_batch.core.periods.days import NEVER, Days, Schedule
+from cpfr_batch.core.settings.model import Orders
 from cpfr_batch.inputs.order_times import SCHEDULE
 from cpfr_batch.inputs.points import IS_CENTRE, points_of
 from cpfr_batch.orders.centre_demand import CentreDemand, SupplyNetwork, drawn_by, summed
@@ -25,8 +27,6 @@ from cpfr_batch.orders.supplies import (
     received_since_count,
     with_undated,
 )
-from cpfr_batch.periods.days import NEVER, Days, Schedule
-from cpfr_batch.settings.model import Orders
 from cpfr_batch.uncertainty.quantiles import DemandDistribution, ErrorModel
 
 PLAN_COLUMNS = "demand", "receipts", "order", "lost_sales", "projected_stock"

@@ -9,7 +9,9 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, Ints, sums_before
+from cpfr_batch.core.arrays import Floats, Ints, sums_before
+from cpfr_batch.core.periods.days import NEVER, Days, Schedule
+from cpfr_batch.core.settings.model import Orders
 from cpfr_batch.orders.centre_demand import Drawn, SupplyNetwork, drawn_by
 from cpfr_batch.orders.demand import FUTURES, Demand, Flow, on_days
 from cpfr_batch.orders.later import follow
@@ -18,8 +20,6 @@ from cpfr_batch.orders.shelf import Window, run_down, window_of
 from cpfr_batch.orders.supplies import Supplies, between
 from cpfr_batch.orders.terms import terms_of
 from cpfr_batch.orders.today import order_today
-from cpfr_batch.periods.days import NEVER, Days, Schedule
-from cpfr_batch.settings.model import Orders
 
 # Points are simulated in blocks of about this many values, which stay in the cache.
 BLOCK_VALUES = 500_000

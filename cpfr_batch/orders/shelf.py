@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, Ints
-from cpfr_batch.periods.days import Cycle, Days
+from cpfr_batch.core.arrays import Floats, Ints
+from cpfr_batch.core.periods.days import Cycle, Days
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ from statistics import NormalDist
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, Ints, ratio
+from cpfr_batch.core.arrays import Bools, Floats, Ints, ratio
+from cpfr_batch.core.periods.days import Days
 from cpfr_batch.orders.demand import FUTURES, Flow
 from cpfr_batch.orders.shelf import Window
-from cpfr_batch.periods.days import Days
 from cpfr_batch.uncertainty.quantiles import DemandDistribution
 
 PATHS = 500

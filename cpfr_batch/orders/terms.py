@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Bools, Floats, filled
+from cpfr_batch.core.arrays import Bools, Floats, filled
+from cpfr_batch.core.settings.model import Orders
 from cpfr_batch.orders.policy import (
     Lots,
     UnitCosts,
@@ -18,7 +19,6 @@ from cpfr_batch.orders.policy import (
     stated_costs,
 )
 from cpfr_batch.orders.shelf import ShelfPaths
-from cpfr_batch.settings.model import Orders
 
 # The price that each party pays for a unit.
 OUTLAYS = {"retailer": "wholesale", "chain": "cost"}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, filled
+from cpfr_batch.core.arrays import Floats, filled
 from cpfr_batch.orders.demand import Demand
 from cpfr_batch.orders.policy import fractile_costs
 from cpfr_batch.orders.shelf import Window, simulate_shelf

@@ -6,7 +6,7 @@ from importlib import import_module
 
 import polars as pl
 
-from cpfr_batch.catalogue import SERIES_TABLES, SUMMARY_TABLES
+from cpfr_batch.core.catalogue import SERIES_TABLES, SUMMARY_TABLES
 from cpfr_batch.evaluation.sums import Sums
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.table import OutputTable

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from cpfr_batch.groups import Groups
-from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.core.groups import Groups
+from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.uncertainty.sums import demand_of_sums
 
 # The columns that each level splits by, under its name. The total comes last.

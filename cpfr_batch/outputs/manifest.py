@@ -9,8 +9,8 @@ from typing import Any
 import polars as pl
 from pydantic import BaseModel, ConfigDict
 
+from cpfr_batch.core.periods.calendar import Calendar
 from cpfr_batch.inputs.points import CENTRE_COLUMNS
-from cpfr_batch.periods.calendar import Calendar
 
 FORMAT_VERSION = 1
 

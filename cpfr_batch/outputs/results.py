@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats
 from cpfr_batch.assortment.borrowing import Borrowed
 from cpfr_batch.collaboration.final import FinalForecast
 from cpfr_batch.collaboration.weighing import WeighedPartners
 from cpfr_batch.combination.statistical import Statistical
+from cpfr_batch.core.arrays import Floats
+from cpfr_batch.core.grid import Grid
 from cpfr_batch.decomposition.decompose import Cleaning
 from cpfr_batch.decomposition.panel import Panel
-from cpfr_batch.grid import Grid
 from cpfr_batch.inputs.demand import Sales
 from cpfr_batch.orders.replenishment import Replenishment
 from cpfr_batch.uncertainty.distributions import Distributions

@@ -13,12 +13,12 @@ from cpfr_batch.collaboration.decisions import (
     signed,
     with_notes,
 )
+from cpfr_batch.core.grid import SERIES
+from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.exceptions.priority import priority
 from cpfr_batch.exceptions.raising import digests_of
 from cpfr_batch.exceptions.topics import gathered, message, summarised
-from cpfr_batch.grid import SERIES
 from cpfr_batch.outputs.table import numbers, texts
-from cpfr_batch.periods.timeline import Timeline
 
 COLUMNS = {
     "as_of": pl.Date,

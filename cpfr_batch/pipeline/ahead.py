@@ -9,14 +9,14 @@ from contextlib import suppress
 
 from threadpoolctl import threadpool_limits
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.settings import Settings
 from cpfr_batch.pipeline.batch import load_batch
 from cpfr_batch.pipeline.modelling import FITTED, kept
 from cpfr_batch.pipeline.opened import Opened
 from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.pipeline.stages.learn import fit
 from cpfr_batch.pipeline.stages.prepare import prepared_apart
-from cpfr_batch.settings import Settings
 from cpfr_batch.store.work import JOB
 
 Files = dict[str, bytes]

@@ -15,15 +15,25 @@ from typing import Any
 
 import polars as pl
 
-from cpfr_batch import storage
-from cpfr_batch.errors import InputError
+from cpfr_batch.core import storage
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import (
+    Caution,
+    Finding,
+    Rejection,
+    corrections,
+    rejected_rows,
+    warnings,
+)
+from cpfr_batch.core.groups import Groups, merged
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.settings import Settings
+from cpfr_batch.core.settings.files import File
+from cpfr_batch.core.settings.model import MAX_HISTORY, Gates
 from cpfr_batch.evaluation.level_scores import level_sums, sold_by_group
 from cpfr_batch.evaluation.sums import Sums, accuracy_sums, collaboration_sums, margin_prices
-from cpfr_batch.findings import Caution, Finding, Rejection, corrections, rejected_rows, warnings
-from cpfr_batch.groups import Groups, merged
 from cpfr_batch.outputs.building import summary_tables
 from cpfr_batch.outputs.manifest import FORMAT_VERSION, BacktestManifest
-from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.pipeline.batch import load_batch
 from cpfr_batch.pipeline.last_night import load_past_run
 from cpfr_batch.pipeline.opened import opening
@@ -32,9 +42,6 @@ from cpfr_batch.pipeline.run import Progress, no_progress, run
 from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.pipeline.stages.prepare import prepare
 from cpfr_batch.report.backtest_page import backtest_page
-from cpfr_batch.settings import Settings
-from cpfr_batch.settings.files import File
-from cpfr_batch.settings.model import MAX_HISTORY, Gates
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import INPUT_FINDINGS, JOB, Job, Work
 

@@ -7,14 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Bools, Floats, filled, known_mean
 from cpfr_batch.assortment.borrowing import Borrowed, Past, borrow, closing_days, nothing_borrowed
 from cpfr_batch.assortment.launches import LINK_COLUMNS
 from cpfr_batch.assortment.lives import alive_share
+from cpfr_batch.core.arrays import Bools, Floats, filled, known_mean
+from cpfr_batch.core.findings import Finding
+from cpfr_batch.core.grid import SERIES, Grid
+from cpfr_batch.core.periods.events import recurrences, weekday_terms
 from cpfr_batch.decomposition.drivers import with_gaps_filled
 from cpfr_batch.decomposition.panel import Panel, choose_origins
-from cpfr_batch.findings import Finding
-from cpfr_batch.grid import SERIES, Grid
 from cpfr_batch.inputs.demand import Sales, driver_array, read_sales
 from cpfr_batch.inputs.opening import RECORDS
 from cpfr_batch.inputs.opening_days import shut_cells
@@ -22,7 +23,6 @@ from cpfr_batch.inputs.points import points_of
 from cpfr_batch.inputs.rows import no_rows
 from cpfr_batch.inputs.tables.partners import partner_rows
 from cpfr_batch.inputs.tables.plan import with_scoped
-from cpfr_batch.periods.events import recurrences, weekday_terms
 from cpfr_batch.store.work import SCOPED_PLAN, SHUT, Job, Work, partner_table
 
 

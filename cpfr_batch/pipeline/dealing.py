@@ -8,8 +8,11 @@ from functools import cached_property, partial
 import polars as pl
 
 from cpfr_batch.assortment.launches import LENDER
-from cpfr_batch.findings import Caution, Finding
-from cpfr_batch.grid import SERIES
+from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.grid import SERIES
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.scopes import Scopes, scopes_of
+from cpfr_batch.core.workers.spreading import Spread
 from cpfr_batch.inputs.opening import RECORDS, Inputs, Step
 from cpfr_batch.inputs.points import check_centres, stocking_points
 from cpfr_batch.inputs.rows import Chunks, usable_chunks
@@ -19,10 +22,7 @@ from cpfr_batch.inputs.tables.plan import realised_plan
 from cpfr_batch.inputs.tables.sales import history_chunks, sales_rows
 from cpfr_batch.inputs.tallies import Tallies, added, tally
 from cpfr_batch.inputs.timing import SalesDates
-from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.pipeline.partition import deal
-from cpfr_batch.scopes import Scopes, scopes_of
-from cpfr_batch.spreading import Spread
 from cpfr_batch.store.work import COMMON, Work
 
 # Room in the files' numbers for each part of the sales.

@@ -10,7 +10,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.grid import SERIES
+from cpfr_batch.core.periods.calendar import DAY
+from cpfr_batch.core.settings.exports import Export, Interchange
+from cpfr_batch.core.settings.model import Limits
 from cpfr_batch.exports import ubl, x12
 from cpfr_batch.exports.delimited import csv_chunks
 from cpfr_batch.exports.heading import PLACEHOLDERS, Heading, issue_time
@@ -18,13 +22,9 @@ from cpfr_batch.exports.quantities import Quantities
 from cpfr_batch.exports.rounding import whole_units
 from cpfr_batch.exports.selection import NO_LISTINGS, forecast_series, ordering_series
 from cpfr_batch.exports.workbook import workbook
-from cpfr_batch.grid import SERIES
 from cpfr_batch.inputs.columns import ONLY_STORE
 from cpfr_batch.outputs.manifest import Manifest
-from cpfr_batch.periods.calendar import DAY
 from cpfr_batch.pipeline import targets
-from cpfr_batch.settings.exports import Export, Interchange
-from cpfr_batch.settings.model import Limits
 from cpfr_batch.store.access import Tell
 from cpfr_batch.store.control_numbers import control_number
 from cpfr_batch.store.runs import RunStore

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch import storage
 from cpfr_batch.collaboration.scoped_decisions import ON_ONE_SERIES, TOPIC_ITSELF
-from cpfr_batch.errors import InputError
-from cpfr_batch.grid import SERIES
-from cpfr_batch.groups import merged
+from cpfr_batch.core import storage
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.grid import SERIES
+from cpfr_batch.core.groups import merged
 from cpfr_batch.outputs.levels import level_rows, levels_table, summed_again
 from cpfr_batch.outputs.tables import exceptions, scoped_decisions
 from cpfr_batch.outputs.topics import build_topics

@@ -7,10 +7,10 @@ import numpy as np
 from cpfr_batch.combination.blend import Blender
 from cpfr_batch.combination.consensus import LINEAR, Combiner
 from cpfr_batch.combination.statistical import FALLBACK
-from cpfr_batch.errors import InputError, nearest
+from cpfr_batch.core.errors import InputError, nearest
+from cpfr_batch.core.settings import Settings
 from cpfr_batch.models import Model
 from cpfr_batch.models.catalogue import BUILT_IN, PRESETS, RETIRED, build_model
-from cpfr_batch.settings import Settings
 
 # Names that rows of the scores and the exceptions go by.
 RESERVED = ("consensus", "statistical", "combined", "average", "naive", "overrides", FALLBACK)

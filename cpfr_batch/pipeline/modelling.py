@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from cpfr_batch.combination.consensus import Combiner
 from cpfr_batch.combination.statistical import Statistical, forecast_statistically
+from cpfr_batch.core.findings import Finding
 from cpfr_batch.decomposition.decompose import ChainPatterns, Cleaning, decompose
 from cpfr_batch.decomposition.history import History
-from cpfr_batch.findings import Finding
 from cpfr_batch.models import Model
 from cpfr_batch.pipeline.batch import Batch
 from cpfr_batch.store.work import Slot, Work

@@ -5,14 +5,14 @@ from __future__ import annotations
 from contextlib import suppress
 from itertools import combinations
 
-from cpfr_batch.catalogue import LISTINGS
-from cpfr_batch.errors import InputError
-from cpfr_batch.grid import SERIES
+from cpfr_batch.core.catalogue import LISTINGS
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.grid import SERIES
+from cpfr_batch.core.settings import Settings
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.pipeline import targets
 from cpfr_batch.pipeline.export import ExportJob, check_ending, check_ids, write_export
 from cpfr_batch.pipeline.runner import Runner
-from cpfr_batch.settings import Settings
 from cpfr_batch.store.access import note_failure
 from cpfr_batch.store.runs import RunStore
 

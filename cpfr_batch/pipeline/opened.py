@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.settings import Settings
 from cpfr_batch.documents.forecasts import COLUMNS as OF_DOCUMENTS
-from cpfr_batch.errors import InputError
 from cpfr_batch.inputs.opening import Inputs, open_inputs
 from cpfr_batch.outputs.manifest import InputDescription
-from cpfr_batch.settings import Settings
 from cpfr_batch.store.earlier import RUNS_SEARCHED, last_good
 from cpfr_batch.store.runs import RunStore
 

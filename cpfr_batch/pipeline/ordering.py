@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats
 from cpfr_batch.collaboration.partner_orders import OrderForecasts, beside_the_plan
-from cpfr_batch.findings import Finding
-from cpfr_batch.groups import grouped
+from cpfr_batch.core.arrays import Floats
+from cpfr_batch.core.findings import Finding
+from cpfr_batch.core.groups import grouped
+from cpfr_batch.core.settings import Settings
 from cpfr_batch.inputs.points import with_centres
 from cpfr_batch.orders.replenishment import Forecast, Replenishment, replenish
 from cpfr_batch.pipeline.batch import Batch
-from cpfr_batch.settings import Settings
 from cpfr_batch.uncertainty.distributions import Distributions
 from cpfr_batch.uncertainty.error_size import SeriesNoise
 from cpfr_batch.uncertainty.quantiles import ErrorModel

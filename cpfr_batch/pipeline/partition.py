@@ -7,11 +7,11 @@ import zlib
 import numpy as np
 import polars as pl
 
-from cpfr_batch import storage
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Finding
+from cpfr_batch.core import storage
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Finding
+from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.inputs.rows import Chunks
-from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.store.work import COMMON, SAMPLE, Work
 
 BATCH_CELLS = 1_200_000

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from cpfr_batch.errors import HeldBackError, InputError
+from cpfr_batch.core.errors import HeldBackError, InputError
+from cpfr_batch.core.settings import Settings
 from cpfr_batch.inputs.timing import today
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.pipeline.opened import Opened
@@ -15,7 +16,6 @@ from cpfr_batch.pipeline.stages.forecast import finished, forecast_batch
 from cpfr_batch.pipeline.stages.learn import LEARNED, learn
 from cpfr_batch.pipeline.stages.prepare import prepare
 from cpfr_batch.pipeline.stages.publish import assemble, publish, tidy
-from cpfr_batch.settings import Settings
 from cpfr_batch.store.access import locked
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import JOB, REUSED_BATCHES, SCOPED_DECISIONS, Slot, Work

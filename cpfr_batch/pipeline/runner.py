@@ -9,13 +9,13 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, Self, TypeVar
 
-from cpfr_batch.errors import HeldBackError
+from cpfr_batch.core.errors import HeldBackError
+from cpfr_batch.core.settings import Settings
+from cpfr_batch.core.settings.model import Limits
+from cpfr_batch.core.workers.cores import usable_cores
+from cpfr_batch.core.workers.pool import WorkerPool
+from cpfr_batch.core.workers.spreading import Spread
 from cpfr_batch.outputs.manifest import Manifest
-from cpfr_batch.settings import Settings
-from cpfr_batch.settings.model import Limits
-from cpfr_batch.spreading import Spread
-from cpfr_batch.workers.cores import usable_cores
-from cpfr_batch.workers.pool import WorkerPool
 
 RETRIES = 2
 Result = TypeVar("Result")

@@ -11,11 +11,11 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from cpfr_batch import storage
-from cpfr_batch.errors import InputError
+from cpfr_batch.core import storage
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.settings.loading import PATH_KEYS, TABLES
 from cpfr_batch.exports.ubl import FILE_NAME
 from cpfr_batch.outputs.manifest import Manifest
-from cpfr_batch.settings.loading import PATH_KEYS, TABLES
 from cpfr_batch.store.control_numbers import FOLDER
 
 # What an output folder keeps for itself, beside its hidden files.

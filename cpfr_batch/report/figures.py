@@ -13,8 +13,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from cpfr_batch.core.errors import InputError
 from cpfr_batch.economics import collaboration_worth
-from cpfr_batch.errors import InputError
 from cpfr_batch.evaluation.comparison import POWER_LIMIT, Comparison
 from cpfr_batch.evaluation.diagnostics import Diagnostics
 

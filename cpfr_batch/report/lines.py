@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 from scipy.sparse import coo_array, csc_array
 
-from cpfr_batch.arrays import Bools, Floats, Ints, filled
-from cpfr_batch.grid import KEY, SERIES, Tables
+from cpfr_batch.core.arrays import Bools, Floats, Ints, filled
+from cpfr_batch.core.grid import KEY, SERIES, Tables
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.report.outline import Outline
 from cpfr_batch.report.points import POINT

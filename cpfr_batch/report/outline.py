@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from scipy.sparse import csr_array
 
-from cpfr_batch.grid import SERIES
+from cpfr_batch.core.grid import SERIES
 from cpfr_batch.report.points import NO_SALES, POINT, SIZE, Points
 
 TOTAL, SERIES_LEVEL, CENTRES, TOPIC = "the total", "each series", "each centre", "a topic"

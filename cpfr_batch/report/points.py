@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from cpfr_batch.grid import SERIES, Tables
+from cpfr_batch.core.grid import SERIES, Tables
 
 # No attribute has a space in its name.
 POINT, SIZE, NO_SALES = "its number", "its size", "has no sales"

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from cpfr_batch.grid import SERIES, Tables
+from cpfr_batch.core.grid import SERIES, Tables
 from cpfr_batch.outputs.levels import Levels
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.report.details import bands, of_single_points

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cpfr_batch.grid import SERIES, Tables
+from cpfr_batch.core.grid import SERIES, Tables
 from cpfr_batch.outputs.manifest import Manifest
 
 

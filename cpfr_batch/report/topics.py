@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cpfr_batch.catalogue import STOCK_KINDS
-from cpfr_batch.grid import SERIES, Tables
+from cpfr_batch.core.catalogue import STOCK_KINDS
+from cpfr_batch.core.grid import SERIES, Tables
 from cpfr_batch.report.outline import RANK, TOPIC, Shown
 from cpfr_batch.report.pages import records
 from cpfr_batch.report.points import NO_SALES, POINT, Points

@@ -6,9 +6,9 @@ import datetime as dt
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from cpfr_batch import storage
-from cpfr_batch.errors import InputError
-from cpfr_batch.settings.model import Limits
+from cpfr_batch.core import storage
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.settings.model import Limits
 from cpfr_batch.store.locks import Lock, holding, made_for_a_run
 from cpfr_batch.store.rollback import begin_rollback, finish_rollback
 from cpfr_batch.store.runs import RunStore, read_json, write_json

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from cpfr_batch import storage
-from cpfr_batch.errors import InputError
-from cpfr_batch.settings.model import Limits
+from cpfr_batch.core import storage
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.settings.model import Limits
 from cpfr_batch.store.access import Tell
 from cpfr_batch.store.locks import holding
 from cpfr_batch.store.runs import RunStore, read_json, write_json

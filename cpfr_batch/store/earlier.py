@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.findings import Caution, Finding
-from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.store.runs import RunStore
 
 # Value added is measured over the runs of this many origins.

@@ -9,7 +9,7 @@ from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import Any
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
 
 RENEWALS_PER_LEASE = 5
 # What S3 answers when another writer came first, or the object has gone since.

@@ -13,9 +13,9 @@ from typing import Protocol
 
 from filelock import FileLock, Timeout
 
-from cpfr_batch import storage
-from cpfr_batch.errors import InputError
-from cpfr_batch.settings.model import Limits
+from cpfr_batch.core import storage
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.settings.model import Limits
 from cpfr_batch.store.lease import Lease
 
 LOCK, QUEUE, HOLDER = ".lock", ".queue", ".holder"

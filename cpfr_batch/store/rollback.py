@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import datetime as dt
 
-from cpfr_batch import storage
-from cpfr_batch.errors import InputError
+from cpfr_batch.core import storage
+from cpfr_batch.core.errors import InputError
 from cpfr_batch.store.runs import RunStore, read_json, write_json
 
 INTENT = ".rollback.json"

@@ -12,8 +12,8 @@ from typing import Any
 
 import polars as pl
 
-from cpfr_batch import storage
-from cpfr_batch.errors import InputError
+from cpfr_batch.core import storage
+from cpfr_batch.core.errors import InputError
 from cpfr_batch.outputs.manifest import FORMAT_VERSION, Manifest
 from cpfr_batch.store.exchange import CannotExchangeError, move_into_place
 

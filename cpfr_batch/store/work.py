@@ -10,15 +10,15 @@ from typing import Any, Generic, TypeVar, cast
 
 import polars as pl
 
-from cpfr_batch import storage
-from cpfr_batch.arrays import Ints
 from cpfr_batch.collaboration.scoped_decisions import ScopedDecisions
-from cpfr_batch.findings import Finding
+from cpfr_batch.core import storage
+from cpfr_batch.core.arrays import Ints
+from cpfr_batch.core.findings import Finding
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.scopes import Scopes
+from cpfr_batch.core.settings import Settings
 from cpfr_batch.outputs.levels import Levels
 from cpfr_batch.outputs.manifest import InputDescription
-from cpfr_batch.periods.timeline import Timeline
-from cpfr_batch.scopes import Scopes
-from cpfr_batch.settings import Settings
 from cpfr_batch.store.earlier import LastGood
 
 # The batch that Learn reads: a seeded choice of whole SKUs.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Bools, Floats
+from cpfr_batch.core.arrays import Bools, Floats
 
 FIRST_WEEK = dt.date(2022, 6, 13)
 WEEKS, HORIZON = 156, 8

@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, Ints, group_sum
 from cpfr_batch.combination.blend import Blend
 from cpfr_batch.combination.power_mean import power_mean, present_weights
 from cpfr_batch.combination.statistical import Statistical
+from cpfr_batch.core.arrays import Floats, Ints, group_sum
 from cpfr_batch.decomposition.panel import Panel
 from cpfr_batch.uncertainty.error_size import ErrorPredictors, SeriesNoise, error_size
 from cpfr_batch.uncertainty.quantiles import DemandDistribution, ErrorModel, fit_error_model

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import (
+from cpfr_batch.combination.statistical import Statistical
+from cpfr_batch.core.arrays import (
     Bools,
     Floats,
     decayed_mean,
@@ -16,7 +17,6 @@ from cpfr_batch.arrays import (
     lagged,
     ratio,
 )
-from cpfr_batch.combination.statistical import Statistical
 from cpfr_batch.decomposition.history import History
 
 # Judgement: a series' usual misses are remembered for this many memories, and recent ones for one.

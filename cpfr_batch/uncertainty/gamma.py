@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats
+from cpfr_batch.core.arrays import Floats
 
 # Judgement: the tolerance is a share of the tail's chance. The steps are only a guard.
 MAX_STEPS, TOLERANCE = 60, 1e-7

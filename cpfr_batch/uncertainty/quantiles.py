@@ -8,7 +8,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, filled, ratio
+from cpfr_batch.core.arrays import Bools, Floats, filled, ratio
 from cpfr_batch.uncertainty.error_size import ErrorPredictors, error_size, fit_error_size
 from cpfr_batch.uncertainty.gamma import gamma_quantiles
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, filled, ratio
+from cpfr_batch.core.arrays import Floats, filled, ratio
 from cpfr_batch.uncertainty.distributions import Distributions
 from cpfr_batch.uncertainty.error_size import SeriesNoise
 from cpfr_batch.uncertainty.quantiles import DemandDistribution, gamma_shapes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, Ints, filled, group_sum, ratio
+from cpfr_batch.core.arrays import Floats, Ints, filled, group_sum, ratio
 from cpfr_batch.uncertainty.error_size import ErrorPredictors
 
 # Judgement: how far the stores' errors move together, until the fit corrects it.

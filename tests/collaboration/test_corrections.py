@@ -10,7 +10,7 @@ from cpfr_batch.collaboration.final import SOURCES, finalise, frozen_values
 from cpfr_batch.collaboration.rules import settle
 from cpfr_batch.combination.blend import Blend
 from cpfr_batch.combination.consensus import MemberForecasts
-from cpfr_batch.settings.partners import Corrections
+from cpfr_batch.core.settings.partners import Corrections
 from tests.support import cells, grid_of, listed
 
 

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cpfr_batch.collaboration.sharing import portions, rates_for
-from cpfr_batch.groups import merged
-from cpfr_batch.scopes import scopes_of
+from cpfr_batch.core.groups import merged
+from cpfr_batch.core.scopes import scopes_of
 
 SERIES = pl.DataFrame(
     [(f"K{k}", f"S{s}", "AAB"[k], "NNSS"[s]) for k in range(3) for s in range(4)],

@@ -6,9 +6,9 @@ from tempfile import mkdtemp
 
 import polars as pl
 
-from cpfr_batch.findings import corrections, warnings
+from cpfr_batch.core.findings import corrections, warnings
+from cpfr_batch.core.settings import load_settings
 from cpfr_batch.inputs.opening import open_inputs
-from cpfr_batch.settings import load_settings
 from tests.support import day, table, week
 
 COLA = "036000291452"

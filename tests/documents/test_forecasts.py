@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 
 from cpfr_batch.collaboration.alignment import in_force
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.periods.calendar import Calendar
+from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.inputs.rows import visible
-from cpfr_batch.periods.calendar import Calendar
-from cpfr_batch.periods.timeline import Timeline
 from tests.documents.sending import Read, bucket, edifact, folder_of, foretold, ubl, x830, ymd
 from tests.support import MONDAY, Published, day, saved, sunday, table, week
 

@@ -1,7 +1,7 @@
 import pytest
 
+from cpfr_batch.core.errors import InputError
 from cpfr_batch.documents import spool
-from cpfr_batch.errors import InputError
 from tests.documents.sending import (
     COLA,
     Read,

@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydifact.parser import Parser
 
+from cpfr_batch.core.errors import InputError
 from cpfr_batch.documents import syntaxes
 from cpfr_batch.documents.messages import APART, Flaw
 from cpfr_batch.documents.readers import edifact as edifact_syntax
-from cpfr_batch.errors import InputError
 from tests.documents.sending import (
     Read,
     edifact,

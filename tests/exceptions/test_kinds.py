@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 
+from cpfr_batch.core.settings.standard import Standard
 from cpfr_batch.exceptions.evidence import Evidence, Grain, PartnerEvidence, Revision, UsualGap
 from cpfr_batch.exceptions.priority import default_high_impact, priority
 from cpfr_batch.exceptions.raising import limits_of, raise_exceptions
-from cpfr_batch.settings.standard import Standard
 from tests.support import cells, grid_of, panel_of, week
 
 STEADY = [100] * 20

@@ -9,10 +9,10 @@ import polars as pl
 from lxml import etree
 from pyx12.x12file import X12Reader
 
+from cpfr_batch.core.periods.calendar import Calendar
+from cpfr_batch.core.settings.exports import Interchange
 from cpfr_batch.exports.heading import Heading
 from cpfr_batch.exports.quantities import Quantities
-from cpfr_batch.periods.calendar import Calendar
-from cpfr_batch.settings.exports import Interchange
 from tests.support import MONDAY, table
 
 SUPPLIERS = {"007": "Acme", "036000291452": "Acme", "B1": "Bolt"}

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from cpfr_batch.core.settings.model import Limits
 from cpfr_batch.exports import ubl
-from cpfr_batch.settings.model import Limits
 from cpfr_batch.store.control_numbers import control_number
 from cpfr_batch.store.runs import RunStore
 from tests.exports.chain import configure, segments, ubl_units, x12_units

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 import cpfr_batch
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
 from cpfr_batch.pipeline.targets import check_target
 from tests.exports.chain import CONFIG, configure, x12_units
 from tests.support import Published, sunday

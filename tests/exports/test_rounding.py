@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from cpfr_batch.arrays import group_sum
+from cpfr_batch.core.arrays import group_sum
 from cpfr_batch.exports import rounding
 from cpfr_batch.exports.rounding import whole_units
 

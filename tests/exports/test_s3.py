@@ -4,7 +4,7 @@ import io
 
 import pytest
 
-from cpfr_batch import storage
+from cpfr_batch.core import storage
 from tests.exports.chain import ubl_units
 from tests.store.test_s3 import faults  # noqa: F401
 from tests.support import FAST

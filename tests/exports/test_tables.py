@@ -4,7 +4,7 @@ import io
 import openpyxl
 import pytest
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
 from cpfr_batch.exports import delimited, workbook
 from tests.exports.chain import quantities
 

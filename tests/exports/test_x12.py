@@ -3,10 +3,10 @@ import re
 
 import pytest
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.periods.calendar import Calendar
 from cpfr_batch.exports import x12
 from cpfr_batch.exports.heading import issue_time
-from cpfr_batch.periods.calendar import Calendar
 from tests.exports.chain import heading, quantities, segments
 from tests.support import MONDAY
 

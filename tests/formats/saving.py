@@ -6,9 +6,9 @@ from pathlib import Path
 
 import polars as pl
 
+from cpfr_batch.core.settings.files import File
 from cpfr_batch.formats.reading import Reader
 from cpfr_batch.inputs.tables.sales import SCHEMA
-from cpfr_batch.settings.files import File
 from tests.support import week
 
 WEEKS = [week(number) for number in range(6)]

@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import cpfr_batch
+from cpfr_batch.core.settings.files import File
 from cpfr_batch.formats.reading import Reader
 from cpfr_batch.inputs.tables.sales import SCHEMA
-from cpfr_batch.settings.files import File
 from tests.support import Published, saved, table, tables, week
 
 CLEAN = {

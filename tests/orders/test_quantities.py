@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cpfr_batch.findings import corrections, rejected_rows
+from cpfr_batch.core.findings import corrections, rejected_rows
 from cpfr_batch.inputs.tables.receipts import receipts_due
 from cpfr_batch.orders.policy import stated_costs
 from cpfr_batch.orders.shelf import ShelfPaths

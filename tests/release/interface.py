@@ -5,7 +5,7 @@ import inspect
 import pkgutil
 
 from cpfr_batch.cli.arguments import build_parser
-from cpfr_batch.settings.loading import setting_names
+from cpfr_batch.core.settings.loading import setting_names
 
 FUNCTIONS = [
     "cpfr_batch:forecast",

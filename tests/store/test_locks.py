@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from cpfr_batch import storage
+from cpfr_batch.core import storage
+from cpfr_batch.core.settings.model import Limits
 from cpfr_batch.pipeline.runner import Runner
-from cpfr_batch.settings.model import Limits
 from cpfr_batch.store import exchange
 from cpfr_batch.store.locks import holding
 from tests.planning import NOW, nightly, says

@@ -6,7 +6,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from cpfr_batch import storage
+from cpfr_batch.core import storage
 from cpfr_batch.store import exchange
 from tests.support import COMMAND, FAST, Published, noisy, saved, sunday, table
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from cpfr_batch import storage
+from cpfr_batch.core import storage
 from tests.planning import NOW, at, nightly, rows, says
 from tests.support import Published, call, sunday
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from cpfr_batch.arrays import filled
+from cpfr_batch.core.arrays import filled
+from cpfr_batch.core.periods.days import Days
 from cpfr_batch.exceptions.evidence import Evidence
 from cpfr_batch.exceptions.kind import Flagged, Kind, amount
 from cpfr_batch.exceptions.limits import Limits
-from cpfr_batch.periods.days import Days
 
 
 def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import filled
+from cpfr_batch.core.arrays import filled
+from cpfr_batch.core.periods.days import NEVER, Days
 from cpfr_batch.exceptions.evidence import Evidence
 from cpfr_batch.exceptions.kind import Flagged, Kind, amount, planned_points
 from cpfr_batch.exceptions.limits import Limits
-from cpfr_batch.periods.days import NEVER, Days
 
 # Judgement: however often it is ordered, this many days' demand is no overstock.
 MIN_DAYS = 14

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Bools
+from cpfr_batch.core.arrays import Bools
 from cpfr_batch.exceptions.evidence import Evidence
 from cpfr_batch.exceptions.kind import Flagged, Kind
 from cpfr_batch.exceptions.limits import Limits

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Bools, Floats, Ints, filled, known_mean, lagged
+from cpfr_batch.core.arrays import Bools, Floats, Ints, filled, known_mean, lagged
 from cpfr_batch.decomposition.panel import Panel
 from cpfr_batch.exceptions.evidence import Evidence
 from cpfr_batch.exceptions.kind import Flagged, Kind, amount

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, filled
+from cpfr_batch.core.arrays import Floats, filled
 from cpfr_batch.exceptions.evidence import Evidence, StandingOverrides
 from cpfr_batch.exceptions.kind import Flagged, Kind, amount
 from cpfr_batch.exceptions.limits import Limits

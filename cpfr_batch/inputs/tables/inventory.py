@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.findings import Caution, Correction, Finding
+from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.formats.schema import NUMBER, Column, Schema
-from cpfr_batch.grid import SERIES, Grid
 from cpfr_batch.inputs.columns import CASE_PACK, ISSUED, LOT, PLACE, PRICE, SKU, WHOLESALE
 from cpfr_batch.inputs.order_times import with_schedules
 from cpfr_batch.inputs.repeats import latest_by_series, without_repeats

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from cpfr_batch.catalogue import LISTINGS
-from cpfr_batch.errors import InputError, nearest
-from cpfr_batch.findings import Caution, Correction, Finding, rejection
+from cpfr_batch.core.catalogue import LISTINGS
+from cpfr_batch.core.errors import InputError, nearest
+from cpfr_batch.core.findings import Caution, Correction, Finding, rejection
+from cpfr_batch.core.grid import SERIES
 from cpfr_batch.formats.headers import plain_name
 from cpfr_batch.formats.schema import Column, Schema
 from cpfr_batch.formats.table import Table
 from cpfr_batch.formats.values import is_blank
-from cpfr_batch.grid import SERIES
 from cpfr_batch.inputs.columns import SKU, STORE
 
 _LIFE = {

@@ -6,16 +6,16 @@ import datetime as dt
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Caution, Correction, Finding, rejection
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Caution, Correction, Finding, rejection
+from cpfr_batch.core.grid import SERIES, Grid
+from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.formats.schema import DATE, NUMBER, TEXT, Column, Schema
 from cpfr_batch.formats.table import Table, also_reject
-from cpfr_batch.grid import SERIES, Grid
 from cpfr_batch.inputs.columns import ANY_SERIES, ISSUED, UNITS, UNTIL
 from cpfr_batch.inputs.repeats import without_repeats
 from cpfr_batch.inputs.rows import NEGATIVE_UNITS, no_rows
 from cpfr_batch.inputs.table import InputTable
-from cpfr_batch.periods.timeline import Timeline
 
 ACTIONS = ["override", "accept", "withdraw"]
 SHEETS = "Topics", "Exceptions", "Overrides"

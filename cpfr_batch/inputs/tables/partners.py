@@ -7,22 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Finding, rejection
+from cpfr_batch.core.grid import SERIES, Grid
+from cpfr_batch.core.periods.calendar import Calendar
+from cpfr_batch.core.periods.cycles import AGREEMENT, fitting_calendar, infer_calendar
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.settings.files import File
+from cpfr_batch.core.settings.partners import Forecasts, PartnerFile
 from cpfr_batch.documents.forecasts import IN_CASES, IS_VOID, LAST_DAY
-from cpfr_batch.errors import InputError
-from cpfr_batch.findings import Finding, rejection
 from cpfr_batch.formats.schema import DATE, Column, Schema, coded
 from cpfr_batch.formats.table import Table, also_reject
-from cpfr_batch.grid import SERIES, Grid
 from cpfr_batch.inputs.columns import ANY_SERIES, CASE_PACK, ISSUED, SKU, UNITS
 from cpfr_batch.inputs.exchanged import Opener
 from cpfr_batch.inputs.repeats import without_repeats
 from cpfr_batch.inputs.rows import NEGATIVE_UNITS
 from cpfr_batch.inputs.scoping import scoped_rows, with_scopes
-from cpfr_batch.periods.calendar import Calendar
-from cpfr_batch.periods.cycles import AGREEMENT, fitting_calendar, infer_calendar
-from cpfr_batch.periods.timeline import Timeline
-from cpfr_batch.settings.files import File
-from cpfr_batch.settings.partners import Forecasts, PartnerFile
 
 SCHEMA = Schema(
     {"date": DATE, "units": UNITS},

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.findings import Caution, Finding
+from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.grid import KEY, SERIES, Grid
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.scopes import members, scope_columns, scopes_of
 from cpfr_batch.formats.schema import DATE, Schema
 from cpfr_batch.formats.table import Table, also_reject
-from cpfr_batch.grid import KEY, SERIES, Grid
 from cpfr_batch.inputs.columns import ANY_SERIES, ISSUED, KNOWN_DRIVERS, OPEN, RESERVED, UNTIL
 from cpfr_batch.inputs.repeats import latest, latest_by_series, without_repeats
 from cpfr_batch.inputs.rows import in_horizon
 from cpfr_batch.inputs.table import InputTable
-from cpfr_batch.periods.timeline import Timeline
-from cpfr_batch.scopes import members, scope_columns, scopes_of
 
 SCHEMA = Schema(
     {"date": DATE},

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.findings import Finding
+from cpfr_batch.core.findings import Finding
+from cpfr_batch.core.grid import Grid
 from cpfr_batch.formats.schema import NUMBER, Schema
-from cpfr_batch.grid import Grid
 from cpfr_batch.inputs.columns import PRICE, SKU, STORE, WHOLESALE
 from cpfr_batch.inputs.repeats import latest_by_series
 from cpfr_batch.inputs.requirements import check_margins

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.findings import Correction, Finding, rejection
+from cpfr_batch.core.findings import Correction, Finding, rejection
+from cpfr_batch.core.grid import Grid
+from cpfr_batch.core.periods.days import Days
+from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.formats.schema import DATE, Column, Schema
 from cpfr_batch.formats.table import Table, also_reject
-from cpfr_batch.grid import Grid
 from cpfr_batch.inputs.columns import ISSUED, LOT, PLACE, SKU, UNITS
 from cpfr_batch.inputs.overlaps import overlaps
 from cpfr_batch.inputs.rows import NEGATIVE_UNITS
 from cpfr_batch.inputs.table import InputTable
-from cpfr_batch.periods.days import Days
-from cpfr_batch.periods.timeline import Timeline
 
 RECEIVED = Column(
     "number", "qtyreceived receivedqty quantityreceived delivered qtydelivered", is_amount=True

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.findings import Correction, Finding, rejection
+from cpfr_batch.core.findings import Correction, Finding, rejection
+from cpfr_batch.core.grid import SERIES
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.workers.spreading import Spread
 from cpfr_batch.formats.schema import DATE, Column, Schema
 from cpfr_batch.formats.table import Table, streamed
-from cpfr_batch.grid import SERIES
 from cpfr_batch.inputs.columns import KNOWN_DRIVERS, OPEN, PLACE, RESERVED, SKU, UNITS
 from cpfr_batch.inputs.rows import Chunks, in_horizon, visible, with_store
 from cpfr_batch.inputs.timing import SalesDates
-from cpfr_batch.periods.timeline import Timeline
-from cpfr_batch.spreading import Spread
 
 SCHEMA = Schema(
     {"sku": SKU, "date": DATE, "units": UNITS},

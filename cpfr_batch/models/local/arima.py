@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from cpfr_batch.arrays import Bools, Floats, Ints, filled, known_mean, lagged
+from cpfr_batch.core.arrays import Bools, Floats, Ints, filled, known_mean, lagged
 from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model
 from cpfr_batch.models.local.arma import fit_arma, needs_differencing

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, filled, known_mean, lagged, ratio
+from cpfr_batch.core.arrays import Bools, Floats, filled, known_mean, lagged, ratio
 
 # Paper: Kwiatkowski et al. (1992), Table 1. The 5% critical value for stationarity about a level.
 KPSS_5_PERCENT = 0.463

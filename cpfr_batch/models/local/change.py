@@ -6,7 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import ROUNDING, Floats, decayed_mean, filled, group_sum, known_mean, ratio
+from cpfr_batch.core.arrays import (
+    ROUNDING,
+    Floats,
+    decayed_mean,
+    filled,
+    group_sum,
+    known_mean,
+    ratio,
+)
 from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import ClaimingModel
 

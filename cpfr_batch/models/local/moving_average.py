@@ -7,7 +7,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from cpfr_batch.arrays import Floats, forward_filled, window_mean
+from cpfr_batch.core.arrays import Floats, forward_filled, window_mean
 from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model
 from cpfr_batch.models.local.selection import best_level

@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from cpfr_batch.arrays import Floats, filled, known_mean
+from cpfr_batch.core.arrays import Floats, filled, known_mean
 from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model
 from cpfr_batch.models.local.selection import least_loss

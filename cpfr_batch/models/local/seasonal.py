@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, decayed_mean, filled, group_sum, lagged, ratio
+from cpfr_batch.core.arrays import Floats, decayed_mean, filled, group_sum, lagged, ratio
 from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, filled, lagged
+from cpfr_batch.core.arrays import Floats, filled, lagged
 from cpfr_batch.decomposition.history import History
 
 # Judgement: the memories over which errors count, enough that a choice does not follow noise.

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, forward_filled
+from cpfr_batch.core.arrays import Floats, forward_filled
 from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model
 from cpfr_batch.models.local.arima import Lags

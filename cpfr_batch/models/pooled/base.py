@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, decayed_mean, filled, lagged, ratio
+from cpfr_batch.core.arrays import Floats, decayed_mean, filled, lagged, ratio
 from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model, UnavailableError
 from cpfr_batch.models.pooled.description import Description

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from cpfr_batch.arrays import (
+from cpfr_batch.core.arrays import (
     Floats,
     Ints,
     decayed_mean,

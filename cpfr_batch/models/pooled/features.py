@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cpfr_batch.arrays import (
+from cpfr_batch.core.arrays import (
     Floats,
     Ints,
     decayed_mean,

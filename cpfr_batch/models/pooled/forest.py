@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Floats, Ints
+from cpfr_batch.core.arrays import Bools, Floats, Ints
 
 LEAVES_PER_WORD = 32
 # Measured: with this many words at a time the work stays in the processor's cache.

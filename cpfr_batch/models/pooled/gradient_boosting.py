@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from cpfr_batch.arrays import Floats
+from cpfr_batch.core.arrays import Floats
 from cpfr_batch.models.base import UnavailableError
 from cpfr_batch.models.pooled.base import Examples, PooledModel, Predictor
 from cpfr_batch.models.pooled.forest import Forest, forest_of

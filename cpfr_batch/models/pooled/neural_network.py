@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from cpfr_batch.arrays import Floats
+from cpfr_batch.core.arrays import Floats
 from cpfr_batch.models.pooled.base import Examples, PooledModel, Predictor
 
 Count = Annotated[int, Field(ge=1, le=1000)]

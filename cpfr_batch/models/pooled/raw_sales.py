@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import ROUNDING, Floats, Ints, decayed_mean, lagged, ratio, window_mean
+from cpfr_batch.core.arrays import ROUNDING, Floats, Ints, decayed_mean, lagged, ratio, window_mean
 from cpfr_batch.decomposition.history import History
 from cpfr_batch.models.base import Model
 from cpfr_batch.models.pooled.base import early_and_late_examples

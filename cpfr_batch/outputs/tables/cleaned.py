@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats
-from cpfr_batch.findings import Correction, Finding
-from cpfr_batch.grid import KEY, Grid
+from cpfr_batch.core.arrays import Floats
+from cpfr_batch.core.findings import Correction, Finding
+from cpfr_batch.core.grid import KEY, Grid
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.table import SERIES_COLUMNS, OutputTable, numbers
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import polars as pl
 
 from cpfr_batch.collaboration.final import SOURCES
-from cpfr_batch.grid import KEY
+from cpfr_batch.core.grid import KEY
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.table import QUANTILES, SERIES_COLUMNS, OutputTable, numbers
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.grid import KEY
+from cpfr_batch.core.grid import KEY
 from cpfr_batch.orders.replenishment import PLAN_COLUMNS
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.table import SERIES_COLUMNS, OutputTable, numbers

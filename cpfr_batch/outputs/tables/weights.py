@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import root_mean_square
-from cpfr_batch.grid import SERIES
+from cpfr_batch.core.arrays import root_mean_square
+from cpfr_batch.core.grid import SERIES
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.table import SERIES_COLUMNS, OutputTable, numbers
 

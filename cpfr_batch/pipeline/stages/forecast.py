@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from threadpoolctl import threadpool_limits
 
-from cpfr_batch import storage
 from cpfr_batch.combination.statistical import Statistical
+from cpfr_batch.core import storage
+from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.groups import Groups, grouped
 from cpfr_batch.evaluation.sums import Sums, collaboration_sums, margin_prices
-from cpfr_batch.findings import Caution, Correction, Finding
-from cpfr_batch.groups import Groups, grouped
 from cpfr_batch.outputs.building import series_tables
 from cpfr_batch.outputs.levels import level_rows
 from cpfr_batch.outputs.results import BatchResults

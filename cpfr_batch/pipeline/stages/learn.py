@@ -7,9 +7,9 @@ import time
 from threadpoolctl import threadpool_limits
 
 from cpfr_batch.combination.blend import Blender
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Caution, Finding
 from cpfr_batch.exceptions.priority import RECENT_SPAN, default_high_impact
-from cpfr_batch.findings import Caution, Finding
 from cpfr_batch.models.ensemble import fit_models
 from cpfr_batch.pipeline.agreement import Learned
 from cpfr_batch.pipeline.batch import Batch, load_batch

@@ -14,14 +14,19 @@ from functools import partial
 
 import polars as pl
 
-from cpfr_batch import storage
 from cpfr_batch.assortment.early_sales import selling_outside_life, without_trials
 from cpfr_batch.assortment.launches import with_launches
 from cpfr_batch.assortment.lives import settled
 from cpfr_batch.assortment.sources import broad_groups
 from cpfr_batch.collaboration.scoped_decisions import ON_ONE_SERIES, gather_scoped
-from cpfr_batch.findings import Finding
-from cpfr_batch.grid import SERIES
+from cpfr_batch.core import storage
+from cpfr_batch.core.findings import Finding
+from cpfr_batch.core.grid import SERIES
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.scopes import scope_columns
+from cpfr_batch.core.settings import Settings
+from cpfr_batch.core.version import __version__
+from cpfr_batch.core.workers.spreading import HERE, Spread
 from cpfr_batch.inputs.gates import check_gates
 from cpfr_batch.inputs.named_scopes import levels_of, with_known_scopes
 from cpfr_batch.inputs.opening import Inputs, Step
@@ -33,7 +38,6 @@ from cpfr_batch.inputs.tables.overrides import distinct_decisions
 from cpfr_batch.inputs.tables.plan import scoped_plan, unplanned_drivers
 from cpfr_batch.inputs.tables.sales import list_series, sales_rows
 from cpfr_batch.inputs.timing import settle_dates, today
-from cpfr_batch.periods.timeline import Timeline
 from cpfr_batch.pipeline.dealing import Dealer
 from cpfr_batch.pipeline.last_night import stored_scoped
 from cpfr_batch.pipeline.members import build_models
@@ -41,9 +45,6 @@ from cpfr_batch.pipeline.opened import Opened, opening
 from cpfr_batch.pipeline.partition import assign_batches, chosen_batches, deal, homes_of
 from cpfr_batch.pipeline.partners.files import deal_partners, visible_partner_rows
 from cpfr_batch.pipeline.topic_rows import with_topics
-from cpfr_batch.scopes import scope_columns
-from cpfr_batch.settings import Settings
-from cpfr_batch.spreading import HERE, Spread
 from cpfr_batch.store.earlier import earlier_runs
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import (
@@ -60,7 +61,6 @@ from cpfr_batch.store.work import (
     Work,
     seconds_of,
 )
-from cpfr_batch.version import __version__
 
 # The settings that change no result, and so may differ when a run is taken up again.
 UNDECISIVE = {"runner", "workers", "dask_address", "limits"}

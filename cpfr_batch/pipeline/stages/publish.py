@@ -10,9 +10,12 @@ from pathlib import Path
 
 import polars as pl
 
-from cpfr_batch import storage
-from cpfr_batch.findings import corrections, rejected_rows, warnings
-from cpfr_batch.grid import SERIES
+from cpfr_batch.core import storage
+from cpfr_batch.core.findings import corrections, rejected_rows, warnings
+from cpfr_batch.core.grid import SERIES
+from cpfr_batch.core.settings import Settings
+from cpfr_batch.core.version import __version__
+from cpfr_batch.core.workers.spreading import HERE, Spread
 from cpfr_batch.outputs.building import summary_tables
 from cpfr_batch.outputs.manifest import (
     FORMAT_VERSION,
@@ -31,8 +34,6 @@ from cpfr_batch.pipeline.stages.forecast import finished
 from cpfr_batch.pipeline.stages.learn import LEARNED
 from cpfr_batch.report.run_page import Surroundings, run_page
 from cpfr_batch.report.worklist import worklist
-from cpfr_batch.settings import Settings
-from cpfr_batch.spreading import HERE, Spread
 from cpfr_batch.store.access import FAILURE
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import (
@@ -46,7 +47,6 @@ from cpfr_batch.store.work import (
     Work,
     seconds_of,
 )
-from cpfr_batch.version import __version__
 
 # With fewer batches, a table takes less time to write than to hand to a worker.
 SPREAD_FROM = 8

@@ -12,13 +12,13 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from cpfr_batch.arrays import Ints
 from cpfr_batch.collaboration.alignment import in_force, on_our_periods
 from cpfr_batch.collaboration.partners import Hearing, drawn
 from cpfr_batch.collaboration.scoped_decisions import ScopedDecisions
 from cpfr_batch.collaboration.sharing import TRACE, Rates, free_sums, portions, rates_for
-from cpfr_batch.findings import Caution, Correction, Finding
-from cpfr_batch.groups import Groups, merged
+from cpfr_batch.core.arrays import Ints
+from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.groups import Groups, merged
 from cpfr_batch.inputs.repeats import without_repeats
 from cpfr_batch.pipeline.agreement import propose
 from cpfr_batch.pipeline.batch import load_batch

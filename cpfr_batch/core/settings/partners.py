@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cpfr_batch.settings.files import File
-from cpfr_batch.settings.section import Scope, Section
+from cpfr_batch.core.settings.files import File
+from cpfr_batch.core.settings.section import Scope, Section
 
 # What a partner forecasts.
 Forecasts = Literal["sales", "orders"]

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from cpfr_batch.settings.section import Section, as_lists
+from cpfr_batch.core.settings.section import Section, as_lists
 
 
 def calendar_named(text: str) -> str | None:

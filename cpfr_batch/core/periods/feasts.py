@@ -10,7 +10,7 @@ from functools import cache
 from dateutil.easter import EASTER_ORTHODOX, easter
 from dateutil.relativedelta import SU, TH, relativedelta
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
 
 RAMADAN_DAYS = 30
 # Feasts that people shop for in many countries: a country that keeps each, and its name there.

@@ -11,7 +11,7 @@ from concurrent.futures.process import BrokenProcessPool
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from cpfr_batch.workers.process import tune_process
+from cpfr_batch.core.workers.process import tune_process
 
 Result = TypeVar("Result")
 

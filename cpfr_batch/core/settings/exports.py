@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from cpfr_batch.settings.section import Section, as_lists
+from cpfr_batch.core.settings.section import Section, as_lists
 
 Text = Annotated[str, Field(min_length=1)]
 # X12's code for the kind of an id, such as 01 for a DUNS number. ZZ is one that both sides agree.

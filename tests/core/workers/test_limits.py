@@ -3,8 +3,8 @@ import time
 
 import pytest
 
-from cpfr_batch.workers.cores import usable_cores
-from cpfr_batch.workers.pool import WorkerPool
+from cpfr_batch.core.workers.cores import usable_cores
+from cpfr_batch.core.workers.pool import WorkerPool
 
 
 @pytest.mark.parametrize(

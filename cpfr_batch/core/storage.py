@@ -14,7 +14,7 @@ from typing import BinaryIO, cast
 
 import polars as pl
 
-from cpfr_batch.errors import InputError
+from cpfr_batch.core.errors import InputError
 
 ROW_GROUP = 65_536
 

@@ -3,10 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from cpfr_batch.core.periods.retail_weeks import RETAIL_CALENDARS
+from cpfr_batch.core.settings import load_settings
 from cpfr_batch.formats.reading import Reader
 from cpfr_batch.inputs.tables import plan, sales
-from cpfr_batch.periods.retail_weeks import RETAIL_CALENDARS
-from cpfr_batch.settings import load_settings
 
 NRF, WALMART = RETAIL_CALENDARS["nrf"], RETAIL_CALENDARS["walmart"]
 

@@ -6,8 +6,8 @@ import datetime as dt
 
 import numpy as np
 
-from cpfr_batch.arrays import Bools, Ints
-from cpfr_batch.periods.calendar import Calendar, Dates, calendar_through
+from cpfr_batch.core.arrays import Bools, Ints
+from cpfr_batch.core.periods.calendar import Calendar, Dates, calendar_through
 
 # The share of rows that must fit a calendar. The rest are then mistakes.
 AGREEMENT = 0.8

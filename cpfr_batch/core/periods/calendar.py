@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from cpfr_batch.arrays import Ints
+from cpfr_batch.core.arrays import Ints
 
 Dates = NDArray[np.datetime64]
 DAY = dt.timedelta(days=1)

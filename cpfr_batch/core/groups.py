@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, group_sum
+from cpfr_batch.core.arrays import Floats, group_sum
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from cpfr_batch.catalogue import EXCEPTION_KINDS
-from cpfr_batch.settings.section import Amount, Scope, Section, section_of
+from cpfr_batch.core.catalogue import EXCEPTION_KINDS
+from cpfr_batch.core.settings.section import Amount, Scope, Section, section_of
 
 
 class Threshold(Section):

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpfr_batch.arrays import Ints
-from cpfr_batch.periods.calendar import Dates
-from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.core.arrays import Ints
+from cpfr_batch.core.periods.calendar import Dates
+from cpfr_batch.core.periods.timeline import Timeline
 
 # Later than any day of any horizon.
 NEVER = 10**7

@@ -9,7 +9,7 @@ from difflib import get_close_matches
 import numpy as np
 import polars as pl
 
-from cpfr_batch.arrays import Floats, Ints, filled
+from cpfr_batch.core.arrays import Floats, Ints, filled
 
 # Comparing a word with more values than this would take longer than the run.
 MAX_COMPARED = 20_000

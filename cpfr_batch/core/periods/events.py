@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from cpfr_batch.arrays import Floats, Ints
-from cpfr_batch.periods.calendar import Calendar, Dates
-from cpfr_batch.periods.feasts import Feast, feasts
-from cpfr_batch.periods.recurrence import Recurrence
-from cpfr_batch.periods.timeline import Timeline
+from cpfr_batch.core.arrays import Floats, Ints
+from cpfr_batch.core.periods.calendar import Calendar, Dates
+from cpfr_batch.core.periods.feasts import Feast, feasts
+from cpfr_batch.core.periods.recurrence import Recurrence
+from cpfr_batch.core.periods.timeline import Timeline
 
 # Judgement: a feast's own period and those after it that may each have an effect of their own.
 FROM_A_FEAST = {"day": 4, "week": 2, "month": 0}

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.arrays import Ints
-from cpfr_batch.periods.calendar import DAY, Calendar, Dates
+from cpfr_batch.core.arrays import Ints
+from cpfr_batch.core.periods.calendar import DAY, Calendar, Dates
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from cpfr_batch.arrays import Bools, Floats, Ints
-from cpfr_batch.findings import Correction, Finding, rejection
-from cpfr_batch.periods.timeline import Timeline
-from cpfr_batch.scopes import nearest_value
-from cpfr_batch.settings.section import Scope
+from cpfr_batch.core.arrays import Bools, Floats, Ints
+from cpfr_batch.core.findings import Correction, Finding, rejection
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.scopes import nearest_value
+from cpfr_batch.core.settings.section import Scope
 
 SERIES = ["sku", "store"]
 KEY = [*SERIES, "date"]

@@ -11,10 +11,10 @@ from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from cpfr_batch.catalogue import INPUT_TABLES, LISTINGS
-from cpfr_batch.errors import InputError, nearest
-from cpfr_batch.settings.files import calendar_named
-from cpfr_batch.settings.model import Settings
+from cpfr_batch.core.catalogue import INPUT_TABLES, LISTINGS
+from cpfr_batch.core.errors import InputError, nearest
+from cpfr_batch.core.settings.files import calendar_named
+from cpfr_batch.core.settings.model import Settings
 
 # Top-level keys that hold a table's place, as text or as a section with `path`.
 TABLES = ("sales", *LISTINGS, *INPUT_TABLES)

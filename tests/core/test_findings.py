@@ -1,7 +1,14 @@
 import numpy as np
 import polars as pl
 
-from cpfr_batch.findings import Caution, Correction, corrections, rejected_rows, rejection, warnings
+from cpfr_batch.core.findings import (
+    Caution,
+    Correction,
+    corrections,
+    rejected_rows,
+    rejection,
+    warnings,
+)
 
 
 def faulty(*rows):

@@ -8,12 +8,12 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
-from cpfr_batch.catalogue import INPUT_TABLES, LISTINGS
-from cpfr_batch.settings.exports import Export, Interchange
-from cpfr_batch.settings.files import File, PlanFile, SalesFile
-from cpfr_batch.settings.partners import Corrections, Forecasts, PartnerFile
-from cpfr_batch.settings.section import Amount, Section, Share, section_of
-from cpfr_batch.settings.standard import Standard
+from cpfr_batch.core.catalogue import INPUT_TABLES, LISTINGS
+from cpfr_batch.core.settings.exports import Export, Interchange
+from cpfr_batch.core.settings.files import File, PlanFile, SalesFile
+from cpfr_batch.core.settings.partners import Corrections, Forecasts, PartnerFile
+from cpfr_batch.core.settings.section import Amount, Section, Share, section_of
+from cpfr_batch.core.settings.standard import Standard
 
 MAX_HORIZON = 400
 MAX_HISTORY = 7500

@@ -1,0 +1,1 @@
+"""What every layer shares: settings, periods, scopes, findings, errors and small kernels."""
