@@ -20,8 +20,8 @@ from pyx12.x12file import X12Reader
 
 from cpfr_batch.core.settings import load_settings
 from cpfr_batch.core.workers.process import tune_process
-from cpfr_batch.inputs.opening import open_inputs
-from tests.documents.sending import x852
+from cpfr_batch.reading.inputs import open_inputs
+from tests.reading.documents.sending import x852
 
 ITEMS, STORES, TURNS = 1000, 100, 5
 

@@ -15,12 +15,12 @@ import atheris
 with atheris.instrument_imports(include=["cpfr_batch"]):
     from cpfr_batch.core.errors import InputError
     from cpfr_batch.core.settings.files import File
-    from cpfr_batch.formats.date_text import lacks_year, meanings
-    from cpfr_batch.formats.measures import parsed
-    from cpfr_batch.formats.reading import Reader
-    from cpfr_batch.formats.strftime import DateFormat
-    from cpfr_batch.formats.wide import period_of
-    from cpfr_batch.inputs.tables import inventory, overrides, sales
+    from cpfr_batch.reading.formats.date_text import lacks_year, meanings
+    from cpfr_batch.reading.formats.measures import parsed
+    from cpfr_batch.reading.formats.opening import Reader
+    from cpfr_batch.reading.formats.strftime import DateFormat
+    from cpfr_batch.reading.formats.wide import period_of
+    from cpfr_batch.reading.tables import inventory, overrides, sales
 
 WAYS = [
     (sales.SCHEMA, {}),

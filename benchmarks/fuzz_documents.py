@@ -16,16 +16,16 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["cpfr_batch.documents"]):
+with atheris.instrument_imports(include=["cpfr_batch.reading.documents"]):
     from cpfr_batch.core.errors import InputError
     from cpfr_batch.core.settings.files import File, SalesFile
     from cpfr_batch.core.settings.partners import PartnerFile
-    from cpfr_batch.documents.messages import Flaw
-    from cpfr_batch.documents.reading import KINDS, read_documents
-    from cpfr_batch.documents.syntaxes import recognise
-    from cpfr_batch.formats.files import InputFile
-    from cpfr_batch.formats.sources import readable
-    from tests.documents.sending import bucket, edifact, interchange, slsrpt, sold, ubl
+    from cpfr_batch.reading.documents.messages import Flaw
+    from cpfr_batch.reading.documents.reading import KINDS, read_documents
+    from cpfr_batch.reading.documents.syntaxes import recognise
+    from cpfr_batch.reading.formats.decoding import readable
+    from cpfr_batch.reading.sources.files import InputFile
+    from tests.reading.documents.sending import bucket, edifact, interchange, slsrpt, sold, ubl
     from tests.support import day
 
 OPTIONS = {"sales": SalesFile, "inventory": File, "partners": PartnerFile}

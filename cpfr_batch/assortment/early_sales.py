@@ -8,7 +8,7 @@ from cpfr_batch.assortment.lives import described
 from cpfr_batch.core.findings import Caution, Correction, Finding, some_of
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.inputs.tables.listings import Listing
+from cpfr_batch.reading.tables.listings import Listing
 
 # Judgement: sales on fewer dates than this before a start are a trial, and no earlier life.
 MIN_EARLIER_SALES = 4

@@ -10,7 +10,7 @@ from cpfr_batch.core.findings import Caution, Correction, Finding, some_of
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.scopes import members, scope_columns
-from cpfr_batch.inputs.tables.listings import Listing
+from cpfr_batch.reading.tables.listings import Listing
 
 # A link: a series, one that it borrows from, why, and what share of that one's demand.
 LENDER = ["from_sku", "from_store"]

@@ -17,7 +17,7 @@ from cpfr_batch.core.grid import Grid
 from cpfr_batch.core.periods.calendar import DAY
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.scopes import nearest_value
-from cpfr_batch.inputs.tables.listings import Listing
+from cpfr_batch.reading.tables.listings import Listing
 
 
 def settled(

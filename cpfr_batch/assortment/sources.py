@@ -10,7 +10,7 @@ import polars as pl
 
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.decomposition.panel import MEMORY
-from cpfr_batch.inputs.tables.listings import Listing
+from cpfr_batch.reading.tables.listings import Listing
 
 # Judgement: enough of a group to even out any one's size, at a bounded cost.
 PEERS = 8

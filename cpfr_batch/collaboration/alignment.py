@@ -19,8 +19,8 @@ from cpfr_batch.core.arrays import (
 )
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.inputs.repeats import latest
-from cpfr_batch.inputs.tables.partners import ROW_KEY
+from cpfr_batch.reading.rows.repeats import latest
+from cpfr_batch.reading.tables.partners import ROW_KEY
 
 # A period that a partner's rows cover for less than this share counts as not covered.
 MIN_COVER = 0.5

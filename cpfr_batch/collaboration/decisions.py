@@ -10,7 +10,7 @@ from cpfr_batch.core.catalogue import STOCK_KINDS
 from cpfr_batch.core.findings import Caution, Finding
 from cpfr_batch.core.grid import KEY, SERIES
 from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.inputs.repeats import latest
+from cpfr_batch.reading.rows.repeats import latest
 
 # Judgement: an accepted exception opens again when its impact has grown by this factor.
 GROWTH = 1.25

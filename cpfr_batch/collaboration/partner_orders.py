@@ -13,8 +13,8 @@ from cpfr_batch.core.findings import Caution, Correction, Finding
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.groups import common_value
 from cpfr_batch.core.periods.days import Days
-from cpfr_batch.inputs.points import IS_CENTRE
 from cpfr_batch.orders.replenishment import Replenishment
+from cpfr_batch.reading.rows.points import IS_CENTRE
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from cpfr_batch.core.findings import Caution, Finding
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.scopes import Scopes, described, reach, scope_columns, scopes_of, why_empty
-from cpfr_batch.inputs.repeats import latest
+from cpfr_batch.reading.rows.repeats import latest
 
 # Whether a decision is on one series.
 ON_ONE_SERIES = pl.all_horizontal(pl.col(SERIES).is_not_null())

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from cpfr_batch.core.errors import InputError
-from cpfr_batch.documents.items import check_digit
+from cpfr_batch.reading.documents.items import check_digit
 
 
 @dataclass(frozen=True)

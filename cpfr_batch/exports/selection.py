@@ -11,8 +11,8 @@ from cpfr_batch.core.errors import InputError, nearest
 from cpfr_batch.core.findings import some_of
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.scopes import MAX_COMPARED
-from cpfr_batch.inputs.points import CENTRE_COLUMNS, IS_CENTRE, stocking_points
-from cpfr_batch.inputs.tables.listings import attribute_named
+from cpfr_batch.reading.rows.points import CENTRE_COLUMNS, IS_CENTRE, stocking_points
+from cpfr_batch.reading.tables.listings import attribute_named
 
 # The values that are kept, by column.
 Where = Mapping[str, Sequence[str]]

@@ -15,8 +15,6 @@ from cpfr_batch.core.findings import Correction, Finding
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.periods.days import NEVER, Days, Schedule
 from cpfr_batch.core.settings.model import Orders
-from cpfr_batch.inputs.order_times import SCHEDULE
-from cpfr_batch.inputs.points import IS_CENTRE, points_of
 from cpfr_batch.orders.centre_demand import CentreDemand, SupplyNetwork, drawn_by, summed
 from cpfr_batch.orders.demand import FUTURES, Demand, Flow
 from cpfr_batch.orders.scheduled import Planned, blocks, plan_schedule
@@ -27,6 +25,8 @@ from cpfr_batch.orders.supplies import (
     received_since_count,
     with_undated,
 )
+from cpfr_batch.reading.rows.points import IS_CENTRE, points_of
+from cpfr_batch.reading.tables.order_times import SCHEDULE
 from cpfr_batch.uncertainty.quantiles import DemandDistribution, ErrorModel
 
 PLAN_COLUMNS = "demand", "receipts", "order", "lost_sales", "projected_stock"

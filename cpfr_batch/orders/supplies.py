@@ -10,8 +10,8 @@ import polars as pl
 from cpfr_batch.core.arrays import Floats, Ints
 from cpfr_batch.core.findings import Caution, Correction, Finding
 from cpfr_batch.core.periods.days import NEVER, Days
-from cpfr_batch.inputs.points import IS_CENTRE
 from cpfr_batch.orders.store_demand import StoreDemand
+from cpfr_batch.reading.rows.points import IS_CENTRE
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import polars as pl
 from pydantic import BaseModel, ConfigDict
 
 from cpfr_batch.core.periods.calendar import Calendar
-from cpfr_batch.inputs.points import CENTRE_COLUMNS
+from cpfr_batch.reading.rows.points import CENTRE_COLUMNS
 
 FORMAT_VERSION = 1
 

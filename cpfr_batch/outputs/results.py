@@ -16,8 +16,8 @@ from cpfr_batch.core.arrays import Floats
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.decomposition.decompose import Cleaning
 from cpfr_batch.decomposition.panel import Panel
-from cpfr_batch.inputs.demand import Sales
 from cpfr_batch.orders.replenishment import Replenishment
+from cpfr_batch.reading.demand.arrays import Sales
 from cpfr_batch.uncertainty.distributions import Distributions
 
 

@@ -8,14 +8,14 @@ from contextlib import closing
 
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.settings import Settings
-from cpfr_batch.inputs.opening import Inputs
-from cpfr_batch.inputs.timing import settle_dates, today
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.pipeline.ahead import fitted_ahead
 from cpfr_batch.pipeline.opened import opening
 from cpfr_batch.pipeline.replay import for_replay
 from cpfr_batch.pipeline.run import Progress, no_progress, run
 from cpfr_batch.pipeline.runner import Runner
+from cpfr_batch.reading.inputs import Inputs
+from cpfr_batch.reading.rows.timing import settle_dates, today
 from cpfr_batch.store.access import locked
 from cpfr_batch.store.runs import RunStore
 

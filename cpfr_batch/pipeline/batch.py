@@ -16,13 +16,13 @@ from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.periods.events import recurrences, weekday_terms
 from cpfr_batch.decomposition.drivers import with_gaps_filled
 from cpfr_batch.decomposition.panel import Panel, choose_origins
-from cpfr_batch.inputs.demand import Sales, driver_array, read_sales
-from cpfr_batch.inputs.opening import RECORDS
-from cpfr_batch.inputs.opening_days import shut_cells
-from cpfr_batch.inputs.points import points_of
-from cpfr_batch.inputs.rows import no_rows
-from cpfr_batch.inputs.tables.partners import partner_rows
-from cpfr_batch.inputs.tables.plan import with_scoped
+from cpfr_batch.reading.demand.arrays import Sales, driver_array, read_sales
+from cpfr_batch.reading.demand.opening_days import shut_cells
+from cpfr_batch.reading.inputs import RECORDS
+from cpfr_batch.reading.rows.points import points_of
+from cpfr_batch.reading.rows.usable import no_rows
+from cpfr_batch.reading.tables.partners import partner_rows
+from cpfr_batch.reading.tables.plan import with_scoped
 from cpfr_batch.store.work import SCOPED_PLAN, SHUT, Job, Work, partner_table
 
 

@@ -14,9 +14,9 @@ from cpfr_batch.core.findings import Caution, Finding
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.scopes import Scopes
 from cpfr_batch.core.settings import Settings
-from cpfr_batch.inputs.opening import RECORDS
 from cpfr_batch.pipeline.batch import Batch, load_batch
 from cpfr_batch.pipeline.stages.prepare import prepared_apart
+from cpfr_batch.reading.inputs import RECORDS
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import INPUT_FINDINGS, JOB, SCOPED_DECISIONS, SERIES_LIST, Job
 

@@ -13,16 +13,16 @@ from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.scopes import Scopes, scopes_of
 from cpfr_batch.core.workers.spreading import Spread
-from cpfr_batch.inputs.opening import RECORDS, Inputs, Step
-from cpfr_batch.inputs.points import check_centres, stocking_points
-from cpfr_batch.inputs.rows import Chunks, usable_chunks
-from cpfr_batch.inputs.scoping import ScopedRows
-from cpfr_batch.inputs.tables.partners import PartnerTables
-from cpfr_batch.inputs.tables.plan import realised_plan
-from cpfr_batch.inputs.tables.sales import history_chunks, sales_rows
-from cpfr_batch.inputs.tallies import Tallies, added, tally
-from cpfr_batch.inputs.timing import SalesDates
 from cpfr_batch.pipeline.partition import deal
+from cpfr_batch.reading.demand.tallies import Tallies, added, tally
+from cpfr_batch.reading.inputs import RECORDS, Inputs, Step
+from cpfr_batch.reading.rows.points import check_centres, stocking_points
+from cpfr_batch.reading.rows.timing import SalesDates
+from cpfr_batch.reading.rows.usable import Chunks, usable_chunks
+from cpfr_batch.reading.tables.partners import PartnerTables
+from cpfr_batch.reading.tables.plan import realised_plan
+from cpfr_batch.reading.tables.sales import history_chunks, sales_rows
+from cpfr_batch.reading.tables.scoping import ScopedRows
 from cpfr_batch.store.work import COMMON, Work
 
 # Room in the files' numbers for each part of the sales.

@@ -22,9 +22,9 @@ from cpfr_batch.exports.quantities import Quantities
 from cpfr_batch.exports.rounding import whole_units
 from cpfr_batch.exports.selection import NO_LISTINGS, forecast_series, ordering_series
 from cpfr_batch.exports.workbook import workbook
-from cpfr_batch.inputs.columns import ONLY_STORE
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.pipeline import targets
+from cpfr_batch.reading.rows.columns import ONLY_STORE
 from cpfr_batch.store.access import Tell
 from cpfr_batch.store.control_numbers import control_number
 from cpfr_batch.store.runs import RunStore

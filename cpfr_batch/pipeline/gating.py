@@ -9,8 +9,8 @@ from dataclasses import replace
 import polars as pl
 
 from cpfr_batch.core.findings import Finding
-from cpfr_batch.evaluation.overnight import Night, doubts_about
-from cpfr_batch.inputs.gates import hold_back
+from cpfr_batch.reading.gates.feed import hold_back
+from cpfr_batch.reading.gates.overnight import Night, doubts_about
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import Job
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.settings import Settings
-from cpfr_batch.documents.forecasts import COLUMNS as OF_DOCUMENTS
-from cpfr_batch.inputs.opening import Inputs, open_inputs
 from cpfr_batch.outputs.manifest import InputDescription
+from cpfr_batch.reading.documents.forecasts import COLUMNS as OF_DOCUMENTS
+from cpfr_batch.reading.inputs import Inputs, open_inputs
 from cpfr_batch.store.earlier import RUNS_SEARCHED, last_good
 from cpfr_batch.store.runs import RunStore
 

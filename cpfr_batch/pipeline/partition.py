@@ -11,7 +11,7 @@ from cpfr_batch.core import storage
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.findings import Finding
 from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.inputs.rows import Chunks
+from cpfr_batch.reading.rows.usable import Chunks
 from cpfr_batch.store.work import COMMON, SAMPLE, Work
 
 BATCH_CELLS = 1_200_000

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.settings import Settings
-from cpfr_batch.inputs.opening import Inputs
+from cpfr_batch.reading.inputs import Inputs
 
 
 def for_replay(settings: Settings, inputs: Inputs, *, realise_absent_plan: bool) -> Settings:

@@ -7,7 +7,6 @@ from typing import Any
 
 from cpfr_batch.core.errors import HeldBackError, InputError
 from cpfr_batch.core.settings import Settings
-from cpfr_batch.inputs.timing import today
 from cpfr_batch.outputs.manifest import Manifest
 from cpfr_batch.pipeline.opened import Opened
 from cpfr_batch.pipeline.runner import Pass, Runner
@@ -16,6 +15,7 @@ from cpfr_batch.pipeline.stages.forecast import finished, forecast_batch
 from cpfr_batch.pipeline.stages.learn import LEARNED, learn
 from cpfr_batch.pipeline.stages.prepare import prepare
 from cpfr_batch.pipeline.stages.publish import assemble, publish, tidy
+from cpfr_batch.reading.rows.timing import today
 from cpfr_batch.store.access import locked
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import JOB, REUSED_BATCHES, SCOPED_DECISIONS, Slot, Work

@@ -12,8 +12,8 @@ from cpfr_batch.collaboration.scoped_decisions import TOPIC_ITSELF
 from cpfr_batch.collaboration.topic_decisions import decisions_on
 from cpfr_batch.core.periods.calendar import DAY
 from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.inputs.tables.overrides import touched
 from cpfr_batch.pipeline.last_night import stored_scoped
+from cpfr_batch.reading.tables.overrides import touched
 from cpfr_batch.store.earlier import RUNS_SEARCHED
 from cpfr_batch.store.runs import RunStore
 

@@ -8,7 +8,7 @@ import pytest
 
 from cpfr_batch.collaboration.alignment import align, in_force, issue_cutoff, located
 from cpfr_batch.collaboration.record import past_of, recalled, record_rows, word_of
-from cpfr_batch.inputs.tables.partners import ROW_COLUMNS
+from cpfr_batch.reading.tables.partners import ROW_COLUMNS
 from tests.support import cells, day, grid_of, listed, panel_of, week
 
 MARCH, APRIL = dt.date(2024, 3, 1), dt.date(2024, 4, 1)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from cpfr_batch.core.findings import corrections, rejected_rows
-from cpfr_batch.inputs.tables.receipts import receipts_due
 from cpfr_batch.orders.policy import stated_costs
 from cpfr_batch.orders.shelf import ShelfPaths
+from cpfr_batch.reading.tables.receipts import receipts_due
 from tests.orders.by_hand import grid_with, replenished, stock
 from tests.support import as_read, day, table, week
 

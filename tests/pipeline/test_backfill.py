@@ -57,7 +57,7 @@ def test_sales_that_workers_read_in_parts_give_the_same_run(cpfr, monkeypatch):
     rows.head(100).write_csv("weeks/0.csv")
     rows.slice(100).write_parquet("weeks/1.parquet", row_group_size=200)
     cpfr("run", "weeks", *FAST[1:], "--out", "whole", "--workers", 1)
-    monkeypatch.setattr("cpfr_batch.formats.table.PART_ROWS", 500)
+    monkeypatch.setattr("cpfr_batch.reading.formats.table.PART_ROWS", 500)
     monkeypatch.setattr(publish, "SPREAD_FROM", 2)
     cpfr("run", "weeks", *FAST[1:], "--workers", 2, "--batch-size", 20)
     for name in ("consensus", "history", "rejected"):

@@ -13,7 +13,7 @@ from werkzeug.serving import make_server
 
 from cpfr_batch.core import storage
 from cpfr_batch.core.settings.model import Limits
-from cpfr_batch.formats import walking
+from cpfr_batch.reading.sources import walking
 from cpfr_batch.store.lease import Lease
 from cpfr_batch.store.locks import holding
 from cpfr_batch.store.runs import RunStore

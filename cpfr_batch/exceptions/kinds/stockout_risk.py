@@ -11,7 +11,7 @@ from cpfr_batch.core.arrays import filled
 from cpfr_batch.exceptions.evidence import Evidence
 from cpfr_batch.exceptions.kind import Flagged, Kind, amount, planned_points
 from cpfr_batch.exceptions.limits import Limits
-from cpfr_batch.inputs.points import IS_CENTRE
+from cpfr_batch.reading.rows.points import IS_CENTRE
 
 AT_A_CENTRE = "stores' orders"
 

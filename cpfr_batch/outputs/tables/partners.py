@@ -5,9 +5,9 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.core.grid import SERIES
-from cpfr_batch.inputs.tables.partners import ROW_COLUMNS
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.table import OutputTable
+from cpfr_batch.reading.tables.partners import ROW_COLUMNS
 
 SORTED_BY = [*SERIES, "partner", "item", "start"]
 

@@ -9,9 +9,9 @@ from cpfr_batch.core.findings import Caution, Correction, Finding
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.decomposition.panel import choose_origins
-from cpfr_batch.inputs.opening import Inputs
-from cpfr_batch.inputs.rows import visible
 from cpfr_batch.pipeline.dealing import Dealer
+from cpfr_batch.reading.inputs import Inputs
+from cpfr_batch.reading.rows.usable import visible
 from cpfr_batch.store.earlier import last_good
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import PartnerFacts, partner_table

@@ -27,17 +27,6 @@ from cpfr_batch.core.scopes import scope_columns
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.core.version import __version__
 from cpfr_batch.core.workers.spreading import HERE, Spread
-from cpfr_batch.inputs.gates import check_gates
-from cpfr_batch.inputs.named_scopes import levels_of, with_known_scopes
-from cpfr_batch.inputs.opening import Inputs, Step
-from cpfr_batch.inputs.opening_days import shut_periods
-from cpfr_batch.inputs.order_times import with_lead_times
-from cpfr_batch.inputs.points import stocking_points
-from cpfr_batch.inputs.spelling import alike_codes
-from cpfr_batch.inputs.tables.overrides import distinct_decisions
-from cpfr_batch.inputs.tables.plan import scoped_plan, unplanned_drivers
-from cpfr_batch.inputs.tables.sales import list_series, sales_rows
-from cpfr_batch.inputs.timing import settle_dates, today
 from cpfr_batch.pipeline.dealing import Dealer
 from cpfr_batch.pipeline.last_night import stored_scoped
 from cpfr_batch.pipeline.members import build_models
@@ -45,6 +34,17 @@ from cpfr_batch.pipeline.opened import Opened, opening
 from cpfr_batch.pipeline.partition import assign_batches, chosen_batches, deal, homes_of
 from cpfr_batch.pipeline.partners.files import deal_partners, visible_partner_rows
 from cpfr_batch.pipeline.topic_rows import with_topics
+from cpfr_batch.reading.demand.opening_days import shut_periods
+from cpfr_batch.reading.gates.feed import check_gates
+from cpfr_batch.reading.inputs import Inputs, Step
+from cpfr_batch.reading.named_scopes import levels_of, with_known_scopes
+from cpfr_batch.reading.rows.points import stocking_points
+from cpfr_batch.reading.rows.timing import settle_dates, today
+from cpfr_batch.reading.spelling import alike_codes
+from cpfr_batch.reading.tables.order_times import with_lead_times
+from cpfr_batch.reading.tables.overrides import distinct_decisions
+from cpfr_batch.reading.tables.plan import scoped_plan, unplanned_drivers
+from cpfr_batch.reading.tables.sales import list_series, sales_rows
 from cpfr_batch.store.earlier import earlier_runs
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import (

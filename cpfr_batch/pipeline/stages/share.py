@@ -19,7 +19,6 @@ from cpfr_batch.collaboration.sharing import TRACE, Rates, free_sums, portions, 
 from cpfr_batch.core.arrays import Ints
 from cpfr_batch.core.findings import Caution, Correction, Finding
 from cpfr_batch.core.groups import Groups, merged
-from cpfr_batch.inputs.repeats import without_repeats
 from cpfr_batch.pipeline.agreement import propose
 from cpfr_batch.pipeline.batch import load_batch
 from cpfr_batch.pipeline.last_night import load_last_night
@@ -27,6 +26,7 @@ from cpfr_batch.pipeline.modelling import kept, modelled_batch
 from cpfr_batch.pipeline.partners.hearing import hear
 from cpfr_batch.pipeline.partners.judging import judge_partners
 from cpfr_batch.pipeline.stages.learn import LEARNED, calibrate
+from cpfr_batch.reading.rows.repeats import without_repeats
 from cpfr_batch.store.work import COMMON, JOB, SCOPED_DECISIONS, Job, Slot, Work, partner_table
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from cpfr_batch.core.periods.retail_weeks import RETAIL_CALENDARS
 from cpfr_batch.core.settings import load_settings
-from cpfr_batch.formats.reading import Reader
-from cpfr_batch.inputs.tables import plan, sales
+from cpfr_batch.reading.formats.opening import Reader
+from cpfr_batch.reading.tables import plan, sales
 
 NRF, WALMART = RETAIL_CALENDARS["nrf"], RETAIL_CALENDARS["walmart"]
 

@@ -1,1 +1,0 @@
-"""Turning the input tables into what a run may use."""

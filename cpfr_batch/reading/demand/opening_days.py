@@ -1,0 +1,127 @@
+"""When each store is shut, from the rows of sales and plan to a batch's series."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.core.arrays import Bools
+from cpfr_batch.core.findings import Caution, Finding, some_of
+from cpfr_batch.core.grid import Grid
+from cpfr_batch.core.scopes import members, reach, scope_columns
+from cpfr_batch.core.settings import Settings
+from cpfr_batch.reading.demand.shut import StoreTotals, find_openings, partly_shut
+from cpfr_batch.reading.demand.tallies import Tallies
+from cpfr_batch.reading.rows.timing import SalesDates
+
+
+def shut_periods(
+    sales: Tallies,
+    skus: int,
+    plan: pl.LazyFrame | None,
+    described: pl.DataFrame,
+    dates: SalesDates,
+    settings: Settings,
+) -> tuple[pl.DataFrame, list[Finding]]:
+    """Each `store` and `period` that is shut, in the history and the horizon.
+
+    A period's `open` is true if any row says so. In the plan, the latest issue counts.
+    `described` has each store with its attributes and `ends`, in order.
+    """
+    timeline, stores = dates.timeline, described["store"]
+    shape = len(stores), timeline.origin + 1 + timeline.horizon
+    units, rows, is_open = np.zeros(shape), np.zeros(shape), np.full(shape, np.nan)
+    totals = sales.stores.group_by("store", "period").agg(
+        pl.sum("rows"),
+        pl.max("open"),
+        units=pl.when(pl.all("known") | (pl.sum("units") > 0)).then(pl.sum("units").round(6)),
+        days=(pl.col("units") > 0).sum() * dates.sums_days,
+    )
+
+    def cells(found: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        return stores.search_sorted(found["store"]).to_numpy(), found["period"].to_numpy()
+
+    for array, name in ((units, "units"), (rows, "rows"), (is_open, "open")):
+        array[cells(totals)] = totals[name].cast(pl.Float64).to_numpy()
+    if plan is not None and "open" in plan.collect_schema():
+        planned = _planned(plan, described.drop("ends"))
+        planned = planned.with_columns(period=timeline.calendar.index_of(planned["date"]))
+        planned = planned.group_by("store", "period").agg(pl.max("open"))
+        is_open[cells(planned)] = planned["open"].to_numpy()
+    reported = dates.last_reported + 1
+    openings = find_openings(
+        StoreTotals(units[:, :reported], rows[:, :reported], is_open),
+        timeline,
+        settings.country,
+        infer=settings.sales.absent != "zero",
+    )
+    days = np.zeros(shape)
+    days[cells(totals)] = totals["days"].to_numpy()
+    lengths = timeline.calendar.days(np.arange(shape[1]))
+    store, period = np.nonzero(openings.shut | partly_shut(days / lengths))
+    ended = (described["ends"] <= timeline.as_of).fill_null(False).to_numpy()
+    name, silent = timeline.calendar.period, openings.silent * ~ended
+    paused = "forecast as if open again. If they stay shut, give `open` in the plan"
+    findings: list[Finding] = [
+        Caution(
+            f"{some_of(stores.filter(which), 'store')} have sold nothing for "
+            f"{silent[which].min()} {name}(s) or more, and are {what}."
+        )
+        for which, what in [
+            (openings.closed & ~ended, "taken as closed, so their forecast is zero"),
+            ((silent > 0) & ~openings.closed, paused),
+        ]
+        if which.any()
+    ]
+    if plan is not None and "open" in plan.collect_schema():
+        if (is_open[:, -timeline.horizon :] == 0).all():
+            findings.append(
+                Caution("The plan shuts every store throughout, so all is forecast at 0.")
+            )
+        findings += _shut_by_products(plan, described, skus)
+    return pl.DataFrame({"store": stores.gather(store), "period": period}), findings
+
+
+def shut_cells(shut: pl.DataFrame, grid: Grid) -> Bools:
+    """Shape (series, period + horizon)."""
+    cells = np.zeros((grid.shape[0], grid.timeline.origin + 1 + grid.timeline.horizon), dtype=bool)
+    rows = grid.series.select("store").with_row_index("series").join(shut, on="store")
+    cells[rows["series"].to_numpy(), rows["period"].to_numpy()] = True
+    return cells
+
+
+def _shut_by_products(plan: pl.LazyFrame, stores: pl.DataFrame, skus: int) -> list[Finding]:
+    """A warning where rows for a few products seem to mean those, and not the store."""
+    has = plan.collect_schema()
+    codes = [
+        name
+        for name, kind in has.items()
+        if kind == pl.String and name not in ("file", *stores.columns)
+    ]
+    closing = plan.filter(~pl.col("open"), pl.any_horizontal(pl.col(codes).is_not_null())).collect()
+    if closing.is_empty() or 2 * closing.n_unique(codes) > skus:
+        return []
+    row = closing.sort("file", "row").row(0, named=True)
+    return [
+        Caution(
+            f"{row['file']} row {row['row']} names products, but `open` shuts whole stores. To "
+            "stop only those products, give an override of 0, or `ends`."
+        )
+    ]
+
+
+def _planned(plan: pl.LazyFrame, stores: pl.DataFrame) -> pl.DataFrame:
+    """`open` by store and date. The narrowest scope of stores stands, whatever the products."""
+    has = plan.collect_schema()
+    scope, rows = [name for name in stores.columns if name in has], plan.drop_nulls("open")
+    if "issued" in has:
+        codes = [name for name, kind in has.items() if kind == pl.String and name != "file"]
+        rows = rows.filter(pl.col("issued") == pl.max("issued").over(*codes, "date"))
+    found = rows.group_by(*scope, "date").agg(pl.max("open")).collect()
+    if "store" not in scope:
+        found = found.with_columns(store=pl.lit(None, pl.String))
+    found = members(
+        found.with_columns(reach=reach(found, stores)), stores, scope_columns(found, stores)
+    )
+    found = found.filter(pl.col("reach") == pl.min("reach").over("series", "date"))
+    return found.with_columns(store=stores["store"].gather(found["series"]))

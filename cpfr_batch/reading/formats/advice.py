@@ -1,0 +1,173 @@
+"""What to tell a person about a file's columns: those that are missing, and those not used."""
+
+from __future__ import annotations
+
+import re
+import shlex
+from collections import Counter
+from collections.abc import Container
+
+import polars as pl
+
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Guess
+from cpfr_batch.reading.formats.date_text import CLOCK, lacks_year, meanings
+from cpfr_batch.reading.formats.decoding import Source
+from cpfr_batch.reading.formats.headers import column_flag, may_be, plain_name
+from cpfr_batch.reading.formats.measures import parsed
+from cpfr_batch.reading.formats.schema import Schema
+from cpfr_batch.reading.formats.values import as_number, as_text
+
+SAMPLE_ROWS, NAMED, MIN_PERIODS = 2000, 4, 4
+AVAILABLE, CURRENCY = "available|free|verfugbar|disponi", r"\p{Sc}|EUR|USD|GBP|CHF"
+_STATUS = r"status|cancel|storn|void|refund|^(estado|statut|stato|situacao|etat|closed)$"
+_ROW_TYPE = (
+    r"^(entry|document|doc|transaction|record|row|order|line)?type$|^(scenario|version|belegart)$"
+)
+_HELD = r"blocked|damaged|quarantin|backorder|gesperrt|onpo$|^openpo|purchaseorder"
+_LEAD = r"^lead|^lieferzeit"
+_PLANNED = r"(?i)\b(forecasts?|fcst|budget|plan|target|prognose)\b"
+_UNIT = r"^(\w*uom|unit|units?ofmeasure\w*|baseunit|salesunit|(mengen)?einheit|unite|unidade?)$"
+_EXPIRY = r"expir|bestbefore|useby|^(mhd|bbd|dlc|validade|caducidad|scadenza)$"
+_UNDONE = r"(?i)cancel|void|refund|storn|annul|return|block|damag|quarant|hold|reject"
+_UNDONE += r"|credit|purchase|transfer|adjust|budget|forecast|^plan"
+
+
+def sample_of(source: Source, place: int) -> pl.Series:
+    """The first cells of a column that are not empty, as text."""
+    kind = source.rows.collect_schema()[str(place)]
+    if kind.is_nested():
+        return pl.Series([], dtype=pl.String)
+    cells = source.rows.head(SAMPLE_ROWS).select(as_text(pl.col(str(place)), kind))
+    return cells.collect().to_series().drop_nulls()
+
+
+def refusal(source: Source, file: str, section: str, schema: Schema, places: dict[str, int]) -> str:
+    """All that is missing, the columns that look like it, and what to type."""
+    headers, missing = source.headers, [c for c in schema.required if c not in places]
+    free = [place for place in range(len(headers))[:60] if place not in places.values()]
+    kinds = {place: _kind(sample_of(source, place)) for place in free if headers[place]}
+    names = " or ".join(f'"{column}"' for column in missing)
+    lines, flags = [f"{file} has no column {names}."], []
+    for column in missing:
+        meaning = schema.required[column]
+        wanted = ("code", "number") if meaning.kind == "code" else (meaning.kind,)
+        likely = [p for kind in wanted for p in kinds if kinds[p] == kind]
+        if money := [f'"{headers[p]}"' for p in likely if not may_be(headers[p], meaning)]:
+            lines.append(f"{', '.join(money[:NAMED])} is money or a share, and no count of goods.")
+        likely.sort(key=lambda p: not may_be(headers[p], meaning))
+        if likely:
+            shown = ", ".join(f'"{headers[p]}"' for p in likely[:NAMED])
+            lines.append(f'By their contents, "{column}" could be: {shown}.')
+            del kinds[likely[0]]
+        flags.append(column_flag(section, column, headers[likely[0]] if likely else "HEADER"))
+    command = f"cpfr run {shlex.quote(file)} " * (section == "sales") + " ".join(flags)
+    lines.append(f"If that is right, {'run' if section == 'sales' else 'add'}: {command}")
+    shapes = _other_shapes(headers, section, missing) if schema.wide_cells else []
+    listed = ", ".join(headers[:30])[:500] + ", ..." * (len(headers) > 30)
+    return " ".join([lines[0], f"Its headers are: {listed}.", *shapes, *lines[1:]])
+
+
+def _kind(cells: pl.Series) -> str | None:
+    """A column that never varies is no likely one, unless it holds numbers."""
+    if cells.is_empty():
+        return None
+    days = cells.str.replace(CLOCK, "").unique().head(50)
+    if sum(any(meanings(day).values()) and not day.isdigit() for day in days) > len(days) / 2:
+        return "date"
+    numbers = cells.to_frame("x").select(
+        pl.coalesce(as_number(pl.col("x"), pl.String(), mark) for mark in ".,")
+    )
+    if numbers.to_series().count() > 0.8 * len(cells):
+        return "number"
+    return "code" if cells.n_unique() > 1 else None
+
+
+def _other_shapes(headers: list[str], section: str, missing: list[str]) -> list[str]:
+    calendar = f'set calendar under [{section}] to a table of each "label" and its "date"'
+    stems = Counter(found[1] for h in headers if (found := re.fullmatch(r"(\D*)\d+", h)))
+    if "date" in missing and sum(map(lacks_year, headers)) >= MIN_PERIODS:
+        return [f"Its periods have no year: add that to the headers, or {calendar}."]
+    if "date" in missing and max(stems.values(), default=0) >= MIN_PERIODS:
+        return [f"If its columns are numbered periods, {calendar}."]
+    layouts = {
+        ("sku", "units"): 'If each column is a product, set layout = "column_per_product"',
+        ("units",): 'If each row is one unit, set layout = "row_per_unit"',
+    }
+    return [f"{text} under [{section}]." for key, text in layouts.items() if [*key] == missing]
+
+
+def unused_columns(
+    source: Source, section: str, others: list[int], used: Container[str]
+) -> list[Guess]:
+    """A warning for each column that looks as if it would change the answer."""
+    texts = []
+    for place in others:
+        header, name = source.headers[place], plain_name(source.headers[place])
+        if value := _to_skip(source, place, name):
+            texts.append(
+                f'"{header}" is not used, so rows count whatever it says. To leave some out, set '
+                f'skip = {{ "{header}" = ["{value}"] }} under [{section}]'
+            )
+        elif re.search(_UNIT, name) and len(units := _counted_in(source, place)) > (
+            section == "sales"
+        ):
+            texts.append(
+                f'"{header}" is not used, so {" and ".join(sorted(units)[:NAMED])} count alike, '
+                "as the sales' units. Give all rows in one unit"
+            )
+        elif section == "inventory" and re.search(_EXPIRY, name):
+            texts.append(f'"{header}" is not used, so expired stock counts. Leave such rows out')
+        elif section == "inventory" and re.search(_HELD, name):
+            texts.append(f'"{header}" is not used. If it matters, put it in reserved or on_order')
+        elif section == "inventory" and re.search(_LEAD, name):
+            texts.append(f'"{header}" is not used. Give one column, such as "Lead time (days)"')
+        elif section == "inventory" and re.match(AVAILABLE, name) and "reserved" not in used:
+            flag = column_flag(section, "on_hand", header)
+            texts.append(f'"{header}" is not used. If that is what can be sold, add {flag}')
+    return [Guess(text, doubtful=True) for text in texts]
+
+
+def _values(source: Source, place: int) -> pl.Series:
+    kind = source.rows.collect_schema()[str(place)]
+    text = pl.lit(None, pl.String) if kind.is_nested() else as_text(pl.col(str(place)), kind)
+    counts = source.rows.group_by(text.alias("value")).len().sort("len", "value").collect()
+    return counts["value"]
+
+
+def _to_skip(source: Source, place: int, name: str) -> str | None:
+    """A value that sounds like no sale. Any status that varies is worth a look."""
+    if not re.search(f"{_STATUS}|{_ROW_TYPE}", name):
+        return None
+    values = _values(source, place)
+    varies = re.search(_STATUS, name) and len(values) > 1
+    return next(iter(values.filter(values.str.contains(_UNDONE))), "VALUE" if varies else None)
+
+
+def _counted_in(source: Source, place: int) -> set[str]:
+    """Those of a unit column's values that differ, unless all mean pieces."""
+    units = {parsed(f"x ({value})").unit or value for value in _values(source, place).drop_nulls()}
+    return units if units - {"units"} else set()
+
+
+def refuse_money(source: Source, place: int, file: str) -> None:
+    """For a wide table, whose cells have no header to go by."""
+    cells = sample_of(source, place)
+    if cells.str.contains(CURRENCY).sum() > len(cells) / 2:
+        raise InputError(
+            f"{file} holds money, such as {cells[0]}, and no units. Export the quantities."
+        )
+
+
+def title_doubts(source: Source, file: str, *, is_wide: bool) -> list[Guess]:
+    """What stands above the header may say what the cells are."""
+    above = source.titles[-1] if source.titles else []
+    planned = [cell for cell in above if re.search(_PLANNED, cell)]
+    if is_wide and planned and any(re.match("(?i)act|ist$", cell) for cell in above):
+        raise InputError(f'{file} has actuals beside "{planned[0]}". Remove the one or the other.')
+    return [
+        Guess(f'the cells are taken as units, whatever "{cell[:60]}" says', doubtful=True)
+        for cell in (cell for row in source.titles for cell in row)
+        if re.search(r"(?i)thousands|millions|'000", cell)
+        or (is_wide and (parsed(cell).is_money or re.search("EUR|USD|GBP", cell)))
+    ]

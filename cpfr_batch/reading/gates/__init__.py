@@ -1,0 +1,1 @@
+"""Checks that keep a broken feed, or a doubtful result, from being published."""

@@ -1,0 +1,187 @@
+"""A run's input tables, understood but not yet read."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Callable, Container
+from dataclasses import dataclass
+from importlib import import_module
+from pathlib import Path
+
+import polars as pl
+
+from cpfr_batch.core.catalogue import INPUT_TABLES, LISTINGS
+from cpfr_batch.core.errors import InputError, MissingFileError
+from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.grid import KEY, SERIES
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.settings import Settings
+from cpfr_batch.reading.formats.opening import Reader
+from cpfr_batch.reading.formats.table import Table
+from cpfr_batch.reading.rows.columns import KNOWN_DRIVERS, ONLY_STORE
+from cpfr_batch.reading.rows.input_table import InputTable
+from cpfr_batch.reading.rows.usable import visible, with_store
+from cpfr_batch.reading.spelling import check_measures, match_barcodes, spell_like
+from cpfr_batch.reading.tables import partners, sales
+from cpfr_batch.reading.tables.exchanged import Opener
+from cpfr_batch.reading.tables.listings import SCHEMAS, Listing, read_listings
+from cpfr_batch.reading.tables.scoping import misspelt, scoped_rows, with_scopes
+
+MAX_DRIVERS = 20
+Step = Callable[[pl.LazyFrame], pl.LazyFrame]
+RECORDS: dict[str, InputTable] = {
+    name: import_module(f"cpfr_batch.reading.tables.{name}").TABLE for name in INPUT_TABLES
+}
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The tables that the settings name.
+
+    Attributes:
+        listed: Those of the INPUT_TABLES, by name.
+        listings: The products and the stores, read whole from the `listing_tables`.
+        findings: What reading those found.
+    """
+
+    sales: Table
+    partners: dict[str, partners.PartnerTables]
+    listed: dict[str, Table]
+    listing_tables: list[Table]
+    listings: list[Listing]
+    findings: list[Finding]
+
+    @property
+    def attributes(self) -> list[str]:
+        return [name for listing in self.listings for name in listing.attributes]
+
+    @property
+    def plan(self) -> Table | None:
+        return self.listed.get("plan")
+
+    @property
+    def tables(self) -> list[Table]:
+        theirs = [table for p in self.partners.values() for table in (p.forecasts, p.mapping)]
+        return [self.sales, *self.listing_tables, *self.listed.values(), *filter(None, theirs)]
+
+    @property
+    def about_today(self) -> list[Table]:
+        """The tables that describe today unless their rows say when they were issued."""
+        listed = [table for name, table in self.listed.items() if RECORDS[name].describes_today]
+        return [*(partner.forecasts for partner in self.partners.values()), *listed]
+
+    @property
+    def extra_drivers(self) -> list[str]:
+        """The numeric columns that sales and plan share, beyond price and promo."""
+        return [c for c in self.sales.extras if self.plan and c in self.plan.extras]
+
+    @property
+    def drivers(self) -> list[str]:
+        return [c for c in KNOWN_DRIVERS if c in self.sales.columns] + self.extra_drivers
+
+    def look_from(self, as_of: dt.date | None) -> list[Finding]:
+        """Documents count as they stood on the morning after a run's given date."""
+        for table in self.tables:
+            table.day = as_of and as_of + dt.timedelta(1)
+        return [
+            Caution(
+                f"{table.name}: {count:,} row(s) were corrected or cancelled after {table.day}, "
+                "and are used as they stood then."
+            )
+            for table in self.tables
+            if (count := table.later_changes)
+        ]
+
+    def rows(self, name: str, timeline: Timeline, first: Step | None = None) -> pl.LazyFrame:
+        """A listed table's rows that a run may see, after a `first` step and its rules."""
+        table, record = self.listed[name], RECORDS[name]
+        rows = visible(table, timeline, self.extra_drivers if record.has_drivers else None)
+        if first:
+            rows = first(rows)
+        if record.has_drivers:
+            # A planned price that drives nothing still says what is at stake.
+            rows = rows.drop({"promo"} - {*self.drivers}, strict=False)
+        if record.scoped:
+            needs = SERIES if record.by_store and "store" in self.sales.columns else ["sku"]
+            rows = scoped_rows(rows, table, needs, table.extras if record.has_drivers else [])
+        if record.by_store:
+            rows = with_store(rows, None if "store" in self.sales.columns else ONLY_STORE)
+        return record.rules(rows, table, timeline) if record.rules else rows
+
+    def doubts(self) -> list[Finding]:
+        """The guesses that a person should see, and not only the manifest."""
+        doubts = [f"{t.name}: {g.text}." for t in self.tables for g in t.guesses if g.doubtful]
+        planned = {*self.plan.columns, *self.plan.extras} if self.plan else set()
+        unused = sorted(
+            planned - {*KEY, "until", "issued", "open", *self.drivers, *self.attributes}
+        )
+        doubts += [f'plan: "{name}" is not used, as the sales lack it.' for name in unused]
+        scoped = [table for table in self.tables if table.schema.names_are_optional]
+        return [
+            *map(Caution, doubts),
+            *(found for table in scoped for found in misspelt(table, self.attributes)),
+        ]
+
+
+def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()) -> Inputs:
+    """A partner in `may_lack` whose file is missing is left out."""
+    if not settings.sales.path:
+        raise InputError("No sales were given. Name the file, or set path under [sales].")
+    opener = Opener(Reader(scratch, settings.timezone))
+    sold = opener.open(sales.SCHEMA, settings.sales, "sales")
+    listing_tables = {
+        name: opener.open(SCHEMAS[name], settings.table(name), name)
+        for name in LISTINGS
+        if settings.table(name).path
+    }
+    spell_like(sold, [*listing_tables.values()])
+    matched = match_barcodes(opener.barcodes, sold, "sku", sold)
+    if products := listing_tables.get("products"):
+        for column in ("sku", "like", "replaces"):
+            matched += match_barcodes(opener.barcodes, products, column, sold)
+    listings, findings = read_listings(listing_tables)
+    attributes = [name for listing in listings for name in listing.attributes]
+    schemas = {
+        name: with_scopes(record.schema, attributes) if record.scoped else record.schema
+        for name, record in RECORDS.items()
+    }
+    sent = {}
+    for name, options in sorted(settings.partners.items()):
+        try:
+            sent[name] = partners.open_partner(opener, name, options, attributes)
+        except MissingFileError as error:
+            if name not in may_lack or error.table != f"partners.{name}":
+                raise
+    inputs = Inputs(
+        sales=sold,
+        partners=sent,
+        listed={
+            name: opener.open(schema, settings.table(name), name)
+            for name, schema in schemas.items()
+            if settings.table(name).path
+        },
+        listing_tables=list(listing_tables.values()),
+        listings=listings,
+        findings=findings,
+    )
+    others = [table for table in inputs.tables[1:] if table not in inputs.listing_tables]
+    spell_like(sold, others)
+    mapped = {p.forecasts: p.mapping for p in sent.values() if p.mapping}
+    for table in others:
+        like = (mapped[table], "partner_sku") if table in mapped else (sold, "sku")
+        matched += match_barcodes(opener.barcodes, table, "sku", *like)
+    findings += matched + opener.findings
+    stated = {f"partners.{n}" for n, p in settings.partners.items() if p.unit or p.case_pack}
+    check_measures(sold, others, stated)
+    for name, table in inputs.listed.items():
+        lacks_store = "store" in inputs.sales.columns and "store" not in table.columns
+        if RECORDS[name].by_store and not RECORDS[name].scoped and lacks_store:
+            raise InputError(
+                f'{table.options.path} has no column "store", and the sales do. Add it.'
+            )
+    if len(inputs.drivers) > MAX_DRIVERS:
+        raise InputError(
+            f"Sales and plan share {len(inputs.drivers)} numeric columns, and the limit is "
+            f"{MAX_DRIVERS} drivers. Remove some from {settings.plan.path}."
+        )
+    return inputs

@@ -1,0 +1,165 @@
+"""Settling a run's calendar, date and origin from the dates of its sales."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.core.arrays import Ints
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.periods.calendar import PERIODS, Calendar, Dates
+from cpfr_batch.core.periods.cycles import (
+    fitting_calendar,
+    infer_calendar,
+    standard_calendar,
+    stray_dates,
+)
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.settings import Settings
+from cpfr_batch.core.settings.model import WEEKDAYS
+from cpfr_batch.core.workers.spreading import HERE, Spread
+from cpfr_batch.reading.formats.table import Table
+
+HISTORY = {"day": 1150, "week": 270, "month": 120}
+MARKS_END = 'If a date marks its period\'s end, set date_marks = "end" under [sales].'
+
+
+@dataclass(frozen=True)
+class SalesDates:
+    """How the dates of the sales are used.
+
+    Attributes:
+        timeline: The run's.
+        mistakes: Each `date` that is off the calendar, with the `mistake`.
+        last_reported: The last period of history that has any row.
+        sums_days: Whether daily rows are summed to longer periods.
+    """
+
+    timeline: Timeline
+    mistakes: pl.DataFrame
+    last_reported: int
+    sums_days: bool
+
+
+def settle_dates(
+    sales: Table, settings: Settings, spread: Spread = HERE
+) -> tuple[SalesDates, list[Finding]]:
+    """Rows dated after `as_of` take no part in this, so they cannot change a run."""
+    dates, rows = _visible_dates(sales, settings.as_of, spread)
+    own = _own_calendar(sales, dates, rows, settings)
+    off_calendar = ~own.is_label(dates)
+    stray = stray_dates(own.index(dates), rows)
+    reasons = np.where(
+        stray, "is far outside the other dates", f"is not on the calendar of {own.period}s"
+    )
+    mistakes = pl.DataFrame({"date": dates, "mistake": reasons}).filter(stray | off_calendar)
+    dates = dates[~stray & ~off_calendar]
+    calendar = _run_calendar(sales, own, dates, settings)
+    last_own = int(own.index(dates[-1]))
+    covered_to = own.last_day(last_own)
+    findings: list[Finding] = []
+    if (
+        not settings.as_of
+        and own.first_day(last_own) <= (now := today(settings.timezone)) <= covered_to
+    ):
+        covered_to = own.last_day(last_own - 1)
+        under_way = (
+            f"Sales dated {dates[-1]} are left out, as their {own.period} has not ended by {now}."
+        )
+        findings.append(
+            Caution(under_way + f" {MARKS_END}" * (own.period == "week" and not sales.marks_end))
+        )
+    origin = calendar.last_ended_by(settings.as_of or covered_to)
+    as_of = settings.as_of or calendar.last_day(origin)
+    periods = calendar.index(dates)
+    first = int(periods[0])
+    # A first period that finer rows cover only in part would look like a slump.
+    if calendar != own and first < origin:
+        first += bool(dates[0] - calendar.start(first) >= own.days(0))
+    if periods[0] > origin:
+        raise InputError(
+            f"{sales.options.path} has no whole {calendar.period} of sales by {as_of}. "
+            "Give more history, a later --as-of or a shorter --period."
+        )
+    if settings.as_of and own.period != "day" and periods[-1] > origin and not sales.marks_end:
+        hidden = (
+            f"Sales dated {dates[-1]} are hidden, as their {calendar.period} ends after {as_of}. "
+            + MARKS_END
+        )
+        findings.append(Caution(hidden))
+    last = int(periods[periods <= origin][-1])
+    first = min(max(first, origin + 1 - (settings.history or HISTORY[calendar.period])), last)
+    timeline = Timeline(
+        calendar.renumbered(first), as_of, origin - first, settings.horizon, bool(settings.as_of)
+    )
+    return SalesDates(
+        timeline, mistakes, last - first, own.period == "day" != calendar.period
+    ), findings
+
+
+def today(timezone: str | None) -> dt.date:
+    """In the business's zone, or else the machine's."""
+    return dt.datetime.now(ZoneInfo(timezone) if timezone else None).date()
+
+
+def _visible_dates(sales: Table, as_of: dt.date | None, spread: Spread) -> tuple[Dates, Ints]:
+    counts = sales.gather(
+        lambda rows: rows.filter(pl.col("fault").is_null()).group_by("date").len(), spread
+    )
+    counts = counts.group_by("date").agg(pl.col("len").cast(pl.Int64).sum()).sort("date")
+    if counts.is_empty():
+        first = sales.collect(sales.scan().select("row", "fault").head(1))
+        cause = "Row {}: {}.".format(*first.row(0)) if first.height else "It has only a header."
+        raise InputError(f"{sales.options.path} has no usable rows. {cause} Check the export.")
+    visible = counts.filter(pl.col("date") <= as_of) if as_of else counts
+    if visible.is_empty():
+        raise InputError(
+            f"{sales.options.path} starts on {counts['date'][0]}, after {as_of}. "
+            "Give a later --as-of."
+        )
+    return visible["date"].to_numpy(), visible["len"].to_numpy().astype(np.int64)
+
+
+def _own_calendar(sales: Table, dates: Dates, rows: Ints, settings: Settings) -> Calendar:
+    if sales.period == "quarter":
+        raise InputError(f"{sales.options.path} is by quarter. Give sales by day, week or month.")
+    stated = sales.period or (settings.period if len(dates) == 1 else None)
+    if stated in ("day", "week", "month"):
+        calendar = fitting_calendar(dates, rows, stated, marks_end=sales.marks_end)
+        if calendar:
+            return calendar
+    calendar = infer_calendar(dates, rows, ["month", "week"], marks_end=sales.marks_end)
+    index = calendar.index(dates[calendar.is_label(dates)])
+    steps = np.diff(index)
+    if len(dates) == 1:
+        doubt = f"has only one date, {dates[0]}"
+    elif len(steps) >= 6 and steps.min() == steps.max() > 1 and rows.min() > 1:
+        doubt = f"has a date every {steps[0]} {calendar.period}s"
+    elif calendar.period == "day" and len(steps) >= 6 and np.median(steps) >= 20:
+        doubt = "has dates about a month apart, on no fixed day"
+    elif calendar.period == "day" and len(steps) >= 8 and len(set(index % 7)) <= 2:
+        doubt = "has dates on only two weekdays"
+    else:
+        return calendar
+    if settings.period:
+        return calendar
+    raise InputError(
+        f"{sales.options.path} {doubt}, so its period is unclear. Give --period day, week or month."
+    )
+
+
+def _run_calendar(sales: Table, own: Calendar, dates: Dates, settings: Settings) -> Calendar:
+    period = settings.period or own.period
+    if period == own.period:
+        return own
+    if PERIODS.index(period) > PERIODS.index(own.period):
+        return standard_calendar(period, dates[0].item(), WEEKDAYS.index(settings.week_start))
+    raise InputError(
+        f"{sales.options.path} has one date a {own.period}, which cannot be split into {period}s. "
+        f"Leave out --period, or give sales by {period}."
+    )

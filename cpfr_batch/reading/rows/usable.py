@@ -1,0 +1,75 @@
+"""The rows of a table that a run may see and can use."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from cpfr_batch.core.findings import Finding, rejection
+from cpfr_batch.core.grid import SERIES, no_series, with_nearest
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.reading.formats.schema import Schema
+from cpfr_batch.reading.formats.table import Table
+from cpfr_batch.reading.rows.columns import ONLY_STORE
+
+# A table's rows on their way to the batches, with what was found in each chunk.
+Chunks = Iterator[tuple[pl.DataFrame, list[Finding]]]
+
+# For `also_reject`, in every table but the sales, where a negative number is a return.
+NEGATIVE_UNITS = pl.col("units") < 0, pl.lit("units are below zero")
+_TYPES = {
+    "code": pl.String,
+    "text": pl.String,
+    "date": pl.Date,
+    "number": pl.Float64,
+    "flag": pl.Boolean,
+}
+
+
+def no_rows(schema: Schema) -> pl.DataFrame:
+    """An empty table with every column."""
+    columns = {name: _TYPES[column.kind] for name, column in schema.columns.items()}
+    return pl.DataFrame(schema={"file": pl.String, "row": pl.Int64, **columns})
+
+
+def visible(table: Table, timeline: Timeline, extras: list[str] | None = None) -> pl.LazyFrame:
+    """A table's rows, less those issued after the morning of a run with a given date."""
+    rows = table.scan(extras)
+    if "issued" in table.columns and timeline.hides_later:
+        rows = rows.filter((pl.col("issued") <= timeline.today).fill_null(True))
+    return rows
+
+
+def in_horizon(rows: pl.LazyFrame, timeline: Timeline) -> pl.LazyFrame:
+    """The rows for the horizon, and those with no date."""
+    start, end = timeline.horizon_days(timeline.origin)
+    return rows.filter(pl.col("date").is_between(start, end).fill_null(True))
+
+
+def with_store(rows: pl.LazyFrame, store: str | None = ONLY_STORE) -> pl.LazyFrame:
+    """Rows that have no column for it are of that store."""
+    if "store" in rows.collect_schema():
+        return rows
+    return rows.with_columns(store=pl.lit(store, pl.String))
+
+
+def usable_chunks(table: Table, rows: pl.LazyFrame, series: pl.DataFrame) -> Chunks:
+    """Stream rows, setting aside those that cannot be read or have a code that no series has."""
+    codes = {name: series[name].unique() for name in SERIES if name in rows.collect_schema()}
+    subjects = {
+        "sku": pl.format('sku "{}"', "sku"),
+        "store": pl.concat_str(
+            'sku "' + pl.col("sku") + '" in ', pl.format('store "{}"', "store"), ignore_nulls=True
+        ),
+    }
+    for chunk in table.chunks(rows):
+        findings: list[Finding] = [rejection(table.name, chunk.drop_nulls("fault"))]
+        chunk = chunk.filter(pl.col("fault").is_null()).drop("fault")
+        for name, known in codes.items():
+            matches = chunk[name].is_in(known.implode()).fill_null(True)
+            if not matches.all():
+                unmatched, chunk = chunk.filter(~matches), chunk.filter(matches)
+                reason = with_nearest(subjects[name] + " matches no series", unmatched[name], known)
+                findings += no_series(table.name, unmatched, reason)
+        yield chunk, findings

@@ -1,0 +1,1 @@
+"""Finding and fetching the files that a table's path names."""

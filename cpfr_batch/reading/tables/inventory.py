@@ -1,0 +1,133 @@
+"""The inventory: each series' stock, and the terms on which it is ordered."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.grid import SERIES, Grid
+from cpfr_batch.reading.formats.schema import NUMBER, Column, Schema
+from cpfr_batch.reading.rows.columns import CASE_PACK, ISSUED, LOT, PLACE, PRICE, SKU, WHOLESALE
+from cpfr_batch.reading.rows.input_table import InputTable
+from cpfr_batch.reading.rows.repeats import latest_by_series, without_repeats
+from cpfr_batch.reading.rows.requirements import check_margins, require
+from cpfr_batch.reading.rows.usable import no_rows
+from cpfr_batch.reading.tables.order_times import with_schedules
+
+_TIMES = {
+    "lead_time": "lead leadtimein lieferzeit delai plazo prazo levertijd",
+    "review": "reviewperiod reviewperiodin",
+}
+SCHEMA = Schema(
+    required={
+        "sku": SKU,
+        "on_hand": Column(
+            "number",
+            "stock stockonhand inventory qtyonhand onhandqty soh | quantityonhand onhandquantity "
+            "stocklevel currentstock bestand "
+            "lagerbestand estoque existencias giacenza voorraad | qty quantity units",
+            is_amount=True,
+        ),
+    },
+    optional={
+        "store": PLACE,
+        "issued": ISSUED,
+        "lot": LOT,
+        "reserved": Column("number", "allocated committed qtyreserved reservedqty", is_amount=True),
+        "on_order": Column(
+            "number", "intransit incoming qtyonorder onorderqty qtyonpo openpoqty", is_amount=True
+        ),
+        "lead_time": Column("number", is_vital=True),
+        "review_period": Column("number", is_vital=True),
+        **{
+            f"{name}_{unit}": Column(
+                "number", " ".join(w + unit for w in words.split()), is_vital=True
+            )
+            for name, words in _TIMES.items()
+            for unit in ("days", "weeks", "months")
+        },
+        "case_pack": CASE_PACK,
+        "min_order": Column("number", "moq minimumorder minorderqty", is_amount=True),
+        "delisted": Column("flag"),
+        "service_level": Column("number", is_share=True),
+        "holding_cost": NUMBER,
+        "shortage_cost": NUMBER,
+        "price": PRICE,
+        "wholesale": WHOLESALE,
+        "cost": NUMBER,
+    },
+)
+_TARGETS = {
+    "service_level": pl.col("service_level").is_not_null(),
+    "costs": pl.all_horizontal(pl.col("holding_cost", "shortage_cost").is_not_null()),
+    "margins": pl.all_horizontal(pl.col("price", "wholesale", "cost").is_not_null()),
+}
+_SUMMED = "on_hand", "reserved", "on_order"
+
+
+def current_stock(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Finding]]:
+    """Each point's latest row, with `series`, every column, and the `basis` of its target."""
+    rows = pl.concat([no_rows(SCHEMA), rows], how="diagonal_relaxed")
+    rows, repeats = _lots_summed(rows)
+    rows, findings = latest_by_series(rows, grid, "inventory")
+    rows, halves = _without_half_targets(rows)
+    findings += repeats + halves
+    rows = rows.sort("series").with_columns(pl.col("delisted").fill_null(False))
+    rows = rows.with_columns(grid.series["served by"].gather(rows["series"]))
+    _check(rows)
+    rows, overhanging = with_schedules(rows, grid)
+    rows = rows.with_columns(pl.col("on_hand") - pl.col("reserved").fill_null(0))
+    stale = rows["issued"] < grid.timeline.calendar.last_day(grid.timeline.origin)
+    untargeted = rows.filter(~pl.any_horizontal(_TARGETS.values())).height
+    findings += [
+        *overhanging,
+        Correction("inventory: stock counted before the last period ended", stale.sum()),
+        Correction("inventory: stock below zero taken as zero", (rows["on_hand"] < 0).sum()),
+        Correction("inventory: rows with no target, given the default service level", untargeted),
+    ]
+    basis = pl.coalesce(
+        *(pl.when(given).then(pl.lit(name)) for name, given in _TARGETS.items()),
+        pl.lit("service_level"),
+    )
+    rows = rows.with_columns(pl.col("on_hand").clip(0), basis=basis)
+    return rows.drop("file", "row"), findings
+
+
+def _lots_summed(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[Finding]]:
+    """A term may be given on only one of a stock's lots. If they differ, that is an error later."""
+    if not rows["lot"].count():
+        return rows, []
+    values, key = rows.drop(*SERIES, "issued", "lot", "file", "row").columns, [*SERIES, "issued"]
+    rows, findings = without_repeats(rows, [*SERIES, "lot"], values, "inventory")
+    terms = pl.col(name for name in values if name not in _SUMMED)
+    rows = rows.with_columns(
+        pl.col(_SUMMED).sum().over(key), terms.forward_fill().backward_fill().over(key), lot=None
+    )
+    return rows.unique([*key, *values], keep="first", maintain_order=True), findings
+
+
+def _without_half_targets(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[Finding]]:
+    """A unit cost or a price is often there for other reasons. Half of the costs is a slip."""
+    costs, findings = pl.col("holding_cost", "shortage_cost"), list[Finding]()
+    if half := rows.filter(pl.any_horizontal(costs.is_not_null()), ~_TARGETS["costs"]).height:
+        findings.append(Caution("inventory: holding_cost and shortage_cost count only together."))
+    outlays = pl.col("wholesale", "cost")
+    half += rows.filter(pl.any_horizontal(outlays.is_not_null()), ~_TARGETS["margins"]).height
+    findings.append(Correction("inventory: costs or margins given in part, not used", half))
+    return rows.with_columns(pl.when(_TARGETS["costs"]).then(costs)), findings
+
+
+def _check(rows: pl.DataFrame) -> None:
+    level = pl.col("service_level")
+    require(rows, "service_level", (level > 0) & (level < 1), "between 0 and 1, such as 0.95")
+    for column in ("case_pack", "holding_cost"):
+        require(rows, column, pl.col(column) > 0, "above 0")
+    for column in ("min_order", "shortage_cost", "reserved", "on_order"):
+        require(rows, column, pl.col(column) >= 0, "0 or more")
+    check_margins(rows.filter(_TARGETS["margins"]))
+    counted = rows.with_columns(pl.sum_horizontal(_TARGETS.values()).alias("the number of targets"))
+    single = "1: a service level, or holding and shortage costs, or wholesale and cost"
+    require(counted, "the number of targets", pl.col("the number of targets") <= 1, single)
+
+
+TABLE = InputTable(SCHEMA, current_stock, by_store=True, describes_today=True, at_centres=True)

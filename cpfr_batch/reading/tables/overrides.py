@@ -1,0 +1,144 @@
+"""The rows of an overrides table, or of a filled-in worklist, as decisions."""
+
+from __future__ import annotations
+
+import datetime as dt
+
+import polars as pl
+
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Caution, Correction, Finding, rejection
+from cpfr_batch.core.grid import SERIES, Grid
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.reading.formats.schema import DATE, NUMBER, TEXT, Column, Schema
+from cpfr_batch.reading.formats.table import Table, also_reject
+from cpfr_batch.reading.rows.columns import ANY_SERIES, ISSUED, UNITS, UNTIL
+from cpfr_batch.reading.rows.input_table import InputTable
+from cpfr_batch.reading.rows.repeats import without_repeats
+from cpfr_batch.reading.rows.usable import NEGATIVE_UNITS, no_rows
+
+ACTIONS = ["override", "accept", "withdraw"]
+SHEETS = "Topics", "Exceptions", "Overrides"
+SCHEMA = Schema(
+    required={"date": DATE},
+    optional={
+        **ANY_SERIES,
+        "units": UNITS,
+        "percent": Column("number", "pct percentage percentchange changepercent", is_vital=True),
+        "until": UNTIL,
+        "action": TEXT,
+        "reason": Column("text", "comment note"),
+        "author": Column("text", "planner"),
+        "issued": ISSUED,
+        "id": TEXT,
+        "impact": NUMBER,
+    },
+    wide_cells="units",
+    percentages="percent",
+    stand_ins={"date": "id"},
+    own_sheets=SHEETS,
+    is_exported=True,
+)
+
+
+def given_decisions(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Finding]]:
+    """The decisions that match one of the stocking points, each once."""
+    rows, unmatched = grid.matched(rows.with_columns(is_topic=False), "overrides")
+    sells = grid.series["new"].is_not_null().gather(rows["series"])
+    unfit = ~sells & (rows["action"] == "override")
+    reason = pl.format('"{}" is a centre, whose demand is set by its stores\'', "store")
+    unmatched.append(rejection("overrides", rows.filter(unfit), reason))
+    rows = rows.filter(~unfit)
+    rows, findings = distinct_decisions(rows, SERIES, grid.timeline)
+    return rows, unmatched + findings
+
+
+def distinct_decisions(
+    rows: pl.DataFrame, scope: list[str], timeline: Timeline
+) -> tuple[pl.DataFrame, list[Finding]]:
+    """Each once, with `until` as the date of its period, and only if that is a later one."""
+    last = rows["until"].fill_null(rows["date"])
+    last = pl.Series(timeline.calendar.label(timeline.calendar.index_of(last)))
+    rows = rows.with_columns(until=pl.when(last > pl.col("date")).then(last))
+    past = rows.filter(last < timeline.dates[0].item(), action="override")
+    apart = (pl.col("action") == "accept") | pl.col("is_topic")
+    changes, findings = without_repeats(
+        rows.filter(~apart),
+        [*scope, "date", "until"],
+        ["action", "units", "percent"],
+        "overrides",
+    )
+    findings.append(Correction("overrides: rows for periods that have passed", past.height))
+    if rows["percent"].abs().is_between(0, 1, closed="none").any():
+        small = (
+            "overrides: a percent is under 1, and is taken as written. For a fifth more, give 20."
+        )
+        findings.append(Caution(small))
+    return pl.concat([rows.filter(apart), changes]), findings
+
+
+def touched(visible: pl.LazyFrame, issued: dt.date) -> pl.LazyFrame:
+    """Rows with every column of a decision. A workbook's untouched rows are passed over."""
+    present = visible.collect_schema()
+    rows = visible.with_columns(
+        pl.lit(None, kind).alias(name)
+        for name, kind in no_rows(SCHEMA).schema.items()
+        if name not in (*present, "store")
+    )
+    untouched = pl.all_horizontal(pl.col("units", "percent", "action", "reason", "fault").is_null())
+    return rows.filter(~untouched | pl.col("id").is_null()).with_columns(
+        pl.col("action").str.to_lowercase().fill_null("override"),
+        pl.col("issued").fill_null(issued),
+        is_topic=pl.lit(False),
+    )
+
+
+def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame:
+    """For rows that are `touched`."""
+    if not {"units", "percent", "action"} & set(table.columns):
+        raise InputError(
+            f'{table.options.path} has no column "units". Add it, "percent" or "action".'
+        )
+    action, units, percent, until = map(pl.col, ("action", "units", "percent", "until"))
+    number = pl.coalesce(units, percent)
+    dates = table.collect(rows.select(pl.col("date").drop_nulls().unique()))["date"].to_numpy()
+    calendar = timeline.calendar
+    dates = dates[calendar.is_label(dates)]
+    periods = pl.LazyFrame({"date": dates, "period": calendar.label(calendar.index(dates))})
+    rows = rows.join(periods, on="date", how="left", maintain_order="left")
+    for fault, reason in [
+        (pl.col("date").is_null(), pl.lit("no date")),
+        (
+            ~action.is_in(ACTIONS),
+            pl.format('action "{}" is not override, accept or withdraw', action),
+        ),
+        ((action == "override") & number.is_null(), pl.lit("no units, and no accept or withdraw")),
+        ((action != "override") & number.is_not_null(), pl.format("both units and {}", action)),
+        (units.is_not_null() & percent.is_not_null(), pl.lit("both units and percent")),
+        (percent < -100, pl.lit("percent is below -100")),
+        (until < pl.col("date"), pl.format("until {} is before the date", until)),
+        (
+            (action == "accept")
+            & ~pl.col("is_topic")
+            & pl.any_horizontal(until.is_not_null(), pl.col(SERIES).is_null()),
+            pl.lit("accept is for a topic's id, or one sku, store and date"),
+        ),
+        NEGATIVE_UNITS,
+        (
+            pl.col("period").is_null(),
+            pl.format(f"date {{}} names no {calendar.period}, as {timeline.dates[0]} does", "date"),
+        ),
+    ]:
+        rows = also_reject(rows, fault, reason)
+    return rows.with_columns(date="period").drop("period")
+
+
+TABLE = InputTable(
+    SCHEMA,
+    given_decisions,
+    _rules,
+    by_store=True,
+    describes_today=True,
+    scoped=True,
+    at_centres=True,
+)
