@@ -14,8 +14,8 @@ from cpfr_batch.cli.main import main
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.core.periods.calendar import Calendar
 from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.decomposition.decompose import decompose
-from cpfr_batch.decomposition.panel import Panel, choose_origins
+from cpfr_batch.forecasting.decomposition.decompose import decompose
+from cpfr_batch.forecasting.decomposition.panel import Panel, choose_origins
 
 ROOT = Path(__file__).parent.parent
 BISCUIT = ROOT / "examples" / "biscuit.csv"

@@ -20,8 +20,8 @@ from cpfr_batch.core.arrays import (
     ratio,
 )
 from cpfr_batch.core.grid import SERIES
-from cpfr_batch.decomposition.drivers import REGULAR_PRICE_QUANTILE
-from cpfr_batch.decomposition.panel import Panel
+from cpfr_batch.forecasting.decomposition.drivers import REGULAR_PRICE_QUANTILE
+from cpfr_batch.forecasting.decomposition.panel import Panel
 
 # Judgement: by how much of itself a borrowed forecast is likely to miss, beyond the usual.
 DOUBT = {"replaces": 0.1, "like": 0.3, "group": 0.6}

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.decomposition.panel import MEMORY
+from cpfr_batch.forecasting.decomposition.panel import MEMORY
 from cpfr_batch.reading.tables.listings import Listing
 
 # Judgement: enough of a group to even out any one's size, at a bounded cost.

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpfr_batch.combination.blend import Blend
 from cpfr_batch.core.arrays import ROUNDING, Bools, Floats
 from cpfr_batch.core.settings.partners import Corrections
+from cpfr_batch.forecasting.combination.blend import Blend
 
 # Judgement: a partner is trusted where it has earned this weight against the models alone, and
 # has this share of a full record.

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.collaboration.sharing import Rates
-from cpfr_batch.combination.consensus import MemberForecasts
 from cpfr_batch.core.arrays import Bools, Floats, Ints, filled
 from cpfr_batch.core.grid import SERIES
+from cpfr_batch.forecasting.combination.consensus import MemberForecasts
 
 # Judgement: a number this many times the largest sale and the models' forecast is a slip.
 ABSURD = 20

@@ -10,7 +10,7 @@ import polars as pl
 from cpfr_batch.collaboration.alignment import align, in_force, located, without_gaps
 from cpfr_batch.core.arrays import Floats, Ints, filled
 from cpfr_batch.core.grid import Grid
-from cpfr_batch.decomposition.panel import Panel
+from cpfr_batch.forecasting.decomposition.panel import Panel
 
 
 @dataclass(frozen=True)

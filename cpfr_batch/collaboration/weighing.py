@@ -9,11 +9,11 @@ import numpy as np
 from cpfr_batch.collaboration.corrections import CorrectedConsensus, combine_and_correct
 from cpfr_batch.collaboration.partners import Hearing
 from cpfr_batch.collaboration.vetting import Verdict
-from cpfr_batch.combination.blend import Blend, Blender
-from cpfr_batch.combination.consensus import MemberForecasts
 from cpfr_batch.core.arrays import Bools, Floats
 from cpfr_batch.core.findings import Correction, Finding
 from cpfr_batch.core.settings.partners import Corrections
+from cpfr_batch.forecasting.combination.blend import Blend, Blender
+from cpfr_batch.forecasting.combination.consensus import MemberForecasts
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from cpfr_batch.combination.power_mean import is_feasible, power_mean, squared_errors
-from cpfr_batch.combination.weights import minimum_variance_weights
 from cpfr_batch.core.arrays import Floats, known_mean, ratio
+from cpfr_batch.forecasting.combination.power_mean import is_feasible, power_mean, squared_errors
+from cpfr_batch.forecasting.combination.weights import minimum_variance_weights
 
 Covariance = Literal["errors", "forecasts"]
 POWER_LIMIT = 10.0

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from cpfr_batch.collaboration.partner_orders import OrderForecasts
 from cpfr_batch.core.arrays import Bools, Floats, Ints, filled
-from cpfr_batch.decomposition.odd_drivers import CheckedDriver
-from cpfr_batch.decomposition.panel import Panel
+from cpfr_batch.forecasting.decomposition.odd_drivers import CheckedDriver
+from cpfr_batch.forecasting.decomposition.panel import Panel
 from cpfr_batch.orders.replenishment import Replenishment
 
 # A sentence for each cell, or None.

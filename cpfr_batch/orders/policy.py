@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats, ratio
+from cpfr_batch.forecasting.uncertainty.quantiles import PRIOR_CORRELATION
 from cpfr_batch.orders.shelf import ShelfPaths
-from cpfr_batch.uncertainty.quantiles import PRIOR_CORRELATION
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from cpfr_batch.core.findings import Correction, Finding
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.periods.days import NEVER, Days, Schedule
 from cpfr_batch.core.settings.model import Orders
+from cpfr_batch.forecasting.uncertainty.quantiles import DemandDistribution, ErrorModel
 from cpfr_batch.orders.centre_demand import CentreDemand, SupplyNetwork, drawn_by, summed
 from cpfr_batch.orders.demand import FUTURES, Demand, Flow
 from cpfr_batch.orders.scheduled import Planned, blocks, plan_schedule
@@ -27,7 +28,6 @@ from cpfr_batch.orders.supplies import (
 )
 from cpfr_batch.reading.rows.points import IS_CENTRE, points_of
 from cpfr_batch.reading.tables.order_times import SCHEDULE
-from cpfr_batch.uncertainty.quantiles import DemandDistribution, ErrorModel
 
 PLAN_COLUMNS = "demand", "receipts", "order", "lost_sales", "projected_stock"
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from cpfr_batch.core.arrays import Bools, Floats, Ints, ratio
 from cpfr_batch.core.periods.days import Days
+from cpfr_batch.forecasting.uncertainty.quantiles import DemandDistribution
 from cpfr_batch.orders.demand import FUTURES, Flow
 from cpfr_batch.orders.shelf import Window
-from cpfr_batch.uncertainty.quantiles import DemandDistribution
 
 PATHS = 500
 # A later order takes one path in this many, by their sums, so that their quantiles are today's.

@@ -7,7 +7,7 @@ import polars as pl
 
 from cpfr_batch.core.groups import Groups
 from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.uncertainty.sums import demand_of_sums
+from cpfr_batch.forecasting.uncertainty.sums import demand_of_sums
 
 # The columns that each level splits by, under its name. The total comes last.
 Levels = dict[str, list[str]]

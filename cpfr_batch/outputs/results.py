@@ -11,14 +11,14 @@ import polars as pl
 from cpfr_batch.assortment.borrowing import Borrowed
 from cpfr_batch.collaboration.final import FinalForecast
 from cpfr_batch.collaboration.weighing import WeighedPartners
-from cpfr_batch.combination.statistical import Statistical
 from cpfr_batch.core.arrays import Floats
 from cpfr_batch.core.grid import Grid
-from cpfr_batch.decomposition.decompose import Cleaning
-from cpfr_batch.decomposition.panel import Panel
+from cpfr_batch.forecasting.combination.statistical import Statistical
+from cpfr_batch.forecasting.decomposition.decompose import Cleaning
+from cpfr_batch.forecasting.decomposition.panel import Panel
+from cpfr_batch.forecasting.uncertainty.distributions import Distributions
 from cpfr_batch.orders.replenishment import Replenishment
 from cpfr_batch.reading.demand.arrays import Sales
-from cpfr_batch.uncertainty.distributions import Distributions
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,6 @@ from cpfr_batch.collaboration.rules import settle
 from cpfr_batch.collaboration.scoped_decisions import ScopedDecisions
 from cpfr_batch.collaboration.sharing import Rates, pattern_of
 from cpfr_batch.collaboration.weighing import WeighedPartners, weigh_partners
-from cpfr_batch.combination.blend import Blender
-from cpfr_batch.combination.statistical import Statistical
 from cpfr_batch.core.arrays import Floats, filled
 from cpfr_batch.core.findings import Caution, Finding
 from cpfr_batch.core.grid import SERIES
@@ -31,12 +29,14 @@ from cpfr_batch.exceptions.grounds import weigh_grounds
 from cpfr_batch.exceptions.kinds.partner_missing import expected_series
 from cpfr_batch.exceptions.kinds.stopped_selling import idle_periods
 from cpfr_batch.exceptions.raising import limits_of, raise_exceptions
+from cpfr_batch.forecasting.combination.blend import Blender
+from cpfr_batch.forecasting.combination.statistical import Statistical
+from cpfr_batch.forecasting.uncertainty.distributions import ErrorModels
 from cpfr_batch.pipeline.batch import Batch
 from cpfr_batch.pipeline.last_night import LastNight
 from cpfr_batch.pipeline.modelling import Modelled
 from cpfr_batch.pipeline.ordering import Ordering
 from cpfr_batch.pipeline.partners.hearing import Heard, KnownPartner, hear_vetted
-from cpfr_batch.uncertainty.distributions import ErrorModels
 
 
 @dataclass(frozen=True)

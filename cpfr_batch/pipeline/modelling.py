@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from cpfr_batch.combination.consensus import Combiner
-from cpfr_batch.combination.statistical import Statistical, forecast_statistically
 from cpfr_batch.core.findings import Finding
-from cpfr_batch.decomposition.decompose import ChainPatterns, Cleaning, decompose
-from cpfr_batch.decomposition.history import History
-from cpfr_batch.models import Model
+from cpfr_batch.forecasting.combination.consensus import Combiner
+from cpfr_batch.forecasting.combination.statistical import Statistical, forecast_statistically
+from cpfr_batch.forecasting.decomposition.decompose import ChainPatterns, Cleaning, decompose
+from cpfr_batch.forecasting.decomposition.history import History
+from cpfr_batch.forecasting.models.base import Model
+from cpfr_batch.forecasting.uncertainty.error_size import SeriesNoise, measure_noise
 from cpfr_batch.pipeline.batch import Batch
 from cpfr_batch.store.work import Slot, Work
-from cpfr_batch.uncertainty.error_size import SeriesNoise, measure_noise
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,13 @@ from cpfr_batch.core.arrays import Floats
 from cpfr_batch.core.findings import Finding
 from cpfr_batch.core.groups import grouped
 from cpfr_batch.core.settings import Settings
+from cpfr_batch.forecasting.uncertainty.distributions import Distributions
+from cpfr_batch.forecasting.uncertainty.error_size import SeriesNoise
+from cpfr_batch.forecasting.uncertainty.quantiles import ErrorModel
+from cpfr_batch.forecasting.uncertainty.sums import summands, together
 from cpfr_batch.orders.replenishment import Forecast, Replenishment, replenish
 from cpfr_batch.pipeline.batch import Batch
 from cpfr_batch.reading.rows.points import with_centres
-from cpfr_batch.uncertainty.distributions import Distributions
-from cpfr_batch.uncertainty.error_size import SeriesNoise
-from cpfr_batch.uncertainty.quantiles import ErrorModel
-from cpfr_batch.uncertainty.sums import summands, together
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from cpfr_batch.collaboration.corrections import combine_and_correct
 from cpfr_batch.collaboration.final import SOURCES, finalise, frozen_values
 from cpfr_batch.collaboration.rules import settle
-from cpfr_batch.combination.blend import Blend
-from cpfr_batch.combination.consensus import MemberForecasts
 from cpfr_batch.core.settings.partners import Corrections
+from cpfr_batch.forecasting.combination.blend import Blend
+from cpfr_batch.forecasting.combination.consensus import MemberForecasts
 from tests.support import cells, grid_of, listed
 
 

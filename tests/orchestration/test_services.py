@@ -26,7 +26,7 @@ FAST = "--preset", "fast", "--horizon", "4"
 # A model that leaves a file wherever it runs.
 MARKING = """
 from pathlib import Path
-from cpfr_batch.models.local.moving_average import MovingAverage
+from cpfr_batch.forecasting.models.local.moving_average import MovingAverage
 class Marking(MovingAverage):
     def forecast(self, history):
         Path("was here").touch()

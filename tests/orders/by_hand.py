@@ -5,11 +5,16 @@ import polars as pl
 
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.core.settings.model import Orders
+from cpfr_batch.forecasting.uncertainty.quantiles import (
+    NOISES,
+    SCORES,
+    DemandDistribution,
+    ErrorModel,
+)
 from cpfr_batch.orders.replenishment import Forecast, replenish
 from cpfr_batch.reading.rows.points import points_of
 from cpfr_batch.reading.tables.inventory import current_stock
 from cpfr_batch.reading.tables.receipts import receipts_due
-from cpfr_batch.uncertainty.quantiles import NOISES, SCORES, DemandDistribution, ErrorModel
 from tests.support import as_read, grid_of
 
 NORMAL = np.tile(SCORES, (len(NOISES), 1))

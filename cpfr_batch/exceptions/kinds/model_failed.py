@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from cpfr_batch.combination.statistical import FALLBACK
 from cpfr_batch.core.arrays import filled, known_mean
 from cpfr_batch.exceptions.evidence import Evidence
 from cpfr_batch.exceptions.kind import Flagged, Kind
 from cpfr_batch.exceptions.limits import Limits
+from cpfr_batch.forecasting.combination.statistical import FALLBACK
 
 
 def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:

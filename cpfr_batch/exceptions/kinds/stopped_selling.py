@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.arrays import Bools, Floats, Ints, filled, known_mean, lagged
-from cpfr_batch.decomposition.panel import Panel
 from cpfr_batch.exceptions.evidence import Evidence
 from cpfr_batch.exceptions.kind import Flagged, Kind, amount
 from cpfr_batch.exceptions.limits import Limits
+from cpfr_batch.forecasting.decomposition.panel import Panel
 
 # Judgement: this many periods without a sale are a stop, if their chance is below this.
 MIN_PERIODS, STOP_CHANCE = 3, 0.005

@@ -8,7 +8,7 @@ import polars as pl
 from cpfr_batch.core.findings import Caution, Correction, Finding
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.settings import Settings
-from cpfr_batch.decomposition.panel import choose_origins
+from cpfr_batch.forecasting.decomposition.panel import choose_origins
 from cpfr_batch.pipeline.dealing import Dealer
 from cpfr_batch.reading.inputs import Inputs
 from cpfr_batch.reading.rows.usable import visible

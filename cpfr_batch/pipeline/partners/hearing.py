@@ -20,10 +20,10 @@ from cpfr_batch.collaboration.record import (
 )
 from cpfr_batch.collaboration.sharing import Rates, pattern_of
 from cpfr_batch.collaboration.vetting import Verdict, vetted
-from cpfr_batch.combination.statistical import Statistical
 from cpfr_batch.core.arrays import Floats, filled, group_sum
 from cpfr_batch.core.findings import Correction, Finding
 from cpfr_batch.exceptions.evidence import Grain, UsualGap
+from cpfr_batch.forecasting.combination.statistical import Statistical
 from cpfr_batch.pipeline.batch import Batch
 from cpfr_batch.pipeline.last_night import LastNight
 from cpfr_batch.store.work import PartnerFacts

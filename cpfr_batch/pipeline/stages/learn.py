@@ -6,19 +6,19 @@ import time
 
 from threadpoolctl import threadpool_limits
 
-from cpfr_batch.combination.blend import Blender
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.findings import Caution, Finding
 from cpfr_batch.exceptions.priority import RECENT_SPAN, default_high_impact
-from cpfr_batch.models.ensemble import fit_models
+from cpfr_batch.forecasting.combination.blend import Blender
+from cpfr_batch.forecasting.from_settings import build_combiner, build_models
+from cpfr_batch.forecasting.models.ensemble import fit_models
+from cpfr_batch.forecasting.uncertainty.distributions import learn_error_models
 from cpfr_batch.pipeline.agreement import Learned
 from cpfr_batch.pipeline.batch import Batch, load_batch
 from cpfr_batch.pipeline.last_night import load_last_night
-from cpfr_batch.pipeline.members import build_combiner, build_models
 from cpfr_batch.pipeline.modelling import FITTED, Fitted, Modelled, history_of, kept, modelled_from
 from cpfr_batch.pipeline.partners.hearing import KnownPartner, hear_vetted
 from cpfr_batch.store.work import JOB, Job, Slot, Work, seconds_of
-from cpfr_batch.uncertainty.distributions import learn_error_models
 
 LEARNED = Slot[Learned]("learned")
 

@@ -27,9 +27,9 @@ from cpfr_batch.core.scopes import scope_columns
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.core.version import __version__
 from cpfr_batch.core.workers.spreading import HERE, Spread
+from cpfr_batch.forecasting.from_settings import build_models
 from cpfr_batch.pipeline.dealing import Dealer
 from cpfr_batch.pipeline.last_night import stored_scoped
-from cpfr_batch.pipeline.members import build_models
 from cpfr_batch.pipeline.opened import Opened, opening
 from cpfr_batch.pipeline.partition import assign_batches, chosen_batches, deal, homes_of
 from cpfr_batch.pipeline.partners.files import deal_partners, visible_partner_rows

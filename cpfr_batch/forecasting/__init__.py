@@ -1,0 +1,1 @@
+"""Forecasting demand from sales. Arrays in, arrays out."""

@@ -1,0 +1,209 @@
+"""The consensus of the base models: what is learned from all series, and its use on each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from cpfr_batch.core.arrays import Floats, Ints, filled, known_mean, ratio
+from cpfr_batch.forecasting.combination.covariance import (
+    pooled_covariance,
+    posterior_covariance,
+    scatter,
+)
+from cpfr_batch.forecasting.combination.power_mean import (
+    is_feasible,
+    lognormal_correction,
+    power_mean,
+    squared_errors,
+)
+from cpfr_batch.forecasting.combination.weights import (
+    minimum_variance_weights,
+    non_negative_weights,
+)
+
+Method = Literal["bayesian", "average", "optimal_linear", "prior"]
+
+LINEAR = ("average", "optimal_linear")
+# Judgement: the candidates for λ, in half steps from the harmonic mean to the quadratic one.
+POWERS = (-1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0)
+# Measured: among the models, a λ below 1 lowers the error, as one high member then counts for less.
+# It lowers the total too, and may take it this share below what was sold.
+MODEL_POWERS = (0.0, 0.5, 1.0)
+MAX_SHORTFALL = 0.01
+# Judgement: nor may it take one forecast below this share of the plain mean, as one zero could.
+LINEAR_FLOOR = 0.7
+# Judgement: a λ one away from the prior must lower the error by the first share, plus the second
+# over the number of series, so that chance does not choose it.
+POWER_PENALTY = 0.004
+FEW_SERIES_PENALTY = 0.1
+# Judgement: enough series to choose one number, at a bounded cost.
+MAX_POWER_SERIES = 600
+# Judgement: the size of a diagonal whose minimum-variance weights are the prior weights. It keeps
+# members that are much alike from trading weight on noise.
+PRIOR_WEIGHT_PULL = 0.15
+# Judgement: the power mean's shift over the level, so that one model's zero cannot zero the mean.
+MODEL_SHIFT_SHARE = 0.1
+# Measured: a record over this many horizons replaces half of a model's prior weight.
+HALF_PROVEN_HORIZONS = 0.5
+# Judgement: guards against zeros, too small to matter otherwise.
+MIN_WEIGHT = 1e-9
+MIN_LOSS = 1e-9
+INVERTIBLE_DIAGONAL = 1e-8
+
+
+@dataclass(frozen=True)
+class MemberForecasts:
+    """Forecasts from several origins, and what happened. The last origin is the run's.
+
+    Attributes:
+        forecasts: Shape (series, origin, horizon, member). NaN where a member is absent.
+        actuals: Shape (series, origin, horizon). NaN where unknown.
+        level: Usual demand, shape (series,).
+        scale: The usual change from one period to the next, shape (series,).
+        shift_share: The power mean's shift, as a share of the level.
+        claims: The share that each takes whatever its record, shape (series, origin, member).
+    """
+
+    forecasts: Floats
+    actuals: Floats
+    level: Floats
+    scale: Floats
+    shift_share: float = MODEL_SHIFT_SHARE
+    claims: Floats | None = None
+
+    @property
+    def errors(self) -> Floats:
+        return self.forecasts - self.actuals[..., None]
+
+    @property
+    def shift(self) -> Floats:
+        return self.shift_share * self.level[:, None, None]
+
+    def scored_periods(self, targets: Ints) -> list[int]:
+        """For each member, how many of the periods in `targets` have an error of any series."""
+        scored = np.moveaxis(np.asarray(~np.isnan(self.errors).all(axis=0)), -1, 0)
+        return [len(np.unique(targets[part])) for part in scored]
+
+
+@dataclass(frozen=True)
+class Consensus:
+    """Forecasts (series, origin, horizon), weights (series, member), and a count of faults."""
+
+    forecasts: Floats
+    weights: Floats
+    infeasible: int
+
+
+@dataclass(frozen=True)
+class Combiner:
+    """How to weigh and average the members.
+
+    Attributes:
+        prior: Weights before any errors are seen, shape (member,). Zero leaves a member out.
+        strength: How many of a series' own errors the pooled covariance is worth.
+        power: λ. `learn` chooses it if it is None.
+        lognormal: Whether to apply exp(s²/2) at λ = 0.
+        proven: How far each member's record has replaced its prior weight, shape (member,).
+        floor: The least share of the arithmetic mean that the consensus may be.
+    """
+
+    method: Method
+    prior: Floats
+    strength: float
+    power: float | None = None
+    lognormal: bool = False
+    pooled: Floats | None = None
+    proven: Floats | float = 1.0
+    floor: float = 0.0
+
+    def learn(self, sample: MemberForecasts, targets: Ints) -> Combiner:
+        """Pool the covariance and choose λ. `targets` gives each (origin, horizon) its period."""
+        periods = np.array(sample.scored_periods(targets))
+        learned = replace(
+            self,
+            pooled=pooled_covariance(scatter(sample.errors, self.prior), sample.scale),
+            proven=periods / (periods + HALF_PROVEN_HORIZONS * targets.shape[1]),
+        )
+        if self.power is not None:
+            return learned
+        if self.method in LINEAR:
+            return replace(learned, power=1.0)
+        weights = learned.weights(sample)[:, None, None]
+        powers = _unbiased_powers(sample, weights)
+        return replace(
+            learned, power=choose_power(sample, weights, min(powers), powers), floor=LINEAR_FLOOR
+        )
+
+    def weights(self, members: MemberForecasts) -> Floats:
+        """Shape (series, member), over the members that forecast from the last origin."""
+        allowed = ~np.isnan(members.forecasts[:, -1]).any(axis=1)
+        allowed &= (self.prior > 0) | ~(allowed & (self.prior > 0)).any(axis=1, keepdims=True)
+        prior = (self.prior / self.prior.sum()).clip(MIN_WEIGHT)
+        if self.method in ("average", "prior"):
+            weights = allowed * (prior if self.method == "prior" else 1.0)
+            return ratio(weights, weights.sum(axis=1, keepdims=True), 0.0)
+        own = scatter(members.errors, prior)
+        if self.method == "optimal_linear":
+            invertible = own.shape + INVERTIBLE_DIAGONAL * np.eye(len(prior))
+            return minimum_variance_weights(invertible, allowed)
+        assert self.pooled is not None, "learn comes first"
+        covariance = posterior_covariance(own, self.pooled, self.strength)
+        pull = np.diag(PRIOR_WEIGHT_PULL / len(prior) / prior)
+        learned = non_negative_weights(covariance + pull, allowed)
+        unproven = allowed * prior
+        unproven = ratio(unproven, unproven.sum(axis=1, keepdims=True), 0.0) * (1 - self.proven)
+        return np.asarray(unproven + (1 - unproven.sum(axis=1, keepdims=True)) * learned)
+
+    def combine(self, members: MemberForecasts) -> Consensus:
+        """The consensus at every origin. It is NaN at a past origin that no member forecast."""
+        assert self.power is not None, "learn comes first"
+        weights = self.weights(members)[:, None]
+        if members.claims is not None and self.method == "bayesian":
+            claims = members.claims * (self.prior > 0)
+            weights = weights * (1 - claims.sum(axis=-1, keepdims=True)).clip(0) + claims
+        values, cell_weights = members.forecasts, weights[:, :, None]
+        forecasts = power_mean(values, cell_weights, self.power, members.shift)
+        if self.floor and self.power < 1:
+            forecasts = np.maximum(forecasts, self.floor * power_mean(values, cell_weights, 1.0))
+        if self.lognormal and self.power == 0:
+            factor = lognormal_correction(values, cell_weights, members.actuals, members.shift)
+            forecasts *= factor[:, None, None]
+        forecasts[:, :-1][np.isnan(values[:, :-1]).all(axis=-1)] = np.nan
+        real = is_feasible(values[:, -1:], cell_weights[:, -1:], self.power, members.shift)
+        return Consensus(forecasts, weights[:, -1], int((~real).sum()))
+
+
+def _unbiased_powers(members: MemberForecasts, weights: Floats) -> list[float]:
+    """The models' candidates for λ, less those that would have made the past total too low.
+
+    A series counts by the root of its level, as it is the slow movers' members that disagree most.
+    """
+    rows = slice(None, None, -(-len(weights) // MAX_POWER_SERIES))
+    values, actuals, shift = members.forecasts[rows], members.actuals[rows], members.shift[rows]
+    scored = ~np.isnan(actuals) & ~np.isnan(values).all(axis=-1)
+    if not scored.any():
+        return [1.0]
+    share = scored * ratio(1, np.sqrt(members.level[rows]), 0.0)[:, None, None]
+    totals = {p: (share * power_mean(values, weights[rows], p, shift)).sum() for p in MODEL_POWERS}
+    least = min((share * filled(actuals)).sum(), totals[1.0]) * (1 - MAX_SHORTFALL)
+    return [power for power, total in totals.items() if total >= least]
+
+
+def choose_power(
+    members: MemberForecasts, weights: Floats, prior: float, powers: Sequence[float] = POWERS
+) -> float:
+    """Eq. 8 over all series, each on its own scale, with a pull toward `prior`."""
+    rows = slice(None, None, -(-len(weights) // MAX_POWER_SERIES))
+    values, actuals, shift = members.forecasts[rows], members.actuals[rows], members.shift[rows]
+    errors = [
+        known_mean(squared_errors(values, weights[rows], actuals, power, shift), axis=(1, 2))
+        for power in powers
+    ]
+    scaled = ratio(np.sqrt(errors), members.scale[rows])
+    losses = filled(known_mean(scaled, axis=1), 0.0) + MIN_LOSS
+    penalty = POWER_PENALTY + FEW_SERIES_PENALTY / max(np.isfinite(scaled[0]).sum(), 1)
+    return powers[int(np.argmin(losses * (1 + penalty * (np.array(powers) - prior) ** 2)))]

@@ -1,0 +1,225 @@
+"""Multiplicative effects on demand, shrunk from series to SKU to chain."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpfr_batch.core.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    decayed_sum,
+    filled,
+    group_sum,
+    lagged,
+    ratio,
+    sums_before,
+)
+from cpfr_batch.forecasting.decomposition.panel import Panel
+
+# Judgement: prior standard deviations of a coefficient about that of the level above. SKUs differ
+# more than one SKU's stores do.
+SKU_SPREAD = 0.2
+STORE_SPREAD = 0.1
+# Judgement: effects multiply or divide demand by 55 at most.
+MAX_LOG_LIFT = 4.0
+# Judgement: one cautious step and two full ones. Each costs a pass over the history.
+ITERATIONS = 3
+# Judgement: the long-run mean's share of expected demand, which keeps that above zero in a lull.
+LONG_RUN_SHARE = 0.05
+# Judgement: keeps the first step's logarithm finite at zero sales.
+ZERO_OFFSET = 0.5
+# Judgement: demand over this many times the expected counts as no larger.
+MAX_OVER_EXPECTED = 12
+# Judgement: each series starts from one relative error of 50%, so that none looks exact.
+PRIOR_NOISE_VARIANCE = 0.25
+
+
+@dataclass(frozen=True)
+class Effects:
+    """A fitted log-linear regression, with coefficients as they were known at each origin.
+
+    Attributes:
+        terms: The regressors, each of shape (series, period + horizon).
+        coefficients: Shape (series, origin, term).
+        chain: The coefficients common to all series, shape (origin, term).
+    """
+
+    terms: list[Floats]
+    coefficients: Floats
+    chain: Floats
+
+    def log_lift_ahead(self, terms: list[Floats]) -> Floats:
+        """The effect, given each term in each origin's targets: (series, origin, horizon)."""
+        total = np.zeros((*self.coefficients.shape[:2], 1))
+        for index, term in enumerate(terms):
+            total = total + term * self.coefficients[..., index, None]
+        return total.clip(-MAX_LOG_LIFT, MAX_LOG_LIFT)
+
+    def past_log_lift(self, origins: Ints) -> Floats:
+        """The effect on each past period, as known at the first origin that sees it."""
+        total = np.zeros((len(self.coefficients), origins[-1] + 1), order="F")
+        for origin, span in enumerate(_spans(origins)):
+            for index, term in enumerate(self.terms):
+                total[:, span] += term[:, span] * self.coefficients[:, origin, index, None]
+        return total.clip(-MAX_LOG_LIFT, MAX_LOG_LIFT)
+
+
+def fit_effects(
+    panel: Panel,
+    demand: Floats,
+    terms: list[Floats],
+    *,
+    prior: Floats,
+    prior_spread: float,
+    span: int,
+    chain: Floats | None,
+    counted: Bools | None = None,
+) -> Effects:
+    """Regress demand over its recent level on the terms, by Gauss-Newton steps of quasi-likelihood.
+
+    Args:
+        panel: Gives the SKUs and origins.
+        demand: Shape (series, period).
+        terms: The regressors, each of shape (series, period + horizon).
+        prior: The chain's coefficients before any data, shape (term,).
+        prior_spread: Their prior standard deviation.
+        span: How many periods the coefficients remember.
+        chain: The chain's coefficients if they are already learned, shape (origin, term).
+        counted: The periods to learn from, shape (series, period). By default, all.
+    """
+    shape = (len(demand), len(panel.origins), len(terms))
+    effects = Effects(terms, np.broadcast_to(prior, shape), np.broadcast_to(prior, shape[1:]))
+    if not terms:
+        return effects
+    level = _RecentLevel(demand, panel.memory)
+    changes: list[Floats] = [np.ones_like(demand)]
+    changes += [term[:, : demand.shape[1]] - level.before(term) for term in terms]
+    for iteration in range(ITERATIONS):
+        weight, response, residual = _linearise(
+            demand, effects.past_log_lift(panel.origins), level, cautious=iteration == 0
+        )
+        if counted is not None:
+            weight *= counted
+        gram, moment = _without_constant(
+            *_normal_equations(changes, response, weight, residual, panel.origins, span)
+        )
+        # Steps before the last pool within a SKU alone, so that no batch depends on another.
+        final = iteration == ITERATIONS - 1
+        effects = _shrink(
+            terms, gram, moment, panel.sku, prior, prior_spread, chain, use_chain=final
+        )
+    return effects
+
+
+class _RecentLevel:
+    """Weighted means over the known periods before each period."""
+
+    def __init__(self, demand: Floats, memory: int) -> None:
+        self.known = ~np.isnan(demand)
+        self.decay = 1 - 1 / memory
+        self.weight = decayed_sum(self.known, self.decay)
+
+    def before(self, values: Floats) -> Floats:
+        values = np.where(self.known, values[:, : self.known.shape[1]], 0.0)
+        return lagged(ratio(decayed_sum(values, self.decay), self.weight, 0.0), 1, 0.0)
+
+
+def _linearise(
+    demand: Floats, log_lift: Floats, level: _RecentLevel, *, cautious: bool
+) -> tuple[Floats, Floats, Floats]:
+    """The weights, working response and relative residuals of one step."""
+    lift = np.exp(log_lift)
+    baseline = filled(demand) / lift
+    usual = ratio(sums_before(baseline), sums_before(level.known), 0.0)[:, :-1]
+    expected = ((1 - LONG_RUN_SHARE) * level.before(baseline) + LONG_RUN_SHARE * usual) * lift
+    relative = ratio(filled(demand), expected, 1.0)
+    if cautious:
+        # Far from the solution a linear residual overshoots, and a logarithm does not.
+        residual = (1 + ZERO_OFFSET) * np.log((relative + ZERO_OFFSET) / (1 + ZERO_OFFSET))
+    else:
+        residual = relative.clip(0, MAX_OVER_EXPECTED) - 1
+    # Variance grows as the mean to the power 1.5, between counts and large volumes.
+    weight = np.sqrt(ratio(expected, usual, 0.0)) * level.known
+    return weight, log_lift - level.before(log_lift) + residual, residual
+
+
+def _normal_equations(
+    changes: list[Floats],
+    response: Floats,
+    weight: Floats,
+    residual: Floats,
+    origins: Ints,
+    memory: int,
+) -> tuple[Floats, Floats]:
+    """Each series' least squares up to each origin, in units of its own noise."""
+
+    def up_to_origins(left: Floats, right: Floats) -> Floats:
+        sums = [np.einsum("sp,sp->s", left[:, span], right[:, span]) for span in _spans(origins)]
+        return np.asarray(np.cumsum(sums, axis=0).T / recency[origins])
+
+    recency = np.exp((np.arange(weight.shape[1]) - origins[-1]) / memory)
+    present = (weight > 0) * recency
+    weight = weight * recency
+
+    gram = np.empty((len(weight), len(origins), len(changes), len(changes)))
+    moment = np.empty(gram.shape[:-1])
+    for row, change in enumerate(changes):
+        weighted = change * weight
+        moment[..., row] = up_to_origins(weighted, response)
+        for column in range(row + 1):
+            gram[..., row, column] = gram[..., column, row] = up_to_origins(
+                weighted, changes[column]
+            )
+    count = sums_before(present)[:, origins + 1] / recency[origins]
+    noise = (up_to_origins(residual * weight, residual) + PRIOR_NOISE_VARIANCE) / (count + 1)
+    return gram / noise[..., None, None], moment / noise[..., None]
+
+
+def _without_constant(gram: Floats, moment: Floats) -> tuple[Floats, Floats]:
+    """Solve for the first term, a constant, and drop it.
+
+    A slow mover's recent level is noisy, which moves its mean residual. No term may explain that.
+    """
+    share = ratio(gram[..., 1:, 0], gram[..., :1, 0], 0.0)
+    rest = gram[..., 1:, 1:] - share[..., None] * gram[..., None, 0, 1:]
+    return rest, moment[..., 1:] - share * moment[..., :1]
+
+
+def _shrink(
+    terms: list[Floats],
+    gram: Floats,
+    moment: Floats,
+    sku: Ints,
+    prior: Floats,
+    prior_spread: float,
+    chain: Floats | None,
+    *,
+    use_chain: bool,
+) -> Effects:
+    # A SKU's stores share their shocks, so n stores count as the square root of n.
+    stores = np.sqrt(np.bincount(sku))
+    sku_gram = group_sum(gram, sku) / stores[:, None, None, None]
+    sku_moment = group_sum(moment, sku) / stores[:, None, None]
+    if not use_chain:
+        chain = np.broadcast_to(prior, moment.shape[1:])
+    elif chain is None:
+        # What a SKU says about the chain is limited by how far SKUs differ.
+        discount = np.linalg.inv(np.eye(len(terms)) + SKU_SPREAD**2 * sku_gram)
+        chain_moment = (discount @ sku_moment[..., None]).sum(axis=0)[..., 0]
+        chain = _posterior((discount @ sku_gram).sum(axis=0), chain_moment, prior, prior_spread)
+    spread = SKU_SPREAD if use_chain else prior_spread
+    by_sku = _posterior(sku_gram, sku_moment, chain, spread)
+    return Effects(terms, _posterior(gram, moment, by_sku[sku], STORE_SPREAD), chain)
+
+
+def _posterior(gram: Floats, moment: Floats, mean: Floats, spread: float) -> Floats:
+    precision = gram + np.eye(gram.shape[-1]) / spread**2
+    return np.linalg.solve(precision, (moment + mean / spread**2)[..., None])[..., 0]
+
+
+def _spans(origins: Ints) -> list[slice]:
+    starts = [0, *(origins[:-1] + 1)]
+    return [slice(start, origin + 1) for start, origin in zip(starts, origins, strict=True)]

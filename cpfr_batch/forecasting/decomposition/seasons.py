@@ -1,0 +1,257 @@
+"""Yearly patterns, from earlier years alone.
+
+A period's index is its demand in earlier years over the yearly mean around it. The chain, the SKU
+and the series each have a smooth index, for seasons, and a sharp one, for events. A regression sees
+how much of each came back. Where last years' pattern as it stands did far better than that, as for
+an item that sells only in its season, it is taken whole.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from cpfr_batch.core.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    filled,
+    group_sum,
+    lagged,
+    ratio,
+    window_mean,
+    window_sum,
+)
+from cpfr_batch.forecasting.decomposition.effects import Effects, fit_effects
+from cpfr_batch.forecasting.decomposition.factor import LogFactor
+from cpfr_batch.forecasting.decomposition.panel import Panel
+
+# Judgement: the periods on each side of a smooth index, enough to even out a single event.
+HALF_WINDOW = {"day": 10, "week": 2, "month": 1}
+# Judgement: what a year counts for against the one after it, as seasons change slowly.
+YEAR_DECAY = 0.8
+# Judgement: the precision of the belief that an index is that of the level above, to about 30%.
+PARENT_PRECISION = 12.0
+# Judgement: no series is taken to have under 10% noise, so that none outweighs all the others.
+MIN_NOISE_VARIANCE = 0.01
+# Judgement: keeps the logarithm finite in a season with no sales.
+MIN_INDEX = 0.02
+# Judgement: the terms in order, with their expected coefficients. The wider and smoother a
+# pattern, the more of it comes back.
+SEASON_TERMS = {
+    "chain_smooth": 0.8,
+    "chain_sharp": 0.6,
+    "sku_smooth": 0.6,
+    "sku_sharp": 0.4,
+    "series_smooth": 0.4,
+    "series_sharp": 0.3,
+}
+SEASON_PRIOR = np.array(list(SEASON_TERMS.values()))
+# Judgement: the chain's prior standard deviation, as between none and all of a season comes back.
+PRIOR_SPREAD = 0.3
+# Judgement: a season comes once a year, so it takes years to see whether it comes back.
+SPAN_YEARS = 4
+# Judgement: a pattern as it stands is all but unshrunk. It starts to take over at the first share
+# of the regression's squared error, and has at the second.
+WHOLE_PRECISION = 0.1
+TAKEOVER = 0.8, 0.4
+# Judgement: the comparison starts from this many years of a 30% error on both sides.
+COMPARISON_PRIOR = 0.25 * 0.3**2
+# Judgement: and from this many squared standard errors of a count's largest peak, as a slow mover's
+# few sales may fall in the same period again by chance.
+CHANCE_PEAKS = 6
+
+# Judgement: a SKU's first sales may be a slow mover's luck if they are under this many units.
+LUCKY_UNITS = 30
+
+# Judgement: halves of fewer series differ by what they sell, and not by chance.
+MIN_HALVED_SERIES = 20
+
+# Precision-weighted sums of ratios to the yearly mean, and their weights: (series, period).
+Ratios = tuple[Floats, Floats]
+
+
+@dataclass(frozen=True)
+class ChainSeasons:
+    """The chain's indices, and its coefficients of shape (origin, term)."""
+
+    indices: list[Floats]
+    coefficients: Floats
+
+
+def fit_seasons(
+    panel: Panel, demand: Floats, chain: ChainSeasons | None
+) -> tuple[LogFactor, Effects, ChainSeasons]:
+    """From demand without drivers and events. There is no season within the first year."""
+    terms, indices, patterns = list[Floats](), list[Floats](), list[Floats]()
+    if demand.shape[1] >= panel.year:
+        sharp, smooth, repeated = _other_years(panel, demand)
+        indices = chain.indices if chain else _chain_indices(panel, smooth, sharp)
+        terms, patterns = _terms(panel, smooth, sharp, indices)
+    effects = fit_effects(
+        panel,
+        demand,
+        terms,
+        prior=SEASON_PRIOR[: len(terms)],
+        prior_spread=PRIOR_SPREAD,
+        span=SPAN_YEARS * panel.year,
+        chain=chain.coefficients if chain else None,
+        counted=repeated if terms else None,
+    )
+    served = season_period(panel, panel.origins[:, None], np.arange(1, panel.horizon + 1))
+    factor = LogFactor(
+        effects.past_log_lift(panel.origins), effects.log_lift_ahead([t[:, served] for t in terms])
+    )
+    if patterns:
+        factor = _with_whole_patterns(factor, patterns, demand, repeated, served, panel)
+    return factor, effects, ChainSeasons(indices, effects.chain)
+
+
+def season_period(panel: Panel, origin: Ints, step: Ints) -> Ints:
+    """The period whose index serves `step` periods after `origin`.
+
+    That is the period itself, unless its index rests on data after the origin. Then it is the
+    same period of an earlier year.
+    """
+    years = np.ceil((step - _steps_served(panel)).clip(0) / panel.year).astype(int)
+    period: Ints = (origin + step - years * panel.year).clip(0)
+    return period
+
+
+def _steps_served(panel: Panel) -> int:
+    return min(panel.horizon, panel.year - HALF_WINDOW[panel.period])
+
+
+def _other_years(panel: Panel, demand: Floats) -> tuple[Ratios, Ratios, Bools]:
+    """The sharp and the smooth ratios of earlier years, and the past periods that have any.
+
+    A series' first year has none, and is smoothed by its own ratios as far as the first origin knew
+    them. Otherwise its season would stay in the baseline.
+    """
+    year, half, periods = panel.year, HALF_WINDOW[panel.period], np.arange(demand.shape[1])
+    ahead = min(year // 2, year - half - _steps_served(panel))
+    start = np.isnan(demand).argmin(axis=1)[:, None]
+    # A series starts with a sale however rare its sales are, which is no sign of a season.
+    soon = lagged(window_mean(np.sign(demand), 2 * half, 2 * half - 1), -1)
+    by_luck = (periods == start) & (group_sum(filled(demand), panel.sku)[panel.sku] < LUCKY_UNITS)
+    demand = np.where(by_luck, demand * filled(soon, 1.0), demand)
+    # The year around a period starts no earlier than the series, as far as there is room.
+    end = np.minimum(
+        np.maximum(periods + ahead, start + year - 1), periods + year - half - _steps_served(panel)
+    )
+
+    def yearly(values: Floats) -> Floats:
+        padded = np.pad(values, ((0, 0), (0, year)), constant_values=np.nan)
+        return np.asfortranarray(np.take_along_axis(window_mean(padded, year), end, axis=1))
+
+    mean = yearly(demand)
+    # Absolute steps measure noise without mistaking one true peak for it.
+    noise = ratio(yearly(np.abs(demand - lagged(demand, 1))), mean)
+    relative = ratio(demand, mean)
+    weight = filled(1 / (noise**2 + MIN_NOISE_VARIANCE)) * ~np.isnan(relative)
+    own = panel.padded(filled(relative) * weight, 0.0), panel.padded(weight, 0.0)
+    sharp = np.zeros_like(own[0]), np.zeros_like(own[1])
+    for years in range(1, math.ceil(own[0].shape[1] / year)):
+        then = panel.same_time(years)
+        first = np.searchsorted(then >= 0, True)
+        for sums, part in zip(sharp, own, strict=True):
+            sums[:, first:] += YEAR_DECAY ** (years - 1) * part[:, then[first:]]
+    repeated = periods >= start + year
+    smooth = [window_sum(part, 2 * half + 1, half) for part in sharp]
+    fill = panel.padded(~repeated & (end + half <= panel.origins[0]), 0.0)
+    for total, sums, part in zip(smooth, sharp, own, strict=True):
+        around = fill * window_sum(part, 2 * half + 1, half)
+        total += around
+        sums += around / (2 * half + 1)
+    return sharp, (smooth[0], smooth[1]), repeated
+
+
+def _chain_indices(panel: Panel, smooth: Ratios, sharp: Ratios) -> list[Floats]:
+    """The smooth and the sharp one, each as far as two halves of the series agree on it."""
+    count = len(panel.units)
+    half = np.random.default_rng(0).permutation(count) % 2
+    parts = np.array([np.ones(count), half, 1 - half])
+    wide, narrow = (_index(parts @ total, parts @ weight, 1.0) for total, weight in (smooth, sharp))
+
+    def believed(departures: Floats) -> Floats:
+        whole, first, second = departures[:, : panel.origins[0] + 1 + _steps_served(panel)]
+        noise = ratio(((first - second) ** 2).sum() / 4, (whole**2).sum(), 0.0)
+        return np.asarray(departures[0] * (1 - noise.clip(max=1) * (count > MIN_HALVED_SERIES)))
+
+    level = 1 + believed(wide - 1)
+    return [level, (level * (1 + believed(narrow / wide - 1))).clip(MIN_INDEX)]
+
+
+def _terms(
+    panel: Panel, smooth: Ratios, sharp: Ratios, chain: list[Floats]
+) -> tuple[list[Floats], list[Floats]]:
+    """The six terms; and the whole patterns: the SKU's smooth and sharp, and the series'."""
+    steps, patterns = [], []
+    for (total, weight), by_chain in zip((smooth, sharp), chain, strict=True):
+        of_sku = group_sum(total, panel.sku), group_sum(weight, panel.sku)
+        by_sku = np.asfortranarray(_index(*of_sku, by_chain)[panel.sku])
+        own = _index(total, weight, by_sku)
+        steps.append((np.log(by_chain), np.log(by_sku / by_chain), np.log(own / by_sku)))
+        patterns.append(np.asfortranarray(_index(*of_sku, by_chain, WHOLE_PRECISION)[panel.sku]))
+    patterns.append(_index(*sharp, patterns[-1], WHOLE_PRECISION))
+    # A median keeps a season's edges, where a mean would smear a peak over the fall after it.
+    half = HALF_WINDOW[panel.period]
+    around = sliding_window_view(np.pad(chain[1], half, mode="edge"), 2 * half + 1)
+    steps[0] = np.log(np.median(around, axis=1)), *steps[0][1:]
+    terms = [term for wide, narrow in zip(*steps, strict=True) for term in (wide, narrow - wide)]
+    return [np.broadcast_to(term, sharp[0].shape) for term in terms], patterns
+
+
+def _with_whole_patterns(
+    fitted: LogFactor,
+    patterns: list[Floats],
+    demand: Floats,
+    repeated: Bools,
+    served: Ints,
+    panel: Panel,
+) -> LogFactor:
+    """Move each series toward the pattern that has been far closer to its demand, if any has."""
+    periods = demand.shape[1]
+    mean = window_mean(demand, panel.year)
+    relative = ratio(demand, mean)
+    counted = repeated & ~np.isnan(relative)
+    relative = np.where(counted, relative, 0.0)
+    seen = (np.arange(periods)[:, None] <= panel.origins) * 1.0
+    is_count = np.logical_and.accumulate(~(panel.units % 1 > 0), axis=1)
+    by_chance = np.maximum.accumulate(ratio(relative, mean, 0.0), axis=1) * is_count
+    squares = relative**2 @ seen + CHANCE_PEAKS * by_chance[:, panel.origins]
+
+    def error(factor: Floats) -> Floats:
+        factor = factor[:, :periods] * counted
+        explained = ratio(((relative * factor) @ seen) ** 2, factor**2 @ seen, 0.0)
+        return np.asarray(squares - explained + COMPARISON_PRIOR * panel.year)
+
+    errors = np.array([error(pattern) for pattern in patterns])
+    begins, ends = TAKEOVER
+    share = ((begins - errors.min(axis=0) / error(np.exp(fitted.past))) / (begins - ends)).clip(
+        0, 1
+    )
+    # A season's zeros push the coefficients up, but no more than its peak has ever come back.
+    peak = np.log(np.maximum.accumulate(np.maximum(*patterns[1:]), axis=1).clip(1))
+    past, ahead = (
+        np.minimum(fitted.past, peak[:, :periods]),
+        np.minimum(fitted.ahead, peak[:, served]),
+    )
+    known_at = np.searchsorted(panel.origins, np.arange(periods))
+    for number, pattern in enumerate(patterns):
+        taken = share * (errors.argmin(axis=0) == number)
+        rows = np.flatnonzero(taken.any(axis=1))
+        logs, taken = np.log(pattern[rows]), taken[rows]
+        past[rows] += taken[:, known_at] * (logs[:, :periods] - past[rows])
+        ahead[rows] += taken[..., None] * (logs[:, served] - ahead[rows])
+    return LogFactor(past, ahead)
+
+
+def _index(
+    total: Floats, weight: Floats, parent: Floats | float, precision: float = PARENT_PRECISION
+) -> Floats:
+    index: Floats = (total + precision * parent) / (weight + precision)
+    return index.clip(MIN_INDEX)

@@ -1,0 +1,28 @@
+"""The mean of the last periods (Wang and Xu's F1)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
+
+from cpfr_batch.core.arrays import Floats, forward_filled, window_mean
+from cpfr_batch.forecasting.decomposition.history import History
+from cpfr_batch.forecasting.models.base import Model
+from cpfr_batch.forecasting.models.local.selection import best_level
+
+# Judgement: the candidates are familiar calendar spans, each about half the last.
+WINDOWS = {"day": (182, 91, 28, 14, 7), "week": (52, 26, 13, 6, 3), "month": (24, 12, 6, 3)}
+
+
+@dataclass(frozen=True)
+class MovingAverage(Model):
+    """Each series chooses its window, unless `window` is given."""
+
+    window: Annotated[int, Field(ge=1)] | None = None
+
+    def forecast(self, history: History) -> Floats:
+        windows = (self.window,) if self.window else WINDOWS[history.period]
+        levels = [forward_filled(window_mean(history.baseline, window)) for window in windows]
+        return best_level(history, levels)

@@ -1,0 +1,56 @@
+"""Last year's path, scaled by the growth since."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpfr_batch.core.arrays import Floats, decayed_mean, filled, group_sum, lagged, ratio
+from cpfr_batch.forecasting.decomposition.history import History
+from cpfr_batch.forecasting.models.base import Model
+
+# Judgement: the memories over which noise is judged. It changes more slowly than the level.
+NOISE_SPAN = 4
+# Judgement: noise counts as a cushion of extra sales that followed the path of the level above.
+# The cushion equals the level where demand changes by about a third each period.
+CUSHION_PER_NOISE = 10
+# Judgement: a higher peak last year is more likely a fault than a season.
+MAX_OVER_LEVEL = 20
+
+
+@dataclass(frozen=True)
+class Seasonal(Model):
+    """Trusts last year's pattern in full, where the decomposition shrinks it.
+
+    A noisy series follows the summed path of its SKU's stores, and a steady one its own. With
+    less than a year of history this is a plain level.
+    """
+
+    # Judgement: half a plain level's, as it repeats last year's noise too.
+    prior_weight = 0.5
+
+    def forecast(self, history: History) -> Floats:
+        demand, origins = history.undriven, history.origins
+        levels = decayed_mean(demand, history.memory)
+        source = history.year_earlier(origins[:, None], np.arange(1, history.horizon + 1))
+        then = np.where(source >= 0, demand[:, source.clip(0)], np.nan)
+        level_then = lagged(levels, history.year_lag)[:, origins, None]
+        known = ~np.isnan(then + level_then)
+        then, level_then = np.where(known, then, 0.0), np.where(known, level_then, 0.0)
+        level = levels[:, origins, None]
+        changes = decayed_mean(np.abs(demand - lagged(demand, 1)), NOISE_SPAN * history.memory)
+        cushion = filled(CUSHION_PER_NOISE * ratio(changes[:, origins, None] ** 2, level))
+        sku_then, sku_level, sku_cushion = (
+            group_sum(part, history.sku) for part in (then, level_then, cushion)
+        )
+        sku_cushion /= np.bincount(history.sku)[:, None, None]
+        by_sku = ratio(sku_then + sku_cushion, sku_level + sku_cushion, 1.0)[history.sku]
+        path = ratio(then + cushion * by_sku, level_then + cushion, by_sku)
+        lift = np.exp(history.by_drivers.ahead)
+        # Out of season there is no level to scale last year by.
+        rise = history.by_season.ahead - history.by_season.past[:, origins, None]
+        plain = history.restore(decayed_mean(history.baseline, history.memory)[:, origins])
+        return np.where(
+            rise > np.log(MAX_OVER_LEVEL), plain, level * path.clip(0, MAX_OVER_LEVEL) * lift
+        )

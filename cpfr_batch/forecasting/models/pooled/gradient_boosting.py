@@ -1,0 +1,79 @@
+"""One LightGBM model for all series."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from cpfr_batch.core.arrays import Floats
+from cpfr_batch.forecasting.models.base import UnavailableError
+from cpfr_batch.forecasting.models.pooled.base import Examples, PooledModel, Predictor
+from cpfr_batch.forecasting.models.pooled.forest import Forest, forest_of
+
+# Measured: the learning rate times the trees, together with their number and their leaves.
+TOTAL_LEARNING_RATE = 10
+# Judgement: with few trees, larger steps would overshoot.
+MAX_LEARNING_RATE = 0.3
+# Judgement: sales are noisy, so leaves are large and shrunk, and each tree sees only some features.
+MIN_LEAF_EXAMPLES = 100
+LEAF_PENALTY = 20
+FEATURE_SHARE = 0.6
+# Judgement: coarse bins from a small sample are quicker, and noisy features need no finer ones.
+MAX_BINS = 63
+BINNING_EXAMPLES = 10_000
+
+TreeCount = Annotated[int, Field(ge=1, le=5000)]
+
+
+@dataclass(frozen=True)
+class GradientBoosting(PooledModel):
+    """Trees that correct the plain forecast, under a Tweedie loss."""
+
+    # Measured: 75 trees of 31 leaves gave a lower error on the benchmarks than 60 of 24.
+    trees: TreeCount = 75
+    leaves: Annotated[int, Field(ge=2, le=1024)] = 31
+
+    # Measured: it learns from all series, and 14 gave a lower error than 8.
+    prior_weight = 14.0
+
+    def train(self, examples: Examples) -> Predictor:
+        try:
+            import lightgbm
+        except (ImportError, OSError) as error:
+            raise UnavailableError(
+                f"LightGBM cannot be loaded ({error}). Install its OpenMP library: "
+                "apt-get install libgomp1, or brew install libomp"
+            ) from error
+        trees = max(round(self.trees * examples.effort), 1)
+        parameters = {
+            "objective": "tweedie",
+            "learning_rate": min(TOTAL_LEARNING_RATE / trees, MAX_LEARNING_RATE),
+            # Random thresholds cannot single out one date, as the best ones can.
+            "extra_trees": True,
+            "num_leaves": self.leaves,
+            "min_data_in_leaf": MIN_LEAF_EXAMPLES,
+            "lambda_l2": LEAF_PENALTY,
+            "feature_fraction": FEATURE_SHARE,
+            "max_bin": MAX_BINS,
+            "bin_construct_sample_cnt": BINNING_EXAMPLES,
+            # From the plain forecast, so that it stands where the trees find nothing.
+            "boost_from_average": False,
+            "num_threads": 1,
+            "deterministic": True,
+            "force_col_wise": True,
+            "verbosity": -1,
+        }
+        data = lightgbm.Dataset(examples.features, examples.target, weight=examples.weight)
+        trained = lightgbm.train(parameters, data, trees).dump_model()["tree_info"]
+        return _Trees(forest_of([tree["tree_structure"] for tree in trained]))
+
+
+@dataclass(frozen=True)
+class _Trees:
+    log_correction: Forest
+
+    def __call__(self, features: Floats) -> Floats:
+        return np.asarray(np.exp(self.log_correction(features)))

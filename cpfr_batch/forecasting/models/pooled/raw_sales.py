@@ -1,0 +1,127 @@
+"""Trees that see sales with their seasons and promotions in, and so share no fault of the rest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpfr_batch.core.arrays import ROUNDING, Floats, Ints, decayed_mean, lagged, ratio, window_mean
+from cpfr_batch.forecasting.decomposition.history import History
+from cpfr_batch.forecasting.models.base import Model
+from cpfr_batch.forecasting.models.pooled.base import early_and_late_examples
+from cpfr_batch.forecasting.models.pooled.description import Description, log_ratio
+from cpfr_batch.forecasting.models.pooled.features import Features
+from cpfr_batch.forecasting.models.pooled.gradient_boosting import GradientBoosting, TreeCount
+
+# Judgement: the periods on each side of last year's that are averaged, to even out its noise.
+HALF_WINDOW = {"day": 3, "week": 1, "month": 0}
+# Judgement: the weeks over which a weekday's mean is taken.
+WEEKDAY_SPAN = 6
+# Measured: it starts to give way at the first ratio to the flat level, and has at the second.
+GIVES_WAY = 1.5, 2.5
+
+
+class RawFeatures(Description):
+    def __init__(self, history: History) -> None:
+        super().__init__(history, history.units)
+        units = history.units
+        self.around = window_mean(units, 2 * HALF_WINDOW[history.period] + 1)
+        self.weekday_means = np.empty_like(units)
+        for day in range(7 if history.period == "day" else 0):
+            self.weekday_means[:, day::7] = decayed_mean(units[:, day::7], WEEKDAY_SPAN)
+        self.usual_drivers = {
+            name: decayed_mean(values, history.memory)
+            for name, values in history.drivers.items()
+            if name not in history.unplanned
+        }
+
+    def of_targets(
+        self, series: Ints, origin: Ints, steps: Ints, level: Floats
+    ) -> tuple[dict[str, Floats], Floats]:
+        history, target, features = self.history, origin + steps, dict[str, Floats]()
+        if history.period == "day":
+            same_weekday = self.weekday_means[series, (target + -steps // 7 * 7).clip(0)]
+            features["weekday_mean_over_level"] = log_ratio(same_weekday, level)
+            features["weekday"] = target % 7 * 1.0
+        if history.origins[0] > history.year_lag:
+            features |= self._last_year(series, origin, steps, level)
+        for name, usual in self.usual_drivers.items():
+            planned, before = (history.drivers[name][series, target - lag] for lag in (0, 1))
+            features |= {
+                f"driver:{name}": planned,
+                f"usual_driver:{name}": usual[series, origin],
+                f"driver_over_usual:{name}": planned - usual[series, origin],
+                f"driver_over_last:{name}": planned - before,
+            }
+        return features, level + 0.0 * steps
+
+    def _last_year(
+        self, series: Ints, origin: Ints, steps: Ints, level: Floats
+    ) -> dict[str, Floats]:
+        history = self.history
+
+        def at(values: Floats, period: Ints) -> Floats:
+            return np.where(period >= 0, values[series, period.clip(0)], np.nan)
+
+        source, then = (
+            history.year_earlier(origin, steps),
+            at(self.level, origin - history.year_lag),
+        )
+        around = at(self.around, np.minimum(source + HALF_WINDOW[history.period], origin))
+        return {
+            "last_year_over_its_level": log_ratio(at(history.units, source), then),
+            "around_last_year_over_its_level": log_ratio(around, then),
+            "last_years_level_over_level": log_ratio(then, level),
+            "target_in_year": (origin + steps) % history.year * 1.0,
+            "origin_in_year": origin % history.year * 1.0,
+        }
+
+
+@dataclass(frozen=True)
+class RawSales(GradientBoosting):
+    """Its plain forecast is a flat level, so the trees learn all the patterns themselves."""
+
+    # Measured: more trees cost time and gain nothing.
+    trees: TreeCount = 50
+
+    description = RawFeatures
+    # Judgement: well below that of the trees that start from the decomposition.
+    prior_weight = 4.0
+
+    def fit(self, sample: History) -> Model:
+        trees, both = super().fit(sample), sample.once(early_and_late_examples, RawFeatures)
+        early, late = (examples.trust if examples else 0.0 for examples in both)
+        trust = np.where(sample.origins < sample.origins[-1], early, late)
+        return _Deferring(trees, trust[:, None], self.prior_weight)
+
+
+@dataclass(frozen=True)
+class _Deferring(Model):
+    """Gives way to the decomposition where that foresees a sharp move from the flat level.
+
+    The calendar's moves are too rare for trees to learn. So may a driver's be, and the trees' past
+    errors show that only for moves as large as the past origins had. With few examples it gives
+    way in part everywhere.
+    """
+
+    trees: Model
+    trust: Floats
+    prior_weight: float
+
+    def forecast(self, history: History) -> Floats:
+        flat, level = (
+            history.once(kind).level[:, history.origins] for kind in (RawFeatures, Features)
+        )
+        decomposed, calendar = history.restore(level), history.by_events + history.by_season
+        lately = decayed_mean(np.exp(calendar.past), history.memory)[:, history.origins]
+        move = _distance(decomposed, flat)
+        tested = np.maximum.accumulate((move * history.needed).max(axis=2), axis=1)
+        untested = move - lagged(tested, 1, 0.0)[..., None]
+        sharpness = np.maximum(_distance(np.exp(calendar.ahead), lately), untested)
+        kept = np.interp(sharpness, np.log(GIVES_WAY), [1, 0]) * (1 - (1 - self.trust) ** 2)
+        return np.asarray(kept * self.trees.forecast(history) + (1 - kept) * decomposed)
+
+
+def _distance(ahead: Floats, level: Floats) -> Floats:
+    return np.asarray(np.abs(np.log(ratio(ahead, level[..., None], 1.0).clip(ROUNDING))))
