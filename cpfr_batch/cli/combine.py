@@ -12,7 +12,12 @@ import polars as pl
 from cpfr_batch.cli.terminal import say, show_table
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.settings.files import File
-from cpfr_batch.evaluation.comparison import Comparison, compare, paper_measures, rank_subsets
+from cpfr_batch.planning.evaluation.comparison import (
+    Comparison,
+    compare,
+    paper_measures,
+    rank_subsets,
+)
 from cpfr_batch.reading.formats.opening import Reader
 from cpfr_batch.reading.formats.schema import NUMBER, Schema
 from cpfr_batch.reading.rows.columns import KNOWN_DRIVERS, UNITS

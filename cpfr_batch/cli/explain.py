@@ -11,13 +11,13 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from cpfr_batch.assortment.launches import LENDER
 from cpfr_batch.cli.terminal import cell, say, show_frame, show_table
-from cpfr_batch.collaboration.scoped_decisions import scope_of
 from cpfr_batch.core.errors import InputError, nearest
 from cpfr_batch.core.grid import SERIES, Tables
 from cpfr_batch.core.scopes import described
-from cpfr_batch.evaluation.diagnostics import Diagnostics, diagnose
+from cpfr_batch.planning.assortment.launches import LENDER
+from cpfr_batch.planning.decisions.scoped_decisions import scope_of
+from cpfr_batch.planning.evaluation.diagnostics import Diagnostics, diagnose
 from cpfr_batch.report.series import history_dates, rows_of, series_details
 from cpfr_batch.store.runs import RunStore
 

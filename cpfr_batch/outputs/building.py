@@ -7,9 +7,9 @@ from importlib import import_module
 import polars as pl
 
 from cpfr_batch.core.catalogue import SERIES_TABLES, SUMMARY_TABLES
-from cpfr_batch.evaluation.sums import Sums
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.table import OutputTable
+from cpfr_batch.planning.evaluation.sums import Sums
 
 BY_SERIES: dict[str, OutputTable[BatchResults]] = {
     name: import_module(f"cpfr_batch.outputs.tables.{name}").TABLE for name in SERIES_TABLES

@@ -8,16 +8,16 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from cpfr_batch.assortment.borrowing import Borrowed
-from cpfr_batch.collaboration.final import FinalForecast
-from cpfr_batch.collaboration.weighing import WeighedPartners
 from cpfr_batch.core.arrays import Floats
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.forecasting.combination.statistical import Statistical
 from cpfr_batch.forecasting.decomposition.decompose import Cleaning
 from cpfr_batch.forecasting.decomposition.panel import Panel
 from cpfr_batch.forecasting.uncertainty.distributions import Distributions
-from cpfr_batch.orders.replenishment import Replenishment
+from cpfr_batch.planning.assortment.borrowing import Borrowed
+from cpfr_batch.planning.final_forecast import FinalForecast
+from cpfr_batch.planning.orders.replenishment import Replenishment
+from cpfr_batch.planning.partners.weighing import WeighedPartners
 from cpfr_batch.reading.demand.arrays import Sales
 
 

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from cpfr_batch.collaboration.decisions import (
+from cpfr_batch.core.grid import SERIES
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.outputs.table import numbers, texts
+from cpfr_batch.planning.decisions.decisions import (
     GROWTH,
     IS_ON_A_TOPIC,
     IS_SAME_EVENT,
     signed,
     with_notes,
 )
-from cpfr_batch.core.grid import SERIES
-from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.exceptions.priority import priority
-from cpfr_batch.exceptions.raising import digests_of
-from cpfr_batch.exceptions.topics import gathered, message, summarised
-from cpfr_batch.outputs.table import numbers, texts
+from cpfr_batch.planning.exceptions.priority import priority
+from cpfr_batch.planning.exceptions.raising import digests_of
+from cpfr_batch.planning.exceptions.topics import gathered, message, summarised
 
 COLUMNS = {
     "as_of": pl.Date,

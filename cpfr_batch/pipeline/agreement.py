@@ -7,28 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from cpfr_batch.collaboration.decisions import (
-    apply_decisions,
-    gather_decisions,
-    outdated,
-    overrides_by_period,
-)
-from cpfr_batch.collaboration.final import FinalForecast, finalise, frozen_values
-from cpfr_batch.collaboration.lasting_zeros import with_lasting_zeros
-from cpfr_batch.collaboration.rules import settle
-from cpfr_batch.collaboration.scoped_decisions import ScopedDecisions
-from cpfr_batch.collaboration.sharing import Rates, pattern_of
-from cpfr_batch.collaboration.weighing import WeighedPartners, weigh_partners
 from cpfr_batch.core.arrays import Floats, filled
 from cpfr_batch.core.findings import Caution, Finding
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.settings import Settings
-from cpfr_batch.exceptions.evidence import Evidence, PartnerEvidence, Revision
-from cpfr_batch.exceptions.gap_causes import gaps
-from cpfr_batch.exceptions.grounds import weigh_grounds
-from cpfr_batch.exceptions.kinds.partner_missing import expected_series
-from cpfr_batch.exceptions.kinds.stopped_selling import idle_periods
-from cpfr_batch.exceptions.raising import limits_of, raise_exceptions
 from cpfr_batch.forecasting.combination.blend import Blender
 from cpfr_batch.forecasting.combination.statistical import Statistical
 from cpfr_batch.forecasting.uncertainty.distributions import ErrorModels
@@ -37,6 +19,24 @@ from cpfr_batch.pipeline.last_night import LastNight
 from cpfr_batch.pipeline.modelling import Modelled
 from cpfr_batch.pipeline.ordering import Ordering
 from cpfr_batch.pipeline.partners.hearing import Heard, KnownPartner, hear_vetted
+from cpfr_batch.planning.decisions.decisions import (
+    apply_decisions,
+    gather_decisions,
+    outdated,
+    overrides_by_period,
+)
+from cpfr_batch.planning.decisions.lasting_zeros import with_lasting_zeros
+from cpfr_batch.planning.decisions.scoped_decisions import ScopedDecisions
+from cpfr_batch.planning.exceptions.evidence import Evidence, PartnerEvidence, Revision
+from cpfr_batch.planning.exceptions.gap_causes import gaps
+from cpfr_batch.planning.exceptions.grounds import weigh_grounds
+from cpfr_batch.planning.exceptions.kinds.partner_missing import expected_series
+from cpfr_batch.planning.exceptions.kinds.stopped_selling import idle_periods
+from cpfr_batch.planning.exceptions.raising import limits_of, raise_exceptions
+from cpfr_batch.planning.final_forecast import FinalForecast, finalise, frozen_values
+from cpfr_batch.planning.partners.rules import settle
+from cpfr_batch.planning.partners.weighing import WeighedPartners, weigh_partners
+from cpfr_batch.planning.sharing import Rates, pattern_of
 
 
 @dataclass(frozen=True)

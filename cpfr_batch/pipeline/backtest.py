@@ -30,8 +30,6 @@ from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.core.settings.files import File
 from cpfr_batch.core.settings.model import MAX_HISTORY, Gates
-from cpfr_batch.evaluation.level_scores import level_sums, sold_by_group
-from cpfr_batch.evaluation.sums import Sums, accuracy_sums, collaboration_sums, margin_prices
 from cpfr_batch.outputs.building import summary_tables
 from cpfr_batch.outputs.manifest import FORMAT_VERSION, BacktestManifest
 from cpfr_batch.pipeline.batch import load_batch
@@ -41,6 +39,13 @@ from cpfr_batch.pipeline.replay import for_replay
 from cpfr_batch.pipeline.run import Progress, no_progress, run
 from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.pipeline.stages.prepare import prepare
+from cpfr_batch.planning.evaluation.level_scores import level_sums, sold_by_group
+from cpfr_batch.planning.evaluation.sums import (
+    Sums,
+    accuracy_sums,
+    collaboration_sums,
+    margin_prices,
+)
 from cpfr_batch.report.backtest_page import backtest_page
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import INPUT_FINDINGS, JOB, Job, Work

@@ -7,15 +7,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from cpfr_batch.assortment.borrowing import Borrowed, Past, borrow, closing_days, nothing_borrowed
-from cpfr_batch.assortment.launches import LINK_COLUMNS
-from cpfr_batch.assortment.lives import alive_share
 from cpfr_batch.core.arrays import Bools, Floats, filled, known_mean
 from cpfr_batch.core.findings import Finding
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.periods.events import recurrences, weekday_terms
 from cpfr_batch.forecasting.decomposition.drivers import with_gaps_filled
 from cpfr_batch.forecasting.decomposition.panel import Panel, choose_origins
+from cpfr_batch.planning.assortment.borrowing import (
+    Borrowed,
+    Past,
+    borrow,
+    closing_days,
+    nothing_borrowed,
+)
+from cpfr_batch.planning.assortment.launches import LINK_COLUMNS
+from cpfr_batch.planning.assortment.lives import alive_share
 from cpfr_batch.reading.demand.arrays import Sales, driver_array, read_sales
 from cpfr_batch.reading.demand.opening_days import shut_cells
 from cpfr_batch.reading.inputs import RECORDS

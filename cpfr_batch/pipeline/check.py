@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.collaboration.alignment import align, in_force, located
 from cpfr_batch.core.findings import Caution, Finding
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.scopes import Scopes
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.pipeline.batch import Batch, load_batch
 from cpfr_batch.pipeline.stages.prepare import prepared_apart
+from cpfr_batch.planning.partners.alignment import align, in_force, located
 from cpfr_batch.reading.inputs import RECORDS
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import INPUT_FINDINGS, JOB, SCOPED_DECISIONS, SERIES_LIST, Job

@@ -7,13 +7,13 @@ from functools import cached_property, partial
 
 import polars as pl
 
-from cpfr_batch.assortment.launches import LENDER
 from cpfr_batch.core.findings import Caution, Finding
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.scopes import Scopes, scopes_of
 from cpfr_batch.core.workers.spreading import Spread
 from cpfr_batch.pipeline.partition import deal
+from cpfr_batch.planning.assortment.launches import LENDER
 from cpfr_batch.reading.demand.tallies import Tallies, added, tally
 from cpfr_batch.reading.inputs import RECORDS, Inputs, Step
 from cpfr_batch.reading.rows.points import check_centres, stocking_points

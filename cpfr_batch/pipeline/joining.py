@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.collaboration.scoped_decisions import ON_ONE_SERIES, TOPIC_ITSELF
 from cpfr_batch.core import storage
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.grid import SERIES
@@ -15,6 +14,7 @@ from cpfr_batch.outputs.topics import build_topics
 from cpfr_batch.pipeline.agreement import Learned
 from cpfr_batch.pipeline.partners.judging import kept_out
 from cpfr_batch.pipeline.stages.forecast import level_portions
+from cpfr_batch.planning.decisions.scoped_decisions import ON_ONE_SERIES, TOPIC_ITSELF
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import SCOPED_DECISIONS, SERIES_LIST, Job, Work
 

@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from cpfr_batch.collaboration.alignment import issue_cutoff
-from cpfr_batch.collaboration.scoped_decisions import ON_ONE_SERIES
 from cpfr_batch.core import storage
 from cpfr_batch.core.arrays import Floats, Ints
 from cpfr_batch.core.grid import KEY, Grid
 from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.evaluation.past_run import PastRun
 from cpfr_batch.outputs.building import BY_SERIES
 from cpfr_batch.outputs.tables import partners, scoped_decisions
+from cpfr_batch.planning.decisions.scoped_decisions import ON_ONE_SERIES
+from cpfr_batch.planning.evaluation.past_run import PastRun
+from cpfr_batch.planning.partners.alignment import issue_cutoff
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.store.work import Job
 

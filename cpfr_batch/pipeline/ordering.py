@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.collaboration.partner_orders import OrderForecasts, beside_the_plan
 from cpfr_batch.core.arrays import Floats
 from cpfr_batch.core.findings import Finding
 from cpfr_batch.core.groups import grouped
@@ -15,8 +14,9 @@ from cpfr_batch.forecasting.uncertainty.distributions import Distributions
 from cpfr_batch.forecasting.uncertainty.error_size import SeriesNoise
 from cpfr_batch.forecasting.uncertainty.quantiles import ErrorModel
 from cpfr_batch.forecasting.uncertainty.sums import summands, together
-from cpfr_batch.orders.replenishment import Forecast, Replenishment, replenish
 from cpfr_batch.pipeline.batch import Batch
+from cpfr_batch.planning.orders.partner_orders import OrderForecasts, beside_the_plan
+from cpfr_batch.planning.orders.replenishment import Forecast, Replenishment, replenish
 from cpfr_batch.reading.rows.points import with_centres
 
 

@@ -7,12 +7,12 @@ from functools import partial
 
 import polars as pl
 
-from cpfr_batch.collaboration.decisions import IS_ON_A_TOPIC
-from cpfr_batch.collaboration.scoped_decisions import TOPIC_ITSELF
-from cpfr_batch.collaboration.topic_decisions import decisions_on
 from cpfr_batch.core.periods.calendar import DAY
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.pipeline.last_night import stored_scoped
+from cpfr_batch.planning.decisions.decisions import IS_ON_A_TOPIC
+from cpfr_batch.planning.decisions.scoped_decisions import TOPIC_ITSELF
+from cpfr_batch.planning.decisions.topic_decisions import decisions_on
 from cpfr_batch.reading.tables.overrides import touched
 from cpfr_batch.store.earlier import RUNS_SEARCHED
 from cpfr_batch.store.runs import RunStore

@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from cpfr_batch.core.errors import InputError
-from cpfr_batch.economics import collaboration_worth
-from cpfr_batch.evaluation.comparison import POWER_LIMIT, Comparison
-from cpfr_batch.evaluation.diagnostics import Diagnostics
+from cpfr_batch.planning.evaluation.comparison import POWER_LIMIT, Comparison
+from cpfr_batch.planning.evaluation.diagnostics import Diagnostics
+from cpfr_batch.planning.evaluation.worth import collaboration_worth
 
 # Okabe and Ito's palette, which holds up under colour blindness.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = (

@@ -8,11 +8,11 @@ import json
 import polars as pl
 import xlsxwriter
 
-from cpfr_batch.collaboration.scoped_decisions import TOPIC_ITSELF
 from cpfr_batch.core.catalogue import STOCK_KINDS
 from cpfr_batch.core.grid import KEY, SERIES, Tables
 from cpfr_batch.core.periods.calendar import DAY
 from cpfr_batch.outputs.manifest import Manifest
+from cpfr_batch.planning.decisions.scoped_decisions import TOPIC_ITSELF
 from cpfr_batch.reading.tables.overrides import ACTIONS, SHEETS
 from cpfr_batch.report.series import rows_of
 

@@ -10,7 +10,6 @@ from typing import Any, Generic, TypeVar, cast
 
 import polars as pl
 
-from cpfr_batch.collaboration.scoped_decisions import ScopedDecisions
 from cpfr_batch.core import storage
 from cpfr_batch.core.arrays import Ints
 from cpfr_batch.core.findings import Finding
@@ -19,6 +18,7 @@ from cpfr_batch.core.scopes import Scopes
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.outputs.levels import Levels
 from cpfr_batch.outputs.manifest import InputDescription
+from cpfr_batch.planning.decisions.scoped_decisions import ScopedDecisions
 from cpfr_batch.store.earlier import LastGood
 
 # The batch that Learn reads: a seeded choice of whole SKUs.

@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from cpfr_batch.evaluation.comparison import compare
+from cpfr_batch.planning.evaluation.comparison import compare
 from tests.support import BISCUIT
 
 PAPER = ["--actual", "actual", "--members", "F1,F2,F4,F5"]

@@ -8,8 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from cpfr_batch import InputError
-from tests.chains import SEED
-from tests.planning import (
+from tests.brands import (
     NOW,
     PRODUCTS,
     STORES,
@@ -19,6 +18,7 @@ from tests.planning import (
     split_nightly,
     with_rows,
 )
+from tests.chains import SEED
 from tests.support import Published, saved, sunday, table
 
 pytestmark = pytest.mark.slow

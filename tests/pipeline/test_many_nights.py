@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from tests.brands import NOW, PRODUCTS, STORES, nightly, rows, says
 from tests.chains import SEED
-from tests.planning import NOW, PRODUCTS, STORES, nightly, rows, says
 from tests.support import week
 
 pytestmark = pytest.mark.slow

@@ -12,7 +12,7 @@ from cpfr_batch.core.settings.model import Limits
 from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.store import exchange
 from cpfr_batch.store.locks import holding
-from tests.planning import NOW, nightly, says
+from tests.brands import NOW, nightly, says
 from tests.support import Published, sunday
 
 

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from cpfr_batch.core import storage
-from tests.planning import NOW, at, nightly, rows, says
+from tests.brands import NOW, at, nightly, rows, says
 from tests.support import Published, call, sunday
 
 

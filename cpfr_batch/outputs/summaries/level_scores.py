@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.evaluation.scores import scores
 from cpfr_batch.outputs.table import OutputTable, numbers
+from cpfr_batch.planning.evaluation.scores import scores
 
 
 def build(sums: list[pl.DataFrame]) -> pl.DataFrame | None:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.evaluation.profit import profits
 from cpfr_batch.outputs.table import OutputTable, numbers, texts
+from cpfr_batch.planning.evaluation.profit import profits
 
 
 def build(sums: list[pl.DataFrame]) -> pl.DataFrame | None:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.assortment.launches import LENDER, LINK_COLUMNS
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.table import OutputTable
+from cpfr_batch.planning.assortment.launches import LENDER, LINK_COLUMNS
 
 
 def build(results: BatchResults) -> pl.DataFrame:

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import polars as pl
 
-from cpfr_batch.collaboration.final import SOURCES
 from cpfr_batch.core.grid import KEY
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.table import QUANTILES, SERIES_COLUMNS, OutputTable, numbers
+from cpfr_batch.planning.final_forecast import SOURCES
 
 
 def build(results: BatchResults) -> pl.DataFrame:

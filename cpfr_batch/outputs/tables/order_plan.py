@@ -5,9 +5,9 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.core.grid import KEY
-from cpfr_batch.orders.replenishment import PLAN_COLUMNS
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.table import SERIES_COLUMNS, OutputTable, numbers
+from cpfr_batch.planning.orders.replenishment import PLAN_COLUMNS
 
 
 def build(results: BatchResults) -> pl.DataFrame | None:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.collaboration.decisions import IS_ON_A_TOPIC
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.outputs.results import BatchResults
 from cpfr_batch.outputs.table import SERIES_COLUMNS, OutputTable, numbers, texts
+from cpfr_batch.planning.decisions.decisions import IS_ON_A_TOPIC
 
 # Within a scope, a later row wins.
 SORTED_BY = [*SERIES, "scope", "issued"]

@@ -8,9 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.collaboration.alignment import without_gaps
-from cpfr_batch.collaboration.partners import Hearing
-from cpfr_batch.collaboration.record import (
+from cpfr_batch.core.arrays import Floats, filled, group_sum
+from cpfr_batch.core.findings import Correction, Finding
+from cpfr_batch.forecasting.combination.statistical import Statistical
+from cpfr_batch.pipeline.batch import Batch
+from cpfr_batch.pipeline.last_night import LastNight
+from cpfr_batch.planning.exceptions.evidence import Grain, UsualGap
+from cpfr_batch.planning.partners.aligned import Hearing
+from cpfr_batch.planning.partners.alignment import without_gaps
+from cpfr_batch.planning.partners.forecasts import (
     Word,
     past_of,
     recalled,
@@ -18,14 +24,8 @@ from cpfr_batch.collaboration.record import (
     with_cells,
     word_of,
 )
-from cpfr_batch.collaboration.sharing import Rates, pattern_of
-from cpfr_batch.collaboration.vetting import Verdict, vetted
-from cpfr_batch.core.arrays import Floats, filled, group_sum
-from cpfr_batch.core.findings import Correction, Finding
-from cpfr_batch.exceptions.evidence import Grain, UsualGap
-from cpfr_batch.forecasting.combination.statistical import Statistical
-from cpfr_batch.pipeline.batch import Batch
-from cpfr_batch.pipeline.last_night import LastNight
+from cpfr_batch.planning.partners.vetting import Verdict, vetted
+from cpfr_batch.planning.sharing import Rates, pattern_of
 from cpfr_batch.store.work import PartnerFacts
 
 

@@ -7,17 +7,17 @@ import datetime as dt
 import numpy as np
 import polars as pl
 
-from cpfr_batch.collaboration.partners import Hearing
-from cpfr_batch.collaboration.sharing import Rates
-from cpfr_batch.collaboration.vetting import Verdict, vet, vetted
 from cpfr_batch.core.arrays import Ints
 from cpfr_batch.core.findings import Caution, Correction, Finding
 from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.exceptions.gap_causes import usual_gap
-from cpfr_batch.exceptions.raising import about_a_partner
 from cpfr_batch.forecasting.combination.blend import Blender
 from cpfr_batch.forecasting.from_settings import build_blender
 from cpfr_batch.pipeline.partners.hearing import KnownPartner
+from cpfr_batch.planning.exceptions.gap_causes import usual_gap
+from cpfr_batch.planning.exceptions.raising import about_a_partner
+from cpfr_batch.planning.partners.aligned import Hearing
+from cpfr_batch.planning.partners.vetting import Verdict, vet, vetted
+from cpfr_batch.planning.sharing import Rates
 from cpfr_batch.store.work import Job, PartnerFacts
 
 

@@ -10,7 +10,6 @@ from threadpoolctl import threadpool_limits
 from cpfr_batch.core import storage
 from cpfr_batch.core.findings import Caution, Correction, Finding
 from cpfr_batch.core.groups import Groups, grouped
-from cpfr_batch.evaluation.sums import Sums, collaboration_sums, margin_prices
 from cpfr_batch.forecasting.combination.statistical import Statistical
 from cpfr_batch.forecasting.uncertainty.sums import summands
 from cpfr_batch.outputs.building import series_tables
@@ -24,6 +23,7 @@ from cpfr_batch.pipeline.modelling import Modelled, kept, modelled_batch
 from cpfr_batch.pipeline.ordering import order
 from cpfr_batch.pipeline.stages.learn import LEARNED
 from cpfr_batch.pipeline.stages.share import override_rates
+from cpfr_batch.planning.evaluation.sums import Sums, collaboration_sums, margin_prices
 from cpfr_batch.store.work import JOB, SCOPED_DECISIONS, Job, Slot, Work
 
 

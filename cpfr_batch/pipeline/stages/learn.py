@@ -8,7 +8,6 @@ from threadpoolctl import threadpool_limits
 
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.findings import Caution, Finding
-from cpfr_batch.exceptions.priority import RECENT_SPAN, default_high_impact
 from cpfr_batch.forecasting.combination.blend import Blender
 from cpfr_batch.forecasting.from_settings import build_combiner, build_models
 from cpfr_batch.forecasting.models.ensemble import fit_models
@@ -18,6 +17,7 @@ from cpfr_batch.pipeline.batch import Batch, load_batch
 from cpfr_batch.pipeline.last_night import load_last_night
 from cpfr_batch.pipeline.modelling import FITTED, Fitted, Modelled, history_of, kept, modelled_from
 from cpfr_batch.pipeline.partners.hearing import KnownPartner, hear_vetted
+from cpfr_batch.planning.exceptions.priority import RECENT_SPAN, default_high_impact
 from cpfr_batch.store.work import JOB, Job, Slot, Work, seconds_of
 
 LEARNED = Slot[Learned]("learned")

@@ -14,11 +14,6 @@ from functools import partial
 
 import polars as pl
 
-from cpfr_batch.assortment.early_sales import selling_outside_life, without_trials
-from cpfr_batch.assortment.launches import with_launches
-from cpfr_batch.assortment.lives import settled
-from cpfr_batch.assortment.sources import broad_groups
-from cpfr_batch.collaboration.scoped_decisions import ON_ONE_SERIES, gather_scoped
 from cpfr_batch.core import storage
 from cpfr_batch.core.findings import Finding
 from cpfr_batch.core.grid import SERIES
@@ -34,6 +29,11 @@ from cpfr_batch.pipeline.opened import Opened, opening
 from cpfr_batch.pipeline.partition import assign_batches, chosen_batches, deal, homes_of
 from cpfr_batch.pipeline.partners.files import deal_partners, visible_partner_rows
 from cpfr_batch.pipeline.topic_rows import with_topics
+from cpfr_batch.planning.assortment.early_sales import selling_outside_life, without_trials
+from cpfr_batch.planning.assortment.launches import with_launches
+from cpfr_batch.planning.assortment.lives import settled
+from cpfr_batch.planning.assortment.sources import broad_groups
+from cpfr_batch.planning.decisions.scoped_decisions import ON_ONE_SERIES, gather_scoped
 from cpfr_batch.reading.demand.opening_days import shut_periods
 from cpfr_batch.reading.gates.feed import check_gates
 from cpfr_batch.reading.inputs import Inputs, Step

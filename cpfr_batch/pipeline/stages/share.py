@@ -12,10 +12,6 @@ import numpy as np
 import polars as pl
 from threadpoolctl import threadpool_limits
 
-from cpfr_batch.collaboration.alignment import in_force, on_our_periods
-from cpfr_batch.collaboration.partners import Hearing, drawn
-from cpfr_batch.collaboration.scoped_decisions import ScopedDecisions
-from cpfr_batch.collaboration.sharing import TRACE, Rates, free_sums, portions, rates_for
 from cpfr_batch.core.arrays import Ints
 from cpfr_batch.core.findings import Caution, Correction, Finding
 from cpfr_batch.core.groups import Groups, merged
@@ -26,6 +22,10 @@ from cpfr_batch.pipeline.modelling import kept, modelled_batch
 from cpfr_batch.pipeline.partners.hearing import hear
 from cpfr_batch.pipeline.partners.judging import judge_partners
 from cpfr_batch.pipeline.stages.learn import LEARNED, calibrate
+from cpfr_batch.planning.decisions.scoped_decisions import ScopedDecisions
+from cpfr_batch.planning.partners.aligned import Hearing, drawn
+from cpfr_batch.planning.partners.alignment import in_force, on_our_periods
+from cpfr_batch.planning.sharing import TRACE, Rates, free_sums, portions, rates_for
 from cpfr_batch.reading.rows.repeats import without_repeats
 from cpfr_batch.store.work import COMMON, JOB, SCOPED_DECISIONS, Job, Slot, Work, partner_table
 

@@ -4,10 +4,10 @@ import json
 import polars as pl
 import pytest
 
-from cpfr_batch.collaboration.alignment import in_force
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.periods.calendar import Calendar
 from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.planning.partners.alignment import in_force
 from cpfr_batch.reading.rows.usable import visible
 from tests.reading.documents.sending import (
     Read,

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from cpfr_batch import InputError
-from tests.planning import (
+from tests.brands import (
     PRODUCTS,
     STORES,
     night,

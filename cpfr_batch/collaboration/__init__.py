@@ -1,1 +1,0 @@
-"""From the statistical forecast to the agreed one."""

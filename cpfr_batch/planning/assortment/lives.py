@@ -1,0 +1,128 @@
+"""When each series begins and ends."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.core.arrays import Floats
+from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import Caution, Finding, some_of
+from cpfr_batch.core.grid import Grid
+from cpfr_batch.core.periods.calendar import DAY
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.scopes import nearest_value
+from cpfr_batch.planning.assortment.sources import lately
+from cpfr_batch.reading.tables.listings import Listing
+
+
+def settled(
+    listing: Listing, series: pl.DataFrame, timeline: Timeline
+) -> tuple[Listing, list[Finding]]:
+    """With a start for each successor, and an end for what it replaces.
+
+    It then has a row for every code of the series, with `first_sale` and whether it is `listed`.
+    """
+    key, name = listing.key, listing.name
+    generations(listing, "replaces", "like")
+    sold = series.group_by(key).agg(pl.min("first_sale"))
+    rows = listing.rows.with_columns(listed=True).join(sold, key, "full", coalesce=True).sort(key)
+    findings = _unknown_sources(listing, rows[key])
+    if listing.rows.height and (unlisted := series.join(listing.rows, key, "anti")).height:
+        findings.append(
+            Caution(
+                f"The {name} do not list {some_of(unlisted[key], key)}. Their "
+                f"{unlisted.height:,} series are forecast, and count in groups of their own."
+            )
+        )
+    undated = pl.col("replaces").is_not_null() & pl.col("starts").is_null()
+    first_day = timeline.horizon_days(timeline.origin)[0]
+    if (unsold := rows.filter(undated, pl.col("first_sale").is_null())).height:
+        findings.append(
+            Caution(
+                f"{name}: no start is given for the successor {some_of(unsold[key], key)}, so it "
+                f"is taken to be {first_day}."
+            )
+        )
+    start = pl.when(undated).then(pl.col("first_sale").fill_null(first_day)).otherwise("starts")
+    rows = rows.with_columns(starts=start)
+    replaced = rows.group_by(pl.col("replaces").alias(key)).agg(ends=pl.min("starts") - DAY)
+    rows = rows.join(replaced, key, "left", maintain_order="left")
+    rows = rows.with_columns(ends=pl.min_horizontal("ends", "ends_right")).drop("ends_right")
+    for row in rows.filter(pl.col("ends") < pl.col("starts")).head(1).rows(named=True):
+        raise InputError(
+            f'{name}: {key} "{row[key]}" ends or is replaced on {row["ends"]}, before it starts '
+            f"on {row['starts']}. Mend the dates."
+        )
+    missed = rows.filter(pl.col("first_sale").is_null(), pl.col("starts") < lately(timeline))
+    if (missed := missed.drop_nulls("replaces")).height:
+        findings.append(
+            Caution(
+                f"{name}: the successor {some_of(missed[key], key)} started long ago and has never "
+                "sold, so neither it nor what it replaces is forecast. Check `starts`."
+            )
+        )
+    return replace(listing, rows=rows), findings
+
+
+def generations(listing: Listing, *links: str) -> list[list[str]]:
+    """The codes that take part in those links, each after the one that it names."""
+    graph: TopologicalSorter[str] = TopologicalSorter()
+    for link in links:
+        for code, source in listing.rows.drop_nulls(link)[listing.key, link].rows():
+            graph.add(code, source)
+    try:
+        graph.prepare()
+    except CycleError as error:
+        circle = " -> ".join(f'"{code}"' for code in reversed(error.args[1]))
+        raise InputError(
+            f"{listing.name}: `like` and `replaces` go round in a circle: {circle}. Remove one."
+        ) from None
+    found = []
+    while ready := graph.get_ready():
+        found.append(sorted(ready))
+        graph.done(*ready)
+    return found
+
+
+def described(series: pl.DataFrame, listings: list[Listing]) -> pl.DataFrame:
+    """The series with their attributes, and the days that product and store have in common."""
+    series = series.with_columns(starts=pl.lit(None, pl.Date), ends=pl.lit(None, pl.Date))
+    for listing in listings:
+        rows = listing.rows.select(listing.key, "starts", "ends", *listing.attributes)
+        series = series.join(rows, listing.key, "left", maintain_order="left")
+        series = series.with_columns(
+            starts=pl.max_horizontal("starts", "starts_right"),
+            ends=pl.min_horizontal("ends", "ends_right"),
+        ).drop("starts_right", "ends_right")
+    return series
+
+
+def alive_share(grid: Grid) -> Floats:
+    """The share of each period's days that are in a series' life: (series, period + horizon)."""
+    calendar, count = grid.timeline.calendar, grid.timeline.origin + 1 + grid.timeline.horizon
+    periods, share = np.arange(count), np.ones((grid.shape[0], count), order="F")
+    limited = (grid.series["starts"].is_not_null() | grid.series["ends"].is_not_null()).to_numpy()
+    lives = grid.series.filter(limited)
+    first = lives["starts"].fill_null(dt.date.min).to_numpy()
+    last = lives["ends"].fill_null(dt.date.max).to_numpy()
+    share[limited] = calendar.days_within(first, last, periods) / calendar.days(periods)
+    return share
+
+
+def _unknown_sources(listing: Listing, known: pl.Series) -> list[Finding]:
+    return [
+        Caution(
+            f'{listing.name}: `{link}` of {listing.key} "{code}" is "{source}", which is neither '
+            "listed nor sold, and so is not used. "
+            f"{nearest_value(source, known.filter(known != code))}."
+        )
+        for link in ("like", "replaces")
+        for code, source in listing.rows.filter(~pl.col(link).is_in(known.implode()))
+        .head(3)[listing.key, link]
+        .rows()
+    ]

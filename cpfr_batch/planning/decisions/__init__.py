@@ -1,0 +1,1 @@
+"""Planners' decisions: which of them stand, and what they override or resolve."""

@@ -1,0 +1,32 @@
+"""A forecast that has moved far since the last run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.planning.exceptions.evidence import Evidence
+from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
+from cpfr_batch.planning.thresholds import Limits
+
+
+def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+    if not (revision := evidence.revision):
+        return
+    # An override that still stands is no news.
+    published = np.where(revision.overrides == revision.published, np.nan, revision.published)
+    held = np.full(published.shape, None, dtype=object)
+    held[:, : revision.frozen_horizon] = "Held at the last value by the frozen horizon."
+    message = pl.format(
+        "The forecast for {} has moved to {}, from {} in the last run.",
+        "date",
+        amount("value"),
+        amount("reference"),
+    )
+    where = limits.exceeded(revision.proposed, published)
+    yield Flagged(where, message, revision.proposed, published, resolution=held)
+
+
+KIND = Kind(find, percent=30, units=10)

@@ -1,0 +1,35 @@
+"""The last period's sales, or a daily series' last week's, far from what was published."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.planning.exceptions.evidence import Evidence
+from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
+from cpfr_batch.planning.thresholds import Limits
+
+
+def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+    panel, forecasts = evidence.panel, evidence.forecasts
+    if len(panel.origins) < 2:
+        return
+    steps = panel.origins[-1] - panel.origins[-2]
+    recent = slice(max(steps - 7, 0) if panel.period == "day" else steps - 1, steps)
+    actual, forecast = panel.actuals()[:, -2, recent], forecasts[:, -2, recent]
+    forecast = evidence.as_published(forecast, panel.targets[-2, recent])
+    both = ~np.isnan(actual + forecast)
+    actual, forecast = (np.where(both, part, 0.0).sum(axis=1) for part in (actual, forecast))
+    span = f"{both.shape[1]} days" if both.shape[1] > 1 else panel.period
+    message = pl.format(
+        f"Sold {{}} in the last {span}, against a forecast of {{}}.",
+        amount("value"),
+        amount("reference"),
+    )
+    at_stake = np.abs(actual - forecast) / both.shape[1]
+    yield Flagged(limits.exceeded(actual, forecast), message, actual, forecast, at_stake)
+
+
+KIND = Kind(find, percent=50, units=10, explained_by=("stopped_selling",))

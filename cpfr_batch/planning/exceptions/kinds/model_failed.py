@@ -1,0 +1,40 @@
+"""A model that had enough history, and gave no usable forecast; or no model at all."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.core.arrays import filled, known_mean
+from cpfr_batch.forecasting.combination.statistical import FALLBACK
+from cpfr_batch.planning.exceptions.evidence import Evidence
+from cpfr_batch.planning.exceptions.kind import Flagged, Kind
+from cpfr_batch.planning.thresholds import Limits
+
+
+def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+    ahead, usual = evidence.ahead, filled(known_mean(evidence.panel.units, axis=1))
+    for name, failed in evidence.failed.items():
+        yield Flagged(
+            failed & limits.reached(ahead),
+            pl.lit(f"The model {name} gave no usable forecast, and was left out of this series."),
+            value=np.full_like(ahead, np.nan),
+            reference=ahead,
+            # The other models carry on, or the fallback is raised.
+            at_stake=np.zeros_like(ahead),
+            member=name,
+        )
+    if evidence.fallback is not None:
+        yield Flagged(
+            evidence.fallback & limits.reached(ahead),
+            pl.lit("No chosen model could forecast this series, so its recent mean stands in."),
+            value=np.full_like(ahead, np.nan),
+            reference=ahead,
+            at_stake=usual,
+            member=FALLBACK,
+        )
+
+
+KIND = Kind(find)

@@ -1,0 +1,61 @@
+"""Far more stock than any order would hold."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.core.arrays import filled
+from cpfr_batch.core.periods.days import NEVER, Days
+from cpfr_batch.planning.exceptions.evidence import Evidence
+from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount, planned_points
+from cpfr_batch.planning.thresholds import Limits
+
+# Judgement: however often it is ordered, this many days' demand is no overstock.
+MIN_DAYS = 14
+# Judgement: what ends will be left over if there is this many times what it can still sell.
+LEFT_OVER = 1.5
+
+
+def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+    stock = evidence.replenishment
+    assert stock
+    held, peak, every, lot = (
+        filled(stock.column(name)) for name in ("held", "peak demand", "all demand", "lot")
+    )
+    needed = np.maximum(peak, every * min(MIN_DAYS / Days(stock.points.timeline).limit, 1)) + lot
+    is_left = (stock.column("known_until") == NEVER) & (held > LEFT_OVER * every)
+    is_left &= limits.reached(held - every)
+    needed = np.where(is_left, every, needed)
+    message = (
+        pl.when("is_left")
+        .then(
+            pl.format(
+                "{} are in stock or due, and only {} can still go, as it ends.",
+                amount("value"),
+                amount("reference"),
+            )
+        )
+        .otherwise(
+            pl.format(
+                "{} are in stock or due, against a need of {}.",
+                amount("value"),
+                amount("reference"),
+            )
+        )
+    )
+    # Judgement: holding a unit for a year costs about what it is worth.
+    at_stake = (held - needed) / np.where(is_left, 1, evidence.panel.year)
+    yield Flagged(
+        is_left | ((held > needed) & limits.exceeded(held, needed)),
+        message,
+        held,
+        needed,
+        at_stake,
+        details={"is_left": is_left},
+    )
+
+
+KIND = Kind(find, percent=200, units=20, grid=planned_points)

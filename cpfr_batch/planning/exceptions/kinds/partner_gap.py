@@ -1,0 +1,54 @@
+"""A partner's number, as it was sent, far from the models' or from another partner's."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.planning.exceptions.evidence import Evidence
+from cpfr_batch.planning.exceptions.gap_causes import MODELS, causes_of, further_out, gaps
+from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
+from cpfr_batch.planning.thresholds import Limits
+
+
+def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+    if not (partners := evidence.partners):
+        return
+    sku, models = evidence.panel.sku, partners.statistical
+    causes = {name: causes_of(partners, name, sku, limits) for name in partners.sent}
+    for (name, other), where in gaps(partners.sent, models, partners.grains, sku, limits).items():
+        if not where.any():
+            continue
+        its_own = (
+            np.ones(where.shape, bool) if other == MODELS else further_out(partners, name, other)
+        )
+        rival = name if other == MODELS else other
+        message = pl.format(
+            "{} forecasts {} for {}, against {} from {}.{}",
+            pl.lit(name),
+            amount("value"),
+            "date",
+            amount("reference"),
+            pl.lit("the models" if other == MODELS else other),
+            pl.when("aside").then(pl.lit(" It counts only in part.")).otherwise(pl.lit("")),
+        )
+        yield Flagged(
+            where,
+            message,
+            value=partners.sent[name],
+            reference=partners.statistical if other == MODELS else partners.sent[other],
+            member=name,
+            against=other,
+            resolution=partners.settled,
+            details={"aside": partners.set_aside[name]},
+            causes={
+                "cause": np.where(its_own, causes[name], causes[rival]),
+                "blamed": np.where(its_own, name, rival),
+                "high": np.where(its_own, partners.sent[name], partners.sent[rival]) > models,
+            },
+        )
+
+
+KIND = Kind(find, percent=30, units=10)

@@ -1,0 +1,42 @@
+"""A series that a partner is expected to forecast, and today has not."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.core.arrays import Bools
+from cpfr_batch.planning.exceptions.evidence import Evidence
+from cpfr_batch.planning.exceptions.kind import Flagged, Kind
+from cpfr_batch.planning.thresholds import Limits
+
+# Judgement: the share of the forecast that a missing opinion puts at stake.
+AT_STAKE = 0.5
+# Judgement: a partner that forecasts this share of the series is expected to forecast all.
+WIDE_COVERAGE = 0.8
+
+
+def expected_series(covers: str, coverage: float, lately: Bools) -> Bools:
+    """All, none, or by default for a partner with few, those that its last file had."""
+    everything = covers == "all" or (covers == "auto" and coverage >= WIDE_COVERAGE)
+    return np.asarray(lately & (covers == "auto") | everything)
+
+
+def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+    if not (partners := evidence.partners):
+        return
+    ahead = partners.forecast.sum(axis=1)
+    for name, sent in partners.sent.items():
+        yield Flagged(
+            partners.expected[name] & np.isnan(sent).all(axis=1) & limits.reached(ahead),
+            pl.format("{} sent no forecast for this series.", pl.lit(name)),
+            value=np.full_like(ahead, np.nan),
+            reference=ahead,
+            at_stake=AT_STAKE * partners.forecast.mean(axis=1),
+            member=name,
+        )
+
+
+KIND = Kind(find, units=10)

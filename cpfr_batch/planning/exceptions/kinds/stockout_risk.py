@@ -1,0 +1,53 @@
+"""A stock that will run out before an order can arrive."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.core.arrays import filled
+from cpfr_batch.planning.exceptions.evidence import Evidence
+from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount, planned_points
+from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.reading.rows.points import IS_CENTRE
+
+AT_A_CENTRE = "stores' orders"
+
+
+def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+    stock = evidence.replenishment
+    assert stock
+    is_centre = stock.points.series.select(IS_CENTRE).to_series().to_numpy()
+    lost, demand = filled(stock.column("lost before")), filled(stock.column("demand before"))
+    likely = limits.exceeded(demand - lost, demand) & (lost > 0)
+    details = {name: stock.column(name) for name in ("on_hand", "days to arrival", "days covered")}
+    message = pl.format(
+        "With {} in stock, {} of a demand of {} will be lost in the {} days before an order can "
+        "arrive.",
+        *map(amount, ("on_hand", "value", "reference", "days to arrival")),
+    )
+    # What is delisted is meant to sell out.
+    selling = ~is_centre & (stock.column("delisted") == 0)
+    yield Flagged(likely & selling, message, lost, demand, lost, details=details)
+
+    # However small a share it is, an order that is planned and cannot be filled is news.
+    planned = filled(stock.column("planned shortfall"))
+    short = np.maximum(planned, lost)
+    message = pl.format(
+        "With {} in stock, the centre will be {} short of its stores' orders in the next {} days.",
+        *map(amount, ("on_hand", "value", "days covered")),
+    )
+    yield Flagged(
+        is_centre & (likely | (limits.reached(planned) & (planned > 0))),
+        message,
+        short,
+        np.maximum(filled(stock.column("expected_demand")), short),
+        short,
+        against=AT_A_CENTRE,
+        details=details,
+    )
+
+
+KIND = Kind(find, percent=10, units=1, grid=planned_points)

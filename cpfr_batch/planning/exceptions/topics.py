@@ -1,0 +1,130 @@
+"""Gathering exceptions into topics: one for each cause, which a person settles once."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from cpfr_batch.core.grid import SERIES
+from cpfr_batch.core.groups import common_value
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.planning.exceptions.gap_causes import AGREED, BIAS, NOISE, OFFSET
+from cpfr_batch.planning.exceptions.raising import IS_EXPLAINED
+
+# Judgement: what this many SKUs, and this share of the series, of the chain or of a store have
+# alike is about that, and not about the SKUs.
+MIN_SKUS, MIN_SHARE = 10, 0.5
+# Judgement: periods up to this far apart are one event. A store may be shut for a day in between.
+ADJACENT = {"day": 2, "week": 1, "month": 1}
+# The kinds that are about a member, whatever the series.
+ABOUT_A_MEMBER = ("partner_missing", "model_failed")
+ALIKE = ["kind", "cause", "who", "what", "high"]
+_CAUSE = pl.col("cause")
+
+
+def gathered(exceptions: pl.DataFrame, series: pl.DataFrame, timeline: Timeline) -> pl.DataFrame:
+    """Add each one's `topic`, a number, and `who` it is about. They have the causes' columns."""
+    is_whole = _CAUSE.is_in([NOISE, BIAS, OFFSET]).fill_null(False) | pl.col("kind").is_in(
+        ABOUT_A_MEMBER
+    )
+    is_wide = is_whole | _CAUSE.str.starts_with("scope").fill_null(False)
+    step = pl.Series(timeline.calendar.index_of(exceptions["date"]))
+    rows = exceptions.with_columns(
+        who=pl.when(_CAUSE.ne_missing(AGREED)).then(pl.coalesce("blamed", "member")),
+        what=pl.when(pl.col("kind") != "partner_gap").then("against"),
+        high=pl.when(~is_whole).then(pl.coalesce("high", pl.col("value") > pl.col("reference"))),
+        step=pl.when(is_whole).then(0).otherwise(step),
+    )
+    # A gap that its SKU's other stores do not share is still part of what the whole chain has.
+    alike = [*ALIKE, "step"]
+    events = rows.with_columns(cause=_CAUSE.replace(["series", "peak"], "sku"))
+    in_chain = _is_broad(events, alike, pl.lit(series.height))
+    stores = series.group_by("store").agg(of_store=pl.len())
+    in_store = _is_broad(
+        events.join(stores, "store", "left", maintain_order="left"),
+        [*alike, "store"],
+        pl.col("of_store"),
+    )
+    by_sku = ~(is_wide | in_chain | in_store)
+    rows = rows.with_columns(
+        cause=pl.when(by_sku).then(_CAUSE).otherwise(events["cause"]),
+        its_sku=pl.when(by_sku).then("sku"),
+        its_store=pl.when(
+            pl.when(by_sku).then(_CAUSE == "series").otherwise(~is_wide & ~in_chain)
+        ).then("store"),
+    )
+    place = [*ALIKE, "its_sku", "its_store"]
+    rows = rows.sort(*place, "step", "id")
+    begins = (pl.col("step").diff() > ADJACENT[timeline.calendar.period]).fill_null(False)
+    rows = rows.with_columns(topic=pl.struct(*place, run=begins.cum_sum()).rle_id())
+    # What several partners say alike of the same periods is one event.
+    spans = rows.with_columns(first=pl.min("step").over("topic"), last=pl.max("step").over("topic"))
+    whose = pl.when(is_wide | (pl.col("kind") != "partner_gap")).then("who")
+    same = ["kind", "cause", whose, "what", "high", "its_sku", "its_store", "first", "last"]
+    return spans.with_columns(pl.min("topic").over(same)).drop("first", "last", "step")
+
+
+def _is_broad(rows: pl.DataFrame, key: list[str], of: pl.Expr) -> pl.Series:
+    many = pl.n_unique("sku").over(key) >= MIN_SKUS
+    most = pl.struct(SERIES).n_unique().over(key) >= MIN_SHARE * of
+    return rows.select((many & most).fill_null(False)).to_series()
+
+
+def summarised(rows: pl.DataFrame) -> pl.DataFrame:
+    """One row for each `topic`. What is at stake is that of its open exceptions, if it has any."""
+    is_open = pl.col("status") == "open"
+    rows = rows.with_columns(counts=is_open | ~is_open.any().over("topic"))
+    # Several pairs of members may show one cell's gap.
+    ranked = rows.sort("counts", "impact", "id", descending=True, nulls_last=True)
+    once = pl.struct("topic", *SERIES, "date").is_first_distinct() & pl.col("counts")
+
+    return (
+        ranked.with_columns(once=once)
+        .group_by("topic")
+        .agg(
+            pl.first("kind", "cause", "what", "high", "its_sku", "its_store"),
+            member=common_value("who"),
+            sku=common_value("sku"),
+            store=common_value("store"),
+            first=pl.min("date"),
+            last=pl.max("date"),
+            series=pl.struct(SERIES).n_unique().cast(pl.Int64) * pl.first("sku").is_not_null(),
+            impact=pl.col("impact").filter("once").sum(),
+            is_open=is_open.any(),
+            is_explained=IS_EXPLAINED.all(),
+            exceptions=pl.col("id").sort(),
+            largest=pl.first("id"),
+            largest_sku=pl.first("sku"),
+            largest_store=pl.first("store"),
+        )
+        .sort("topic")
+    )
+
+
+def message() -> pl.Expr:
+    """For `summarised` rows that have the `message` of their largest exception."""
+    who = pl.col("member")
+    periods = pl.when(pl.col("first") < pl.col("last")).then(
+        pl.format(", {} to {}", "first", "last")
+    )
+    spread = pl.concat_str(pl.format("{} series", "series"), periods, ignore_nulls=True)
+    why = (
+        pl.when(_CAUSE == NOISE)
+        .then(pl.format("{} differs by no more than its usual noise", who))
+        .when(_CAUSE == BIAS)
+        .then(pl.format("{} has a steady bias, which is corrected already", who))
+        .when(_CAUSE == AGREED)
+        .then(pl.lit("The partners agree, and the models do not"))
+        .when(_CAUSE == OFFSET)
+        .then(pl.format("{} differs from the models throughout, and is not corrected", who))
+    )
+    opening = pl.coalesce(pl.format("{}: {}", why, spread), spread)
+    largest = pl.format(
+        "{}. The largest, {} in {}: {}",
+        opening,
+        "largest_sku",
+        pl.col("largest_store").fill_null("all stores"),
+        "message",
+    )
+    # One cell that several pairs show needs no summing up.
+    several = (pl.col("series") > 1) | (pl.col("first") < pl.col("last")) | why.is_not_null()
+    return pl.when(several).then(largest).otherwise("message")

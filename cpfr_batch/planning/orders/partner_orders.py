@@ -1,0 +1,102 @@
+"""A partner's order forecast beside our plan, at the grain at which it spoke."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.core.arrays import Floats, filled, sums_before
+from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.grid import SERIES, Grid
+from cpfr_batch.core.groups import common_value
+from cpfr_batch.core.periods.days import Days
+from cpfr_batch.planning.orders.replenishment import Replenishment
+from cpfr_batch.planning.partners.alignment import in_force
+from cpfr_batch.reading.rows.points import IS_CENTRE
+
+
+@dataclass(frozen=True)
+class OrderForecasts:
+    """What the partners that send orders expect.
+
+    Attributes:
+        grid: The stocking points, and each SKU with a null store, for all that the chain buys.
+        compared: By partner: its units, the plan's on the same days, the first and their number.
+            Each is of the grid's shape, at the period in which they start, and NaN elsewhere.
+    """
+
+    grid: Grid
+    compared: dict[str, Floats]
+
+
+def beside_the_plan(
+    partners: dict[str, pl.DataFrame], planned: Replenishment
+) -> tuple[OrderForecasts, list[Finding]]:
+    points, timeline = planned.points.series, planned.points.timeline
+    buyers = points.with_row_index("point").filter(IS_CENTRE | pl.col("served by").is_null())
+    whole = buyers.group_by("sku").agg(
+        common_value(name) for name, kind in points.drop("sku").schema.items() if kind == pl.String
+    )
+    grid = Grid(
+        pl.concat([points, whole.filter(pl.col("store").is_null())], how="diagonal"), timeline
+    )
+    places = grid.series.select(SERIES).with_row_index("series")
+    placed = np.zeros((grid.shape[0], planned.placed.shape[1]))
+    placed[: points.height] = planned.placed
+    members = buyers.join(places.filter(pl.col("store").is_null()), "sku")
+    np.add.at(placed, members["series"].to_numpy(), planned.placed[members["point"].to_numpy()])
+    compared, findings = {}, list[Finding]()
+    for name, rows in partners.items():
+        rows = in_force(rows, timeline, timeline.origin).join(
+            whole.select("sku", only="store"), "sku"
+        )
+        rows = rows.with_columns(store=pl.coalesce("store", "only"))
+        rows = rows.join(places, SERIES, nulls_equal=True)
+        compared[name], found = _compared(f"partners.{name}", rows, placed, grid)
+        findings += found
+    return OrderForecasts(grid, compared), findings
+
+
+def _compared(
+    table: str, rows: pl.DataFrame, placed: Floats, grid: Grid
+) -> tuple[Floats, list[Finding]]:
+    days = Days(grid.timeline)
+    first, end = days.of(rows["start"].to_numpy()), days.of(rows["end"].to_numpy()) + 1
+    step = days.step(first.clip(0))
+    # Which day of a period an order falls on is no disagreement.
+    by_day = (end - first == 1) & (first >= 0)
+    first, end = (
+        np.where(by_day, days.edges[step], first),
+        np.where(by_day, days.edges[step + 1], end),
+    )
+    rows = rows.with_columns(step=step, first=first, end=end)
+    inside = (first >= 0) & (end <= days.end)
+    spans = (
+        rows.filter(inside)
+        .group_by("series", "step")
+        .agg(pl.sum("units"), pl.min("first"), pl.max("end"), pl.len())
+    )
+    series, step, first, end = (
+        spans[name].to_numpy() for name in ("series", "step", "first", "end")
+    )
+    sums, gaps = sums_before(filled(placed)), sums_before(np.isnan(placed))
+    known = gaps[series, end] == gaps[series, first]
+    compared = theirs, ours, start, length = np.full((4, *grid.shape), np.nan)
+    cells = series[known], step[known]
+    theirs[cells], length[cells] = spans["units"].to_numpy()[known], (end - first)[known]
+    ours[cells] = (sums[series, end] - sums[series, first])[known]
+    start[cells] = first[known]
+    passed_over = rows.height - spans["len"].filter(known).sum()
+    findings: list[Finding] = [
+        Correction(f"{table}: rows with no planned order to compare", passed_over)
+    ]
+    if rows.height and not known.any():
+        findings.append(
+            Caution(
+                f"{table}: none of its orders for some SKUs can be compared with the plan. That "
+                "needs a stock row, and dates that lie wholly between today and the plan's end."
+            )
+        )
+    return compared, findings

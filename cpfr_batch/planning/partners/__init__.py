@@ -1,0 +1,1 @@
+"""Bringing the partners' forecasts into the consensus: align, vet, weigh and settle."""
