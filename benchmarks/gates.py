@@ -16,10 +16,10 @@ from splits import KEY, load_cases
 from cpfr_batch.core.errors import HeldBackError
 from cpfr_batch.core.settings import load_settings
 from cpfr_batch.core.workers.process import tune_process
-from cpfr_batch.pipeline.opened import opening
-from cpfr_batch.pipeline.run import run
-from cpfr_batch.pipeline.runner import Runner
+from cpfr_batch.jobs.run import run
+from cpfr_batch.jobs.runner import Runner
 from cpfr_batch.reading.rows.timing import settle_dates
+from cpfr_batch.stages.opened import opening
 
 PERIODS = 26
 

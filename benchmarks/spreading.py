@@ -23,8 +23,8 @@ from cpfr_batch.synthetic import FIRST_WEEK, WEEKS, simulate
 
 PREPARE = """
 import sys, time
-from cpfr_batch.pipeline.runner import Runner
-from cpfr_batch.pipeline.stages.prepare import prepare
+from cpfr_batch.jobs.runner import Runner
+from cpfr_batch.stages.prepare import prepare
 from cpfr_batch.core.settings import load_settings
 from cpfr_batch.core.workers.process import tune_process
 tune_process()

@@ -15,8 +15,8 @@ from cpfr_batch.core import storage
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.settings import load_settings
 from cpfr_batch.core.settings.loading import TABLES
-from cpfr_batch.pipeline.run import run
-from cpfr_batch.pipeline.runner import Runner
+from cpfr_batch.jobs.run import run
+from cpfr_batch.jobs.runner import Runner
 
 
 def forecast(sales: Any, horizon: int | None = None, **options: Any) -> pl.DataFrame:

@@ -7,9 +7,9 @@ import argparse
 from cpfr_batch.cli.options import settings_from, with_runner
 from cpfr_batch.cli.terminal import progress_bar, say
 from cpfr_batch.core.errors import is_warning
-from cpfr_batch.pipeline.backfill import backfill
-from cpfr_batch.pipeline.runner import Runner
-from cpfr_batch.report.summary import summary_lines
+from cpfr_batch.jobs.backfill import backfill
+from cpfr_batch.jobs.runner import Runner
+from cpfr_batch.publishing.summary import summary_lines
 
 
 def main(arguments: argparse.Namespace) -> None:

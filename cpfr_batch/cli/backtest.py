@@ -8,7 +8,7 @@ import polars as pl
 
 from cpfr_batch.cli.options import settings_from, with_runner
 from cpfr_batch.cli.terminal import progress_bar, say, show_frame
-from cpfr_batch.pipeline.backtest import backtest
+from cpfr_batch.jobs.backtest import backtest
 
 
 def main(arguments: argparse.Namespace) -> None:

@@ -7,8 +7,8 @@ import argparse
 from cpfr_batch.cli.options import settings_from
 from cpfr_batch.cli.terminal import progress_bar, say, show_frame
 from cpfr_batch.core.findings import corrections, rejected_rows, warnings
-from cpfr_batch.pipeline.check import check
-from cpfr_batch.pipeline.named_exports import check_exports
+from cpfr_batch.jobs.check import check
+from cpfr_batch.jobs.named_exports import check_exports
 
 REJECTS_SHOWN = 10
 

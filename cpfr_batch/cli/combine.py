@@ -39,7 +39,7 @@ def main(arguments: argparse.Namespace) -> None:
             "rows than members, and leave out any member that is exact or copies others."
         )
     if arguments.plot:
-        from cpfr_batch.report.figures import draw_power_curve
+        from cpfr_batch.publishing.figures import draw_power_curve
 
         draw_power_curve(comparison, arguments.plot)
     show_table(

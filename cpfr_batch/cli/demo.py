@@ -15,8 +15,8 @@ from cpfr_batch.cli.demo_folder import DemoFolder
 from cpfr_batch.cli.options import with_runner
 from cpfr_batch.cli.terminal import progress_bar, say, say_line
 from cpfr_batch.core.settings import Settings
-from cpfr_batch.pipeline.run import run
-from cpfr_batch.pipeline.runner import Runner
+from cpfr_batch.jobs.run import run
+from cpfr_batch.jobs.runner import Runner
 from cpfr_batch.store.runs import RunStore
 from cpfr_batch.synthetic import story
 from cpfr_batch.synthetic.story import CENTRE, CENTRE_NAME, DECIDED, NIGHTS, OPEN, Promotion

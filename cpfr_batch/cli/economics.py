@@ -13,7 +13,7 @@ def main(arguments: argparse.Namespace) -> None:
     model = {name: getattr(arguments, name) for name in ("kappa", "q", "rho", "mean")}
     worth = collaboration_worth(*prices, **model)
     if arguments.plot:
-        from cpfr_batch.report.figures import draw_accuracy_map
+        from cpfr_batch.publishing.figures import draw_accuracy_map
 
         draw_accuracy_map(*prices, arguments.q, arguments.rho, arguments.plot)
     price, wholesale, cost = prices

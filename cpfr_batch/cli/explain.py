@@ -18,7 +18,7 @@ from cpfr_batch.core.scopes import described
 from cpfr_batch.planning.assortment.launches import LENDER
 from cpfr_batch.planning.decisions.scoped_decisions import scope_of
 from cpfr_batch.planning.evaluation.diagnostics import Diagnostics, diagnose
-from cpfr_batch.report.series import history_dates, rows_of, series_details
+from cpfr_batch.publishing.series import history_dates, rows_of, series_details
 from cpfr_batch.store.runs import RunStore
 
 PERIODS_ACROSS = 6
@@ -39,7 +39,7 @@ def main(arguments: argparse.Namespace) -> None:
     details = series_details(tables, manifest, chosen)
     diagnostics = diagnose(np.array(details["units"], dtype=float))
     if arguments.plot:
-        from cpfr_batch.report.figures import draw_series
+        from cpfr_batch.publishing.figures import draw_series
 
         dates = history_dates(manifest, len(details["units"])), [*map(str, manifest.dates)]
         draw_series(details, *dates, diagnostics, arguments.plot)

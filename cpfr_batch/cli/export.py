@@ -9,10 +9,10 @@ from cpfr_batch.cli.terminal import say_line
 from cpfr_batch.core.errors import InputError, nearest
 from cpfr_batch.core.settings import load_settings
 from cpfr_batch.core.settings.exports import Export, Interchange
-from cpfr_batch.outputs.manifest import Manifest
-from cpfr_batch.pipeline import targets
-from cpfr_batch.pipeline.export import ExportJob, write_export
-from cpfr_batch.pipeline.named_exports import check_targets, named_job
+from cpfr_batch.jobs import targets
+from cpfr_batch.jobs.export import ExportJob, write_export
+from cpfr_batch.jobs.named_exports import check_targets, named_job
+from cpfr_batch.store.manifest import Manifest
 from cpfr_batch.store.runs import RunStore
 
 

@@ -14,7 +14,7 @@ from cpfr_batch.core.errors import InputError, nearest
 from cpfr_batch.core.settings import Settings, load_settings
 from cpfr_batch.core.settings.files import File
 from cpfr_batch.core.settings.loading import TABLES
-from cpfr_batch.pipeline.runner import Runner
+from cpfr_batch.jobs.runner import Runner
 
 Result = TypeVar("Result")
 

@@ -8,11 +8,11 @@ from cpfr_batch.cli.options import settings_from, with_runner
 from cpfr_batch.cli.terminal import complain, progress_bar, say
 from cpfr_batch.core.errors import is_warning
 from cpfr_batch.core.settings import Settings
-from cpfr_batch.outputs.manifest import Manifest
-from cpfr_batch.pipeline.named_exports import ExportError, check_exports, write_exports
-from cpfr_batch.pipeline.run import run
-from cpfr_batch.pipeline.runner import Runner
-from cpfr_batch.report.summary import summary_lines
+from cpfr_batch.jobs.named_exports import ExportError, check_exports, write_exports
+from cpfr_batch.jobs.run import run
+from cpfr_batch.jobs.runner import Runner
+from cpfr_batch.publishing.summary import summary_lines
+from cpfr_batch.store.manifest import Manifest
 from cpfr_batch.store.runs import RunStore
 
 

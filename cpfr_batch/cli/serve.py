@@ -8,7 +8,7 @@ from pathlib import Path
 from cpfr_batch.cli.options import prefect_is_configured
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.settings import load_settings
-from cpfr_batch.pipeline.named_exports import check_exports
+from cpfr_batch.jobs.named_exports import check_exports
 
 
 def main(arguments: argparse.Namespace) -> None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import argparse
 
 from cpfr_batch.cli.terminal import say, say_line
+from cpfr_batch.publishing.summary import summary_lines
 from cpfr_batch.reading.rows.timing import today
-from cpfr_batch.report.summary import summary_lines
 from cpfr_batch.store.access import last_failure
 from cpfr_batch.store.rollback import is_rolling_back
 from cpfr_batch.store.runs import RunStore

@@ -10,9 +10,9 @@ from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.events import emit_event
 
 from cpfr_batch.core.settings import Settings
-from cpfr_batch.outputs.manifest import Manifest
-from cpfr_batch.report.summary import summary_lines
-from cpfr_batch.report.worklist import worst_exceptions
+from cpfr_batch.publishing.summary import summary_lines
+from cpfr_batch.publishing.workbook import worst_exceptions
+from cpfr_batch.store.manifest import Manifest
 from cpfr_batch.store.runs import RunStore
 
 PUBLISHED_EVENT = "cpfr.run.published"

@@ -17,8 +17,8 @@ from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.core.workers.pool import overran
 from cpfr_batch.core.workers.spreading import Spread, stamps
+from cpfr_batch.jobs.runner import Pass
 from cpfr_batch.orchestration.tasks import PrefectRunner
-from cpfr_batch.pipeline.runner import Pass
 
 CONNECT_SECONDS, WORKERS_SECONDS = 15, 600
 Result = TypeVar("Result")

@@ -14,11 +14,11 @@ from prefect.types.entrypoint import EntrypointType
 
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.settings import Settings, load_settings
+from cpfr_batch.jobs.backfill import backfill as backfill_dates
+from cpfr_batch.jobs.named_exports import check_exports, write_exports
+from cpfr_batch.jobs.run import run
+from cpfr_batch.jobs.runner import Runner
 from cpfr_batch.orchestration.tasks import PrefectRunner
-from cpfr_batch.pipeline.backfill import backfill as backfill_dates
-from cpfr_batch.pipeline.named_exports import check_exports, write_exports
-from cpfr_batch.pipeline.run import run
-from cpfr_batch.pipeline.runner import Runner
 from cpfr_batch.store.access import Tell
 
 Result = TypeVar("Result")

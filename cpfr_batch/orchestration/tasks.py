@@ -15,10 +15,10 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from cpfr_batch.core.errors import HeldBackError, InputError, PassingError, is_warning
 from cpfr_batch.core.settings import Settings
+from cpfr_batch.jobs.runner import RETRIES, Pass, Runner
 from cpfr_batch.orchestration.announcements import post_artifacts, tell_held_back, tell_published
-from cpfr_batch.outputs.manifest import Manifest
-from cpfr_batch.pipeline.runner import RETRIES, Pass, Runner
-from cpfr_batch.report.summary import summary_lines
+from cpfr_batch.publishing.summary import summary_lines
+from cpfr_batch.store.manifest import Manifest
 
 Result = TypeVar("Result")
 RETRY_DELAYS = [2.0, 15.0]

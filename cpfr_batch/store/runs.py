@@ -14,8 +14,8 @@ import polars as pl
 
 from cpfr_batch.core import storage
 from cpfr_batch.core.errors import InputError
-from cpfr_batch.outputs.manifest import FORMAT_VERSION, Manifest
 from cpfr_batch.store.exchange import CannotExchangeError, move_into_place
+from cpfr_batch.store.manifest import FORMAT_VERSION, Manifest
 
 # For people, who may have them open. On Windows such a file can be neither replaced nor moved.
 REPORTS = "exceptions.xlsx", "report.html"

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from cpfr_batch.pipeline import partition
+from cpfr_batch.stages import partition
 from cpfr_batch.store.runs import RunStore
 from tests.brands import NOW, at, night, nightly, rows, sales, says, split_night, split_nightly
 from tests.chains import SEED

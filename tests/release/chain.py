@@ -46,7 +46,7 @@ def two_nights(page):
 
     The second night applies the first download. The second download is left for a later release.
     """
-    from tests.report.test_pages import address, decide, downloaded, follow
+    from tests.publishing.page.test_pages import address, decide, downloaded, follow
 
     def open_topic(run, kind):
         page.goto(address(run, "topics/" + run["topics"].filter(kind=kind)["id"][0]))

@@ -9,7 +9,7 @@ import pytest
 
 from cpfr_batch.core import storage
 from cpfr_batch.core.settings.model import Limits
-from cpfr_batch.pipeline.runner import Runner
+from cpfr_batch.jobs.runner import Runner
 from cpfr_batch.store import exchange
 from cpfr_batch.store.locks import holding
 from tests.brands import NOW, nightly, says

@@ -3,8 +3,8 @@
 import polars as pl
 import pytest
 
-from cpfr_batch.outputs.tables.scoped_decisions import TABLE
 from cpfr_batch.planning.decisions.decisions import apply_decisions, gather_decisions
+from cpfr_batch.publishing.tables.by_series.scoped_decisions import TABLE
 from tests.support import grid_of, week
 
 NONE = TABLE.empty().drop("as_of")

@@ -1,0 +1,113 @@
+"""A whole run: the stages in order, under any runner."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from cpfr_batch.core.errors import HeldBackError, InputError
+from cpfr_batch.core.settings import Settings
+from cpfr_batch.jobs.runner import Pass, Runner
+from cpfr_batch.reading.rows.timing import today
+from cpfr_batch.stages import share
+from cpfr_batch.stages.forecast import finished, forecast_batch
+from cpfr_batch.stages.learn import LEARNED, learn
+from cpfr_batch.stages.opened import Opened
+from cpfr_batch.stages.prepare import prepare
+from cpfr_batch.stages.publish import assemble, publish, tidy
+from cpfr_batch.stages.work import JOB, REUSED_BATCHES, SCOPED_DECISIONS, Slot, Work
+from cpfr_batch.store.access import locked
+from cpfr_batch.store.manifest import Manifest
+from cpfr_batch.store.runs import RunStore
+
+# Told what is being done, how much of it is done, and of how much.
+Progress = Callable[[str, int, int], None]
+
+
+def no_progress(doing: str, done: int, total: int) -> None:
+    """For callers that show none."""
+
+
+def run(
+    settings: Settings,
+    runner: Runner,
+    progress: Progress = no_progress,
+    *,
+    opened: Opened | None = None,
+    done_ahead: dict[str, bytes] | None = None,
+    is_kept: bool = True,
+) -> Manifest:
+    """Forecast and publish. Batches that an interrupted run finished are not done again.
+
+    Args:
+        settings: The run's.
+        runner: Where its stages and batches run.
+        progress: Told how far it is.
+        opened: Its inputs, if they are open already.
+        done_ahead: Files of its work folder that were made elsewhere.
+        is_kept: False if the output folder is thrown away, so that any date will do.
+    """
+
+    def told(doing: str, done: int = 0, total: int = 1) -> None:
+        progress(doing, done, total)
+        runner.progress(doing, done, total)
+
+    purpose = f"the run of {settings.as_of}" if settings.as_of else "a run"
+    try:
+        with locked(RunStore(settings.out), purpose, settings.limits, runner.tell) as lock:
+            told("Reading")
+            path = runner.stage(prepare, settings, runner.spread(), opened)
+            if is_kept:
+                _refuse_the_future(Work(path), settings)
+            Work(path).take_in(done_ahead or {})
+            _forecast(path, runner, told)
+            told("Publishing")
+            runner.stage(assemble, path, runner.spread())
+            lock.confirm()
+            manifest = runner.stage(publish, path)
+            for problem in tidy(path, settings, manifest):
+                runner.tell(f"Warning: {problem}")
+    except HeldBackError as error:
+        runner.held_back(settings, error)
+        raise
+    runner.published(manifest)
+    return manifest
+
+
+def _refuse_the_future(work: Work, settings: Settings) -> None:
+    """Later runs could not become the latest."""
+    as_of, now = work.load(JOB).timeline.as_of, today(settings.timezone)
+    if as_of > now:
+        fix = (
+            "Give an earlier --as-of"
+            if settings.as_of
+            else "Mend the sales' dates, or give --as-of"
+        )
+        raise InputError(f"The run would be dated {as_of}, which is after today, {now}. {fix}.")
+
+
+def _forecast(path: str, runner: Runner, progress: Progress) -> None:
+    progress("Learning", 0, 1)
+    runner.stage(learn, path)
+    work = Work(path)
+    job = work.load(JOB)
+
+    def each(
+        doing: str, function: Pass, done: Callable[[int], Slot[Any]], batches: list[int]
+    ) -> int:
+        """Return how many were done already."""
+        pending = [index for index in batches if not work.has(done(index))]
+        reused = len(batches) - len(pending)
+        progress(doing, reused, len(batches))
+        for count, _ in enumerate(runner.batches(function, path, pending), start=reused + 1):
+            progress(doing, count, len(batches))
+        return reused
+
+    every = [*range(len(job.batch_sizes))]
+    if not work.has(LEARNED):
+        each("Modelling", share.model_batch, share.partner_portions, every)
+        runner.stage(share.share_partners, path)
+    if work.load(SCOPED_DECISIONS).shares_units:
+        each("Summing scopes", share.propose_batch, share.override_portions, every)
+        runner.stage(share.share_overrides, path)
+    work.save(REUSED_BATCHES, each("Forecasting", forecast_batch, finished, job.batches))

@@ -1,0 +1,31 @@
+"""CSV: a row for each series and period, as `--partner` reads it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.publishing.exports.quantities import Quantities
+
+CHUNK_ROWS = 100_000
+# A spreadsheet would run such a cell, so it gets an apostrophe. One that has apostrophes there
+# already gets another, so that formats/conversion.py can always take one off.
+FORMULA = r"^('*[=+\-@\t\r\n])"
+
+
+def csv_chunks(quantities: Quantities) -> Iterator[bytes]:
+    codes = quantities.codes.select(pl.all().str.replace(FORMULA, "'$1"))
+    dates = pl.Series(quantities.dates)
+    step = max(CHUNK_ROWS // len(dates), 1)
+    for start in range(0, codes.height, step):
+        units = quantities.units[start : start + step]
+        series, period = np.nonzero(~np.isnan(units))
+        rows = codes[start + series].with_columns(
+            date=dates[period], units=units[series, period], issued=quantities.issued
+        )
+        text = rows.write_csv(
+            include_header=not start, quote_style="non_numeric", float_scientific=False
+        )
+        yield text.encode()

@@ -1,0 +1,42 @@
+"""A run in a few lines: what was forecast, what needs attention, and where the files are."""
+
+from __future__ import annotations
+
+from cpfr_batch.store.manifest import Manifest
+
+
+def summary_lines(manifest: Manifest, out: str | None = None) -> list[str]:
+    counts, dates = manifest.counts, manifest.dates
+    folder = f"{(out or manifest.settings['out']).rstrip('/')}/{manifest.path}"
+    lines = [
+        f"Forecast {counts.series:,} series for {len(dates)} {manifest.period}"
+        f"{'s' * (len(dates) > 1)}, {dates[0]} to {dates[-1]}, as of {manifest.as_of}."
+    ]
+    if topics := counts.open_topics:
+        lines.append(
+            f"Open topics: {sum(topics.values()):,}, {topics.get('high', 0):,} of high priority."
+        )
+    if kinds := counts.open_by_kind:
+        listed = ", ".join(
+            f"{n:,} {kind}" for kind, n in sorted(kinds.items(), key=lambda k: -k[1])
+        )
+        high = counts.open_by_priority.get("high", 0)
+        lines.append(
+            f"Open exceptions: {sum(kinds.values()):,}, {high:,} of high priority ({listed})."
+        )
+    else:
+        lines.append("No open exceptions.")
+    if counts.orders is not None:
+        lines.append(f"Orders: {counts.orders:,}, for {counts.units_ordered:,.0f} units.")
+    if unordered := counts.series_without_inventory:
+        lines.append(
+            f"Warning: series with no stock row or order: {unordered:,}. See no_inventory.parquet."
+        )
+    lines += [f"Corrected: {what} ({n:,})." for what, n in manifest.corrections.items()]
+    if counts.rejected_rows:
+        lines.append(
+            f"Warning: input rows rejected: {counts.rejected_rows:,}. See rejected.parquet."
+        )
+    lines += [f"Warning: {warning}" for warning in manifest.warnings]
+    lines.append(f"Files: {folder}")
+    return lines + [f"Report: {folder}/report.html"] * manifest.settings["report"]

@@ -1,0 +1,164 @@
+"""The `topics` table, which keeps each topic's id from night to night and takes decisions on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from cpfr_batch.core.grid import SERIES
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.planning.decisions.decisions import (
+    GROWTH,
+    IS_ON_A_TOPIC,
+    IS_SAME_EVENT,
+    signed,
+    with_notes,
+)
+from cpfr_batch.planning.exceptions.priority import priority
+from cpfr_batch.planning.exceptions.raising import digests_of
+from cpfr_batch.planning.exceptions.topics import gathered, message, summarised
+from cpfr_batch.publishing.tables.table import numbers, texts
+
+COLUMNS = {
+    "as_of": pl.Date,
+    **texts("id", "kind", "member", *SERIES),
+    **dict.fromkeys(("first", "last"), pl.Date),
+    "series": pl.Int64,
+    **numbers("impact"),
+    **texts("priority", "status"),
+    "since": pl.Date,
+    "message": pl.String,
+    "exceptions": pl.List(pl.String),
+}
+PRIORITIES = ["high", "medium", "low"]
+# Judgement: unless the agreement sets `high_impact`, at most this many are of high priority.
+MAX_HIGH = 20
+# Judgement: a topic goes on from one with which it has this share of their exceptions in common.
+MIN_OVERLAP = 0.15
+_EVENT = "id", "kind", "date", "value", "reference"
+
+
+@dataclass(frozen=True)
+class Topics:
+    """`rows` are in the COLUMNS, most urgent first. `settled` has an `id` and its `resolution`."""
+
+    rows: pl.DataFrame
+    settled: pl.DataFrame
+
+
+def build_topics(
+    exceptions: pl.LazyFrame,
+    series: pl.DataFrame,
+    earlier: tuple[pl.LazyFrame, pl.LazyFrame] | None,
+    decisions: pl.DataFrame,
+    high_impact: tuple[float | None, float],
+    timeline: Timeline,
+) -> Topics:
+    """Gather the exceptions, and settle those of each topic that is decided.
+
+    Args:
+        exceptions: With the columns of the `causes`.
+        series: All of the run.
+        earlier: Last night's topics and exceptions.
+        decisions: The scoped ones.
+        high_impact: The agreed one if any, and the default.
+        timeline: The run's.
+    """
+    rows = gathered(exceptions.drop("message", "resolution").collect(), series, timeline)
+    topics = _identified(summarised(rows), rows, earlier, timeline)
+    decided = with_notes(
+        decisions.filter(IS_ON_A_TOPIC, pl.col("action") != "withdraw").sort(
+            "issued", maintain_order=True
+        )
+    )
+    is_accepted = pl.col("action") == "accept"
+    until = pl.coalesce("until", "date").max().over("id")
+    decided = decided.with_columns(reaches=pl.when(~is_accepted).then(until))
+    decided = decided.unique("id", keep="last").select(
+        "id",
+        "reaches",
+        limit=pl.when(is_accepted).then(GROWTH * pl.col("impact")),
+        note=pl.when(is_accepted).then(signed(pl.lit("Accepted"))).otherwise("note"),
+    )
+    topics = topics.join(decided, "id", "left", maintain_order="left")
+    grown = (pl.col("impact") > pl.col("limit") + 1e-9).fill_null(False)
+    # A number says nothing of the periods that join a topic later.
+    outlasts = (pl.col("last") > pl.col("reaches")).fill_null(False)
+    is_settled = pl.col("note").is_not_null() & ~grown & ~outlasts
+    settled = (
+        rows.filter(status="open")
+        .select("id", "topic")
+        .join(topics.filter(is_settled).select("topic", "note"), "topic")
+    )
+    largest = exceptions.select("message", largest="id").join(
+        topics.lazy().select("largest"), "largest", "semi"
+    )
+    topics = topics.join(largest.collect(), "largest", "left", maintain_order="left")
+    is_open = pl.col("is_open") & ~is_settled
+    weight = (
+        pl.when("is_explained")
+        .then(0)
+        .when(pl.col("series") == 0)
+        .then(float("inf"))
+        .otherwise("impact")
+    )
+    agreed, default = high_impact
+    level = priority(weight, default if agreed is None else agreed)
+    if agreed is None:
+        place = pl.when(is_open).then(weight).rank("ordinal", descending=True)
+        level = (
+            pl.when((level == "high") & (place > MAX_HIGH)).then(pl.lit("medium")).otherwise(level)
+        )
+    topics = topics.with_columns(
+        as_of=timeline.as_of,
+        priority=level,
+        status=pl.when(is_open).then(pl.lit("open")).otherwise(pl.lit("resolved")),
+        message=pl.concat_str(
+            message(),
+            pl.when(grown).then(pl.lit(" It has grown since it was accepted.")),
+            ignore_nulls=True,
+        ),
+    ).select(pl.col(name).cast(kind) for name, kind in COLUMNS.items())
+    order = "status", pl.col("priority").cast(pl.Enum(PRIORITIES)), -pl.col("impact"), "id"
+    return Topics(topics.sort(*order), settled.select("id", resolution="note"))
+
+
+def _identified(
+    topics: pl.DataFrame,
+    rows: pl.DataFrame,
+    earlier: tuple[pl.LazyFrame, pl.LazyFrame] | None,
+    timeline: Timeline,
+) -> pl.DataFrame:
+    """Add `id` and `since`: those of last night's topic that shares most of its exceptions."""
+    about = topics.select(
+        "kind",
+        "cause",
+        "member",
+        "what",
+        "high",
+        "its_sku",
+        "its_store",
+        "first",
+        "last",
+        as_of=timeline.as_of,
+    )
+    topics = topics.with_columns(id=digests_of(about, "T"), since=timeline.as_of)
+    if earlier is None:
+        return topics
+    old_topics, old_exceptions = earlier
+    listed = old_topics.select("since", old="id", id="exceptions").explode(
+        "id", empty_as_null=False
+    )
+    before = listed.join(old_exceptions.select(_EVENT), "id").collect()
+    common = before.join(rows.select("topic", *_EVENT), "id").filter(IS_SAME_EVENT)
+    counts = common.group_by("topic", "old", "since").len()
+    counts = counts.join(topics.select("topic", size=pl.col("exceptions").list.len()), "topic")
+    counts = counts.join(before.group_by("old").agg(old_size=pl.len()), "old")
+    # A gap that grows out of a partner's noise is news, and so is a topic that is mostly new.
+    larger = pl.max_horizontal("size", "old_size")
+    heirs = counts.filter(pl.col("len") >= MIN_OVERLAP * larger).sort(
+        "len", "old", "topic", descending=True
+    )
+    heirs = heirs.unique("old", keep="first", maintain_order=True).unique("topic", keep="first")
+    return topics.update(heirs.select("topic", "since", id="old"), on="topic")

@@ -1,1 +1,0 @@
-"""Pages, workbooks and charts for people."""

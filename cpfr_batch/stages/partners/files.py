@@ -1,0 +1,88 @@
+"""Preparing each partner's file, or what stands in for it."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.settings import Settings
+from cpfr_batch.forecasting.decomposition.panel import choose_origins
+from cpfr_batch.reading.inputs import Inputs
+from cpfr_batch.reading.rows.usable import visible
+from cpfr_batch.stages.dealing import Dealer
+from cpfr_batch.stages.work import PartnerFacts, partner_table
+from cpfr_batch.store.earlier import last_good
+from cpfr_batch.store.runs import RunStore
+
+# Judgement: two periods, and at least a week.
+STANDS_DAYS = {"day": 7, "week": 14, "month": 62}
+
+
+def visible_partner_rows(
+    inputs: Inputs, timeline: Timeline
+) -> tuple[dict[str, pl.LazyFrame], list[Finding]]:
+    partners, findings = {}, []
+    for name, partner in inputs.partners.items():
+        partners[name], found = partner.rows(visible(partner.forecasts, timeline), timeline)
+        findings += found
+    return partners, findings
+
+
+def deal_partners(
+    dealer: Dealer, given: dict[str, pl.LazyFrame], settings: Settings, store: RunStore
+) -> tuple[dict[str, PartnerFacts], list[Finding]]:
+    """Deal the rows that any of the origins may use."""
+    timeline, facts, findings = dealer.timeline, {}, list[Finding]()
+    calendar, earlier = timeline.calendar, last_good(store, timeline.as_of)
+    origins = choose_origins(timeline.origin + 1, timeline.horizon, calendar.period)
+    start, end = (
+        timeline.horizon_days(int(origins[0]))[0],
+        timeline.horizon_days(timeline.origin)[1],
+    )
+    useful = ((pl.col("end") >= start) & (pl.col("start") <= end)).fill_null(True)
+    for name, options in settings.partners_of("sales").items():
+        days = STANDS_DAYS[calendar.period] if options.stands_days is None else options.stands_days
+        good = earlier.get(name)
+        good = good if good and (timeline.as_of - good.received).days <= days else None
+        if name not in given:
+            facts[name] = PartnerFacts(None, np.arange(timeline.horizon), None, good, days)
+            continue
+        partner = dealer.inputs.partners[name]
+        scopes, found = dealer.partner(
+            partner_table(settings, name), partner, given[name].filter(useful)
+        )
+        usable = given[name].filter(pl.col("fault").is_null()).group_by("start", "end")
+        spans = partner.forecasts.collect(usable.agg(pl.len(), pl.max("issued")).sort("start"))
+        middles = calendar.start(timeline.future) + calendar.days(timeline.future) // 2
+        blocks = np.searchsorted(spans["start"].to_numpy(), middles, "right")
+        latest = max(spans["issued"], default=timeline.today)
+        facts[name] = PartnerFacts(scopes, blocks, latest, good, days)
+        outside = spans.filter(~useful)["len"].sum()
+        findings += [*found, Correction(f"partners.{name}: rows outside the periods used", outside)]
+    return facts, findings + _deal_orders(dealer, given, settings)
+
+
+def _deal_orders(
+    dealer: Dealer, given: dict[str, pl.LazyFrame], settings: Settings
+) -> list[Finding]:
+    start, end = dealer.timeline.horizon_days(dealer.timeline.origin)
+    useful = ((pl.col("end") >= start) & (pl.col("start") <= end)).fill_null(True)
+    findings: list[Finding] = []
+    for name in settings.partners_of("orders"):
+        if name not in given or "inventory" not in dealer.inputs.listed:
+            lack = "there is no --inventory" if name in given else "its file is missing"
+            findings.append(Caution(f"The orders of {name} are not compared, as {lack}."))
+            continue
+        partner, rows = dealer.inputs.partners[name], given[name]
+        findings += dealer.orders(partner_table(settings, name), partner, rows.filter(useful))
+        counts = partner.forecasts.collect(
+            rows.select(inside=useful.sum(), outside=(~useful).sum())
+        )
+        findings.append(
+            Correction(f"partners.{name}: rows outside the periods used", counts["outside"].item())
+        )
+        if not counts["inside"].item():
+            findings.append(Caution(f"{name} has no orders for the horizon."))
+    return findings

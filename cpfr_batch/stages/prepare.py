@@ -1,0 +1,254 @@
+"""Prepare: scan the inputs, check them, and write batches."""
+
+from __future__ import annotations
+
+import datetime as dt
+import hashlib
+import json
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from copy import deepcopy
+from functools import partial
+
+import polars as pl
+
+from cpfr_batch.core import storage
+from cpfr_batch.core.findings import Finding
+from cpfr_batch.core.grid import SERIES
+from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.core.scopes import scope_columns
+from cpfr_batch.core.settings import Settings
+from cpfr_batch.core.version import __version__
+from cpfr_batch.core.workers.spreading import HERE, Spread
+from cpfr_batch.forecasting.from_settings import build_models
+from cpfr_batch.planning.assortment.early_sales import selling_outside_life, without_trials
+from cpfr_batch.planning.assortment.launches import with_launches
+from cpfr_batch.planning.assortment.lives import settled
+from cpfr_batch.planning.assortment.sources import broad_groups
+from cpfr_batch.planning.decisions.scoped_decisions import ON_ONE_SERIES, gather_scoped
+from cpfr_batch.reading.demand.opening_days import shut_periods
+from cpfr_batch.reading.gates.feed import check_gates
+from cpfr_batch.reading.inputs import Inputs, Step
+from cpfr_batch.reading.named_scopes import levels_of, with_known_scopes
+from cpfr_batch.reading.rows.points import stocking_points
+from cpfr_batch.reading.rows.timing import settle_dates, today
+from cpfr_batch.reading.spelling import alike_codes
+from cpfr_batch.reading.tables.order_times import with_lead_times
+from cpfr_batch.reading.tables.overrides import distinct_decisions
+from cpfr_batch.reading.tables.plan import scoped_plan, unplanned_drivers
+from cpfr_batch.reading.tables.sales import list_series, sales_rows
+from cpfr_batch.stages.dealing import Dealer
+from cpfr_batch.stages.last_night import stored_scoped
+from cpfr_batch.stages.opened import Opened, opening
+from cpfr_batch.stages.partition import assign_batches, chosen_batches, deal, homes_of
+from cpfr_batch.stages.partners.files import deal_partners, visible_partner_rows
+from cpfr_batch.stages.topic_rows import with_topics
+from cpfr_batch.stages.work import (
+    COMMON,
+    INPUT_FINDINGS,
+    JOB,
+    LISTED,
+    SAMPLE,
+    SCOPED_DECISIONS,
+    SCOPED_PLAN,
+    SERIES_LIST,
+    SHUT,
+    Job,
+    Work,
+    seconds_of,
+)
+from cpfr_batch.store.earlier import earlier_runs
+from cpfr_batch.store.runs import RunStore
+
+# The settings that change no result, and so may differ when a run is taken up again.
+UNDECISIVE = {"runner", "workers", "dask_address", "limits"}
+
+
+def prepare(
+    settings: Settings,
+    spread: Spread = HERE,
+    opened: Opened | None = None,
+    earlier: RunStore | None = None,
+) -> str:
+    """Return the work folder, which is an unfinished run's if nothing has changed since.
+
+    It builds on the `earlier` runs, which are by default those of its own output folder.
+    """
+    started = time.perf_counter()
+    build_models(settings)
+    store = RunStore(settings.out)
+    earlier = earlier or store
+    # Reading notes its guesses on the tables, and one date's must not reach the next.
+    with nullcontext(deepcopy(opened)) if opened else opening(settings, earlier) as given:
+        decisive = settings.model_dump(mode="json", exclude=UNDECISIVE)
+        day = str(settings.as_of or today(settings.timezone))
+        state = json.dumps(
+            [__version__, day, decisive, given.digests, store.state()], sort_keys=True
+        )
+        path = store.work_folder(hashlib.sha256(state.encode()).hexdigest()[:16])
+        work = Work(path)
+        if not work.has(JOB):
+            storage.remove(work.folder)
+            job, findings = _write_batches(work, given.settled(settings), given, earlier, spread)
+            work.save(INPUT_FINDINGS, findings)
+            work.save(seconds_of("prepare"), time.perf_counter() - started)
+            work.save(JOB, job)
+    return path
+
+
+@contextmanager
+def prepared_apart(
+    settings: Settings, *, opened: Opened | None = None, earlier: RunStore | None = None
+) -> Iterator[Work]:
+    """In a temporary folder, so that the output folder is left alone. A gate only warns."""
+    with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
+        gates = settings.gates.model_copy(update={"force": True})
+        apart = settings.model_copy(update={"out": scratch, "gates": gates})
+        yield Work(prepare(apart, opened=opened, earlier=earlier))
+
+
+def _write_batches(
+    work: Work, settings: Settings, opened: Opened, store: RunStore, spread: Spread
+) -> tuple[Job, list[Finding]]:
+    inputs, spread = opened.inputs, spread.reading(opened.sales_files)
+    as_they_stood = inputs.look_from(settings.as_of)
+    dates, findings = settle_dates(inputs.sales, settings, spread)
+    timeline, plan = dates.timeline, None if settings.plan.realised else inputs.plan
+    sales = sales_rows(inputs.sales.scan(inputs.extra_drivers), dates)
+    levels = levels_of(settings.levels, inputs.attributes)
+    partners, found = visible_partner_rows(inputs, timeline)
+    findings += found + inputs.findings + as_they_stood
+    of_sales = {n: rows for n, rows in partners.items() if n in settings.partners_of("sales")}
+    series = list_series(inputs.sales, inputs.extra_drivers, dates, plan, spread)
+    series, links, found = _assortment(work, inputs, series, sales, of_sales, timeline)
+    places = stocking_points(series) if settings.exceptions.rules else series
+    findings += alike_codes(series)
+    settings, unmatched = with_known_scopes(settings, places, inputs.attributes)
+    skus = assign_batches(series, timeline, settings.batch_size)
+    sizes = skus.group_by("batch").agg(pl.col("stores").sum()).sort("batch")["stores"].to_list()
+    dealer = Dealer(work, inputs, series, homes_of(skus), timeline)
+    deal(work, dealer.homes, "series", iter([(series, [])]))
+    tallies, in_sales = dealer.sales(dates, spread)
+    dealer.lenders(links, len(sizes))
+    earlier, decided_in, unused = earlier_runs(store, timeline)
+    on_topics = partial(
+        with_topics,
+        store=store,
+        decided_in=decided_in,
+        timeline=timeline,
+        digests=opened.digests.get("overrides"),
+    )
+    findings += found + unmatched + in_sales
+    lead_times = partial(
+        with_lead_times,
+        default_days=settings.orders.lead_time_days,
+        path=settings.table("inventory").path,
+        period=timeline.calendar.period,
+    )
+    steps: dict[str, Step] = {"overrides": on_topics, "inventory": lead_times}
+    findings += dealer.listed(steps, realised=settings.plan.realised)
+    if "inventory" in inputs.listed:
+        findings += dealer.centres(len(sizes), inputs.rows("inventory", timeline))
+    facts, found = deal_partners(dealer, partners, settings, store)
+    findings += found
+    findings += [*inputs.doubts(), *unused]
+    findings += _common_plan(work, series) + _common_decisions(
+        work, store, decided_in, series, timeline
+    )
+    planned = work.scan_inputs("plan", len(sizes))
+    stores = series.group_by("store", *inputs.listings[1].attributes).agg(
+        pl.when(pl.col("ends").null_count() == 0).then(pl.max("ends"))
+    )
+    shut, silent = shut_periods(
+        tallies, skus.height, planned, stores.sort("store"), dates, settings
+    )
+    work.save(SHUT, shut)
+    unplanned, blind = unplanned_drivers(planned, inputs.drivers)
+    findings += silent + blind
+    job = Job(
+        settings=settings,
+        store=str(store.root.absolute()),
+        timeline=timeline,
+        drivers=inputs.drivers,
+        unplanned=unplanned,
+        batch_sizes=sizes,
+        batches=chosen_batches(skus, settings.skus),
+        sample=SAMPLE if skus["sampled"].any() else 0,
+        last_reported=dates.last_reported,
+        earlier_runs=earlier,
+        decided_in=decided_in,
+        inputs=opened.described(),
+        groups=broad_groups(series, inputs.listings),
+        levels=levels,
+        partners=facts,
+    )
+    findings += check_gates(
+        settings.gates,
+        dates,
+        tallies,
+        findings=in_sales,
+        series=series,
+        last_night=(decided_in, store.manifest(decided_in).counts.series) if decided_in else None,
+        country=settings.country,
+    )
+    return job, findings
+
+
+def _assortment(
+    work: Work,
+    inputs: Inputs,
+    series: pl.DataFrame,
+    sales: pl.LazyFrame,
+    partners: dict[str, pl.LazyFrame],
+    timeline: Timeline,
+) -> tuple[pl.DataFrame, pl.DataFrame, list[Finding]]:
+    """All series with their attributes, and whom the young ones borrow from."""
+    end = timeline.calendar.last_day(timeline.origin)
+    sold = sales.filter(pl.col("fault").is_null(), pl.col("units") > 0, pl.col("date") <= end)
+    series, findings = without_trials(series, sold, inputs.listings, timeline)
+    done = [settled(listing, series, timeline) for listing in inputs.listings]
+    listings = [listing for listing, _ in done]
+    findings += [finding for _, found in done for finding in found]
+    listed = inputs.listings[0].rows["sku"]
+    foretold = [pl.DataFrame(schema=dict.fromkeys(SERIES, pl.String))]
+    for name, rows in partners.items() if len(listed) else ():
+        rows = rows.filter(
+            pl.col("fault").is_null(),
+            pl.col("units") > 0,
+            pl.col("end") >= timeline.horizon_days(timeline.origin)[0],
+            pl.col("sku").is_in(listed.implode()),
+        )
+        scopes = rows.select(pl.selectors.by_name(*SERIES, *inputs.attributes, require_all=False))
+        foretold.append(inputs.partners[name].forecasts.collect(scopes.unique()))
+    series, links, found = with_launches(
+        series, listings, pl.concat(foretold, how="diagonal"), timeline
+    )
+    work.save(SERIES_LIST, series.select(*SERIES, *inputs.attributes))
+    work.save(LISTED, pl.concat([listing.values() for listing in listings], how="diagonal"))
+    return series, links, findings + found + selling_outside_life(series, sold, timeline)
+
+
+def _common_plan(work: Work, series: pl.DataFrame) -> list[Finding]:
+    if (rows := work.read_input(COMMON, "plan")) is None:
+        return []
+    rows, findings = scoped_plan(rows, series)
+    work.save(SCOPED_PLAN, rows)
+    return findings
+
+
+def _common_decisions(
+    work: Work,
+    store: RunStore,
+    decided_in: dt.date | None,
+    series: pl.DataFrame,
+    timeline: Timeline,
+) -> list[Finding]:
+    given, findings = work.read_input(COMMON, "overrides"), list[Finding]()
+    if given is not None:
+        given, findings = distinct_decisions(given, scope_columns(given, series), timeline)
+    stored = stored_scoped(store, decided_in, timeline).filter(~ON_ONE_SERIES)
+    decisions, idle = gather_scoped(stored.collect(), given, series, timeline)
+    work.save(SCOPED_DECISIONS, decisions)
+    return findings + idle

@@ -1,0 +1,285 @@
+import csv
+import json
+import os
+import re
+import shutil
+from pathlib import Path
+
+import openpyxl
+import polars as pl
+import pytest
+from playwright.sync_api import sync_playwright
+
+from cpfr_batch.cli.main import main
+from cpfr_batch.publishing.page import run_page
+from tests.support import Published, day, noisy, saved, sunday, table, week
+
+MARKUP, FORMULA = '</script><img src=x onerror=alert(1)>, "b"', "=1+1"
+SOLD = noisy(4, periods=60, stores=3)
+SOLD |= {(FORMULA, store): [70] * 60 for store in "123"} | {
+    ("A0", "1"): [100] * 50 + [900] + [100] * 9
+}
+FLAGS = ["sales.parquet", "--preset", "fast", "--horizon", "4", "--level", "brand"]
+FLAGS += ["--partner", "<b>shop=shop.parquet", "--products", "products.parquet"]
+FLAGS += ["--stores", "stores.parquet", "--inventory", "stock.parquet"]
+pytestmark = pytest.mark.xdist_group("pages")
+
+
+@pytest.fixture(scope="module")
+def two_nights(tmp_path_factory):
+    """A partner expects a promotion of one SKU in its second week."""
+    folder = tmp_path_factory.mktemp("pages")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        saved(table(SOLD), "sales.parquet")
+        saved(
+            table({(FORMULA, s): [70, 70, 280, 70] for s in "123"}, 59, issued=week(58)),
+            "shop.parquet",
+        )
+        products = {"sku": ["A0", "A1", "A2", "A3", FORMULA], "name": [*"VWXY", MARKUP]}
+        saved(pl.DataFrame(products | {"brand": ["Own"] * 3 + ["@Fizz"] * 2}), "products.parquet")
+        stores = {"store": [*"123"], "name": ["Quay", "Hill", "Park"], "dc": "DC"}
+        saved(pl.DataFrame(stores), "stores.parquet")
+        stock = {"sku": "A1", "store": [*"123", "DC"], "on_hand": 400, "lead_time": 1}
+        saved(pl.DataFrame(stock), "stock.parquet")
+        for weeks in 59, 60:
+            assert main(["run", *FLAGS, "--as-of", str(sunday(weeks))]) == 0
+    return folder
+
+
+@pytest.fixture
+def run(two_nights, cpfr, tmp_path):
+    shutil.copytree(two_nights, tmp_path, dirs_exist_ok=True)
+    return Published()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium and not os.environ.get("CI"):
+        pytest.skip("needs chromium on the PATH")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=quiet)
+
+
+@pytest.fixture
+def page(browser):
+    """A page that must end with no console error, dialog or network request."""
+    page, faults = browser.new_page(), []
+    page.set_default_timeout(20_000)
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("dialog", lambda dialog: faults.append(dialog.message))
+    page.on("request", lambda request: "report.html" in request.url or faults.append(request.url))
+    yield page
+    page.close()
+    assert not faults
+
+
+def address(run, view=""):
+    return f"{(run.folder / 'report.html').absolute().as_uri()}#{view}"
+
+
+def data_of(run):
+    page = (run.folder / "report.html").read_text()
+    return json.loads(re.search(r'id="data">(.*?)</script>', page)[1])
+
+
+def scope_of(data, **values):
+    return next(s for s in data["scopes"] if s["values"] == values and s["level"] != "a topic")
+
+
+def numbers_in(page, row):
+    cells = page.locator("tr", has_text=row).first.locator("td").all_text_contents()
+    return [None if cell == "–" else float(cell.replace(",", "")) for cell in cells[1:]]
+
+
+def follow(page, name, heading):
+    page.get_by_role("link", name=name, exact=True).first.click()
+    page.get_by_role("heading", name=heading, exact=True).wait_for()
+
+
+def decide(page, choice, reason, amount=None, step=None):
+    page.select_option("[name=choice]", label=choice)
+    if step:
+        page.select_option("[name=first]", str(step))
+    if amount is not None:
+        page.fill("[name=amount]", str(amount))
+    page.fill("[name=reason]", reason)
+    page.press("[name=reason]", "Enter")
+    page.locator(".saved", has_text=reason).wait_for()
+
+
+def downloaded(page):
+    follow(page, re.compile("^Your decisions"), "Your decisions")
+    with page.expect_download() as download:
+        page.click("#download")
+    download.value.save_as(download.value.suggested_filename)
+    return download.value.suggested_filename
+
+
+def totals(run, *skus):
+    rows = run["consensus"].filter(pl.col("sku").is_in(skus))
+    return rows.group_by("date").agg(pl.sum("forecast")).sort("date")["forecast"].to_list()
+
+
+@pytest.mark.slow
+def test_a_morning_from_a_topic_to_the_next_run(run, page, cpfr):
+    page.goto(address(run))
+    page.select_option("#kind", "partner_gap")
+    page.click("#list .item")
+    page.locator(".split.chosen").wait_for()
+    assert page.text_content("#detail h2") == MARKUP
+    assert "<b>shop 840" in page.text_content("#detail dl")
+    decide(page, "Take <b>shop's number", FORMULA)
+    assert "With your decisions" in page.text_content(".legend")
+    follow(page, "Hill", f"{MARKUP} · Hill")
+    decide(page, "Set the units", MARKUP, 400, step=1)
+    follow(page, "@Fizz", "@Fizz")
+    decide(page, "Change by a percentage", "-weather", -10, step=2)
+    page.reload()
+    foreseen = numbers_in(page, "With your decisions")
+    file = downloaded(page)
+    with open(file, encoding="utf-8-sig") as text:
+        rows = [*csv.DictReader(text)]
+    assert [row["reason"] for row in rows] == [f"'{FORMULA}", MARKUP, "'-weather"]
+    assert (rows[1]["sku"], rows[2]["brand"]) == (f"'{FORMULA}", "'@Fizz")
+
+    cpfr("run", *FLAGS, "--overrides", file)
+    after = Published()
+    assert after["rejected"].is_empty()
+    promoted = after["consensus"].filter(sku=FORMULA, date=week(61))["forecast"]
+    assert promoted.to_list() == pytest.approx([220, 400, 220], abs=0.01)
+    assert totals(after, "A3", FORMULA) == pytest.approx(foreseen, abs=0.6)
+    assert after["topics"].filter(kind="partner_gap")["status"].to_list() == ["resolved"]
+    sheet = openpyxl.load_workbook(after.folder / "exceptions.xlsx")["Overrides"]
+    kinds = {cell.value: cell.data_type for row in sheet.rows for cell in row}
+    assert [kinds[text] for text in (FORMULA, MARKUP, "-weather", "@Fizz")] == ["s"] * 4
+    page.goto(address(after))
+    page.reload()
+    page.select_option("#status", "resolved")
+    assert page.locator("#list .item b").all_text_contents() == [MARKUP]
+
+    follow(page, re.compile("^Your decisions"), "Overrides that stand")
+    page.locator("tr", has_text="-weather").get_by_role("button", name="Withdraw").click()
+    cpfr("run", *FLAGS, "--overrides", downloaded(page))
+    assert totals(Published(), "A3") == pytest.approx(totals(run, "A3"))
+
+
+@pytest.mark.slow
+def test_the_effect_of_scopes_that_overlap_in_part_is_that_of_the_run(run, page, cpfr):
+    page.goto(address(run, "browse"))
+    follow(page, "Brand Own", "Brand Own")
+    decide(page, "Set the units", "brand", 2000)
+    follow(page, "All products", "All products")
+    page.get_by_role("button", name="Store", exact=True).click()
+    follow(page, "Hill", "Hill")
+    decide(page, "Change by a percentage", "store", 50)
+    follow(page, "All products", "All products")
+    page.get_by_role("button", name="Store", exact=True).click()
+    follow(page, "Quay", "Quay")
+    foreseen = numbers_in(page, "With your decisions")[0]
+    cpfr("run", *FLAGS, "--overrides", downloaded(page))
+    quay = Published()["consensus"].filter(store="1", horizon=1)["forecast"].sum()
+    assert foreseen == pytest.approx(quay, abs=0.6)
+
+
+@pytest.mark.slow
+def test_a_later_decision_replaces_one_that_it_would_contradict(run, page, cpfr):
+    page.goto(address(run, "topics/" + run["topics"].filter(kind="partner_gap")["id"].item()))
+    decide(page, "Set the units", "first", 500)
+    follow(page, f"Browse {MARKUP}", "Go down by")
+    decide(page, "Set the units", "second", 600, step=1)
+    follow(page, "Topics", re.compile("open topic"))
+    page.select_option("#kind", "partner_gap")
+    page.click("#list .item")
+    page.locator(".split.chosen").wait_for()
+    decide(page, "Accept as it is", "seen")
+    cpfr("run", *FLAGS, "--overrides", downloaded(page))
+    assert totals(Published(), FORMULA)[1] == pytest.approx(600)
+    page.get_by_role("button", name="Undo").first.click()
+    assert page.locator("tbody tr").count() == 1
+
+
+@pytest.mark.slow
+def test_it_works_by_keyboard_on_a_narrow_screen(run, page):
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(address(run))
+
+    def tab_to(selector):
+        for _ in range(30):
+            page.keyboard.press("Tab")
+            if page.evaluate("selector => document.activeElement.matches(selector)", selector):
+                return
+        pytest.fail(f"{selector} cannot be reached")
+
+    assert "No order was made for 12 series" in page.text_content("#notices")
+    tab_to(".item")
+    page.keyboard.press("Enter")
+    page.locator("#detail canvas").first.wait_for()
+    tab_to("[name=reason]")
+    page.keyboard.type("fine\n")
+    assert page.evaluate("document.activeElement.textContent").startswith("Saved Accepted: fine")
+    for view in "topics/none", "decisions", "health", "browse":
+        page.goto(address(run, view))
+        page.wait_for_timeout(50)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.get_by_role("button", name="Product at a centre").click()
+    follow(page, "W · Centre DC", "Order plan")
+    planned = run["order_plan"].filter(store="DC")["projected_stock"].to_list()
+    assert numbers_in(page, "Projected stock") == pytest.approx(planned, abs=0.6)
+
+
+@pytest.mark.slow
+def test_the_backtest_has_a_page(run, cpfr, page):
+    cpfr("backtest", *FLAGS[:-2], "--origins", 1)
+    page.goto(Path("cpfr-out/backtest/report.html").absolute().as_uri())
+    assert "consensus" in page.locator("section", has_text="RMSPE").text_content()
+    assert page.locator("canvas").bounding_box()["width"] > 500
+
+
+def test_a_groups_lines_are_the_sums_of_the_runs_tables(run):
+    data, skus = data_of(run), ("A3", FORMULA)
+    fizz, level = scope_of(data, brand="@Fizz"), run["levels"].filter(brand="@Fizz")
+    for name in "forecast", "p10", "p90":
+        assert fizz[name] == pytest.approx(level[name].to_list(), abs=0.06)
+    assert fizz["sold"] == [
+        sum(v[n] for key, v in SOLD.items() if key[0] in skus) for n in range(60)
+    ]
+    before = totals(Published(as_of=sunday(59)), *skus)[1:]
+    assert fizz["last_run"] == pytest.approx([*before, None], abs=0.06)
+    assert fizz["partner <b>shop"][1] == pytest.approx(840 + totals(run, "A3")[1], abs=0.06)
+    assert scope_of(data, sku="A0", store="1")["cleanings"][0][:3] == [50, "units", 900]
+    assert scope_of(data, sku="A0")["cleaned"] == [50]
+
+
+@pytest.mark.slow
+def test_daily_sales_have_their_shut_days_and_a_year_before(cpfr):
+    sales = table({"A": [20] * 400}, date=day).with_columns(open=pl.col("date") != day(390))
+    saved(
+        pl.DataFrame({"sku": "A", "store": "1", "date": [day(401)], "open": False}), "plan.parquet"
+    )
+    cpfr("run", saved(sales, "sales.parquet"), *FLAGS[1:5], "--plan", "plan.parquet")
+    series = scope_of(data_of(Published()), sku="A", store="1")
+    assert (series["shut"], series["sold"][400 - 364]) == ([390, 401], 20)
+
+
+@pytest.mark.slow
+def test_a_page_with_little_room_keeps_a_way_down_from_each_group(cpfr, monkeypatch):
+    monkeypatch.setattr(run_page, "MAX_BYTES", 150_000)
+    sold = {(f"K{k}", f"S{s}"): [1 + k * k] * 12 for k in range(60) for s in range(4)}
+    brands = pl.DataFrame({"sku": [f"K{k}" for k in range(60)], "brand": sorted("abc" * 20)})
+    cpfr(
+        "run",
+        saved(table(sold), "sales.parquet"),
+        *FLAGS[1:7],
+        "--products",
+        saved(brands, "p.parquet"),
+    )
+    data = data_of(Published())
+    series = [scope for scope in data["scopes"] if scope["level"] == "each series"]
+    assert (Published().folder / "report.html").stat().st_size <= 150_000
+    assert len(series) < 100
+    assert {scope["common"]["brand"] for scope in series} == {*"abc"}
+    assert data["scopes"][0]["sold"][0] == sum(values[0] for values in sold.values())
