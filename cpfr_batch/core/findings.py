@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import SupportsInt
+from typing import Generic, NamedTuple, SupportsInt, TypeVar
 
 import polars as pl
 
@@ -44,6 +44,15 @@ class Rejection:
 
 
 Finding = Correction | Caution | Rejection
+
+Value_co = TypeVar("Value_co", covariant=True)
+
+
+class WithFindings(NamedTuple, Generic[Value_co]):
+    """A function's result, and what it dropped, corrected or guessed on the way there."""
+
+    value: Value_co
+    findings: list[Finding]
 
 
 def rejection(table: str, rows: pl.DataFrame, reason: pl.Expr | None = None) -> Rejection:

@@ -11,7 +11,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cpfr_batch.core.arrays import Bools, Floats, Ints
-from cpfr_batch.core.findings import Correction, Finding, rejection
+from cpfr_batch.core.findings import Correction, Finding, WithFindings, rejection
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.scopes import nearest_value
 from cpfr_batch.core.settings.section import Scope
@@ -66,14 +66,14 @@ class Grid:
         known = self.series.select(on).with_row_index("series")
         return rows.join(known, on=on, how="left", maintain_order="left")
 
-    def matched(self, rows: pl.DataFrame, table: str) -> tuple[pl.DataFrame, list[Finding]]:
+    def matched(self, rows: pl.DataFrame, table: str) -> WithFindings[pl.DataFrame]:
         """The `numbered` rows that have a series. The others are rejected."""
         rows = self.numbered(rows)
         if not rows["series"].has_nulls():
-            return rows, []
+            return WithFindings(rows, [])
         unmatched = rows.filter(pl.col("series").is_null())
         reason = pl.format('sku "{}" in store "{}" matches no series', *SERIES)
-        return rows.drop_nulls("series"), no_series(table, unmatched, reason)
+        return WithFindings(rows.drop_nulls("series"), no_series(table, unmatched, reason))
 
     def by_series(self, rows: pl.DataFrame, column: str) -> Floats:
         """One column of a table with series, shape (series,). NaN elsewhere."""

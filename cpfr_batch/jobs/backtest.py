@@ -21,6 +21,7 @@ from cpfr_batch.core.findings import (
     Caution,
     Finding,
     Rejection,
+    WithFindings,
     corrections,
     rejected_rows,
     warnings,
@@ -107,7 +108,7 @@ def backtest(
     return Backtest(tables, manifest)
 
 
-def _score(store: RunStore, truth: Work, job: Job) -> tuple[list[Sums], list[Finding]]:
+def _score(store: RunStore, truth: Work, job: Job) -> WithFindings[list[Sums]]:
     """Everything, for every run of a store."""
     quantiles, sums, findings = job.settings.quantile_columns, list[Sums](), list[Finding]()
     sold: dict[tuple[str, dt.date], list[Groups]] = defaultdict(list)
@@ -137,7 +138,7 @@ def _score(store: RunStore, truth: Work, job: Job) -> tuple[list[Sums], list[Fin
         )
         for (level, as_of), parts in sold.items()
     ]
-    return [*sums, {"level_scores": by_level}], findings
+    return WithFindings([*sums, {"level_scores": by_level}], findings)
 
 
 @contextmanager

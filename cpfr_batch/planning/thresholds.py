@@ -10,7 +10,7 @@ from cpfr_batch.core.arrays import ROUNDING, Bools, Floats
 
 
 @dataclass(frozen=True)
-class Limits:
+class Thresholds:
     """One kind's thresholds, each of shape (series, horizon)."""
 
     percent: Floats

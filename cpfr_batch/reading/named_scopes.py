@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import polars as pl
 
-from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.findings import Caution, Finding, WithFindings
 from cpfr_batch.core.scopes import why_empty
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.core.settings.section import Scope
@@ -28,7 +28,7 @@ def levels_of(levels: list[str], attributes: list[str]) -> dict[str, list[str]]:
 
 def with_known_scopes(
     settings: Settings, series: pl.DataFrame, attributes: list[str]
-) -> tuple[Settings, list[Finding]]:
+) -> WithFindings[Settings]:
     """Also a warning for each value, and each rule, that matches no series."""
     findings: list[Finding] = []
 
@@ -60,4 +60,4 @@ def with_known_scopes(
     update = {
         name: sections[name].model_copy(update={"rules": rules}) for name, rules in changed.items()
     }
-    return settings.model_copy(update=update), findings
+    return WithFindings(settings.model_copy(update=update), findings)

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.arrays import Floats, filled
-from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.findings import Caution, Finding, WithFindings
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.forecasting.combination.blend import Blender
@@ -27,7 +27,7 @@ from cpfr_batch.planning.exceptions.gap_causes import gaps
 from cpfr_batch.planning.exceptions.grounds import weigh_grounds
 from cpfr_batch.planning.exceptions.kinds.partner_missing import expected_series
 from cpfr_batch.planning.exceptions.kinds.stopped_selling import idle_periods
-from cpfr_batch.planning.exceptions.raising import limits_of, raise_exceptions
+from cpfr_batch.planning.exceptions.raising import raise_exceptions, thresholds_of
 from cpfr_batch.planning.final_forecast import FinalForecast, finalise, frozen_values
 from cpfr_batch.planning.partners.rules import settle
 from cpfr_batch.planning.partners.weighing import WeighedPartners, weigh_partners
@@ -83,7 +83,7 @@ def propose(
     statistical: Statistical,
     learned: Learned,
     settings: Settings,
-) -> tuple[Proposal, list[Finding]]:
+) -> WithFindings[Proposal]:
     grid, timeline, changes = batch.grid, batch.grid.timeline, dict[str, Floats]()
     combined, heard, weighed, about_partners = statistical.tonight, None, None, None
     findings: list[Finding] = []
@@ -122,12 +122,10 @@ def propose(
     proposal = Proposal(
         final, overrides, filled(units, factors), decisions, heard, weighed, about_partners, pattern
     )
-    return proposal, findings
+    return WithFindings(proposal, findings)
 
 
-def with_overrides(
-    batch: Batch, proposal: Proposal, rates: Rates
-) -> tuple[Proposal, list[Finding]]:
+def with_overrides(batch: Batch, proposal: Proposal, rates: Rates) -> WithFindings[Proposal]:
     """A series' own override stands, or else its share of a wide scope's."""
     shared = np.where(batch.alive, rates.applied(batch.grid.series, proposal.pattern), np.nan)
     findings: list[Finding] = []
@@ -142,7 +140,7 @@ def with_overrides(
             )
     overrides = filled(proposal.overrides, shared)
     final = proposal.final.overridden(overrides)
-    return replace(proposal, final=final, overrides=overrides), findings
+    return WithFindings(replace(proposal, final=final, overrides=overrides), findings)
 
 
 def agree(
@@ -212,9 +210,9 @@ def _settle_gaps(
     settings: Settings,
 ) -> tuple[Floats, PartnerEvidence]:
     grid, hearing = batch.grid, heard.hearing
-    limits, sku = limits_of("partner_gap", settings.exceptions, grid), batch.panel.sku
+    thresholds, sku = thresholds_of("partner_gap", settings.exceptions, grid), batch.panel.sku
     anywhere = np.any(
-        [*gaps(weighed.sent, weighed.statistical, heard.grains, sku, limits).values()], axis=0
+        [*gaps(weighed.sent, weighed.statistical, heard.grains, sku, thresholds).values()], axis=0
     )
     values, words = settle(
         grid, settings.corrections, anywhere, weighed.plausible, weighed.statistical

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.arrays import Bools, Floats, filled, known_mean
-from cpfr_batch.core.findings import Finding
+from cpfr_batch.core.findings import Finding, WithFindings
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.periods.events import recurrences, weekday_terms
 from cpfr_batch.forecasting.decomposition.drivers import with_gaps_filled
@@ -81,7 +81,7 @@ class Batch:
         return filled(prices, known_mean(prices, axis=1)[:, None])
 
 
-def load_batch(work: Work, job: Job, index: int) -> tuple[Batch, list[Finding]]:
+def load_batch(work: Work, job: Job, index: int) -> WithFindings[Batch]:
     settings, timeline, periods = job.settings, job.timeline, job.timeline.origin + 1
     series = work.read_input(index, "series")
     assert series is not None
@@ -131,7 +131,9 @@ def load_batch(work: Work, job: Job, index: int) -> tuple[Batch, list[Finding]]:
         (own.alive[:, :periods] > 0) | (borrowed.past.units != 0)
     )
     panel = replace(panel, drivers=drivers)
-    return Batch(grid, panel, borrowed, links, trading, sales, tables, partners), findings
+    return WithFindings(
+        Batch(grid, panel, borrowed, links, trading, sales, tables, partners), findings
+    )
 
 
 def _read_past(
@@ -151,7 +153,7 @@ def _read_past(
 
 def _listed_tables(
     work: Work, job: Job, index: int, grid: Grid
-) -> tuple[dict[str, pl.DataFrame], list[Finding]]:
+) -> WithFindings[dict[str, pl.DataFrame]]:
     tables, findings = {}, []
     for name, record in RECORDS.items():
         rows = work.read_input(index, name)
@@ -163,7 +165,7 @@ def _listed_tables(
             findings += found
     if work.has(SCOPED_PLAN):
         tables["plan"] = with_scoped(tables["plan"], work.load(SCOPED_PLAN), grid)
-    return tables, findings
+    return WithFindings(tables, findings)
 
 
 def _numbered(grid: Grid, rows: pl.DataFrame | None) -> pl.DataFrame:

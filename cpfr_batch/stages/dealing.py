@@ -7,7 +7,7 @@ from functools import cached_property, partial
 
 import polars as pl
 
-from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.findings import Caution, Finding, WithFindings
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.scopes import Scopes, scopes_of
@@ -39,13 +39,13 @@ class Dealer:
     homes: pl.DataFrame
     timeline: Timeline
 
-    def sales(self, dates: SalesDates, spread: Spread) -> tuple[Tallies, list[Finding]]:
+    def sales(self, dates: SalesDates, spread: Spread) -> WithFindings[Tallies]:
         table = self.inputs.sales
         parts = [sales_rows(part, dates) for part in table.parts(self.inputs.extra_drivers)]
         each = partial(_deal_sales, self.work, self.homes, table.options.path, dates)
         done = spread.map(each, [*enumerate(parts)])
         tallies = added([tally for tallies, _ in done for tally in tallies])
-        return tallies, [finding for _, found in done for finding in found]
+        return WithFindings(tallies, [finding for _, found in done for finding in found])
 
     def lenders(self, links: pl.DataFrame, batches: int) -> None:
         """Give each batch the sales of the series that its own borrow from, at any remove."""
@@ -106,12 +106,12 @@ class Dealer:
 
     def partner(
         self, name: str, partner: PartnerTables, rows: pl.LazyFrame
-    ) -> tuple[Scopes | None, list[Finding]]:
+    ) -> WithFindings[Scopes | None]:
         """A SKU's total is shared in its batch, unless other scopes may overlap it."""
         scoped = ScopedRows(partner.forecasts, rows, self.series, self.inputs.listings)
         findings = self._deal(name, scoped, whole_skus=scoped.crosses_batches())
         common = self.work.read_input(COMMON, name)
-        return None if common is None else scopes_of(common, self.series), findings
+        return WithFindings(None if common is None else scopes_of(common, self.series), findings)
 
     def _deal(self, name: str, rows: ScopedRows, *, whole_skus: bool) -> list[Finding]:
         common = rows.is_wide | (rows.in_all_stores & whole_skus)
@@ -126,13 +126,13 @@ def _deal_sales(
     path: str | None,
     dates: SalesDates,
     part: tuple[int, pl.LazyFrame],
-) -> tuple[list[Tallies], list[Finding]]:
+) -> WithFindings[list[Tallies]]:
     tallies = []
 
     def tallied() -> Chunks:
         for chunk, found in history_chunks(path, part[1], dates.timeline):
             tallies.append(tally(chunk, dates))
-            yield chunk, found
+            yield WithFindings(chunk, found)
 
     findings = deal(work, homes, "sales", tallied(), first_piece=part[0] * PIECES_PER_PART)
-    return [added(tallies)] if tallies else [], findings
+    return WithFindings([added(tallies)] if tallies else [], findings)

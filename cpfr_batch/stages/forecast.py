@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from threadpoolctl import threadpool_limits
 
 from cpfr_batch.core import storage
-from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings
 from cpfr_batch.core.groups import Groups, grouped
 from cpfr_batch.forecasting.combination.statistical import Statistical
 from cpfr_batch.forecasting.uncertainty.sums import summands
@@ -91,9 +91,7 @@ def _model_findings(statistical: Statistical) -> list[Finding]:
     return [*raised, Correction(linear, statistical.consensus.infeasible)]
 
 
-def _results(
-    work: Work, job: Job, batch: Batch, modelled: Modelled
-) -> tuple[BatchResults, list[Finding]]:
+def _results(work: Work, job: Job, batch: Batch, modelled: Modelled) -> WithFindings[BatchResults]:
     settings, learned, decisions = job.settings, work.load(LEARNED), work.load(SCOPED_DECISIONS)
     statistical, noise = modelled.statistical, modelled.noise
     last_night = load_last_night(job, batch.grid, batch.panel.origins)
@@ -136,4 +134,4 @@ def _results(
         decisions=agreement.decisions,
         replenishment=ordering.replenishment,
     )
-    return results, findings + unmet + wider + on_orders
+    return WithFindings(results, findings + unmet + wider + on_orders)

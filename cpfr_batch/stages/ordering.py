@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats
-from cpfr_batch.core.findings import Finding
+from cpfr_batch.core.findings import WithFindings
 from cpfr_batch.core.groups import grouped
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.forecasting.uncertainty.distributions import Distributions
@@ -34,9 +34,9 @@ def order(
     noise: SeriesNoise,
     errors: ErrorModel,
     settings: Settings,
-) -> tuple[Ordering, list[Finding]]:
+) -> WithFindings[Ordering]:
     if "inventory" not in batch.tables:
-        return Ordering(), []
+        return WithFindings(Ordering(), [])
     forecast = Forecast(
         batch.grid, distributions.series, errors, _together(batch, distributions, noise)
     )
@@ -44,9 +44,9 @@ def order(
         forecast, batch.tables["inventory"], batch.tables.get("receipts"), settings.orders
     )
     if not (names := settings.partners_of("orders")):
-        return Ordering(planned), findings
+        return WithFindings(Ordering(planned), findings)
     theirs, found = beside_the_plan({name: batch.partners[name] for name in names}, planned)
-    return Ordering(planned, theirs), findings + found
+    return WithFindings(Ordering(planned, theirs), findings + found)
 
 
 def _together(batch: Batch, distributions: Distributions, noise: SeriesNoise) -> Floats:

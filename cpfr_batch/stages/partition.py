@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,6 @@ from cpfr_batch.core import storage
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.findings import Finding
 from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.reading.rows.usable import Chunks
 from cpfr_batch.stages.work import COMMON, SAMPLE, Work
 
 BATCH_CELLS = 1_200_000
@@ -59,7 +59,7 @@ def deal(
     work: Work,
     homes: pl.DataFrame,
     table: str,
-    chunks: Chunks,
+    chunks: Iterable[tuple[pl.DataFrame, list[Finding]]],
     common: pl.Expr | None = None,
     first_piece: int = 0,
 ) -> list[Finding]:

@@ -15,7 +15,7 @@ from functools import partial
 import polars as pl
 
 from cpfr_batch.core import storage
-from cpfr_batch.core.findings import Finding
+from cpfr_batch.core.findings import Finding, WithFindings
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.scopes import scope_columns
@@ -111,7 +111,7 @@ def prepared_apart(
 
 def _write_batches(
     work: Work, settings: Settings, opened: Opened, store: RunStore, spread: Spread
-) -> tuple[Job, list[Finding]]:
+) -> WithFindings[Job]:
     inputs, spread = opened.inputs, spread.reading(opened.sales_files)
     as_they_stood = inputs.look_from(settings.as_of)
     dates, findings = settle_dates(inputs.sales, settings, spread)
@@ -193,7 +193,7 @@ def _write_batches(
         last_night=(decided_in, store.manifest(decided_in).counts.series) if decided_in else None,
         country=settings.country,
     )
-    return job, findings
+    return WithFindings(job, findings)
 
 
 def _assortment(

@@ -13,7 +13,7 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from cpfr_batch.core.arrays import Ints
-from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings
 from cpfr_batch.core.groups import Groups, merged
 from cpfr_batch.planning.decisions.scoped_decisions import ScopedDecisions
 from cpfr_batch.planning.partners.aligned import Hearing, drawn
@@ -39,7 +39,7 @@ class PartnerPortions:
     covered: Ints
 
 
-OVERRIDE_RATES = Slot[tuple[Rates, list[Finding]]]("override rates")
+OVERRIDE_RATES = Slot[WithFindings[Rates]]("override rates")
 
 
 def partner_portions(index: int) -> Slot[PartnerPortions]:
@@ -116,19 +116,19 @@ def share_overrides(path: str) -> None:
     rates, unmet = rates_for(
         decisions.scopes, whole, decisions.array("units"), decisions.array("factor")
     )
-    work.save(OVERRIDE_RATES, (rates, decisions.unmet_warnings(unmet)))
+    work.save(OVERRIDE_RATES, WithFindings(rates, decisions.unmet_warnings(unmet)))
 
 
-def override_rates(work: Work, decisions: ScopedDecisions) -> tuple[Rates, list[Finding]]:
+def override_rates(work: Work, decisions: ScopedDecisions) -> WithFindings[Rates]:
     """Percentages alone need no sums."""
     if decisions.shares_units:
         return work.load(OVERRIDE_RATES)
-    return Rates(decisions.scopes, decisions.array("factor")), []
+    return WithFindings(Rates(decisions.scopes, decisions.array("factor")), [])
 
 
 def _partner_rates(
     work: Work, job: Job, name: str, whole: Groups, origins: Ints
-) -> tuple[Rates, list[Finding]]:
+) -> WithFindings[Rates]:
     scopes, timeline, table = job.partners[name].scopes, job.timeline, f"partners.{name}"
     rows = work.read_input(COMMON, partner_table(job.settings, name))
     assert scopes and rows is not None
@@ -148,4 +148,4 @@ def _partner_rates(
                 "another sum, or nothing in it is on sale then."
             )
         )
-    return rates, findings
+    return WithFindings(rates, findings)

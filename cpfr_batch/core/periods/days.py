@@ -1,10 +1,9 @@
-"""Time in days from this morning, and the days on which a stock is ordered."""
+"""Time in days from this morning."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -65,32 +64,3 @@ class Days:
     def limit(self) -> int:
         """How far an order may cover. What fits on a period's first day then fits on its last."""
         return int(self.starts[-1]) - 1
-
-
-class Cycle(NamedTuple):
-    """The days of one order. It has to last until the next can arrive."""
-
-    placed: int
-    arrives: int
-    next_placed: int
-    lasts_until: int
-
-
-class Schedule(NamedTuple):
-    """Each time is in periods or in days, and zero in the other."""
-
-    lead_time: int
-    lead_time_days: int
-    review_period: int
-    review_days: int
-
-    def cycles(self, days: Days) -> list[Cycle]:
-        """Today's, and every later one before the limit."""
-        number = np.arange((days.limit if self.review_days else days.timeline.horizon) + 2)
-        placed = days.later(0, number * self.review_period) + number * self.review_days
-        placed = placed[: (placed < days.limit).sum() + 1]
-        arrives = days.later(placed, self.lead_time) + self.lead_time_days
-        # Orders from a long month's last days all arrive on a short month's last.
-        lasts_until = np.maximum(arrives[1:], arrives[:-1] + 1)
-        columns = np.c_[placed[:-1], arrives[:-1], placed[1:], lasts_until]
-        return [Cycle(*row) for row in columns.tolist()]

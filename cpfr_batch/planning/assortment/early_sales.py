@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.core.findings import Caution, Correction, Finding, some_of
+from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings, some_of
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.planning.assortment.lives import described
@@ -16,11 +16,11 @@ MIN_EARLIER_SALES = 4
 
 def without_trials(
     series: pl.DataFrame, sold: pl.LazyFrame, listings: list[Listing], timeline: Timeline
-) -> tuple[pl.DataFrame, list[Finding]]:
+) -> WithFindings[pl.DataFrame]:
     """The series, with a `first_sale` that passes over trials. With `like`, all before is one."""
     lives, calendar = described(series, listings).drop_nulls("starts"), timeline.calendar
     if lives.is_empty():
-        return series, []
+        return WithFindings(series, [])
     has_like = [
         pl.col(part.key).is_in(part.rows.drop_nulls("like")[part.key].implode())
         for part in listings
@@ -40,7 +40,7 @@ def without_trials(
     rows = series.join(trials, SERIES, "left", maintain_order="left")
     first_sale = pl.when(pl.col("early").is_null()).then("first_sale").otherwise("since")
     unused = Correction("sales: rows before a series' start, not used", trials["early"].sum())
-    return rows.select(*SERIES, "new", first_sale=first_sale), [unused]
+    return WithFindings(rows.select(*SERIES, "new", first_sale=first_sale), [unused])
 
 
 def selling_outside_life(

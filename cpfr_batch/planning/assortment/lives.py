@@ -11,7 +11,7 @@ import polars as pl
 
 from cpfr_batch.core.arrays import Floats
 from cpfr_batch.core.errors import InputError
-from cpfr_batch.core.findings import Caution, Finding, some_of
+from cpfr_batch.core.findings import Caution, Finding, WithFindings, some_of
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.core.periods.calendar import DAY
 from cpfr_batch.core.periods.timeline import Timeline
@@ -20,9 +20,7 @@ from cpfr_batch.planning.assortment.sources import lately
 from cpfr_batch.reading.tables.listings import Listing
 
 
-def settled(
-    listing: Listing, series: pl.DataFrame, timeline: Timeline
-) -> tuple[Listing, list[Finding]]:
+def settled(listing: Listing, series: pl.DataFrame, timeline: Timeline) -> WithFindings[Listing]:
     """With a start for each successor, and an end for what it replaces.
 
     It then has a row for every code of the series, with `first_sale` and whether it is `listed`.
@@ -66,7 +64,7 @@ def settled(
                 "sold, so neither it nor what it replaces is forecast. Check `starts`."
             )
         )
-    return replace(listing, rows=rows), findings
+    return WithFindings(replace(listing, rows=rows), findings)
 
 
 def generations(listing: Listing, *links: str) -> list[list[str]]:

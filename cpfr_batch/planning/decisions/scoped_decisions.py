@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.arrays import Bools, Floats
-from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.findings import Caution, Finding, WithFindings
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.scopes import Scopes, described, reach, scope_columns, scopes_of, why_empty
@@ -78,7 +78,7 @@ class ScopedDecisions:
 
 def gather_scoped(
     stored: pl.DataFrame, given: pl.DataFrame | None, series: pl.DataFrame, timeline: Timeline
-) -> tuple[ScopedDecisions, list[Finding]]:
+) -> WithFindings[ScopedDecisions]:
     """Today's rows come with their scopes' columns, and the stored ones with `scope`."""
     if given is not None:
         attributes = [name for name in scope_columns(given, series) if name not in SERIES]
@@ -114,7 +114,7 @@ def gather_scoped(
     cells = with_notes(overrides_by_period(found, ["number"], timeline)).with_row_index("cell")
     findings += outdated(given, rows, [*SERIES, "scope"], timeline)
     kept = pl.concat([rows, on_topics]).drop("order")
-    return ScopedDecisions(kept, scopes, cells, timeline.horizon), findings
+    return WithFindings(ScopedDecisions(kept, scopes, cells, timeline.horizon), findings)
 
 
 def scope_of(decision: dict[str, Any]) -> dict[str, str | None]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cpfr_batch.core.arrays import Bools, Floats, Ints, group_sum, ratio
 from cpfr_batch.planning.exceptions.evidence import Grain, PartnerEvidence, UsualGap
-from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.planning.thresholds import Thresholds
 
 MODELS = "statistical"
 # The causes that hold for a partner as a whole. The first two need nothing from anyone.
@@ -36,12 +36,12 @@ def gaps(
     statistical: Floats,
     grains: dict[str, Grain],
     sku: Ints,
-    limits: Limits,
+    thresholds: Thresholds,
 ) -> dict[tuple[str, str], Bools]:
     """Where each pair disagrees. Between two partners, the percentage is of the lower."""
     found = {}
     for name in sent:
-        found[name, MODELS] = limits.exceeded(
+        found[name, MODELS] = thresholds.exceeded(
             *_summed(sent[name], statistical, [grains[name]], sku)
         )
     for name, other in combinations(sent, 2):
@@ -50,7 +50,7 @@ def gaps(
         # A wide scope's sum lies in several batches, so it is held against the models alone.
         narrow = np.isnan(pair[0].scope) & np.isnan(pair[1].scope)
         found[name, other] = (
-            limits.exceeded(first, second) | limits.exceeded(second, first)
+            thresholds.exceeded(first, second) | thresholds.exceeded(second, first)
         ) & narrow
     return found
 
@@ -71,7 +71,7 @@ def usual_gap(adjusted: Floats, statistical: Floats, sku: Ints) -> UsualGap:
 
 
 def causes_of(
-    partners: PartnerEvidence, name: str, sku: Ints, limits: Limits
+    partners: PartnerEvidence, name: str, sku: Ints, thresholds: Thresholds
 ) -> NDArray[np.object_]:
     """What would be behind a gap of that partner's in each cell, the widest cause first."""
     sent, adjusted, grain = partners.sent[name], partners.adjusted[name], partners.grains[name]
@@ -97,7 +97,7 @@ def causes_of(
 
     corrected = np.abs(_log_ratio(sent, adjusted)) > MIN_OFFSET / 2
     # What is left after its bias or offset must be a gap itself.
-    remains = limits.exceeded(*_summed(said, expected, [grain], sku)) | ~(
+    remains = thresholds.exceeded(*_summed(said, expected, [grain], sku)) | ~(
         corrected | bool(usual.offset)
     )
     by_sku = stands_out(over_stores) | stands_out(lambda x: over_periods(over_stores(x)))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from cpfr_batch.core.arrays import Bools, Floats
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.planning.exceptions.evidence import Evidence, Words
-from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.planning.thresholds import Thresholds
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Kind:
         grid: For a kind that is about stock: its rows in place of the series, if the run has any.
     """
 
-    find: Callable[[Evidence, Limits], Iterator[Flagged]]
+    find: Callable[[Evidence, Thresholds], Iterator[Flagged]]
     percent: float = 0.0
     units: float = 0.0
     explained_by: tuple[str, ...] = ()

@@ -19,7 +19,7 @@ from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.gap_causes import BIAS, NOISE
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind
 from cpfr_batch.planning.exceptions.priority import priority
-from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.planning.thresholds import Thresholds
 
 KINDS: dict[str, Kind] = {
     name: import_module(f"cpfr_batch.planning.exceptions.kinds.{name}").KIND
@@ -43,7 +43,7 @@ _COLUMNS = {
 IS_EXPLAINED = pl.col("cause").is_in([NOISE, BIAS]).fill_null(False)
 
 
-def limits_of(kind: str, standard: Standard, grid: Grid) -> Limits:
+def thresholds_of(kind: str, standard: Standard, grid: Grid) -> Thresholds:
     """The kind's defaults, then the standard's thresholds, then each of its rules."""
     percent, units = (
         np.full(grid.shape, float(x)) for x in (KINDS[kind].percent, KINDS[kind].units)
@@ -54,7 +54,7 @@ def limits_of(kind: str, standard: Standard, grid: Grid) -> Limits:
         for limit, value in ((percent, threshold.percent), (units, threshold.units)):
             if value is not None:
                 limit[where] = value
-    return Limits(percent, units)
+    return Thresholds(percent, units)
 
 
 def raise_exceptions(
@@ -81,7 +81,7 @@ def _of_kind(
         if not (own := kind.grid(evidence)):
             return
         grid, prices, alive = own, _prices_in(own, grid, prices, evidence.panel.sku), None
-    for flagged in kind.find(evidence, limits_of(name, standard, grid)):
+    for flagged in kind.find(evidence, thresholds_of(name, standard, grid)):
         if (living := _while_alive(flagged, alive)).where.any():
             yield _rows(name, living, grid, prices)
 

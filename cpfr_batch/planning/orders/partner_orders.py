@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.arrays import Floats, filled, sums_before
-from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.groups import common_value
 from cpfr_batch.core.periods.days import Days
@@ -33,7 +33,7 @@ class OrderForecasts:
 
 def beside_the_plan(
     partners: dict[str, pl.DataFrame], planned: Replenishment
-) -> tuple[OrderForecasts, list[Finding]]:
+) -> WithFindings[OrderForecasts]:
     points, timeline = planned.points.series, planned.points.timeline
     buyers = points.with_row_index("point").filter(IS_CENTRE | pl.col("served by").is_null())
     whole = buyers.group_by("sku").agg(
@@ -56,12 +56,10 @@ def beside_the_plan(
         rows = rows.join(places, SERIES, nulls_equal=True)
         compared[name], found = _compared(f"partners.{name}", rows, placed, grid)
         findings += found
-    return OrderForecasts(grid, compared), findings
+    return WithFindings(OrderForecasts(grid, compared), findings)
 
 
-def _compared(
-    table: str, rows: pl.DataFrame, placed: Floats, grid: Grid
-) -> tuple[Floats, list[Finding]]:
+def _compared(table: str, rows: pl.DataFrame, placed: Floats, grid: Grid) -> WithFindings[Floats]:
     days = Days(grid.timeline)
     first, end = days.of(rows["start"].to_numpy()), days.of(rows["end"].to_numpy()) + 1
     step = days.step(first.clip(0))
@@ -99,4 +97,4 @@ def _compared(
                 "needs a stock row, and dates that lie wholly between today and the plan's end."
             )
         )
-    return compared, findings
+    return WithFindings(compared, findings)

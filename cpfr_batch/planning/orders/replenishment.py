@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.arrays import Floats, Ints, filled
-from cpfr_batch.core.findings import Correction, Finding
+from cpfr_batch.core.findings import Correction, WithFindings
 from cpfr_batch.core.grid import SERIES, Grid
-from cpfr_batch.core.periods.days import NEVER, Days, Schedule
+from cpfr_batch.core.periods.days import NEVER, Days
 from cpfr_batch.core.settings.model import Orders
 from cpfr_batch.forecasting.uncertainty.quantiles import DemandDistribution, ErrorModel
 from cpfr_batch.planning.orders.centre_demand import CentreDemand, SupplyNetwork, drawn_by, summed
@@ -27,7 +27,7 @@ from cpfr_batch.planning.orders.supplies import (
     with_undated,
 )
 from cpfr_batch.reading.rows.points import IS_CENTRE, points_of
-from cpfr_batch.reading.tables.order_times import SCHEDULE
+from cpfr_batch.reading.tables.order_times import CALENDAR_COLUMNS, order_calendar
 
 PLAN_COLUMNS = "demand", "receipts", "order", "lost_sales", "projected_stock"
 
@@ -68,7 +68,7 @@ class Replenishment:
 
 def replenish(
     forecast: Forecast, stock: pl.DataFrame, due: pl.DataFrame | None, options: Orders
-) -> tuple[Replenishment, list[Finding]]:
+) -> WithFindings[Replenishment]:
     """From the loaded inventory and receipts."""
     points, days = points_of(forecast.grid), Days(forecast.grid.timeline)
     sales, supply = _sales_at(points, forecast, days), _supply(points, stock, forecast)
@@ -83,9 +83,9 @@ def replenish(
     ) -> list[Planned]:
         return [
             plan_schedule(
-                Schedule(*key), part.with_columns(alike), receipts, demand, to, days, options
+                order_calendar(*key), part.with_columns(alike), receipts, demand, to, days, options
             )
-            for key, part in sorted(rows.partition_by(SCHEDULE, as_dict=True).items())
+            for key, part in sorted(rows.partition_by(CALENDAR_COLUMNS, as_dict=True).items())
         ]
 
     parts = planned(stock.filter(~IS_CENTRE), sales.part, supply)
@@ -100,7 +100,7 @@ def replenish(
     findings.append(
         Correction("order plan: orders left empty, as the horizon is too short", unknown)
     )
-    return whole, findings
+    return WithFindings(whole, findings)
 
 
 def _sales_at(points: Grid, forecast: Forecast, days: Days) -> StoreDemand:

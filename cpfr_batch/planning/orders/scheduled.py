@@ -10,7 +10,8 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.arrays import Floats, Ints, sums_before
-from cpfr_batch.core.periods.days import NEVER, Days, Schedule
+from cpfr_batch.core.periods.days import NEVER, Days
+from cpfr_batch.core.periods.order_calendar import OrderCalendar
 from cpfr_batch.core.settings.model import Orders
 from cpfr_batch.planning.orders.centre_demand import Drawn, SupplyNetwork, drawn_by
 from cpfr_batch.planning.orders.demand import FUTURES, Demand, Flow, on_days
@@ -44,7 +45,7 @@ class Planned:
 
 
 def plan_schedule(
-    schedule: Schedule,
+    calendar: OrderCalendar,
     stock: pl.DataFrame,
     receipts: pl.DataFrame,
     demand_of: Callable[[Ints], Demand],
@@ -53,7 +54,7 @@ def plan_schedule(
     options: Orders,
 ) -> Planned:
     """`supply` says where their orders go."""
-    points, cycles = stock["series"].to_numpy(), schedule.cycles(days)
+    points, cycles = stock["series"].to_numpy(), calendar.cycles(days)
     placed, arrives, _, lasts_until = np.array(cycles).T
     knots = np.union1d(
         np.r_[days.edges, placed, arrives, lasts_until].clip(max=days.limit), days.limit

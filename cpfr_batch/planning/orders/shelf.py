@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats, Ints
-from cpfr_batch.core.periods.days import Cycle, Days
+from cpfr_batch.core.periods.days import Days
+from cpfr_batch.core.periods.order_calendar import Cycle
 
 
 @dataclass(frozen=True)

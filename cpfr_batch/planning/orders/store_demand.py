@@ -63,7 +63,9 @@ class StoreDemand:
     def futures(self, knots: Ints) -> Flow:
         """Each schedule draws on the same days' luck, so that a centre can add them up."""
         step, share = self._steps(knots), self._shares(knots)
-        lasting, daily = _luck(self.shared.tobytes(), len(self.shared), self.days.limit)
+        lasting, daily = _shared_normal_draws(
+            self.shared.tobytes(), len(self.shared), self.days.limit
+        )
         noise = np.sqrt((1 - self.shared[0, 0]) * share / np.diff(knots))[:, None]
         scores = share[:, None] * lasting[step] + noise * np.diff(daily[knots], axis=0)
         pieces = self._pieces(knots)
@@ -164,7 +166,7 @@ def _correlated_scores(covariance: bytes, pieces: int, *, thinned: bool) -> Floa
 
 
 @lru_cache(1)
-def _luck(shared: bytes, periods: int, days: int) -> tuple[Floats, Floats]:
+def _shared_normal_draws(shared: bytes, periods: int, days: int) -> tuple[Floats, Floats]:
     """The errors that periods share, and the running sum of each day's own."""
     random, matrix = np.random.default_rng(1), np.frombuffer(shared).reshape(periods, periods)
     lasting = np.linalg.cholesky(matrix + 1e-9 * np.eye(periods))

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.arrays import Floats, Ints
-from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings
 from cpfr_batch.core.periods.days import NEVER, Days
 from cpfr_batch.planning.orders.store_demand import StoreDemand
 from cpfr_batch.reading.rows.points import IS_CENTRE
@@ -39,7 +39,7 @@ def receipts_by_day(stock: pl.DataFrame, due: pl.DataFrame | None, days: Days) -
 
 def with_undated(
     stock: pl.DataFrame, receipts: pl.DataFrame, days: Days
-) -> tuple[pl.DataFrame, list[Finding]]:
+) -> WithFindings[pl.DataFrame]:
     """What is `on_order` beyond the receipts is taken to be half way through its lead time."""
     dated = receipts.filter(pl.col("day") >= 0).group_by("series").agg(dated=pl.sum("units"))
     rows = stock.join(dated, "series", "left", maintain_order="left").with_columns(
@@ -49,7 +49,9 @@ def with_undated(
     lead = days.later(0, rows["lead_time"].to_numpy()) + rows["lead_time_days"].to_numpy()
     undated = rows.select("series", "units").with_columns(day=lead // 2)
     what = "inventory: on order with no receipt, taken to arrive in half the lead time"
-    return pl.concat([receipts, undated], how="diagonal_relaxed"), [Correction(what, rows.height)]
+    return WithFindings(
+        pl.concat([receipts, undated], how="diagonal_relaxed"), [Correction(what, rows.height)]
+    )
 
 
 def received_since_count(
@@ -82,7 +84,7 @@ def between(receipts: pl.DataFrame, points: Ints, edges: Ints) -> Floats:
 
 def as_of_this_morning(
     stock: pl.DataFrame, receipts: pl.DataFrame, demand: StoreDemand, days: Days
-) -> tuple[pl.DataFrame, list[Finding]]:
+) -> WithFindings[pl.DataFrame]:
     """Bring a store's stock that was counted earlier in this period up to today, day by day."""
     first = int(days.starts[0])
     counted = days.of(stock["issued"].fill_null(days.timeline.today).to_numpy())
@@ -95,7 +97,7 @@ def as_of_this_morning(
         Correction("inventory: a centre's stock counted days ago", (earlier & at_centre).sum()),
     ]
     if not rolled.any():
-        return stock, findings
+        return WithFindings(stock, findings)
     points, edges, held = (
         stock["series"].to_numpy(),
         np.arange(first, 1),
@@ -104,4 +106,4 @@ def as_of_this_morning(
     change = between(receipts, points, edges) - demand.part(points).expected(edges)
     for day, net in zip(edges, change.T, strict=False):
         held = np.where(rolled & (counted <= day), np.maximum(held + net, 0), held)
-    return stock.with_columns(on_hand=held), findings
+    return WithFindings(stock.with_columns(on_hand=held), findings)

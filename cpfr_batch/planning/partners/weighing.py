@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpfr_batch.core.arrays import Bools, Floats
-from cpfr_batch.core.findings import Correction, Finding
+from cpfr_batch.core.findings import Correction, Finding, WithFindings
 from cpfr_batch.core.settings.partners import Corrections
 from cpfr_batch.forecasting.combination.blend import Blend, Blender
 from cpfr_batch.forecasting.combination.consensus import MemberForecasts
@@ -52,7 +52,7 @@ class WeighedPartners:
 
 def weigh_partners(
     verdicts: dict[str, Verdict], hearing: Hearing, blender: Blender, options: Corrections
-) -> tuple[WeighedPartners, list[Finding]]:
+) -> WithFindings[WeighedPartners]:
     names, far = list(verdicts), np.array([verdict.is_far for verdict in verdicts.values()])
     members, absurd = hearing.members()
     blend, tonight = blender.blend(members), np.moveaxis(hearing.said[:, -1], -1, 0)
@@ -73,4 +73,4 @@ def weigh_partners(
                 f"partners.{name}: periods before a start or after an end, not used", outside
             ),
         ]
-    return WeighedPartners(sent, absurd, members, blend, corrected), findings
+    return WithFindings(WeighedPartners(sent, absurd, members, blend, corrected), findings)

@@ -9,7 +9,7 @@ import polars as pl
 
 from cpfr_batch.core.arrays import Bools, Floats, Ints, filled, known_quantile, ratio
 from cpfr_batch.core.errors import InputError
-from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.core.settings.files import SalesFile
 from cpfr_batch.reading.rows.columns import ONLY_STORE
@@ -47,7 +47,7 @@ class Sales:
 
 def read_sales(
     rows: pl.DataFrame, grid: Grid, shut: Bools, last_reported: int, options: SalesFile
-) -> tuple[Sales, list[Finding]]:
+) -> WithFindings[Sales]:
     """Sum rows into periods, and say what each period tells of demand.
 
     Args:
@@ -81,7 +81,7 @@ def read_sales(
         Correction("sales: periods out of stock taken as unknown", (started & empty_shelf).sum()),
     ]
     steps = {"shut": trading, "credited": credited, "net returns": credited.clip(0)}
-    return Sales(sold, steps, empty_shelf), findings
+    return WithFindings(Sales(sold, steps, empty_shelf), findings)
 
 
 def _with_credits_netted(units: Floats, reach: int) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.arrays import Bools
-from cpfr_batch.core.findings import Caution, Finding, some_of
+from cpfr_batch.core.findings import Caution, Finding, WithFindings, some_of
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.core.scopes import members, reach, scope_columns
 from cpfr_batch.core.settings import Settings
@@ -22,7 +22,7 @@ def shut_periods(
     described: pl.DataFrame,
     dates: SalesDates,
     settings: Settings,
-) -> tuple[pl.DataFrame, list[Finding]]:
+) -> WithFindings[pl.DataFrame]:
     """Each `store` and `period` that is shut, in the history and the horizon.
 
     A period's `open` is true if any row says so. In the plan, the latest issue counts.
@@ -79,7 +79,7 @@ def shut_periods(
                 Caution("The plan shuts every store throughout, so all is forecast at 0.")
             )
         findings += _shut_by_products(plan, described, skus)
-    return pl.DataFrame({"store": stores.gather(store), "period": period}), findings
+    return WithFindings(pl.DataFrame({"store": stores.gather(store), "period": period}), findings)
 
 
 def shut_cells(shut: pl.DataFrame, grid: Grid) -> Bools:

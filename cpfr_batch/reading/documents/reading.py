@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from cpfr_batch.core.errors import InputError
-from cpfr_batch.core.findings import Caution, Correction, Finding, Guess
+from cpfr_batch.core.findings import Caution, Correction, Finding, Guess, WithFindings
 from cpfr_batch.core.settings.files import File, SalesFile
 from cpfr_batch.core.settings.partners import Forecasts, PartnerFile
 from cpfr_batch.reading.documents import reports, telling
@@ -170,7 +170,7 @@ def _not_stores(spool: Spool, section: str, known: Known) -> tuple[set[str], lis
 
 def _without_empty_columns(
     parts: list[pl.LazyFrame], section: str
-) -> tuple[list[pl.LazyFrame], list[Finding]]:
+) -> WithFindings[list[pl.LazyFrame]]:
     rows = pl.concat(parts, how="diagonal")
     optional = [n for n in rows.collect_schema() if n in ("store", "on_order", SINCE, UNTIL)]
     counts = rows.select(pl.len(), pl.col(optional).count()).collect().row(0, named=True)
@@ -179,4 +179,4 @@ def _without_empty_columns(
     warning = Caution(
         f'{section}: {blank:,} row(s) name no location, and are of the store "(blank)".'
     )
-    return [part.drop(empty, strict=False) for part in parts], [warning] * bool(blank)
+    return WithFindings([part.drop(empty, strict=False) for part in parts], [warning] * bool(blank))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings
 from cpfr_batch.reading.documents.standing import Standing
 from cpfr_batch.reading.formats.decoding import SINCE, UNTIL
 
@@ -13,7 +13,7 @@ CELL = ["sku", "store", "date"]
 
 def restated(
     standing: Standing, parts: list[pl.LazyFrame], corrects: pl.Expr, *, warns: bool
-) -> tuple[list[pl.LazyFrame], list[Finding]]:
+) -> WithFindings[list[pl.LazyFrame]]:
     """The rows with their `file`, and the days between which they stand.
 
     A message that `corrects` takes the place of its sender's earlier interchanges, cell by cell.
@@ -63,7 +63,7 @@ def restated(
         findings += _overlap_warnings(
             shared.filter(is_replaced & is_other), shared.filter(~is_replaced, "restates"), cell
         )
-    return [standing.spool.saved(part.collect()) for part in made], findings
+    return WithFindings([standing.spool.saved(part.collect()) for part in made], findings)
 
 
 def _overlap_warnings(replaced: pl.DataFrame, kept: pl.DataFrame, cell: list[str]) -> list[Finding]:

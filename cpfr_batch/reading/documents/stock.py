@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings
 from cpfr_batch.core.settings.files import File
 from cpfr_batch.reading.documents.reports import (
     COMING,
@@ -45,10 +45,10 @@ def stock_rows(standing: Standing, options: File) -> Rows:
 
 def _with_orders(
     parts: list[pl.LazyFrame], apart: pl.DataFrame, standing: Standing
-) -> tuple[list[pl.LazyFrame], list[Finding]]:
+) -> WithFindings[list[pl.LazyFrame]]:
     """Goods on order that another message gives for the same day as the stock."""
     if apart.is_empty():
-        return parts, []
+        return WithFindings(parts, [])
     orders = apart.join(standing.facts, "message").sort("order").unique(CELL, keep="last")
     orders = orders.select(*CELL, apart="on_order")
     lost = (
@@ -66,12 +66,13 @@ def _with_orders(
     ]
     text = "inventory: {:,} line(s) of goods on order, such as {} on {}, are not used"
     text += ", as no stock is reported for that day."
-    return parts, [
-        Caution(text.format(lost.height, sku, day)) for sku, _, day, _ in lost.head(1).rows()
-    ]
+    return WithFindings(
+        parts,
+        [Caution(text.format(lost.height, sku, day)) for sku, _, day, _ in lost.head(1).rows()],
+    )
 
 
-def _omitted(rows: pl.LazyFrame, options: File) -> tuple[list[pl.LazyFrame], list[Finding]]:
+def _omitted(rows: pl.LazyFrame, options: File) -> WithFindings[list[pl.LazyFrame]]:
     """Many senders leave out an item that has no stock, and others one whose stock is unchanged."""
     rows = rows.filter(pl.col(UNTIL).is_null())
     reports = rows.group_by("store", "issued").agg(pl.min("file", "row")).collect().sort("issued")
@@ -87,14 +88,15 @@ def _omitted(rows: pl.LazyFrame, options: File) -> tuple[list[pl.LazyFrame], lis
         zeros = gone.select(
             "file", "row", "sku", "store", on_hand=0.0, issued="next", fault=pl.lit(None, pl.String)
         )
-        return [zeros.lazy()], [
-            Correction("inventory: items that a later report omits, taken as zero", gone.height)
-        ]
-    return [], [
-        Caution(
-            f"inventory: {gone.height:,} item(s), such as {sku}, are not in their store's later "
-            'reports, and their last count stands. Set omitted = "zero" under [inventory] if they '
-            'have run out, or "unchanged".'
+        return WithFindings(
+            [zeros.lazy()],
+            [Correction("inventory: items that a later report omits, taken as zero", gone.height)],
         )
-        for sku in gone["sku"].head(0 if options.omitted else 1)
-    ]
+    if options.omitted or gone.is_empty():
+        return WithFindings([], [])
+    warning = Caution(
+        f"inventory: {gone.height:,} item(s), such as {gone['sku'][0]}, are not in their store's "
+        'later reports, and their last count stands. Set omitted = "zero" under [inventory] if '
+        'they have run out, or "unchanged".'
+    )
+    return WithFindings([], [warning])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from cpfr_batch.core.findings import Finding
+from cpfr_batch.core.findings import WithFindings
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.reading.formats.schema import Schema
@@ -31,7 +31,7 @@ class InputTable:
     """
 
     schema: Schema
-    load: Callable[[pl.DataFrame, Grid], tuple[pl.DataFrame, list[Finding]]]
+    load: Callable[[pl.DataFrame, Grid], WithFindings[pl.DataFrame]]
     rules: Callable[[pl.LazyFrame, Table, Timeline], pl.LazyFrame] | None = None
     by_store: bool = False
     describes_today: bool = False

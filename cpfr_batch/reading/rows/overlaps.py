@@ -5,7 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.core.errors import InputError
-from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.findings import Caution, Correction, WithFindings
 
 CELL = ["series", "date"]
 # Judgement: two files are copies where they overlap if this share of their cells there are equal.
@@ -13,14 +13,16 @@ ALIKE = 0.8
 MIN_CELLS, PAIRS_TRIED = 2, 5
 
 
-def overlaps(rows: pl.DataFrame, table: str, rule: str) -> tuple[pl.DataFrame, list[Finding]]:
+def overlaps(rows: pl.DataFrame, table: str, rule: str) -> WithFindings[pl.DataFrame]:
     """Under "auto", copies are refused. Files that differ, as two channels' do, are summed."""
     if rule == "sum" or rows.is_empty() or (rows["file"] == rows["file"][0]).all():
-        return rows, []
+        return WithFindings(rows, [])
     if rule == "last":
         kept = rows.filter(pl.col("file") == pl.max("file").over(CELL))
         replaced = rows.height - kept.height
-        return kept, [Correction(f"{table}: rows replaced by a later file's", replaced)]
+        return WithFindings(
+            kept, [Correction(f"{table}: rows replaced by a later file's", replaced)]
+        )
     cells = rows.group_by(*CELL, "file").agg(pl.sum("units")).sort(*CELL, "file")
     pairs = cells.with_columns(other=pl.col("file").shift().over(CELL)).drop_nulls("other")
     counts = (
@@ -38,7 +40,9 @@ def overlaps(rows: pl.DataFrame, table: str, rule: str) -> tuple[pl.DataFrame, l
         f"{table}: several files have rows for the same series and date, such as {{}} and {{}}, "
         f"and they are summed. If one restates the other, {fix}."
     )
-    return rows, [Caution(message.format(*pair[:2])) for pair in counts.head(1).rows()]
+    return WithFindings(
+        rows, [Caution(message.format(*pair[:2])) for pair in counts.head(1).rows()]
+    )
 
 
 def _are_copies(first: pl.DataFrame, second: pl.DataFrame) -> bool:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.core.errors import InputError
-from cpfr_batch.core.findings import Correction, Finding
+from cpfr_batch.core.findings import Correction, WithFindings
 from cpfr_batch.core.grid import SERIES, Grid
 
 
 def without_repeats(
     rows: pl.DataFrame, key: list[str], values: list[str], table: str
-) -> tuple[pl.DataFrame, list[Finding]]:
+) -> WithFindings[pl.DataFrame]:
     """One row for each key and issue, sorted by issue. Repeats that differ are an error."""
     key = [column for column in [*key, "issued"] if column in rows.columns]
     given = rows.height
@@ -30,7 +30,9 @@ def without_repeats(
         rows = distinct
     if "issued" in rows.columns:
         rows = rows.sort("issued", maintain_order=True)
-    return rows, [Correction(f"{table}: identical rows counted once", given - rows.height)]
+    return WithFindings(
+        rows, [Correction(f"{table}: identical rows counted once", given - rows.height)]
+    )
 
 
 def latest(rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
@@ -40,9 +42,9 @@ def latest(rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
 
 def latest_by_series(
     rows: pl.DataFrame, grid: Grid, table: str, key: list[str] = SERIES
-) -> tuple[pl.DataFrame, list[Finding]]:
+) -> WithFindings[pl.DataFrame]:
     """The latest row for each key, with its `series`. Rows that match none are rejected."""
     values = [name for name in rows.columns if name not in (*key, "issued", "file", "row")]
     rows, repeats = without_repeats(rows, key, values, table)
     rows, unmatched = grid.matched(latest(rows, key), table)
-    return rows, repeats + unmatched
+    return WithFindings(rows, repeats + unmatched)

@@ -11,7 +11,7 @@ import polars as pl
 
 from cpfr_batch.core.arrays import Ints
 from cpfr_batch.core.errors import InputError
-from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.findings import Caution, Finding, WithFindings
 from cpfr_batch.core.periods.calendar import PERIODS, Calendar, Dates
 from cpfr_batch.core.periods.cycles import (
     fitting_calendar,
@@ -48,7 +48,7 @@ class SalesDates:
 
 def settle_dates(
     sales: Table, settings: Settings, spread: Spread = HERE
-) -> tuple[SalesDates, list[Finding]]:
+) -> WithFindings[SalesDates]:
     """Rows dated after `as_of` take no part in this, so they cannot change a run."""
     dates, rows = _visible_dates(sales, settings.as_of, spread)
     own = _own_calendar(sales, dates, rows, settings)
@@ -97,9 +97,10 @@ def settle_dates(
     timeline = Timeline(
         calendar.renumbered(first), as_of, origin - first, settings.horizon, bool(settings.as_of)
     )
-    return SalesDates(
-        timeline, mistakes, last - first, own.period == "day" != calendar.period
-    ), findings
+    return WithFindings(
+        SalesDates(timeline, mistakes, last - first, own.period == "day" != calendar.period),
+        findings,
+    )
 
 
 def today(timezone: str | None) -> dt.date:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from cpfr_batch.core.findings import Finding, rejection
+from cpfr_batch.core.findings import Finding, WithFindings, rejection
 from cpfr_batch.core.grid import SERIES, no_series, with_nearest
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.reading.formats.schema import Schema
@@ -14,7 +14,7 @@ from cpfr_batch.reading.formats.table import Table
 from cpfr_batch.reading.rows.columns import ONLY_STORE
 
 # A table's rows on their way to the batches, with what was found in each chunk.
-Chunks = Iterator[tuple[pl.DataFrame, list[Finding]]]
+Chunks = Iterator[WithFindings[pl.DataFrame]]
 
 # For `also_reject`, in every table but the sales, where a negative number is a return.
 NEGATIVE_UNITS = pl.col("units") < 0, pl.lit("units are below zero")
@@ -72,4 +72,4 @@ def usable_chunks(table: Table, rows: pl.LazyFrame, series: pl.DataFrame) -> Chu
                 unmatched, chunk = chunk.filter(~matches), chunk.filter(matches)
                 reason = with_nearest(subjects[name] + " matches no series", unmatched[name], known)
                 findings += no_series(table.name, unmatched, reason)
-        yield chunk, findings
+        yield WithFindings(chunk, findings)

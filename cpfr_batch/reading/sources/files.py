@@ -19,7 +19,7 @@ from urllib.parse import unquote
 from cpfr_batch.core.errors import InputError, MissingFileError, PassingError
 from cpfr_batch.core.storage import is_local, locate
 from cpfr_batch.reading.sources.lakes import DELTA_LOG, copy_delta, refuse_lake
-from cpfr_batch.reading.sources.walking import entries, insisting, is_folder, is_hidden, matching
+from cpfr_batch.reading.sources.walking import entries, is_folder, is_hidden, matching, with_retries
 
 TABLE_ENDINGS = {
     ".parquet",
@@ -91,7 +91,7 @@ def find_files(
         error.table = table
         raise error
     return [
-        InputFile(str(p), insisting(p, partial(_local, p, scratch)), _partitions(p, root))
+        InputFile(str(p), with_retries(p, partial(_local, p, scratch)), _partitions(p, root))
         for p in paths
     ]
 
@@ -152,7 +152,7 @@ def _head(path: Path) -> bytes:
         with path.open("rb") as file:
             return file.read(HEAD_BYTES)
 
-    if not (head := insisting(path, read)).startswith(GZIP):
+    if not (head := with_retries(path, read)).startswith(GZIP):
         return head
     try:
         return zlib.decompressobj(wbits=31).decompress(head, HEAD_BYTES)

@@ -9,7 +9,7 @@ import polars as pl
 
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.storage import is_local
-from cpfr_batch.reading.sources.walking import entries, insisting
+from cpfr_batch.reading.sources.walking import entries, with_retries
 
 DELTA_LOG = "_delta_log"
 
@@ -54,4 +54,4 @@ def copy_delta(folder: Path, target: Path) -> tuple[str, int]:
         pl.scan_delta(table).sink_parquet(target, compression="lz4")
         return str(table.metadata().id), table.version()
 
-    return insisting(folder, copy)
+    return with_retries(folder, copy)

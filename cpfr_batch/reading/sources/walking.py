@@ -22,7 +22,7 @@ Result = TypeVar("Result")
 _LASTING = FileNotFoundError, PermissionError, NotADirectoryError, IsADirectoryError
 
 
-def insisting(path: Path, action: Callable[[], Result]) -> Result:
+def with_retries(path: Path, action: Callable[[], Result]) -> Result:
     """Try again after a fault that may pass. Any other names the path and its cause."""
     waits = iter(RETRY_SECONDS)
     while True:
@@ -61,7 +61,7 @@ def is_folder(path: Path) -> bool | None:
                 raise
             return None
 
-    return insisting(path, look)
+    return with_retries(path, look)
 
 
 def entries(folder: Path) -> dict[str, bool]:
@@ -76,7 +76,7 @@ def entries(folder: Path) -> dict[str, bool]:
         names = {e["name"][len(own) :].strip("/"): e["type"] == "directory" for e in listed}
         return {name: kind for name, kind in names.items() if name}
 
-    return insisting(folder, look)
+    return with_retries(folder, look)
 
 
 def is_hidden(name: str) -> bool:

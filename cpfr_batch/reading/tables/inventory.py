@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.reading.formats.schema import NUMBER, Column, Schema
 from cpfr_batch.reading.rows.columns import CASE_PACK, ISSUED, LOT, PLACE, PRICE, SKU, WHOLESALE
@@ -12,7 +12,7 @@ from cpfr_batch.reading.rows.input_table import InputTable
 from cpfr_batch.reading.rows.repeats import latest_by_series, without_repeats
 from cpfr_batch.reading.rows.requirements import check_margins, require
 from cpfr_batch.reading.rows.usable import no_rows
-from cpfr_batch.reading.tables.order_times import with_schedules
+from cpfr_batch.reading.tables.order_times import with_order_calendars
 
 _TIMES = {
     "lead_time": "lead leadtimein lieferzeit delai plazo prazo levertijd",
@@ -65,7 +65,7 @@ _TARGETS = {
 _SUMMED = "on_hand", "reserved", "on_order"
 
 
-def current_stock(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Finding]]:
+def current_stock(rows: pl.DataFrame, grid: Grid) -> WithFindings[pl.DataFrame]:
     """Each point's latest row, with `series`, every column, and the `basis` of its target."""
     rows = pl.concat([no_rows(SCHEMA), rows], how="diagonal_relaxed")
     rows, repeats = _lots_summed(rows)
@@ -75,7 +75,7 @@ def current_stock(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Fi
     rows = rows.sort("series").with_columns(pl.col("delisted").fill_null(False))
     rows = rows.with_columns(grid.series["served by"].gather(rows["series"]))
     _check(rows)
-    rows, overhanging = with_schedules(rows, grid)
+    rows, overhanging = with_order_calendars(rows, grid)
     rows = rows.with_columns(pl.col("on_hand") - pl.col("reserved").fill_null(0))
     stale = rows["issued"] < grid.timeline.calendar.last_day(grid.timeline.origin)
     untargeted = rows.filter(~pl.any_horizontal(_TARGETS.values())).height
@@ -90,23 +90,23 @@ def current_stock(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Fi
         pl.lit("service_level"),
     )
     rows = rows.with_columns(pl.col("on_hand").clip(0), basis=basis)
-    return rows.drop("file", "row"), findings
+    return WithFindings(rows.drop("file", "row"), findings)
 
 
-def _lots_summed(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[Finding]]:
+def _lots_summed(rows: pl.DataFrame) -> WithFindings[pl.DataFrame]:
     """A term may be given on only one of a stock's lots. If they differ, that is an error later."""
     if not rows["lot"].count():
-        return rows, []
+        return WithFindings(rows, [])
     values, key = rows.drop(*SERIES, "issued", "lot", "file", "row").columns, [*SERIES, "issued"]
     rows, findings = without_repeats(rows, [*SERIES, "lot"], values, "inventory")
     terms = pl.col(name for name in values if name not in _SUMMED)
     rows = rows.with_columns(
         pl.col(_SUMMED).sum().over(key), terms.forward_fill().backward_fill().over(key), lot=None
     )
-    return rows.unique([*key, *values], keep="first", maintain_order=True), findings
+    return WithFindings(rows.unique([*key, *values], keep="first", maintain_order=True), findings)
 
 
-def _without_half_targets(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[Finding]]:
+def _without_half_targets(rows: pl.DataFrame) -> WithFindings[pl.DataFrame]:
     """A unit cost or a price is often there for other reasons. Half of the costs is a slip."""
     costs, findings = pl.col("holding_cost", "shortage_cost"), list[Finding]()
     if half := rows.filter(pl.any_horizontal(costs.is_not_null()), ~_TARGETS["costs"]).height:
@@ -114,7 +114,7 @@ def _without_half_targets(rows: pl.DataFrame) -> tuple[pl.DataFrame, list[Findin
     outlays = pl.col("wholesale", "cost")
     half += rows.filter(pl.any_horizontal(outlays.is_not_null()), ~_TARGETS["margins"]).height
     findings.append(Correction("inventory: costs or margins given in part, not used", half))
-    return rows.with_columns(pl.when(_TARGETS["costs"]).then(costs)), findings
+    return WithFindings(rows.with_columns(pl.when(_TARGETS["costs"]).then(costs)), findings)
 
 
 def _check(rows: pl.DataFrame) -> None:

@@ -8,7 +8,7 @@ import polars as pl
 
 from cpfr_batch.core.catalogue import LISTINGS
 from cpfr_batch.core.errors import InputError, nearest
-from cpfr_batch.core.findings import Caution, Correction, Finding, rejection
+from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings, rejection
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.reading.formats.headers import plain_name
 from cpfr_batch.reading.formats.schema import Column, Schema
@@ -67,7 +67,7 @@ class Listing:
         return rows.select(self.key, column="a column", value="a value").drop_nulls("value")
 
 
-def read_listings(tables: dict[str, Table]) -> tuple[list[Listing], list[Finding]]:
+def read_listings(tables: dict[str, Table]) -> WithFindings[list[Listing]]:
     """The products, and then the stores."""
     listings, findings = [], list[Finding]()
     for name, key in zip(LISTINGS, SERIES, strict=True):
@@ -78,7 +78,7 @@ def read_listings(tables: dict[str, Table]) -> tuple[list[Listing], list[Finding
         listings.append(Listing(name, key, rows))
     names = [plain_name(name) for listing in listings for name in listing.attributes]
     taken = {*map(plain_name, TAKEN.split()), *(name for name in names if names.count(name) > 1)}
-    return [_renamed(listing, taken) for listing in listings], findings
+    return WithFindings([_renamed(listing, taken) for listing in listings], findings)
 
 
 def attribute_named(name: str, attributes: list[str], where: str) -> str:
@@ -106,7 +106,7 @@ def _renamed(listing: Listing, taken: set[str]) -> Listing:
     return replace(listing, rows=listing.rows.rename(names))
 
 
-def _one_row_each(table: Table, key: str) -> tuple[pl.DataFrame, list[Finding]]:
+def _one_row_each(table: Table, key: str) -> WithFindings[pl.DataFrame]:
     for other in {*SERIES} & {*table.further}:
         raise InputError(
             f'{table.options.path} has a column "{other}", but each row is for one {key} '
@@ -139,7 +139,7 @@ def _one_row_each(table: Table, key: str) -> tuple[pl.DataFrame, list[Finding]]:
         f"{table.name}: identical rows counted once", rows.height - distinct.height
     )
     alike = [found for name in table.further for found in _alike(table.name, distinct[name])]
-    return distinct.select(values), [rejection(table.name, nameless), repeats, *alike]
+    return WithFindings(distinct.select(values), [rejection(table.name, nameless), repeats, *alike])
 
 
 def _alike(table: str, column: pl.Series) -> list[Finding]:

@@ -8,14 +8,16 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.errors import InputError
-from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.findings import Caution, Finding, WithFindings
 from cpfr_batch.core.grid import SERIES, Grid
-from cpfr_batch.core.periods.days import NEVER, Cycle, Days, Schedule
+from cpfr_batch.core.periods.days import NEVER, Days
+from cpfr_batch.core.periods.order_calendar import Cycle, Duration, OrderCalendar
 from cpfr_batch.reading.formats.table import also_reject
 from cpfr_batch.reading.rows.points import IS_CENTRE
 from cpfr_batch.reading.rows.requirements import require
 
-SCHEDULE = list(Schedule._fields)
+# The columns of a stock row that make its order calendar.
+CALENDAR_COLUMNS = ["lead_time", "lead_time_days", "review_period", "review_days"]
 # Longer than any horizon, and short enough to be a date.
 MAX_TIME = 100_000
 DAYS_IN = {"week": 7, "month": 30.44}
@@ -59,20 +61,27 @@ def _in_periods_or_days(rows: pl.LazyFrame, period: str) -> pl.LazyFrame:
     return rows
 
 
-def with_schedules(rows: pl.DataFrame, points: Grid) -> tuple[pl.DataFrame, list[Finding]]:
-    """Fill the SCHEDULE, and add the day until which each one's demand is known."""
+def order_calendar(
+    lead_time: int, lead_time_days: int, review_period: int, review_days: int
+) -> OrderCalendar:
+    """Return the calendar that a stock row's CALENDAR_COLUMNS describe."""
+    return OrderCalendar(Duration(lead_time, lead_time_days), Duration(review_period, review_days))
+
+
+def with_order_calendars(rows: pl.DataFrame, points: Grid) -> WithFindings[pl.DataFrame]:
+    """Fill the CALENDAR_COLUMNS, and add the day until which each one's demand is known."""
     days, horizon = Days(points.timeline), points.timeline.horizon
     rows = _whole_times(rows, days)
-    schedules = rows.select(SCHEDULE).unique()
-    cycles = [Schedule(*row).cycles(days) for row in schedules.rows()]
+    calendars = rows.select(CALENDAR_COLUMNS).unique()
+    cycles = [order_calendar(*row).cycles(days) for row in calendars.rows()]
     reached = np.array([each[0].lasts_until for each in cycles], dtype=np.int64)
     reach = "lead_time + review_period"
-    schedules = schedules.with_columns(
+    calendars = calendars.with_columns(
         pl.Series(reach, days.step(reached)),
         lasts_until=reached,
         orders_until=pl.Series([_first_unknown(each, days) for each in cycles], dtype=pl.Int64),
     )
-    rows = rows.join(schedules, SCHEDULE, maintain_order="left")
+    rows = rows.join(calendars, CALENDAR_COLUMNS, maintain_order="left")
     within = f"within the horizon of {horizon}, in periods. Raise --horizon"
     require(rows.sort(reach, descending=True), reach, pl.col(reach) <= horizon, within)
     rows = rows.join(_known_until(rows, points, days), SERIES, maintain_order="left")
@@ -92,7 +101,7 @@ def with_schedules(rows: pl.DataFrame, points: Grid) -> tuple[pl.DataFrame, list
                 f"sell as its last {points.timeline.calendar.period} does. Raise --horizon by one."
             )
         )
-    return rows.drop(reach, "lasts_until", "orders_until"), findings
+    return WithFindings(rows.drop(reach, "lasts_until", "orders_until"), findings)
 
 
 def _whole_times(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
@@ -116,7 +125,7 @@ def _whole_times(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
             .alias(periods),
             pl.col(in_days).fill_null(0),
         )
-    return rows.cast(dict.fromkeys(SCHEDULE, pl.Int64))
+    return rows.cast(dict.fromkeys(CALENDAR_COLUMNS, pl.Int64))
 
 
 def _first_unknown(cycles: list[Cycle], days: Days) -> int:

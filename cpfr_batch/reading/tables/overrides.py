@@ -7,7 +7,7 @@ import datetime as dt
 import polars as pl
 
 from cpfr_batch.core.errors import InputError
-from cpfr_batch.core.findings import Caution, Correction, Finding, rejection
+from cpfr_batch.core.findings import Caution, Correction, WithFindings, rejection
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.reading.formats.schema import DATE, NUMBER, TEXT, Column, Schema
@@ -41,7 +41,7 @@ SCHEMA = Schema(
 )
 
 
-def given_decisions(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Finding]]:
+def given_decisions(rows: pl.DataFrame, grid: Grid) -> WithFindings[pl.DataFrame]:
     """The decisions that match one of the stocking points, each once."""
     rows, unmatched = grid.matched(rows.with_columns(is_topic=False), "overrides")
     sells = grid.series["new"].is_not_null().gather(rows["series"])
@@ -50,12 +50,12 @@ def given_decisions(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[
     unmatched.append(rejection("overrides", rows.filter(unfit), reason))
     rows = rows.filter(~unfit)
     rows, findings = distinct_decisions(rows, SERIES, grid.timeline)
-    return rows, unmatched + findings
+    return WithFindings(rows, unmatched + findings)
 
 
 def distinct_decisions(
     rows: pl.DataFrame, scope: list[str], timeline: Timeline
-) -> tuple[pl.DataFrame, list[Finding]]:
+) -> WithFindings[pl.DataFrame]:
     """Each once, with `until` as the date of its period, and only if that is a later one."""
     last = rows["until"].fill_null(rows["date"])
     last = pl.Series(timeline.calendar.label(timeline.calendar.index_of(last)))
@@ -74,7 +74,7 @@ def distinct_decisions(
             "overrides: a percent is under 1, and is taken as written. For a fifth more, give 20."
         )
         findings.append(Caution(small))
-    return pl.concat([rows.filter(apart), changes]), findings
+    return WithFindings(pl.concat([rows.filter(apart), changes]), findings)
 
 
 def touched(visible: pl.LazyFrame, issued: dt.date) -> pl.LazyFrame:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.errors import InputError
-from cpfr_batch.core.findings import Finding, rejection
+from cpfr_batch.core.findings import Finding, WithFindings, rejection
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.periods.calendar import Calendar
 from cpfr_batch.core.periods.cycles import AGREEMENT, fitting_calendar, infer_calendar
@@ -42,18 +42,16 @@ ROW_COLUMNS = {
 ROW_KEY = ["item", "store", "scope", "start"]
 
 
-def partner_rows(
-    name: str, rows: pl.DataFrame | None, grid: Grid
-) -> tuple[pl.DataFrame, list[Finding]]:
+def partner_rows(name: str, rows: pl.DataFrame | None, grid: Grid) -> WithFindings[pl.DataFrame]:
     """A batch's rows from one partner, in the ROW_COLUMNS and sorted by issue."""
     table, empty = f"partners.{name}", pl.DataFrame(schema=ROW_COLUMNS)
     if rows is None:
-        return empty, []
+        return WithFindings(empty, [])
     rows, findings = without_repeats(rows, ROW_KEY, ["units"], table)
     if "store" in rows.columns:
         findings += grid.matched(rows.drop_nulls("store"), table)[1]
     rows = pl.concat([empty, rows], how="diagonal_relaxed").select(*ROW_COLUMNS)
-    return rows.with_columns(partner=pl.lit(name)), findings
+    return WithFindings(rows.with_columns(partner=pl.lit(name)), findings)
 
 
 @dataclass(frozen=True)
@@ -62,7 +60,7 @@ class PartnerTables:
     mapping: Table | None
     options: PartnerFile
 
-    def rows(self, visible: pl.LazyFrame, timeline: Timeline) -> tuple[pl.LazyFrame, list[Finding]]:
+    def rows(self, visible: pl.LazyFrame, timeline: Timeline) -> WithFindings[pl.LazyFrame]:
         """The visible rows with `item` (their code), `sku`, `start`, `end` and `issued`."""
         has_documents = IS_VOID in self.forecasts.columns
         if not has_documents and self.forecasts.collect(self.forecasts.scan().head(1)).is_empty():
@@ -95,7 +93,9 @@ class PartnerTables:
         rows = also_reject(rows, in_cases & pack.is_null(), lacking)
         units = pl.col("units") * pl.when(in_cases).then(pack).otherwise(1)
         rows = rows.with_columns(units=pl.when(pl.col(IS_VOID).ne_missing(True)).then(units))
-        return rows.drop("case_pack", IN_CASES, IS_VOID, LAST_DAY, strict=False), findings
+        return WithFindings(
+            rows.drop("case_pack", IN_CASES, IS_VOID, LAST_DAY, strict=False), findings
+        )
 
     def _is_in_cases(self) -> bool:
         if self.options.unit is None and self.mapping and "case_pack" in self.mapping.columns:
@@ -105,7 +105,7 @@ class PartnerTables:
             )
         return self.options.unit == "cases" or bool(self.options.case_pack)
 
-    def _codes(self) -> tuple[pl.DataFrame, list[Finding]]:
+    def _codes(self) -> WithFindings[pl.DataFrame]:
         assert self.mapping
         rows = self.mapping.scan()
         if "case_pack" in self.mapping.columns:
@@ -117,7 +117,7 @@ class PartnerTables:
         values = [column for column in self.mapping.columns if column != "partner_sku"]
         codes = codes.filter(pl.col("fault").is_null())
         codes, repeats = without_repeats(codes, ["partner_sku"], values, self.mapping.name)
-        return codes.select(*values, item="partner_sku"), [faulty, *repeats]
+        return WithFindings(codes.select(*values, item="partner_sku"), [faulty, *repeats])
 
     def _with_days(self, rows: pl.LazyFrame, ours: Calendar) -> pl.LazyFrame:
         usable = rows.filter(pl.col("fault").is_null(), pl.col(LAST_DAY).is_null())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.findings import Caution, Finding, WithFindings
 from cpfr_batch.core.grid import KEY, SERIES, Grid
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.scopes import members, scope_columns, scopes_of
@@ -36,7 +36,7 @@ def realised_plan(
 
 def unplanned_drivers(
     plan: pl.LazyFrame | None, drivers: list[str]
-) -> tuple[tuple[str, ...], list[Finding]]:
+) -> WithFindings[tuple[str, ...]]:
     """The drivers of the sales that the plan gives no value for, anywhere in the horizon."""
     planned = plan.count().collect().row(0, named=True) if plan is not None and drivers else {}
     unplanned = tuple(name for name in drivers if not planned.get(name))
@@ -44,10 +44,10 @@ def unplanned_drivers(
         f"There is no plan for {', '.join(unplanned)} in the horizon, so the forecast holds no "
         "promotion or price change, and its bands allow for them. Give one with --plan."
     )
-    return unplanned, [Caution(blind)] if unplanned else []
+    return WithFindings(unplanned, [Caution(blind)] if unplanned else [])
 
 
-def current_plan(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Finding]]:
+def current_plan(rows: pl.DataFrame, grid: Grid) -> WithFindings[pl.DataFrame]:
     """The latest row for each date, with `series` and `period`."""
     by_sku = pl.col("store").is_null() if "store" in rows.columns else pl.lit(True)
     parts = [rows.filter(~by_sku), rows.filter(by_sku).drop("store", strict=False)]
@@ -55,15 +55,19 @@ def current_plan(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Fin
     findings = [finding for _, found in matched for finding in found]
     rows = pl.concat([grid.numbered(rows.clear()), *(p for p, _ in matched)], how="diagonal")
     findings += _free_goods(rows)
-    return rows.with_columns(period=grid.timeline.calendar.index_of(rows["date"])), findings
+    return WithFindings(
+        rows.with_columns(period=grid.timeline.calendar.index_of(rows["date"])), findings
+    )
 
 
-def scoped_plan(rows: pl.DataFrame, series: pl.DataFrame) -> tuple[pl.DataFrame, list[Finding]]:
+def scoped_plan(rows: pl.DataFrame, series: pl.DataFrame) -> WithFindings[pl.DataFrame]:
     """The latest row for each wide scope and date, with its `scope` and `reach`."""
     key = [*scope_columns(rows, series), "date"]
     values = rows.drop(*key, "issued", "file", "row", strict=False).columns
     rows, findings = without_repeats(rows, key, values, "plan")
-    return scopes_of(rows, series).numbered(latest(rows, key)), findings + _free_goods(rows)
+    return WithFindings(
+        scopes_of(rows, series).numbered(latest(rows, key)), findings + _free_goods(rows)
+    )
 
 
 def _free_goods(rows: pl.DataFrame) -> list[Finding]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.core.findings import Finding
+from cpfr_batch.core.findings import WithFindings
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.reading.formats.schema import NUMBER, Schema
 from cpfr_batch.reading.rows.columns import PRICE, SKU, STORE, WHOLESALE
@@ -17,7 +17,7 @@ SCHEMA = Schema(
 )
 
 
-def current_prices(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Finding]]:
+def current_prices(rows: pl.DataFrame, grid: Grid) -> WithFindings[pl.DataFrame]:
     check_margins(rows)
     return latest_by_series(rows, grid, "prices")
 

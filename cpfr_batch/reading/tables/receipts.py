@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.core.findings import Correction, Finding, rejection
+from cpfr_batch.core.findings import Correction, WithFindings, rejection
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.core.periods.days import Days
 from cpfr_batch.core.periods.timeline import Timeline
@@ -25,7 +25,7 @@ SCHEMA = Schema(
 )
 
 
-def receipts_due(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Finding]]:
+def receipts_due(rows: pl.DataFrame, grid: Grid) -> WithFindings[pl.DataFrame]:
     """The rows with `series` and their `day` from today. One below zero has been received."""
     rows, findings = grid.matched(rows, "receipts")
     days = Days(grid.timeline)
@@ -50,7 +50,7 @@ def receipts_due(rows: pl.DataFrame, grid: Grid) -> tuple[pl.DataFrame, list[Fin
             "receipts: repeated rows summed", rows.height - rows.n_unique(["series", "date"])
         ),
     ]
-    return rows, findings
+    return WithFindings(rows, findings)
 
 
 def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from cpfr_batch.core.findings import Correction, Finding, rejection
+from cpfr_batch.core.findings import Correction, Finding, WithFindings, rejection
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.workers.spreading import Spread
@@ -81,4 +81,6 @@ def history_chunks(path: str | None, rows: pl.LazyFrame, timeline: Timeline) -> 
         findings.append(OlderRows("sales: rows before the history that is used", older))
         if not timeline.hides_later:
             findings.append(Correction("sales: rows in an unfinished period", late.sum()))
-        yield chunk.drop("fault").with_columns(period=period).filter(~early & ~late), findings
+        yield WithFindings(
+            chunk.drop("fault").with_columns(period=period).filter(~early & ~late), findings
+        )

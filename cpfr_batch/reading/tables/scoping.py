@@ -9,7 +9,7 @@ from functools import cached_property
 import polars as pl
 
 from cpfr_batch.core.errors import InputError
-from cpfr_batch.core.findings import Caution, Finding
+from cpfr_batch.core.findings import Caution, Finding, WithFindings
 from cpfr_batch.core.grid import MAX_HINTS, SERIES, no_series
 from cpfr_batch.core.scopes import reach, scope_columns, why_empty
 from cpfr_batch.reading.formats.schema import Column, Schema
@@ -98,7 +98,7 @@ class ScopedRows:
                 empty &= reach(chunk, self.series) == 0
                 findings += _unmatched(chunk.filter(empty), self.table.name, self.series)
                 chunk = self._bare(chunk.lazy().filter(~empty)).collect()
-            yield chunk, findings
+            yield WithFindings(chunk, findings)
 
     def remarks(self, wide: pl.DataFrame) -> list[Finding]:
         """On its rows for wide scopes. One that names nothing may be a slip, or a sum."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from cpfr_batch.core.findings import Caution, Correction, Finding
+from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.forecasting.decomposition.panel import choose_origins
@@ -22,17 +22,17 @@ STANDS_DAYS = {"day": 7, "week": 14, "month": 62}
 
 def visible_partner_rows(
     inputs: Inputs, timeline: Timeline
-) -> tuple[dict[str, pl.LazyFrame], list[Finding]]:
+) -> WithFindings[dict[str, pl.LazyFrame]]:
     partners, findings = {}, []
     for name, partner in inputs.partners.items():
         partners[name], found = partner.rows(visible(partner.forecasts, timeline), timeline)
         findings += found
-    return partners, findings
+    return WithFindings(partners, findings)
 
 
 def deal_partners(
     dealer: Dealer, given: dict[str, pl.LazyFrame], settings: Settings, store: RunStore
-) -> tuple[dict[str, PartnerFacts], list[Finding]]:
+) -> WithFindings[dict[str, PartnerFacts]]:
     """Deal the rows that any of the origins may use."""
     timeline, facts, findings = dealer.timeline, {}, list[Finding]()
     calendar, earlier = timeline.calendar, last_good(store, timeline.as_of)
@@ -61,7 +61,7 @@ def deal_partners(
         facts[name] = PartnerFacts(scopes, blocks, latest, good, days)
         outside = spans.filter(~useful)["len"].sum()
         findings += [*found, Correction(f"partners.{name}: rows outside the periods used", outside)]
-    return facts, findings + _deal_orders(dealer, given, settings)
+    return WithFindings(facts, findings + _deal_orders(dealer, given, settings))
 
 
 def _deal_orders(

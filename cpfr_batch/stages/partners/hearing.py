@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.arrays import Floats, filled, group_sum
-from cpfr_batch.core.findings import Correction, Finding
+from cpfr_batch.core.findings import Correction, Finding, WithFindings
 from cpfr_batch.forecasting.combination.statistical import Statistical
 from cpfr_batch.planning.exceptions.evidence import Grain, UsualGap
 from cpfr_batch.planning.partners.aligned import Hearing
@@ -95,7 +95,7 @@ def hear(
 
 def hear_vetted(
     batch: Batch, last_night: LastNight, statistical: Statistical, known: dict[str, KnownPartner]
-) -> tuple[Heard, list[Finding]]:
+) -> WithFindings[Heard]:
     grid, partners = batch.grid, list(known.values())
     hearing, words = hear(batch, last_night, statistical, {n: p.facts for n, p in known.items()})
     hearing = hearing.with_shared({i: p.rates for i, p in enumerate(partners) if p.rates})
@@ -111,9 +111,9 @@ def hear_vetted(
         findings.append(
             Correction(f"partners.{name}: periods covered in part, filled out", word.filled_out)
         )
-    return Heard(
-        hearing, grains, pl.concat(snapshots, how="diagonal"), pl.concat(records)
-    ), findings
+    return WithFindings(
+        Heard(hearing, grains, pl.concat(snapshots, how="diagonal"), pl.concat(records)), findings
+    )
 
 
 def _standby(name: str, facts: PartnerFacts, batch: Batch, last_night: LastNight) -> pl.DataFrame:

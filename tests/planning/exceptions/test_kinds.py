@@ -13,7 +13,7 @@ from cpfr_batch.planning.exceptions.evidence import (
     UsualGap,
 )
 from cpfr_batch.planning.exceptions.priority import default_high_impact, priority
-from cpfr_batch.planning.exceptions.raising import limits_of, raise_exceptions
+from cpfr_batch.planning.exceptions.raising import raise_exceptions, thresholds_of
 from tests.support import cells, grid_of, panel_of, week
 
 STEADY = [100] * 20
@@ -181,7 +181,7 @@ def test_limits_are_the_defaults_then_the_standard_then_each_rule_in_its_scope()
             {"bias": {"percent": 99}},
         ],
     )
-    limits = limits_of("partner_gap", standard, grid_of(["A", ("A", "2"), "B"]))
+    limits = thresholds_of("partner_gap", standard, grid_of(["A", ("A", "2"), "B"]))
     assert limits.percent.tolist() == [[50, 50], [50, 60], [40, 40]]
     assert limits.units.tolist() == [[0, 0], [0, 0], [10, 10]]
 

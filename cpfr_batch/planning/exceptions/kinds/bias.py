@@ -10,13 +10,13 @@ import polars as pl
 from cpfr_batch.core.arrays import filled, ratio
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
-from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.planning.thresholds import Thresholds
 
 # Judgement: of at least this many periods, this share must agree.
 MIN_PERIODS, AGREEING = 6, 0.8
 
 
-def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     panel, forecasts = evidence.panel, evidence.forecasts
     if len(panel.origins) < 2:
         return
@@ -41,7 +41,7 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
         amount("reference"),
     )
     yield Flagged(
-        where & limits.exceeded(forecast, actual),
+        where & thresholds.exceeded(forecast, actual),
         message,
         value=forecast,
         reference=actual,

@@ -9,10 +9,10 @@ import polars as pl
 
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
-from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.planning.thresholds import Thresholds
 
 
-def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     if not (revision := evidence.revision):
         return
     # An override that still stands is no news.
@@ -25,7 +25,7 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
         amount("value"),
         amount("reference"),
     )
-    where = limits.exceeded(revision.proposed, published)
+    where = thresholds.exceeded(revision.proposed, published)
     yield Flagged(where, message, revision.proposed, published, resolution=held)
 
 

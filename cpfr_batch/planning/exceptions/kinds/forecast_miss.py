@@ -9,10 +9,10 @@ import polars as pl
 
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
-from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.planning.thresholds import Thresholds
 
 
-def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     panel, forecasts = evidence.panel, evidence.forecasts
     if len(panel.origins) < 2:
         return
@@ -29,7 +29,7 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
         amount("reference"),
     )
     at_stake = np.abs(actual - forecast) / both.shape[1]
-    yield Flagged(limits.exceeded(actual, forecast), message, actual, forecast, at_stake)
+    yield Flagged(thresholds.exceeded(actual, forecast), message, actual, forecast, at_stake)
 
 
 KIND = Kind(find, percent=50, units=10, explained_by=("stopped_selling",))

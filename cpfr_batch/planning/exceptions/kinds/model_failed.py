@@ -11,14 +11,14 @@ from cpfr_batch.core.arrays import filled, known_mean
 from cpfr_batch.forecasting.combination.statistical import FALLBACK
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind
-from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.planning.thresholds import Thresholds
 
 
-def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     ahead, usual = evidence.ahead, filled(known_mean(evidence.panel.units, axis=1))
     for name, failed in evidence.failed.items():
         yield Flagged(
-            failed & limits.reached(ahead),
+            failed & thresholds.reached(ahead),
             pl.lit(f"The model {name} gave no usable forecast, and was left out of this series."),
             value=np.full_like(ahead, np.nan),
             reference=ahead,
@@ -28,7 +28,7 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
         )
     if evidence.fallback is not None:
         yield Flagged(
-            evidence.fallback & limits.reached(ahead),
+            evidence.fallback & thresholds.reached(ahead),
             pl.lit("No chosen model could forecast this series, so its recent mean stands in."),
             value=np.full_like(ahead, np.nan),
             reference=ahead,

@@ -10,10 +10,10 @@ from cpfr_batch.core.arrays import filled
 from cpfr_batch.core.periods.days import Days
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
-from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.planning.thresholds import Thresholds
 
 
-def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     assert evidence.order_forecasts
     for name, (theirs, ours, first, days) in evidence.order_forecasts.compared.items():
         message = pl.format(
@@ -25,7 +25,7 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
             amount("reference"),
         )
         yield Flagged(
-            limits.exceeded(filled(theirs), filled(ours)) & (days > 0),
+            thresholds.exceeded(filled(theirs), filled(ours)) & (days > 0),
             message,
             theirs,
             ours,

@@ -11,7 +11,7 @@ from cpfr_batch.core.arrays import filled
 from cpfr_batch.core.periods.days import NEVER, Days
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount, planned_points
-from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.planning.thresholds import Thresholds
 
 # Judgement: however often it is ordered, this many days' demand is no overstock.
 MIN_DAYS = 14
@@ -19,7 +19,7 @@ MIN_DAYS = 14
 LEFT_OVER = 1.5
 
 
-def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     stock = evidence.replenishment
     assert stock
     held, peak, every, lot = (
@@ -27,7 +27,7 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
     )
     needed = np.maximum(peak, every * min(MIN_DAYS / Days(stock.points.timeline).limit, 1)) + lot
     is_left = (stock.column("known_until") == NEVER) & (held > LEFT_OVER * every)
-    is_left &= limits.reached(held - every)
+    is_left &= thresholds.reached(held - every)
     needed = np.where(is_left, every, needed)
     message = (
         pl.when("is_left")
@@ -49,7 +49,7 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
     # Judgement: holding a unit for a year costs about what it is worth.
     at_stake = (held - needed) / np.where(is_left, 1, evidence.panel.year)
     yield Flagged(
-        is_left | ((held > needed) & limits.exceeded(held, needed)),
+        is_left | ((held > needed) & thresholds.exceeded(held, needed)),
         message,
         held,
         needed,

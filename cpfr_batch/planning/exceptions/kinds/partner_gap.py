@@ -10,15 +10,17 @@ import polars as pl
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.gap_causes import MODELS, causes_of, further_out, gaps
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
-from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.planning.thresholds import Thresholds
 
 
-def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     if not (partners := evidence.partners):
         return
     sku, models = evidence.panel.sku, partners.statistical
-    causes = {name: causes_of(partners, name, sku, limits) for name in partners.sent}
-    for (name, other), where in gaps(partners.sent, models, partners.grains, sku, limits).items():
+    causes = {name: causes_of(partners, name, sku, thresholds) for name in partners.sent}
+    for (name, other), where in gaps(
+        partners.sent, models, partners.grains, sku, thresholds
+    ).items():
         if not where.any():
             continue
         its_own = (

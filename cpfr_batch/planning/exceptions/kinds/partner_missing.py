@@ -10,7 +10,7 @@ import polars as pl
 from cpfr_batch.core.arrays import Bools
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind
-from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.planning.thresholds import Thresholds
 
 # Judgement: the share of the forecast that a missing opinion puts at stake.
 AT_STAKE = 0.5
@@ -24,13 +24,13 @@ def expected_series(covers: str, coverage: float, lately: Bools) -> Bools:
     return np.asarray(lately & (covers == "auto") | everything)
 
 
-def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     if not (partners := evidence.partners):
         return
     ahead = partners.forecast.sum(axis=1)
     for name, sent in partners.sent.items():
         yield Flagged(
-            partners.expected[name] & np.isnan(sent).all(axis=1) & limits.reached(ahead),
+            partners.expected[name] & np.isnan(sent).all(axis=1) & thresholds.reached(ahead),
             pl.format("{} sent no forecast for this series.", pl.lit(name)),
             value=np.full_like(ahead, np.nan),
             reference=ahead,

@@ -9,13 +9,13 @@ import polars as pl
 
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
-from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.planning.thresholds import Thresholds
 
 # Judgement: enough to show a level, and four of each weekday.
 ENOUGH = {"day": 28, "week": 8, "month": 6}
 
 
-def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     panel, ahead = evidence.panel, evidence.ahead
     seen, enough = panel.seen()[:, -1].astype(float), ENOUGH[panel.period]
     message = (
@@ -30,7 +30,7 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
         .otherwise(pl.lit("It has never sold, so the forecast is zero."))
     )
     yield Flagged(
-        (seen < enough) & limits.reached(ahead),
+        (seen < enough) & thresholds.reached(ahead),
         message,
         value=seen,
         reference=np.full_like(seen, enough),

@@ -9,10 +9,10 @@ import polars as pl
 
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
-from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.planning.thresholds import Thresholds
 
 
-def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     if not (overrides := evidence.overrides):
         return
     units = overrides.units
@@ -20,7 +20,10 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
     further = np.abs(units - nearest) > np.abs(units - ground)
     # A zero says that it has stopped, whatever the members make of that.
     where = (
-        further & (units > 0) & limits.exceeded(nearest, ground) & limits.exceeded(units, nearest)
+        further
+        & (units > 0)
+        & thresholds.exceeded(nearest, ground)
+        & thresholds.exceeded(units, nearest)
     )
     message = pl.format(
         "The override of {} for {} was made when the nearest forecast was {}. That is now {}.",

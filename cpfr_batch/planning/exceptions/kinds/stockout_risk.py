@@ -10,18 +10,18 @@ import polars as pl
 from cpfr_batch.core.arrays import filled
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount, planned_points
-from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.planning.thresholds import Thresholds
 from cpfr_batch.reading.rows.points import IS_CENTRE
 
 AT_A_CENTRE = "stores' orders"
 
 
-def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     stock = evidence.replenishment
     assert stock
     is_centre = stock.points.series.select(IS_CENTRE).to_series().to_numpy()
     lost, demand = filled(stock.column("lost before")), filled(stock.column("demand before"))
-    likely = limits.exceeded(demand - lost, demand) & (lost > 0)
+    likely = thresholds.exceeded(demand - lost, demand) & (lost > 0)
     details = {name: stock.column(name) for name in ("on_hand", "days to arrival", "days covered")}
     message = pl.format(
         "With {} in stock, {} of a demand of {} will be lost in the {} days before an order can "
@@ -40,7 +40,7 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
         *map(amount, ("on_hand", "value", "days covered")),
     )
     yield Flagged(
-        is_centre & (likely | (limits.reached(planned) & (planned > 0))),
+        is_centre & (likely | (thresholds.reached(planned) & (planned > 0))),
         message,
         short,
         np.maximum(filled(stock.column("expected_demand")), short),

@@ -11,7 +11,7 @@ from cpfr_batch.core.arrays import Bools, Floats, Ints, filled, known_mean, lagg
 from cpfr_batch.forecasting.decomposition.panel import Panel
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
-from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.planning.thresholds import Thresholds
 
 # Judgement: this many periods without a sale are a stop, if their chance is below this.
 MIN_PERIODS, STOP_CHANCE = 3, 0.005
@@ -44,12 +44,12 @@ def idle_periods(panel: Panel) -> tuple[Ints, Bools, Floats]:
     return idle, stopped, usual
 
 
-def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     panel = evidence.panel
     idle, stopped, usual = idle_periods(panel)
     if evidence.alive is not None:
         stopped &= evidence.alive.all(axis=1)  # What is about to end may well have run out.
-    stopped &= limits.exceeded(np.zeros_like(usual), usual * idle)
+    stopped &= thresholds.exceeded(np.zeros_like(usual), usual * idle)
     # Once it is old news, all that is at stake is what is still forecast.
     news = usual * 0.5 ** ((idle - MIN_PERIODS).clip(0) / (HALF_LIFE * panel.memory))
     at_stake = np.maximum(news, np.minimum(usual, evidence.ahead / panel.horizon))

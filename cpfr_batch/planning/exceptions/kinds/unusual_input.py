@@ -10,17 +10,19 @@ import polars as pl
 from cpfr_batch.core.arrays import Floats, filled
 from cpfr_batch.planning.exceptions.evidence import Evidence, StandingOverrides
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
-from cpfr_batch.planning.thresholds import Limits
+from cpfr_batch.planning.thresholds import Thresholds
 
 # Judgement: an override this many times off every member, and above any sale, may be a slip.
 TIMES_TOO_HIGH, TIMES_THE_LARGEST, TIMES_TOO_LOW = 3, 1.5, 8
 MIN_UNITS = 10
 
 
-def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
+def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     horizon, forecast = evidence.panel.horizon, evidence.forecasts[:, -1]
     if overrides := evidence.overrides:
-        yield _absurd(overrides, filled(evidence.panel.units).max(axis=1, keepdims=True), limits)
+        yield _absurd(
+            overrides, filled(evidence.panel.units).max(axis=1, keepdims=True), thresholds
+        )
     for name, driver in evidence.drivers.items():
         planned, used = evidence.panel.drivers[name][:, -horizon:], driver.used[:, -horizon:]
         unseen = driver.unseen[:, -horizon:]
@@ -34,19 +36,19 @@ def find(evidence: Evidence, limits: Limits) -> Iterator[Flagged]:
             )
             .otherwise(pl.format(", far outside what was seen. {} was used.", _exact("reference")))
         )
-        where = (unseen | (np.abs(planned - used) > 0)) & (forecast >= limits.units)
+        where = (unseen | (np.abs(planned - used) > 0)) & (forecast >= thresholds.units)
         yield Flagged(
             where, message, planned, used, forecast, against=name, details={"unseen": unseen}
         )
 
 
-def _absurd(overrides: StandingOverrides, largest_sale: Floats, limits: Limits) -> Flagged:
+def _absurd(overrides: StandingOverrides, largest_sale: Floats, thresholds: Thresholds) -> Flagged:
     units, (low, high) = overrides.units, overrides.then
     huge = units > np.maximum(TIMES_TOO_HIGH * high, TIMES_THE_LARGEST * largest_sale)
     # A zero is meant. A fraction of the usual may be a percentage, or cases.
     tiny = (units > 0) & (units < low / TIMES_TOO_LOW)
     nearest = units.clip(low, high)
-    where = (huge | tiny) & (np.abs(units - nearest) >= np.maximum(limits.units, MIN_UNITS))
+    where = (huge | tiny) & (np.abs(units - nearest) >= np.maximum(thresholds.units, MIN_UNITS))
     message = pl.format(
         "The override of {} for {} stands, but is far from the nearest forecast, {}.",
         amount("value"),
