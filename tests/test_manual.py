@@ -13,7 +13,7 @@ from cpfr_batch.core.settings import Settings, load_settings
 from cpfr_batch.core.settings.exports import Export
 from cpfr_batch.core.settings.loading import setting_names
 from cpfr_batch.core.settings.partners import PartnerFile
-from cpfr_batch.planning.exceptions.raising import KINDS
+from cpfr_batch.planning.exceptions.catalogue import KINDS
 from cpfr_batch.synthetic import simulate
 from tests.support import COMMAND, ROOT, Published, forecasts, raised, saved, table, tables
 

@@ -16,7 +16,7 @@ from cpfr_batch.core.errors import InputError, nearest
 from cpfr_batch.core.grid import SERIES, Tables
 from cpfr_batch.core.scopes import described
 from cpfr_batch.planning.assortment.launches import LENDER
-from cpfr_batch.planning.decisions.scoped_decisions import scope_of
+from cpfr_batch.planning.decisions.record import scope_of
 from cpfr_batch.planning.evaluation.diagnostics import Diagnostics, diagnose
 from cpfr_batch.publishing.series import history_dates, rows_of, series_details
 from cpfr_batch.store.runs import RunStore

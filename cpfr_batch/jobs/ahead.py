@@ -7,17 +7,13 @@ from collections.abc import Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 
-from threadpoolctl import threadpool_limits
-
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.jobs.runner import Runner
-from cpfr_batch.stages.batch import load_batch
-from cpfr_batch.stages.learn import fit
-from cpfr_batch.stages.modelling import FITTED, kept
+from cpfr_batch.stages.job import JOB, seconds_of
+from cpfr_batch.stages.learn import SHARED_MODELS, learn, saved_forecast
 from cpfr_batch.stages.opened import Opened
 from cpfr_batch.stages.prepare import prepared_apart
-from cpfr_batch.stages.work import JOB
 
 Files = dict[str, bytes]
 
@@ -44,8 +40,7 @@ def fitted_ahead(
 def _fit_alone(settings: Settings, opened: Opened) -> Files:
     """In an empty folder, as no earlier run bears on it. The real run reports any bad input."""
     with suppress(InputError), prepared_apart(settings, opened=opened) as work:
-        job = work.load(JOB)
-        with threadpool_limits(1):
-            fit(work, job, load_batch(work, job, job.sample)[0])
-        return work.given_out(kept(job.sample), FITTED)
+        learn(str(work.folder))
+        sample = work.load(JOB).sample
+        return work.given_out(saved_forecast(sample), seconds_of("learn"), SHARED_MODELS)
     return {}

@@ -43,11 +43,12 @@ from cpfr_batch.planning.evaluation.sums import (
 )
 from cpfr_batch.publishing.page.backtest_page import backtest_page
 from cpfr_batch.publishing.tables.building import summary_tables
-from cpfr_batch.stages.batch import load_batch
-from cpfr_batch.stages.last_night import load_past_run
+from cpfr_batch.stages.job import INPUT_FINDINGS, JOB, Job
+from cpfr_batch.stages.loading import load_batch
 from cpfr_batch.stages.opened import opening
 from cpfr_batch.stages.prepare import prepare
-from cpfr_batch.stages.work import INPUT_FINDINGS, JOB, Job, Work
+from cpfr_batch.stages.work import Work
+from cpfr_batch.store.history import past_run
 from cpfr_batch.store.manifest import FORMAT_VERSION, BacktestManifest
 from cpfr_batch.store.runs import RunStore
 
@@ -114,7 +115,7 @@ def _score(store: RunStore, truth: Work, job: Job) -> WithFindings[list[Sums]]:
     sold: dict[tuple[str, dt.date], list[Groups]] = defaultdict(list)
     for index in job.batches:
         batch, found = load_batch(truth, job, index)
-        runs = [load_past_run(store, date, batch.grid, batch.panel.units) for date in store.dates()]
+        runs = [past_run(store, date, batch.grid, batch.panel.units) for date in store.dates()]
         prices = margin_prices(
             batch.tables.get("prices"), batch.tables.get("inventory"), batch.grid
         )

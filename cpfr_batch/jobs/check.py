@@ -13,11 +13,12 @@ from cpfr_batch.core.findings import Caution, Finding
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.scopes import Scopes
 from cpfr_batch.core.settings import Settings
+from cpfr_batch.planning.batch import Batch
 from cpfr_batch.planning.partners.alignment import align, in_force, located
 from cpfr_batch.reading.inputs import RECORDS
-from cpfr_batch.stages.batch import Batch, load_batch
+from cpfr_batch.stages.job import INPUT_FINDINGS, JOB, SERIES_LIST, WIDE_DECISIONS, Job
+from cpfr_batch.stages.loading import load_batch
 from cpfr_batch.stages.prepare import prepared_apart
-from cpfr_batch.stages.work import INPUT_FINDINGS, JOB, SCOPED_DECISIONS, SERIES_LIST, Job
 from cpfr_batch.store.runs import RunStore
 
 
@@ -43,11 +44,9 @@ def check(settings: Settings) -> CheckedInputs:
     with prepared_apart(settings, earlier=RunStore(settings.out)) as work:
         job, findings, covered = work.load(JOB), work.load(INPUT_FINDINGS), Counter[str]()
         borrowing, series = Counter[str](), work.load(SERIES_LIST)
-        scopes = {
-            f"partners.{n}": facts.scopes for n, facts in job.partners.items() if facts.scopes
-        }
-        scopes["overrides"] = work.load(SCOPED_DECISIONS).scopes
-        missing = [name for name, facts in job.partners.items() if not facts.latest_issue]
+        scopes = {f"partners.{n}": feed.scopes for n, feed in job.partners.items() if feed.scopes}
+        scopes["overrides"] = work.load(WIDE_DECISIONS).scopes
+        missing = [name for name, feed in job.partners.items() if not feed.latest_issue]
         findings += [Caution(f"The file of the partner {name} is missing.") for name in missing]
         for index in job.batches:
             batch, found = load_batch(work, job, index)

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from functools import partial
 
 from cpfr_batch.core.errors import HeldBackError, InputError
 from cpfr_batch.core.settings import Settings
-from cpfr_batch.jobs.runner import Pass, Runner
+from cpfr_batch.jobs.runner import Runner
 from cpfr_batch.reading.rows.timing import today
-from cpfr_batch.stages import share
-from cpfr_batch.stages.forecast import finished, forecast_batch
-from cpfr_batch.stages.learn import LEARNED, learn
+from cpfr_batch.stages.job import JOB, REUSED_BATCHES
+from cpfr_batch.stages.learn import learn
 from cpfr_batch.stages.opened import Opened
+from cpfr_batch.stages.passes.forecast import FORECAST
+from cpfr_batch.stages.passes.sequence import PASSES, reduce_batches, run_on_batch
 from cpfr_batch.stages.prepare import prepare
 from cpfr_batch.stages.publish import assemble, publish, tidy
-from cpfr_batch.stages.work import JOB, REUSED_BATCHES, SCOPED_DECISIONS, Slot, Work
+from cpfr_batch.stages.work import Work
 from cpfr_batch.store.access import locked
 from cpfr_batch.store.manifest import Manifest
 from cpfr_batch.store.runs import RunStore
@@ -60,7 +61,9 @@ def run(
             if is_kept:
                 _refuse_the_future(Work(path), settings)
             Work(path).take_in(done_ahead or {})
-            _forecast(path, runner, told)
+            told("Learning")
+            runner.stage(learn, path)
+            _run_passes(path, runner, told)
             told("Publishing")
             runner.stage(assemble, path, runner.spread())
             lock.confirm()
@@ -86,28 +89,19 @@ def _refuse_the_future(work: Work, settings: Settings) -> None:
         raise InputError(f"The run would be dated {as_of}, which is after today, {now}. {fix}.")
 
 
-def _forecast(path: str, runner: Runner, progress: Progress) -> None:
-    progress("Learning", 0, 1)
-    runner.stage(learn, path)
+def _run_passes(path: str, runner: Runner, progress: Progress) -> None:
+    """Carry out each pass that the run needs, on the batches that have not had it yet."""
     work = Work(path)
     job = work.load(JOB)
-
-    def each(
-        doing: str, function: Pass, done: Callable[[int], Slot[Any]], batches: list[int]
-    ) -> int:
-        """Return how many were done already."""
-        pending = [index for index in batches if not work.has(done(index))]
-        reused = len(batches) - len(pending)
-        progress(doing, reused, len(batches))
-        for count, _ in enumerate(runner.batches(function, path, pending), start=reused + 1):
-            progress(doing, count, len(batches))
-        return reused
-
-    every = [*range(len(job.batch_sizes))]
-    if not work.has(LEARNED):
-        each("Modelling", share.model_batch, share.partner_portions, every)
-        runner.stage(share.share_partners, path)
-    if work.load(SCOPED_DECISIONS).shares_units:
-        each("Summing scopes", share.propose_batch, share.override_portions, every)
-        runner.stage(share.share_overrides, path)
-    work.save(REUSED_BATCHES, each("Forecasting", forecast_batch, finished, job.batches))
+    work.save(REUSED_BATCHES, sum(work.has(FORECAST.part(index)) for index in job.batches))
+    for each in PASSES:
+        if not each.is_needed(work, job) or work.has(each.whole):
+            continue
+        batches = each.batches(job)
+        pending = [index for index in batches if not work.has(each.part(index))]
+        done = len(batches) - len(pending)
+        progress(each.doing, done, len(batches))
+        for _ in runner.batches(each.name, partial(run_on_batch, each.name), path, pending):
+            done += 1
+            progress(each.doing, done, len(batches))
+        runner.stage(reduce_batches, each.name, path)

@@ -20,7 +20,7 @@ from cpfr_batch.store.manifest import Manifest
 RETRIES = 2
 Result = TypeVar("Result")
 # Given the work folder and a batch.
-Pass = Callable[[str, int], None]
+BatchFunction = Callable[[str, int], None]
 
 
 class Runner:
@@ -44,8 +44,10 @@ class Runner:
     def stage(self, function: Callable[..., Result], *arguments: object) -> Result:
         return function(*arguments)
 
-    def batches(self, function: Pass, work: str, indices: list[int]) -> Iterator[None]:
-        """Do the same to each batch, and yield as each one ends."""
+    def batches(
+        self, name: str, function: BatchFunction, work: str, indices: list[int]
+    ) -> Iterator[None]:
+        """Call the function of the pass `name` on each batch, and yield as each one ends."""
         if min(self.pool.workers, len(indices)) <= 1:
             for index in indices:
                 function(work, index)

@@ -17,7 +17,7 @@ from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.core.workers.pool import overran
 from cpfr_batch.core.workers.spreading import Spread, stamps
-from cpfr_batch.jobs.runner import Pass
+from cpfr_batch.jobs.runner import BatchFunction
 from cpfr_batch.orchestration.tasks import PrefectRunner
 
 CONNECT_SECONDS, WORKERS_SECONDS = 15, 600
@@ -45,7 +45,7 @@ class DaskRunner(PrefectRunner):
         """With room for the cluster to grow, unless the settings say how many."""
         return self.workers or 2 * self._threads()
 
-    def batch_function(self, function: Pass, count: int) -> Pass:
+    def batch_function(self, function: BatchFunction, count: int) -> BatchFunction:
         def on_cluster(path: str, index: int) -> None:
             self._results([self._submit(function, path, index)])
 

@@ -15,7 +15,7 @@ from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from cpfr_batch.core.errors import HeldBackError, InputError, PassingError, is_warning
 from cpfr_batch.core.settings import Settings
-from cpfr_batch.jobs.runner import RETRIES, Pass, Runner
+from cpfr_batch.jobs.runner import RETRIES, BatchFunction, Runner
 from cpfr_batch.orchestration.announcements import post_artifacts, tell_held_back, tell_published
 from cpfr_batch.publishing.summary import summary_lines
 from cpfr_batch.store.manifest import Manifest
@@ -67,7 +67,7 @@ class PrefectRunner(Runner):
     def tasks_at_once(self) -> int:
         return self.pool.workers
 
-    def batch_function(self, function: Pass, count: int) -> Pass:
+    def batch_function(self, function: BatchFunction, count: int) -> BatchFunction:
         def in_pool(path: str, index: int) -> None:
             self.pool.call(function, path, index)
 
@@ -101,11 +101,10 @@ class PrefectRunner(Runner):
         get_run_logger().error("%s", error)
         tell_held_back(settings, str(error))
 
-    def batches(self, function: Pass, work: str, indices: list[int]) -> Iterator[None]:
-        name, each = (
-            function.__name__.removesuffix("_batch"),
-            self.batch_function(function, len(indices)),
-        )
+    def batches(
+        self, name: str, function: BatchFunction, work: str, indices: list[int]
+    ) -> Iterator[None]:
+        each = self.batch_function(function, len(indices))
         batch = as_task(each, name, name + " batch {index}", self.seconds + GRACE_SECONDS)
         futures = [self.tasks.submit(batch, {"path": work, "index": index}) for index in indices]
         failures = []

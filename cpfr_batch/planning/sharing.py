@@ -38,7 +38,7 @@ def pattern_of(forecasts: Floats, is_open: Bools) -> Floats:
     return np.asarray(forecasts + TRACE * is_open)
 
 
-def portions(scopes: Scopes, series: pl.DataFrame, pattern: Floats, fixed: Floats) -> Groups:
+def scope_sums(scopes: Scopes, series: pl.DataFrame, pattern: Floats, fixed: Floats) -> Groups:
     """What `rates_for` needs of a batch. `fixed` has what is said of single series, or NaN."""
     pattern, fixed = (values.reshape(series.height, -1) for values in (pattern, fixed))
     columns = [name for name in scopes.columns if scopes.rows[name].count()]

@@ -8,10 +8,9 @@ import json
 import polars as pl
 import xlsxwriter
 
-from cpfr_batch.core.catalogue import STOCK_KINDS
 from cpfr_batch.core.grid import KEY, SERIES, Tables
 from cpfr_batch.core.periods.calendar import DAY
-from cpfr_batch.planning.decisions.scoped_decisions import TOPIC_ITSELF
+from cpfr_batch.planning.exceptions.catalogue import kind_where
 from cpfr_batch.publishing.series import rows_of
 from cpfr_batch.reading.tables.overrides import ACTIONS, SHEETS
 from cpfr_batch.store.manifest import Manifest
@@ -19,6 +18,7 @@ from cpfr_batch.store.manifest import Manifest
 MAX_TOPICS, MAX_ROWS = 1000, 5000
 WIDTHS = {"sku": 22, "kind": 16, "message": 70, "reason": 30, "why": 30, "author": 14, "id": 19}
 USUAL_WIDTH = 11
+IS_ABOUT_STOCK = kind_where(lambda kind: kind.is_about_stock)
 STYLES = dict.fromkeys(("date", "until", "since", "issued"), "yyyy-mm-dd")
 STYLES |= {"consensus": "#,##0.0", "impact": "#,##0"} | dict.fromkeys(
     ("units", "reach", "standing"), "General"
@@ -61,7 +61,7 @@ def worst_exceptions(tables: Tables, limit: int) -> pl.DataFrame:
 
 def standing_overrides(tables: Tables) -> pl.LazyFrame:
     both = pl.concat([tables("scoped_decisions"), tables("decisions")], how="diagonal")
-    return both.filter(pl.col("scope").ne_missing(TOPIC_ITSELF), action="override")
+    return both.filter(action="override")
 
 
 def _blanks() -> list[pl.Expr]:
@@ -82,7 +82,7 @@ def _topics(tables: Tables) -> pl.DataFrame:
     rows = topics.join(totals, "id", "left", maintain_order="left").rename(
         {"first": "date", "last": "until", "series": "reach"}
     )
-    rows = rows.with_columns(pl.when(~pl.col("kind").is_in(STOCK_KINDS)).then("consensus"))
+    rows = rows.with_columns(pl.when(~IS_ABOUT_STOCK).then("consensus"))
     shown = *KEY, "until", "priority", "kind", "reach", "message", "consensus"
     return rows.select(*shown, *_blanks(), "impact", "since", "id")
 
@@ -90,7 +90,7 @@ def _topics(tables: Tables) -> pl.DataFrame:
 def _exceptions(tables: Tables) -> pl.DataFrame:
     rows = worst_exceptions(tables, MAX_ROWS).drop_nulls("sku")
     # A number typed beside a stock would be taken for an order, and would set demand.
-    rows = rows.filter(~pl.col("kind").is_in(STOCK_KINDS))
+    rows = rows.filter(~IS_ABOUT_STOCK)
     current = rows_of(tables, "consensus", rows.select(SERIES).unique())
     rows = rows.join(
         current.select(*KEY, consensus="forecast").collect(), KEY, maintain_order="left"

@@ -1,81 +1,109 @@
-"""Learn: fit what all series share, on the sample."""
+"""Learn: fit what all series share, on the sample. Later passes forecast each batch with it."""
 
 from __future__ import annotations
 
 import time
+from dataclasses import dataclass, replace
 
 from threadpoolctl import threadpool_limits
 
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.findings import Caution, Finding
-from cpfr_batch.forecasting.combination.blend import Blender
+from cpfr_batch.forecasting.combination.consensus import Combiner
+from cpfr_batch.forecasting.combination.statistical import forecast_statistically
+from cpfr_batch.forecasting.decomposition.decompose import ChainPatterns, Cleaning, decompose
+from cpfr_batch.forecasting.decomposition.history import History
 from cpfr_batch.forecasting.from_settings import build_combiner, build_models
+from cpfr_batch.forecasting.models.base import Model
 from cpfr_batch.forecasting.models.ensemble import fit_models
-from cpfr_batch.forecasting.uncertainty.distributions import learn_error_models
-from cpfr_batch.planning.exceptions.priority import RECENT_SPAN, default_high_impact
-from cpfr_batch.stages.agreement import Learned
-from cpfr_batch.stages.batch import Batch, load_batch
-from cpfr_batch.stages.last_night import load_last_night
-from cpfr_batch.stages.modelling import FITTED, Fitted, Modelled, history_of, kept, modelled_from
-from cpfr_batch.stages.partners.hearing import KnownPartner, hear_vetted
-from cpfr_batch.stages.work import JOB, Job, Slot, Work, seconds_of
+from cpfr_batch.forecasting.uncertainty.error_size import measure_noise
+from cpfr_batch.planning.batch import Batch, BatchForecast
+from cpfr_batch.stages.job import JOB, seconds_of
+from cpfr_batch.stages.loading import load_batch
+from cpfr_batch.stages.work import Slot, Work
 
-LEARNED = Slot[Learned]("learned")
+
+@dataclass(frozen=True)
+class SharedModels:
+    """What the models have learned from the sample.
+
+    Attributes:
+        chain: The seasons and the effects of drivers and events that series have in common.
+        models: Those that could be fitted, by name.
+        combiner: How their forecasts are weighed.
+        findings: A warning for each model that could not be fitted.
+    """
+
+    chain: ChainPatterns
+    models: dict[str, Model]
+    combiner: Combiner
+    findings: list[Finding]
+
+
+SHARED_MODELS = Slot[SharedModels]("shared models")
+
+
+def saved_forecast(index: int) -> Slot[BatchForecast]:
+    """Return the slot in which a batch's forecast waits for a later pass."""
+    return Slot(f"modelled/{index}")
 
 
 def learn(path: str) -> None:
-    """Partners are weighed later, on their own series, and so then are the errors."""
-    work = Work(path)
-    job, started = work.load(JOB), time.perf_counter()
-    if work.has(LEARNED):
+    """Fit the shared models, unless the work folder has them. No earlier run bears on this."""
+    work, started = Work(path), time.perf_counter()
+    if work.has(SHARED_MODELS):
         return
+    job = work.load(JOB)
     with threadpool_limits(1):
         sample, _ = load_batch(work, job, job.sample)
-        modelled = work.load(kept(job.sample)) if work.has(FITTED) else fit(work, job, sample)
-        learned = None if job.partners else calibrate(job, sample, modelled, {}, None, [])
+        history, cleaning, chain = _decomposed(sample, None)
+        models, warnings = fit_models(build_models(job.settings), history)
+        if not models:
+            raise InputError(f"{' '.join(warnings)} No other is left. Add to [models] members.")
+        combiner = build_combiner(job.settings, models)
+        forecast = _forecast(sample, history, cleaning, models, combiner)
+    # If the sample is the only batch, the models need not run again.
+    work.save(saved_forecast(job.sample), forecast)
     work.save(seconds_of("learn"), time.perf_counter() - started)
-    if learned:
-        work.save(LEARNED, learned)
+    findings: list[Finding] = [Caution(warning) for warning in warnings]
+    work.save(SHARED_MODELS, SharedModels(chain, models, forecast.statistical.combiner, findings))
 
 
-def fit(work: Work, job: Job, sample: Batch) -> Modelled:
-    """The part that no earlier run bears on. If the sample is the only batch, it is done with."""
-    fitted, modelled = _fit(job, sample)
-    work.save(kept(job.sample), modelled)
-    work.save(FITTED, fitted)
-    return modelled
+def batch_forecast(work: Work, index: int, batch: Batch, *, save: bool = False) -> BatchForecast:
+    """Return the models' forecast of a batch, which an earlier pass may have saved.
+
+    Args:
+        work: The run's work folder.
+        index: The batch's number.
+        batch: Its inputs.
+        save: Whether a later pass will ask for it again.
+    """
+    if work.has(saved_forecast(index)):
+        return work.load(saved_forecast(index))
+    shared = work.load(SHARED_MODELS)
+    history, cleaning, _ = _decomposed(batch, shared.chain)
+    forecast = _forecast(batch, history, cleaning, shared.models, shared.combiner)
+    if save:
+        work.save(saved_forecast(index), forecast)
+    return forecast
 
 
-def _fit(job: Job, sample: Batch) -> tuple[Fitted, Modelled]:
-    history, cleaning, chain = history_of(sample, None)
-    models, warnings = fit_models(build_models(job.settings), history)
-    if not models:
-        raise InputError(f"{' '.join(warnings)} No other is left. Add to [models] members.")
-    modelled = modelled_from(
-        sample, history, cleaning, models, build_combiner(job.settings, models)
+def _decomposed(
+    batch: Batch, chain: ChainPatterns | None
+) -> tuple[History, Cleaning, ChainPatterns]:
+    """Clean and decompose a batch's demand. With no `chain`, learn that from the batch."""
+    panel = replace(batch.panel, units=batch.borrowed.past.units)
+    history, cleaning, chain = decompose(panel, chain)
+    rescaled_since = history.origins[:-1] < batch.borrowed.settled_from[:, None]
+    return replace(history, revised=history.revised | rescaled_since), cleaning, chain
+
+
+def _forecast(
+    batch: Batch, history: History, cleaning: Cleaning, models: dict[str, Model], combiner: Combiner
+) -> BatchForecast:
+    statistical = forecast_statistically(
+        history, models, combiner, new=batch.new, trading=batch.trading
     )
-    return Fitted(chain, models, modelled.statistical.combiner, [*map(Caution, warnings)]), modelled
-
-
-def calibrate(
-    job: Job,
-    sample: Batch,
-    modelled: Modelled,
-    partners: dict[str, KnownPartner],
-    blender: Blender | None,
-    findings: list[Finding],
-) -> Learned:
-    """Learn how the consensus errs."""
-    panel, statistical, blend = sample.panel, modelled.statistical, None
-    if blender:
-        last_night = load_last_night(job, sample.grid, panel.origins)
-        heard, _ = hear_vetted(sample, last_night, statistical, partners)
-        blend = blender.blend(heard.hearing.members()[0])
-    recent = panel.units[:, -RECENT_SPAN * panel.memory :]
-    return Learned(
-        partners=partners,
-        blender=blender,
-        error_models=learn_error_models(statistical, blend, modelled.noise, panel),
-        high_impact=default_high_impact(statistical.tonight, recent, sample.prices),
-        findings=findings,
-    )
+    noise = measure_noise(history, statistical, batch.sales.counts, batch.borrowed.doubt)
+    history.forget()
+    return BatchForecast(statistical, noise, cleaning)

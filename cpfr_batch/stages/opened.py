@@ -12,8 +12,8 @@ from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.reading.documents.forecasts import COLUMNS as OF_DOCUMENTS
 from cpfr_batch.reading.inputs import Inputs, open_inputs
-from cpfr_batch.store.earlier import RUNS_SEARCHED, last_good
 from cpfr_batch.store.manifest import InputDescription
+from cpfr_batch.store.partner_files import last_good_files, what_partners_forecast
 from cpfr_batch.store.runs import RunStore
 
 
@@ -70,21 +70,11 @@ class Opened:
 @contextmanager
 def opening(settings: Settings, earlier: RunStore | None) -> Iterator[Opened]:
     """A partner's file may be missing if one of the `earlier` runs had it."""
-    may_lack = set(last_good(earlier, settings.as_of)) if earlier else set()
-    had = _forecasts_by_partner(earlier) if earlier and settings.partners else {}
+    may_lack = set(last_good_files(earlier, settings.as_of)) if earlier else set()
+    had = what_partners_forecast(earlier) if earlier and settings.partners else {}
     sent_orders = {name for name, forecasts in had.items() if forecasts == "orders"}
     may_lack |= sent_orders | (had.keys() & settings.partners_of("orders").keys())
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
         inputs = open_inputs(settings, Path(scratch), may_lack)
         digests = {t.name: {file.name: file.digest() for file in t.files} for t in inputs.tables}
         yield Opened(inputs, digests, Path(scratch), sent_orders)
-
-
-def _forecasts_by_partner(earlier: RunStore) -> dict[str, str | None]:
-    manifests = map(earlier.manifest, earlier.dates()[-RUNS_SEARCHED:])
-    return {
-        name: options.get("forecasts")
-        for manifest in manifests
-        for name, options in manifest.settings["partners"].items()
-        if f"partners.{name}" in manifest.inputs
-    }

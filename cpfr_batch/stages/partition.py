@@ -55,7 +55,7 @@ def homes_of(skus: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([skus.select("sku", pl.col("batch").cast(pl.Int64)), sampled])
 
 
-def deal(
+def write_to_batches(
     work: Work,
     homes: pl.DataFrame,
     table: str,

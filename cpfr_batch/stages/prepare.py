@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import hashlib
 import json
 import tempfile
@@ -18,7 +17,6 @@ from cpfr_batch.core import storage
 from cpfr_batch.core.findings import Finding, WithFindings
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.core.scopes import scope_columns
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.core.version import __version__
 from cpfr_batch.core.workers.spreading import HERE, Spread
@@ -27,7 +25,6 @@ from cpfr_batch.planning.assortment.early_sales import selling_outside_life, wit
 from cpfr_batch.planning.assortment.launches import with_launches
 from cpfr_batch.planning.assortment.lives import settled
 from cpfr_batch.planning.assortment.sources import broad_groups
-from cpfr_batch.planning.decisions.scoped_decisions import ON_ONE_SERIES, gather_scoped
 from cpfr_batch.reading.demand.opening_days import shut_periods
 from cpfr_batch.reading.gates.feed import check_gates
 from cpfr_batch.reading.inputs import Inputs, Step
@@ -36,30 +33,25 @@ from cpfr_batch.reading.rows.points import stocking_points
 from cpfr_batch.reading.rows.timing import settle_dates, today
 from cpfr_batch.reading.spelling import alike_codes
 from cpfr_batch.reading.tables.order_times import with_lead_times
-from cpfr_batch.reading.tables.overrides import distinct_decisions
 from cpfr_batch.reading.tables.plan import scoped_plan, unplanned_drivers
 from cpfr_batch.reading.tables.sales import list_series, sales_rows
-from cpfr_batch.stages.dealing import Dealer
-from cpfr_batch.stages.last_night import stored_scoped
-from cpfr_batch.stages.opened import Opened, opening
-from cpfr_batch.stages.partition import assign_batches, chosen_batches, deal, homes_of
-from cpfr_batch.stages.partners.files import deal_partners, visible_partner_rows
-from cpfr_batch.stages.topic_rows import with_topics
-from cpfr_batch.stages.work import (
-    COMMON,
+from cpfr_batch.stages.batch_writer import BatchWriter
+from cpfr_batch.stages.given_decisions import decision_rows, save_wide_decisions
+from cpfr_batch.stages.job import (
     INPUT_FINDINGS,
     JOB,
     LISTED,
-    SAMPLE,
-    SCOPED_DECISIONS,
-    SCOPED_PLAN,
     SERIES_LIST,
     SHUT,
+    WIDE_PLAN,
     Job,
-    Work,
     seconds_of,
 )
-from cpfr_batch.store.earlier import earlier_runs
+from cpfr_batch.stages.opened import Opened, opening
+from cpfr_batch.stages.partition import assign_batches, chosen_batches, homes_of, write_to_batches
+from cpfr_batch.stages.partner_files import visible_partner_rows, write_partners
+from cpfr_batch.stages.work import COMMON, SAMPLE, Work
+from cpfr_batch.store.history import RunHistory
 from cpfr_batch.store.runs import RunStore
 
 # The settings that change no result, and so may differ when a run is taken up again.
@@ -128,18 +120,13 @@ def _write_batches(
     settings, unmatched = with_known_scopes(settings, places, inputs.attributes)
     skus = assign_batches(series, timeline, settings.batch_size)
     sizes = skus.group_by("batch").agg(pl.col("stores").sum()).sort("batch")["stores"].to_list()
-    dealer = Dealer(work, inputs, series, homes_of(skus), timeline)
-    deal(work, dealer.homes, "series", iter([(series, [])]))
-    tallies, in_sales = dealer.sales(dates, spread)
-    dealer.lenders(links, len(sizes))
-    earlier, decided_in, unused = earlier_runs(store, timeline)
-    on_topics = partial(
-        with_topics,
-        store=store,
-        decided_in=decided_in,
-        timeline=timeline,
-        digests=opened.digests.get("overrides"),
-    )
+    writer = BatchWriter(work, inputs, series, homes_of(skus), timeline)
+    write_to_batches(work, writer.homes, "series", iter([(series, [])]))
+    tallies, in_sales = writer.sales(dates, spread)
+    writer.lenders(links, len(sizes))
+    history, unused = RunHistory.open(store, timeline)
+    digests = opened.digests.get("overrides", {}).values()
+    on_topics = partial(decision_rows, history=history, digests=digests)
     findings += found + unmatched + in_sales
     lead_times = partial(
         with_lead_times,
@@ -148,15 +135,13 @@ def _write_batches(
         period=timeline.calendar.period,
     )
     steps: dict[str, Step] = {"overrides": on_topics, "inventory": lead_times}
-    findings += dealer.listed(steps, realised=settings.plan.realised)
+    findings += writer.listed(steps, realised=settings.plan.realised)
     if "inventory" in inputs.listed:
-        findings += dealer.centres(len(sizes), inputs.rows("inventory", timeline))
-    facts, found = deal_partners(dealer, partners, settings, store)
+        findings += writer.centres(len(sizes), inputs.rows("inventory", timeline))
+    feeds, found = write_partners(writer, partners, settings, history)
     findings += found
     findings += [*inputs.doubts(), *unused]
-    findings += _common_plan(work, series) + _common_decisions(
-        work, store, decided_in, series, timeline
-    )
+    findings += _common_plan(work, series) + save_wide_decisions(work, history, series)
     planned = work.scan_inputs("plan", len(sizes))
     stores = series.group_by("store", *inputs.listings[1].attributes).agg(
         pl.when(pl.col("ends").null_count() == 0).then(pl.max("ends"))
@@ -169,7 +154,7 @@ def _write_batches(
     findings += silent + blind
     job = Job(
         settings=settings,
-        store=str(store.root.absolute()),
+        history=history,
         timeline=timeline,
         drivers=inputs.drivers,
         unplanned=unplanned,
@@ -177,20 +162,19 @@ def _write_batches(
         batches=chosen_batches(skus, settings.skus),
         sample=SAMPLE if skus["sampled"].any() else 0,
         last_reported=dates.last_reported,
-        earlier_runs=earlier,
-        decided_in=decided_in,
         inputs=opened.described(),
         groups=broad_groups(series, inputs.listings),
         levels=levels,
-        partners=facts,
+        partners=feeds,
     )
+    last = next(iter(history.runs_to_compare()), None)
     findings += check_gates(
         settings.gates,
         dates,
         tallies,
         findings=in_sales,
         series=series,
-        last_night=(decided_in, store.manifest(decided_in).counts.series) if decided_in else None,
+        last_night=(last.timeline.as_of, last.series) if last else None,
         country=settings.country,
     )
     return WithFindings(job, findings)
@@ -234,21 +218,5 @@ def _common_plan(work: Work, series: pl.DataFrame) -> list[Finding]:
     if (rows := work.read_input(COMMON, "plan")) is None:
         return []
     rows, findings = scoped_plan(rows, series)
-    work.save(SCOPED_PLAN, rows)
+    work.save(WIDE_PLAN, rows)
     return findings
-
-
-def _common_decisions(
-    work: Work,
-    store: RunStore,
-    decided_in: dt.date | None,
-    series: pl.DataFrame,
-    timeline: Timeline,
-) -> list[Finding]:
-    given, findings = work.read_input(COMMON, "overrides"), list[Finding]()
-    if given is not None:
-        given, findings = distinct_decisions(given, scope_columns(given, series), timeline)
-    stored = stored_scoped(store, decided_in, timeline).filter(~ON_ONE_SERIES)
-    decisions, idle = gather_scoped(stored.collect(), given, series, timeline)
-    work.save(SCOPED_DECISIONS, decisions)
-    return findings + idle

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import pickle
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,15 +10,6 @@ from typing import Any, Generic, TypeVar, cast
 import polars as pl
 
 from cpfr_batch.core import storage
-from cpfr_batch.core.arrays import Ints
-from cpfr_batch.core.findings import Finding
-from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.core.scopes import Scopes
-from cpfr_batch.core.settings import Settings
-from cpfr_batch.planning.decisions.scoped_decisions import ScopedDecisions
-from cpfr_batch.publishing.tables.levels import Levels
-from cpfr_batch.store.earlier import LastGood
-from cpfr_batch.store.manifest import InputDescription
 
 # The batch that Learn reads: a seeded choice of whole SKUs.
 SAMPLE = -1
@@ -29,84 +19,10 @@ Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
-class PartnerFacts:
-    """A partner's file as a whole.
-
-    Attributes:
-        scopes: Those of its rows that cross batches, if any.
-        blocks: For each period of the horizon, a number that is the same within one of its rows.
-        latest_issue: None if the file is missing.
-        last_good: None if there is none that may still stand.
-    """
-
-    scopes: Scopes | None
-    blocks: Ints
-    latest_issue: dt.date | None
-    last_good: LastGood | None
-    stands_days: int
-
-
-@dataclass(frozen=True)
-class Job:
-    """What Prepare found out.
-
-    Attributes:
-        store: The output folder, as any machine finds it.
-        unplanned: The drivers that have no plan tonight.
-        batch_sizes: The number of series in each batch.
-        batches: Those to forecast: all, or the ones with a chosen SKU.
-        sample: The batch that Learn reads: SAMPLE, or 0 if that batch is all there is.
-        last_reported: The last period of history that has any sales.
-        earlier_runs: The dates of the runs that this one builds on: the last of each origin.
-        decided_in: The run whose decisions carry over, which may be of this date.
-        inputs: How each table was understood, for the manifest.
-        groups: The sorted values of the attributes that the trained models are told.
-        levels: The columns that each level splits by, with the total last.
-        partners: What is known of each one's file, in the order of their names.
-    """
-
-    settings: Settings
-    store: str
-    timeline: Timeline
-    drivers: list[str]
-    unplanned: tuple[str, ...]
-    batch_sizes: list[int]
-    batches: list[int]
-    sample: int
-    last_reported: int
-    earlier_runs: list[dt.date]
-    decided_in: dt.date | None
-    inputs: dict[str, InputDescription]
-    groups: dict[str, pl.Series]
-    levels: Levels
-    partners: dict[str, PartnerFacts]
-
-
-@dataclass(frozen=True)
 class Slot(Generic[Value]):
     """The name under which one stage leaves a value for a later one."""
 
     name: str
-
-
-JOB = Slot[Job]("job")
-INPUT_FINDINGS = Slot[list[Finding]]("findings")
-SCOPED_PLAN = Slot[pl.DataFrame]("scoped plan")
-SCOPED_DECISIONS = Slot[ScopedDecisions]("scoped decisions")
-# Every series with its attributes, and every cell of the products and stores.
-SERIES_LIST, LISTED = Slot[pl.DataFrame]("series"), Slot[pl.DataFrame]("listings")
-# Each `store` and `period` that is shut.
-SHUT = Slot[pl.DataFrame]("shut")
-REUSED_BATCHES = Slot[int]("reused batches")
-
-
-def seconds_of(stage: str) -> Slot[float]:
-    return Slot(f"{stage} seconds")
-
-
-def partner_table(settings: Settings, name: str) -> str:
-    """What a partner's rows are stored as. Its name is the user's text, and no path."""
-    return f"partner-{sorted(settings.partners).index(name)}"
 
 
 class Work:

@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Callable
 from typing import Any
 
-import polars as pl
 from pydantic import BaseModel, ConfigDict
 
 from cpfr_batch.core.periods.calendar import Calendar
-from cpfr_batch.reading.rows.points import CENTRE_COLUMNS
 
 FORMAT_VERSION = 1
 
@@ -118,42 +115,3 @@ class BacktestManifest(_Part):
     rejected_rows: int
     warnings: list[str]
     settings: dict[str, Any]
-
-
-def count_tables(tables: Callable[[str], pl.LazyFrame], *, has_orders: bool) -> dict[str, Any]:
-    """The `Counts` that a run's tables give."""
-    groups = tables("exceptions").group_by("kind", "priority", "status").len().collect()
-    still_open = groups.filter(status="open")
-
-    def tally(rows: pl.DataFrame, column: str) -> dict[str, int]:
-        return dict(rows.group_by(column).agg(pl.col("len").sum()).sort(column).rows())
-
-    series = tables("history").select(pl.len()).collect().item()
-    counts = {
-        "series": series,
-        "overrides": sum(
-            tables(name).filter(action="override").select(pl.len()).collect().item()
-            for name in ("decisions", "scoped_decisions")
-        ),
-        "open_topics": tally(
-            tables("topics").filter(status="open").group_by("priority").len().collect(), "priority"
-        ),
-        "exceptions": tally(groups, "status"),
-        "open_by_kind": tally(still_open, "kind"),
-        "open_by_priority": tally(still_open, "priority"),
-    }
-    if has_orders:
-        orders = tables("orders").select("sku", "store", "quantity")
-        served = tables("listings").filter(pl.col("column").is_in(CENTRE_COLUMNS))
-        served = served.filter(pl.col("store") != pl.col("value")).select("store", "value")
-        # What a store orders from a centre is counted once, when the centre buys it.
-        inner = orders.join(served, "store").join(
-            orders, left_on=["sku", "value"], right_on=["sku", "store"], how="semi"
-        )
-        bought = orders.join(inner, ["sku", "store"], "anti").select("quantity").collect()
-        counts["orders"] = orders.select((pl.col("quantity") > 0).sum()).collect().item()
-        counts["units_ordered"] = bought["quantity"].sum()
-        counts["series_without_inventory"] = (
-            tables("no_inventory").select(pl.len()).collect().item()
-        )
-    return counts

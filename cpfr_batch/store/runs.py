@@ -74,6 +74,10 @@ class RunStore:
     def snapshot_path(self, as_of: dt.date) -> Path:
         return self.root / "partners" / f"{as_of}.parquet"
 
+    def scan_snapshot(self, as_of: dt.date) -> pl.LazyFrame:
+        """Scan the partners' rows that the run of that date used."""
+        return storage.scan_parquet(self.snapshot_path(as_of))
+
     def snapshot_dates(self) -> list[dt.date]:
         return _dates([file.stem for file in storage.children(self.root / "partners")])
 

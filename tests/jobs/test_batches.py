@@ -24,9 +24,11 @@ def test_results_depend_on_neither_batches_nor_row_order():
 
 
 def test_a_rerun_reuses_finished_batches_and_clears_what_is_left(cpfr, monkeypatch):
-    real = run.forecast_batch
+    real = run.run_on_batch
     with monkeypatch.context() as patch:
-        patch.setattr(run, "forecast_batch", lambda path, i: real(path, i) if i < 2 else 1 / 0)
+        patch.setattr(
+            run, "run_on_batch", lambda name, path, i: real(name, path, i) if i < 2 else 1 / 0
+        )
         cpfr("run", *FAST, "--batch-size", 20, "--workers", 1, code=1)
     Path("cpfr-out/.work/older").mkdir()
     cpfr("run", *FAST, "--batch-size", 20, "--workers", 1)

@@ -203,7 +203,9 @@ def test_dask_workers_with_no_shared_disk_survive_a_kill(env, tmp_path):
             started("cpfr", *command, 3, "--runner", "dask", "--dask-address", address, env=env)
         )
         eventually(
-            lambda: run.poll() is not None or any("finished" in n for n in names("out/.work")),
+            lambda: (
+                run.poll() is not None or any("passes/forecast/" in n for n in names("out/.work"))
+            ),
             pause=0.1,
         )
         workers[0].kill()

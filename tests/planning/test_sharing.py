@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from cpfr_batch.core.groups import merged
 from cpfr_batch.core.scopes import scopes_of
-from cpfr_batch.planning.sharing import portions, rates_for
+from cpfr_batch.planning.sharing import rates_for, scope_sums
 
 SERIES = pl.DataFrame(
     [(f"K{k}", f"S{s}", "AAB"[k], "NNSS"[s]) for k in range(3) for s in range(4)],
@@ -41,7 +41,7 @@ def test_rates_give_what_sharing_cell_by_cell_does_however_the_batches_fall(want
         expected[free] = 1.5 * base if np.isnan(total) else left * base / base.sum()
 
     batches = slice(cut), slice(cut, None)
-    whole = merged(portions(scopes, SERIES[b], pattern[b], fixed[b]) for b in batches)
+    whole = merged(scope_sums(scopes, SERIES[b], pattern[b], fixed[b]) for b in batches)
     rates, _ = rates_for(scopes, whole, units, factors)
     shared = np.vstack([rates.applied(SERIES[b], pattern[b]) for b in batches])
     assert np.where(np.isnan(fixed), shared, fixed)[:, 0] == pytest.approx(expected, nan_ok=True)

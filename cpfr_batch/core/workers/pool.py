@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import multiprocessing
 import os
+import signal
 import threading
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -16,31 +18,49 @@ from cpfr_batch.core.workers.process import tune_process
 Result = TypeVar("Result")
 
 
-class WorkerPool:
-    """Runs calls from any thread. A process starts with its first call.
+class _Worker:
+    """One process, in an executor of its own.
 
-    Each worker has an executor of its own. In a shared one, a death fails every worker's call,
-    and can hang if another is starting.
+    In a shared executor, a death fails every worker's call, and can hang if another is starting.
+    """
+
+    def __init__(self) -> None:
+        # A fork after polars has run hangs the child.
+        self.executor = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+        self._process_id = self.executor.submit(os.getpid)
+
+    def kill(self) -> None:
+        """End the process, whatever it is doing."""
+        with suppress(BrokenProcessPool, ProcessLookupError):
+            # Windows has no SIGKILL, and there any signal ends the process.
+            os.kill(self._process_id.result(), getattr(signal, "SIGKILL", signal.SIGTERM))
+
+
+class WorkerPool:
+    """Worker processes that take calls from any thread, each for at most `seconds`.
+
+    A process starts with its first call.
     """
 
     def __init__(self, workers: int, seconds: float | None = None) -> None:
         self.workers, self.seconds = workers, seconds
-        self._idle: SimpleQueue[ProcessPoolExecutor | None] = SimpleQueue()
+        self._idle: SimpleQueue[_Worker | None] = SimpleQueue()
         for _ in range(workers):
             self._idle.put(None)
 
     def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        """Raises BrokenProcessPool if the worker dies. A later call gets a fresh one."""
+        """Call a function in the next idle worker, and return its result.
+
+        Raises:
+            BrokenProcessPool: If the worker dies. A later call gets a fresh one.
+            TimeoutError: If the call overruns. Its worker is ended.
+        """
         worker = self._idle.get()
         try:
-            # A fork after polars has run hangs the child.
-            worker = worker or ProcessPoolExecutor(
-                1, multiprocessing.get_context("spawn"), _start_worker
-            )
-            call = worker.submit(function, *arguments)
+            worker = worker or _Worker()
+            call = worker.executor.submit(function, *arguments)
             if wait([call], self.seconds).not_done:
-                for process in [*worker._processes.values()]:
-                    process.kill()
+                worker.kill()
                 worker = None
                 raise TimeoutError(overran(self.seconds))
             return call.result()
@@ -54,11 +74,12 @@ class WorkerPool:
         """End the idle processes, and free their memory."""
         for worker in [self._idle.get() for _ in range(self._idle.qsize())]:
             if worker:
-                worker.shutdown()
+                worker.executor.shutdown()
             self._idle.put(None)
 
 
 def overran(seconds: float | None) -> str:
+    """Return the message for a task that was ended at its time limit."""
     return f"a task was ended at its limit of {(seconds or 0) / 60:g} minutes (limits.task_minutes)"
 
 
@@ -70,7 +91,7 @@ def _start_worker() -> None:
 
 
 def _exit_with_parent() -> None:
-    """A worker must not go on writing after its run was killed."""
+    """End this worker when its run is killed, so that it does not go on writing."""
     parent = multiprocessing.parent_process()
     assert parent
     parent.join()

@@ -12,32 +12,10 @@ from cpfr_batch.forecasting.decomposition.odd_drivers import CheckedDriver
 from cpfr_batch.forecasting.decomposition.panel import Panel
 from cpfr_batch.planning.orders.partner_orders import OrderForecasts
 from cpfr_batch.planning.orders.replenishment import Replenishment
+from cpfr_batch.planning.partners.gaps import Grain, UsualGap
 
 # A sentence for each cell, or None.
 Words = NDArray[np.object_]
-
-
-@dataclass(frozen=True)
-class Grain:
-    """How finely a partner spoke.
-
-    Attributes:
-        shared: The series that have only a share of a total, shape (series,).
-        scope: The number of the wide scope that a cell has its share of, or NaN: (series, horizon).
-        blocks: A number for each period, which is the same within one of its own.
-    """
-
-    shared: Bools
-    scope: Floats
-    blocks: Ints
-
-
-@dataclass(frozen=True)
-class UsualGap:
-    """The middle and the spread of a partner's log ratios to the models, its bias aside."""
-
-    offset: float
-    spread: float
 
 
 @dataclass(frozen=True)

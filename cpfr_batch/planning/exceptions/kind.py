@@ -44,20 +44,43 @@ class Flagged:
 
 @dataclass(frozen=True)
 class Kind:
-    """One kind of exception.
+    """One kind of exception, with every trait by which other code treats it differently.
 
     Attributes:
-        percent: The default threshold, of the reference.
+        find: Yields the cells to raise, given a batch's evidence and this kind's thresholds.
+        title: Its name on the page. By default, that of its file.
+        handling: What a run does about it by itself, as the page tells it.
+        percent: The default threshold, as a percentage of the reference.
         units: The default threshold in units.
         explained_by: Kinds that make this one needless for a series that has them.
-        grid: For a kind that is about stock: its rows in place of the series, if the run has any.
+        grid: For a kind that is about stock: gives the stocking points that its arrays are of, in
+            place of the series, or None if the run has none.
+        is_about_periods: Whether its date is the period in doubt, and not just the next one.
+        is_about_member: Whether all of one member's exceptions make a single topic.
+        is_settled_by_scope: Whether the override of a wide scope resolves it.
+        recurs: Whether it keeps its id while the event is a new one each period. An acceptance
+            then holds for one event only.
+        zero_stops_series: Whether a zero on its topic is for the flagged series alone, and not
+            for their SKUs in every store.
     """
 
     find: Callable[[Evidence, Thresholds], Iterator[Flagged]]
+    title: str = ""
+    handling: str = ""
     percent: float = 0.0
     units: float = 0.0
     explained_by: tuple[str, ...] = ()
     grid: Callable[[Evidence], Grid | None] | None = None
+    is_about_periods: bool = False
+    is_about_member: bool = False
+    is_settled_by_scope: bool = False
+    recurs: bool = False
+    zero_stops_series: bool = False
+
+    @property
+    def is_about_stock(self) -> bool:
+        """Whether it is about stock or orders, which no override of demand settles."""
+        return self.grid is not None
 
 
 def planned_points(evidence: Evidence) -> Grid | None:

@@ -5,27 +5,20 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterator
 from dataclasses import replace
-from importlib import import_module
 
 import numpy as np
 import polars as pl
 
 from cpfr_batch.core.arrays import Bools, Floats, Ints, filled, group_mean
-from cpfr_batch.core.catalogue import EXCEPTION_KINDS
 from cpfr_batch.core.grid import KEY, SERIES, Grid
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.settings.standard import Standard
+from cpfr_batch.planning.exceptions.catalogue import KINDS, kind_where
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.gap_causes import BIAS, NOISE
-from cpfr_batch.planning.exceptions.kind import Flagged, Kind
+from cpfr_batch.planning.exceptions.kind import Flagged
 from cpfr_batch.planning.exceptions.priority import priority
 from cpfr_batch.planning.thresholds import Thresholds
-
-KINDS: dict[str, Kind] = {
-    name: import_module(f"cpfr_batch.planning.exceptions.kinds.{name}").KIND
-    for name in EXCEPTION_KINDS
-}
-
 
 _CAUSE_COLUMNS = {"cause": pl.String, "blamed": pl.String, "high": pl.Boolean}
 _COLUMNS = {
@@ -152,6 +145,19 @@ def _ids(rows: pl.DataFrame, *, dated: bool) -> pl.Series:
     return digests_of(
         rows.select("kind", "sku", "store", "member", "against", *["date"] * dated), "X"
     )
+
+
+def is_same_event() -> pl.Expr:
+    """Return whether an exception, joined to its namesake of another run, is about one event.
+
+    They must err the same way. For a kind that recurs, the date and the reference must agree too.
+    """
+    same_way = (pl.col("value") > pl.col("reference")).eq_missing(
+        pl.col("value_right") > pl.col("reference_right")
+    )
+    same_date = pl.col("date") == pl.col("date_right")
+    same_reference = pl.col("reference").is_close(pl.col("reference_right"), rel_tol=0.01)
+    return same_way & (~kind_where(lambda kind: kind.recurs) | (same_date & same_reference))
 
 
 def digests_of(about: pl.DataFrame, prefix: str) -> pl.Series:

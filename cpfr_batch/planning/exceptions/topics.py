@@ -7,6 +7,7 @@ import polars as pl
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.groups import common_value
 from cpfr_batch.core.periods.timeline import Timeline
+from cpfr_batch.planning.exceptions.catalogue import kind_where
 from cpfr_batch.planning.exceptions.gap_causes import AGREED, BIAS, NOISE, OFFSET
 from cpfr_batch.planning.exceptions.raising import IS_EXPLAINED
 
@@ -15,17 +16,14 @@ from cpfr_batch.planning.exceptions.raising import IS_EXPLAINED
 MIN_SKUS, MIN_SHARE = 10, 0.5
 # Judgement: periods up to this far apart are one event. A store may be shut for a day in between.
 ADJACENT = {"day": 2, "week": 1, "month": 1}
-# The kinds that are about a member, whatever the series.
-ABOUT_A_MEMBER = ("partner_missing", "model_failed")
 ALIKE = ["kind", "cause", "who", "what", "high"]
 _CAUSE = pl.col("cause")
 
 
 def gathered(exceptions: pl.DataFrame, series: pl.DataFrame, timeline: Timeline) -> pl.DataFrame:
     """Add each one's `topic`, a number, and `who` it is about. They have the causes' columns."""
-    is_whole = _CAUSE.is_in([NOISE, BIAS, OFFSET]).fill_null(False) | pl.col("kind").is_in(
-        ABOUT_A_MEMBER
-    )
+    is_about_member = kind_where(lambda kind: kind.is_about_member)
+    is_whole = _CAUSE.is_in([NOISE, BIAS, OFFSET]).fill_null(False) | is_about_member
     is_wide = is_whole | _CAUSE.str.starts_with("scope").fill_null(False)
     step = pl.Series(timeline.calendar.index_of(exceptions["date"]))
     rows = exceptions.with_columns(

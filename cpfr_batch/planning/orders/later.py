@@ -13,6 +13,7 @@ import numpy as np
 
 from cpfr_batch.core.arrays import Floats
 from cpfr_batch.planning.orders.demand import FUTURES, Demand, Flow
+from cpfr_batch.planning.orders.limits import SMALLEST
 from cpfr_batch.planning.orders.policy import best_quantity
 from cpfr_batch.planning.orders.shelf import Window, run_down, simulate_shelf
 from cpfr_batch.planning.orders.supplies import Supplies
@@ -75,14 +76,15 @@ def _orders(
         best = best_quantity(replace(shelf, need=shelf.need - spread), costs)
         # A service level rounds up, but only from the nearest whole unit.
         best = best - 0.5 * (terms.promised & demand.counts)
-        return np.asarray(np.minimum(best[:, None] + more, covered) - 1e-6)
+        return np.asarray(np.minimum(best[:, None] + more, covered) - SMALLEST)
 
-    pack, least = terms.lots.pack, terms.lots.least
-    amount = worth_ordering(pack)
-    first = worth_ordering(np.maximum(least, pack)) if (least > pack).any() else amount
-    divisor = np.where(pack > 0, pack, 1e-6)[:, None]
-    packed = np.maximum(np.ceil(amount / divisor) * divisor, least[:, None])
-    return np.where((first > 0) & ~terms.delisted[:, None], packed, 0.0)
+    limits = terms.limits
+    wanted = worth_ordering(limits.pack)
+    # A minimum is ordered only if it pays as a whole.
+    has_minimum = (limits.minimum > limits.pack).any()
+    first_lot = worth_ordering(limits.smallest_order) if has_minimum else wanted
+    _, above = limits.allowed_orders(wanted, snap=False)
+    return np.where(first_lot > 0, above, 0.0)
 
 
 @cache

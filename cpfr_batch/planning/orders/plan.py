@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats, Ints, ratio
-from cpfr_batch.planning.orders.policy import Lots
+from cpfr_batch.planning.orders.limits import OrderLimits
 
 
-def in_lots(expected: Floats, lots: Lots, group: Ints) -> Floats:
+def rounded_orders(expected: Floats, limits: OrderLimits, group: Ints) -> Floats:
     """Round orders of shape (point, order), carrying each remainder to the next.
 
     Within a group the points that are nearest to a further lot get one, until its sum is met.
@@ -18,7 +18,7 @@ def in_lots(expected: Floats, lots: Lots, group: Ints) -> Floats:
     for number in range(1, expected.shape[1]):
         owed += expected[:, number]
         due = np.where(expected[:, number] > 0, owed, 0.0).round(9)
-        below, above = lots.neighbours(due.clip(0))
+        below, above = limits.allowed_orders(due.clip(0))
         turn = np.lexsort((-ratio(due - below, above - below, 0.0).round(9), group))
         step = (above - below)[turn]
         before = step.cumsum() - step

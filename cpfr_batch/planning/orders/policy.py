@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.core.arrays import Floats, ratio
+from cpfr_batch.core.arrays import Floats
 from cpfr_batch.forecasting.uncertainty.quantiles import PRIOR_CORRELATION
 from cpfr_batch.planning.orders.shelf import ShelfPaths
 
@@ -78,20 +78,3 @@ def expected_cost(shelf: ShelfPaths, costs: UnitCosts, quantity: Floats) -> Floa
     return np.asarray(
         (costs.weights(shelf) * spare).sum(axis=1).mean(axis=1) + costs.shortage * lost
     )
-
-
-@dataclass(frozen=True)
-class Lots:
-    """What can be ordered: whole packs, and no less than `least`. A pack of zero is any amount."""
-
-    pack: Floats
-    least: Floats
-
-    def neighbours(self, quantity: Floats) -> tuple[Floats, Floats]:
-        """The orders next below and above, of which either may be nothing."""
-        below, above = (in_packs(quantity, self.pack, way) for way in (np.floor, np.ceil))
-        return below * (below >= self.least), np.maximum(above, self.least) * (above > 1e-6)
-
-
-def in_packs(quantity: Floats, pack: Floats, rounding: np.ufunc) -> Floats:
-    return np.where(pack > 0, rounding(ratio(quantity, pack, 0.0).round(6)) * pack, quantity)

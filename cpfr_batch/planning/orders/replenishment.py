@@ -18,7 +18,8 @@ from cpfr_batch.core.settings.model import Orders
 from cpfr_batch.forecasting.uncertainty.quantiles import DemandDistribution, ErrorModel
 from cpfr_batch.planning.orders.centre_demand import CentreDemand, SupplyNetwork, drawn_by, summed
 from cpfr_batch.planning.orders.demand import FUTURES, Demand, Flow
-from cpfr_batch.planning.orders.scheduled import Planned, blocks, plan_schedule
+from cpfr_batch.planning.orders.risks import StockRisks, risks_by_point
+from cpfr_batch.planning.orders.scheduled import Planned, blocks, plan_orders
 from cpfr_batch.planning.orders.store_demand import StoreDemand, store_demand
 from cpfr_batch.planning.orders.supplies import (
     as_of_this_morning,
@@ -51,12 +52,14 @@ class Replenishment:
         orders: A row for each of them that has stock, whose `series` is its place there.
         plan: The rows of the `order_plan`.
         placed: The orders on each day from today, shape (point, day). NaN where unknown.
+        risks: What the exceptions about stock look at.
     """
 
     points: Grid
     orders: pl.DataFrame
     plan: pl.DataFrame
     placed: Floats
+    risks: StockRisks
 
     def column(self, name: str) -> Floats:
         """Of the orders, shape (point,). NaN where there is no stock."""
@@ -82,7 +85,7 @@ def replenish(
         rows: pl.DataFrame, demand: Callable[[Ints], Demand], to: SupplyNetwork
     ) -> list[Planned]:
         return [
-            plan_schedule(
+            plan_orders(
                 order_calendar(*key), part.with_columns(alike), receipts, demand, to, days, options
             )
             for key, part in sorted(rows.partition_by(CALENDAR_COLUMNS, as_dict=True).items())
@@ -171,4 +174,7 @@ def _joined(parts: list[Planned], points: Grid, stock: pl.DataFrame, days: Days)
         orders.with_columns(as_of=timeline.as_of, order_date=timeline.today),
         points.table(**plan).filter(stocked.repeat(timeline.horizon)),
         placed,
+        risks_by_point(
+            [(part.orders["series"].to_numpy(), part.risks) for part in parts], points.shape[0]
+        ),
     )

@@ -9,15 +9,17 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from cpfr_batch.core.arrays import Floats, Ints, sums_before
+from cpfr_batch.core.arrays import Floats, Ints
 from cpfr_batch.core.periods.days import NEVER, Days
 from cpfr_batch.core.periods.order_calendar import OrderCalendar
 from cpfr_batch.core.settings.model import Orders
 from cpfr_batch.planning.orders.centre_demand import Drawn, SupplyNetwork, drawn_by
 from cpfr_batch.planning.orders.demand import FUTURES, Demand, Flow, on_days
 from cpfr_batch.planning.orders.later import follow
-from cpfr_batch.planning.orders.plan import balanced, in_lots
-from cpfr_batch.planning.orders.shelf import Window, run_down, window_of
+from cpfr_batch.planning.orders.limits import limits_of
+from cpfr_batch.planning.orders.plan import balanced, rounded_orders
+from cpfr_batch.planning.orders.risks import StockRisks, stock_risks
+from cpfr_batch.planning.orders.shelf import window_of
 from cpfr_batch.planning.orders.supplies import Supplies, between
 from cpfr_batch.planning.orders.terms import terms_of
 from cpfr_batch.planning.orders.today import order_today
@@ -31,20 +33,22 @@ class Planned:
     """Some stocks, planned.
 
     Attributes:
-        orders: Their rows of the inventory, with today's order and what the exceptions look at.
+        orders: Their rows of the inventory, with the columns of the `orders` table.
+        risks: What the exceptions about stock look at.
         plan: The columns of the `order_plan`, each (point, period), and NaN where unknown.
         placed: The orders by day, shape (point, day), and NaN where unknown.
         futures: What they may draw from their centres, and `drawn` what they are planned to.
     """
 
     orders: pl.DataFrame
+    risks: StockRisks
     plan: dict[str, Floats]
     placed: Floats
     futures: list[Drawn]
     drawn: Drawn
 
 
-def plan_schedule(
+def plan_orders(
     calendar: OrderCalendar,
     stock: pl.DataFrame,
     receipts: pl.DataFrame,
@@ -83,16 +87,24 @@ def plan_schedule(
         futures.append(drawn_by(points[block], orders, partial(on_days, placed[:needed]), supply))
     columns = {name: np.concatenate([part[name] for part in today]) for name in today[0]}
     expected[:, 0], demand = columns["quantity"], demand_of(points)
-    lots = terms_of(stock, demand.counts, options).lots
-    orders = in_lots(expected, lots, stock["rounded with"].to_numpy())
+    limits = limits_of(stock, demand.counts)
+    orders = rounded_orders(expected, limits, stock["rounded with"].to_numpy())
     wanted, coming = demand.expected(edges), due.copy()
     in_time = arrives < days.limit
     np.add.at(coming.T, edges.searchsorted(arrives[in_time]), orders.T[in_time])
-    columns |= _risks(Supplies(on_hand, due, edges), coming, wanted, lost, windows, days)
+    columns["on_order"] = due[:, edges[:-1] < days.end].sum(axis=1)
+    risks = stock_risks(
+        Supplies(on_hand, due, edges),
+        windows,
+        planned_receipts=coming,
+        demand=wanted,
+        lost=lost,
+        limits=limits,
+        known_until=known_until,
+    )
     rows = stock.with_columns(
         pl.DataFrame(columns, nan_to_null=True),
     ).with_columns(
-        lot=np.maximum(lots.pack, lots.least),
         arrival_date=days.date(arrives[0]).item(),
         lead_time=int(days.periods_until(arrives[:1])[0]),
         review_period=int(days.periods_until(np.array([cycles[0].next_placed]))[0]),
@@ -105,7 +117,7 @@ def plan_schedule(
     )
     plan["order"] = np.add.reduceat(by_day[:, : days.end], days.edges[:-1], axis=1)
     drawn = drawn_by(points, orders[..., None], partial(on_days, placed), supply)
-    return Planned(rows, plan, by_day[:, : days.end], futures, drawn)
+    return Planned(rows, risks, plan, by_day[:, : days.end], futures, drawn)
 
 
 def blocks(points: int, pieces: int) -> Iterator[slice]:
@@ -135,33 +147,4 @@ def _by_period(
         "receipts": receipts + unsure,
         "lost_sales": lost + blind + unsure,
         "projected_stock": stock + blind + unsure,
-    }
-
-
-def _risks(
-    supplies: Supplies,
-    coming: Floats,
-    wanted: Floats,
-    lost: Floats,
-    windows: list[Window],
-    days: Days,
-) -> dict[str, Floats]:
-    """What may be too little or too much. `coming` has the planned orders among its receipts."""
-    first, edges = windows[0], supplies.edges
-    _, short = run_down(
-        supplies.on_hand[:, None], coming[:, first.pieces, None], wanted[:, first.pieces, None]
-    )
-    sold = sums_before(wanted)
-    return {
-        "on_order": supplies.receipts[:, edges[:-1] < days.end].sum(axis=1),
-        "days to arrival": np.full(len(wanted), float(edges[first.arrival])),
-        "days covered": np.full(len(wanted), float(first.edges[-1])),
-        "demand before": sold[:, first.arrival],
-        "lost before": np.minimum(lost[:, : first.arrival].sum(axis=1), sold[:, first.arrival]),
-        "planned shortfall": short.sum(axis=1),
-        "held": supplies.on_hand + supplies.receipts[:, first.pieces].sum(axis=1),
-        "peak demand": np.max(
-            [sold[:, w.pieces.stop] - sold[:, w.pieces.start] for w in windows], axis=0
-        ),
-        "all demand": sold[:, -1],
     }

@@ -9,13 +9,12 @@ import polars as pl
 
 from cpfr_batch.core.arrays import Bools, Floats, filled
 from cpfr_batch.core.settings.model import Orders
+from cpfr_batch.planning.orders.limits import OrderLimits, limits_of
 from cpfr_batch.planning.orders.policy import (
-    Lots,
     UnitCosts,
     best_quantity,
     expected_cost,
     fractile_costs,
-    in_packs,
     stated_costs,
 )
 from cpfr_batch.planning.orders.shelf import ShelfPaths
@@ -35,8 +34,7 @@ class Terms:
         holding: A cost, like `shortage`, or NaN.
     """
 
-    lots: Lots
-    delisted: Bools
+    limits: OrderLimits
     promised: Bools
     fractile: Floats
     fractiles: dict[str, Floats]
@@ -56,11 +54,11 @@ class Terms:
 
     def order(self, shelf: ShelfPaths, costs: UnitCosts) -> Floats:
         """A promised service level rounds up. Otherwise the cheaper neighbour is taken."""
-        below, above = self.lots.neighbours(best_quantity(shelf, costs).clip(0))
+        below, above = self.limits.allowed_orders(best_quantity(shelf, costs).clip(0))
         if not self.promised.all():
             cheaper = expected_cost(shelf, costs, below) < expected_cost(shelf, costs, above)
             above = np.where(cheaper & ~self.promised, below, above)
-        return np.asarray(above * ~self.delisted)
+        return above
 
 
 def terms_of(stock: pl.DataFrame, counts: Bools, options: Orders) -> Terms:
@@ -69,14 +67,12 @@ def terms_of(stock: pl.DataFrame, counts: Bools, options: Orders) -> Terms:
     def given(column: str) -> Floats:
         return stock[column].to_numpy()
 
-    pack = filled(given("case_pack"), counts * 1.0)
     fractiles: dict[str, Floats] = {
         party: 1 - given(outlay) / given("price") for party, outlay in OUTLAYS.items()
     }
     level = filled(given("service_level"), options.service_level)
     return Terms(
-        lots=Lots(pack, in_packs(filled(given("min_order")), pack, np.ceil)),
-        delisted=stock["delisted"].to_numpy(),
+        limits=limits_of(stock, counts),
         promised=(stock["basis"] == "service_level").to_numpy(),
         fractile=filled(fractiles[options.fractile], level),
         fractiles=fractiles,

@@ -1,4 +1,4 @@
-"""One partner's word on a batch: from its rows to arrays, and back for later nights."""
+"""One partner's forecasts on a batch: from its rows to arrays, and back for later nights."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from cpfr_batch.planning.partners.alignment import align, in_force, located, wit
 
 
 @dataclass(frozen=True)
-class Word:
+class PartnerForecasts:
     """Rows that are in force tonight, and their `values` of shape (series, horizon).
 
     Attributes:
@@ -26,14 +26,18 @@ class Word:
     filled_out: int
 
 
-def word_of(rows: pl.DataFrame, grid: Grid, panel: Panel, statistical: Floats) -> Word:
+def forecasts_tonight(
+    rows: pl.DataFrame, grid: Grid, panel: Panel, statistical: Floats
+) -> PartnerForecasts:
     """From rows sorted by issue, and the models' consensus of shape (series, origin, horizon)."""
     origin = grid.timeline.origin
     rows = in_force(located(rows, grid), grid.timeline, origin)
-    return Word(rows, *align(rows, grid, panel.sku, origin, statistical[:, -1], panel.units))
+    return PartnerForecasts(
+        rows, *align(rows, grid, panel.sku, origin, statistical[:, -1], panel.units)
+    )
 
 
-def past_of(
+def forecasts_at_past_origins(
     given: pl.DataFrame, snapshots: pl.DataFrame, grid: Grid, panel: Panel, statistical: Floats
 ) -> Floats:
     """What it had said at the past origins, in today's file or in its snapshots."""
@@ -45,16 +49,18 @@ def past_of(
     return values
 
 
-def with_cells(word: Word, name: str, values: Floats, grid: Grid) -> pl.DataFrame:
+def snapshot_rows(
+    forecasts: PartnerForecasts, name: str, values: Floats, grid: Grid
+) -> pl.DataFrame:
     """Its rows, and one for each further value. So later nights find a scope's shares."""
     timeline = grid.timeline
-    series, step = cells = np.nonzero(np.isnan(word.values) & ~np.isnan(values))
+    series, step = cells = np.nonzero(np.isnan(forecasts.values) & ~np.isnan(values))
     periods, calendar = timeline.future[step], timeline.calendar
     rows = grid.rows(
         series, start=calendar.start(periods), end=calendar.end(periods), units=values[cells]
     )
     rows = rows.drop("as_of").with_columns(partner=pl.lit(name), item="sku", issued=timeline.today)
-    return pl.concat([word.rows, rows], how="diagonal")
+    return pl.concat([forecasts.rows, rows], how="diagonal")
 
 
 def record_rows(name: str, values: Floats, grid: Grid, origins: Ints) -> pl.DataFrame:
@@ -64,8 +70,8 @@ def record_rows(name: str, values: Floats, grid: Grid, origins: Ints) -> pl.Data
     return rows.with_columns(partner=pl.lit(name), units=pl.Series(values[cells]).arr.to_list())
 
 
-def recalled(rows: pl.DataFrame, grid: Grid, origins: Ints) -> Floats:
-    """From `record_rows`, the latest word at each of the origins."""
+def recorded_forecasts(rows: pl.DataFrame, grid: Grid, origins: Ints) -> Floats:
+    """From `record_rows`, the latest forecasts at each of the origins."""
     horizon = grid.timeline.horizon
     values = np.full((grid.shape[0], len(origins), horizon), np.nan)
     for (date,), part in (

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from cpfr_batch.core.arrays import Bools, Floats, known_mean, ratio
-from cpfr_batch.planning.partners.aligned import Hearing
+from cpfr_batch.planning.partners.aligned import AlignedPartners
 
 # Judgement: a file is off if this share of its periods, and of its series by size, are off alike.
 MOST = 0.75
@@ -29,30 +29,32 @@ HOLES = 0.4
 
 
 @dataclass(frozen=True)
-class Verdict:
+class FeedCheck:
     """What is used of one partner.
 
     Attributes:
-        uses: Tonight's `file`, its last good numbers on `standby`, or `nothing`.
-        spoiled: The past origins at which its file was off, shape (origin - 1,).
+        uses: Tonight's `file`, its last good numbers on `last_good`, or `nothing`.
+        was_off: The past origins at which its file was off, shape (origin - 1,).
         off: If tonight's file is kept out, its units and those that were expected.
         is_far: Whether it has no record yet, and is too far from the models to be given weight.
     """
 
-    uses: Literal["file", "standby", "nothing"]
-    spoiled: Bools
+    uses: Literal["file", "last_good", "nothing"]
+    was_off: Bools
     off: tuple[float, float] | None = None
     is_far: bool = False
 
 
-def vet(hearing: Hearing, partner: int, *, standby_is_good: bool, believe: bool) -> Verdict:
-    """A standby that is not known to be good, such as the file's last issue, is judged too."""
-    said, standby = hearing.said[..., partner], hearing.standby[..., partner]
-    models = np.where(hearing.guessed[:, None, None], np.nan, hearing.statistical).copy()
-    models[:, -1][~hearing.alive] = np.nan
-    skus = hearing.series["sku"].rle_id().to_numpy()
-    both = ~np.isnan(said + models)
-    ratios = ratio(*(np.where(both, part, 0.0).sum(axis=(0, 2)) for part in (said, models)))[:-1]
+def check_feed(
+    aligned: AlignedPartners, partner: int, *, is_last_good_checked: bool, believe: bool
+) -> FeedCheck:
+    """A last_good that is not known to be good, such as the file's last issue, is judged too."""
+    sent, last_good = aligned.sent[..., partner], aligned.last_good[..., partner]
+    models = np.where(aligned.guessed[:, None, None], np.nan, aligned.statistical).copy()
+    models[:, -1][~aligned.alive] = np.nan
+    skus = aligned.series["sku"].rle_id().to_numpy()
+    both = ~np.isnan(sent + models)
+    ratios = ratio(*(np.where(both, part, 0.0).sum(axis=(0, 2)) for part in (sent, models)))[:-1]
     logs = np.log(ratios[ratios > 0])
     usual = float(np.exp(np.median(logs))) if len(logs) else 1.0
     wander = float(np.exp(WANDER * np.median(np.abs(logs - np.log(usual))))) if len(logs) else 1.0
@@ -61,34 +63,36 @@ def vet(hearing: Hearing, partner: int, *, standby_is_good: bool, believe: bool)
     def is_off(values: Floats, origin: int) -> bool:
         return _is_off(values, usual * models[:, origin], skus, factor)
 
-    spoiled = np.array([is_off(said[:, n], n) and not believe for n in range(len(ratios))], bool)
-    has_standby = not np.isnan(standby).all() and (standby_is_good or not is_off(standby, -1))
-    instead: Literal["standby", "nothing"] = "standby" if has_standby else "nothing"
-    tonight, expected = said[:, -1], usual * models[:, -1]
+    was_off = np.array([is_off(sent[:, n], n) and not believe for n in range(len(ratios))], bool)
+    has_last_good = not np.isnan(last_good).all() and (
+        is_last_good_checked or not is_off(last_good, -1)
+    )
+    instead: Literal["last_good", "nothing"] = "last_good" if has_last_good else "nothing"
+    tonight, expected = sent[:, -1], usual * models[:, -1]
     if np.isnan(tonight).all():
-        return Verdict(instead, spoiled)
+        return FeedCheck(instead, was_off)
     if believe:
-        return Verdict("file", spoiled)
+        return FeedCheck("file", was_off)
     # It may simply be biased, which only a record can show. So it must be let into that.
     is_far = not len(logs) and _is_off(tonight, expected, skus, OFF_MODELS, HALF)
     known = ~np.isnan(tonight + expected)
-    kept_out = Verdict(
-        instead, spoiled, (float(tonight[known].sum()), float(expected[known].sum()))
+    kept_out = FeedCheck(
+        instead, was_off, (float(tonight[known].sum()), float(expected[known].sum()))
     )
     # However far it wanders from the models, a partner does not leap from its own word.
-    leaps = has_standby and _is_off(tonight, standby, skus, OFF_RECORD)
+    leaps = has_last_good and _is_off(tonight, last_good, skus, OFF_RECORD)
     if leaps and _has_strayed(tonight, expected):
         return kept_out
-    if len(logs) and _has_holes(said, models, standby):
+    if len(logs) and _has_holes(sent, models, last_good):
         return kept_out
     if not is_off(tonight, -1):
-        return Verdict("file", spoiled, is_far=is_far)
-    # If it still says what it said before, it is the models that have moved.
-    if has_standby and (~np.isnan(tonight + standby)).sum() >= MIN_CELLS:
-        overlap = ~np.isnan(tonight + standby)
-        change = ratio(tonight[overlap].sum() + 1, standby[overlap].sum() + 1)
+        return FeedCheck("file", was_off, is_far=is_far)
+    # If it still says what it sent before, it is the models that have moved.
+    if has_last_good and (~np.isnan(tonight + last_good)).sum() >= MIN_CELLS:
+        overlap = ~np.isnan(tonight + last_good)
+        change = ratio(tonight[overlap].sum() + 1, last_good[overlap].sum() + 1)
         if 1 / OFF_RECORD < change < OFF_RECORD:
-            return Verdict("file", spoiled, is_far=is_far)
+            return FeedCheck("file", was_off, is_far=is_far)
     return kept_out
 
 
@@ -99,25 +103,25 @@ def _has_strayed(tonight: Floats, expected: Floats) -> bool:
     return bool(abs(now - usual) > np.log(OFF_RECORD) / 2)
 
 
-def _has_holes(said: Floats, models: Floats, standby: Floats) -> bool:
+def _has_holes(sent: Floats, models: Floats, last_good: Floats) -> bool:
     """Whether it has far more zeros than usual where the models expect sales."""
-    weights = np.where(np.isnan(said + models), 0.0, np.sqrt(models))
-    zeros = (said == 0) * weights
-    zeros[:, -1] *= standby != 0
+    weights = np.where(np.isnan(sent + models), 0.0, np.sqrt(models))
+    zeros = (sent == 0) * weights
+    zeros[:, -1] *= last_good != 0
     *earlier, tonight = ratio(zeros.sum(axis=(0, 2)), weights.sum(axis=(0, 2)), 0.0)
     is_large = (zeros[:, -1] > 0).sum() >= MIN_CELLS and (zeros[:, -1] ** 2).sum() >= MIN_UNITS
     return bool(is_large and tonight - np.quantile(earlier, MOST) >= HOLES)
 
 
-def vetted(hearing: Hearing, verdicts: list[Verdict]) -> Hearing:
-    said = hearing.said.copy()
-    for index, verdict in enumerate(verdicts):
-        said[:, np.flatnonzero(verdict.spoiled), :, index] = np.nan
-        if verdict.uses != "file":
-            said[:, -1, :, index] = (
-                hearing.standby[..., index] if verdict.uses == "standby" else np.nan
+def after_checks(aligned: AlignedPartners, checks: list[FeedCheck]) -> AlignedPartners:
+    sent = aligned.sent.copy()
+    for index, check in enumerate(checks):
+        sent[:, np.flatnonzero(check.was_off), :, index] = np.nan
+        if check.uses != "file":
+            sent[:, -1, :, index] = (
+                aligned.last_good[..., index] if check.uses == "last_good" else np.nan
             )
-    return replace(hearing, said=said)
+    return replace(aligned, sent=sent)
 
 
 def _is_off(
@@ -134,6 +138,6 @@ def _is_off(
         factor = max(factor, OFF_NARROW)
     # Each series and period counts by the root of its size, so that no one of them decides.
     sums = [(values.sum(axis=axis), expected.sum(axis=axis)) for axis in (0, 1)]
-    above = [np.average(said > factor * usual, weights=np.sqrt(usual)) for said, usual in sums]
-    below = [np.average(said * factor < usual, weights=np.sqrt(usual)) for said, usual in sums]
+    above = [np.average(sent > factor * usual, weights=np.sqrt(usual)) for sent, usual in sums]
+    below = [np.average(sent * factor < usual, weights=np.sqrt(usual)) for sent, usual in sums]
     return bool(max(min(above), min(below)) >= share)

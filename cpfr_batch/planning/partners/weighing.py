@@ -11,9 +11,9 @@ from cpfr_batch.core.findings import Correction, Finding, WithFindings
 from cpfr_batch.core.settings.partners import Corrections
 from cpfr_batch.forecasting.combination.blend import Blend, Blender
 from cpfr_batch.forecasting.combination.consensus import MemberForecasts
-from cpfr_batch.planning.partners.aligned import Hearing
+from cpfr_batch.planning.partners.aligned import AlignedPartners
 from cpfr_batch.planning.partners.corrections import CorrectedConsensus, combine_and_correct
-from cpfr_batch.planning.partners.vetting import Verdict
+from cpfr_batch.planning.partners.vetting import FeedCheck
 
 
 @dataclass(frozen=True)
@@ -51,19 +51,19 @@ class WeighedPartners:
 
 
 def weigh_partners(
-    verdicts: dict[str, Verdict], hearing: Hearing, blender: Blender, options: Corrections
+    checks: dict[str, FeedCheck], aligned: AlignedPartners, blender: Blender, options: Corrections
 ) -> WithFindings[WeighedPartners]:
-    names, far = list(verdicts), np.array([verdict.is_far for verdict in verdicts.values()])
-    members, absurd = hearing.members()
-    blend, tonight = blender.blend(members), np.moveaxis(hearing.said[:, -1], -1, 0)
+    names, far = list(checks), np.array([check.is_far for check in checks.values()])
+    members, absurd = aligned.members()
+    blend, tonight = blender.blend(members), np.moveaxis(aligned.sent[:, -1], -1, 0)
     corrected = combine_and_correct(blend, options, absurd, far)
     sent = {
-        name: np.where(hearing.alive, part, np.nan)
+        name: np.where(aligned.alive, part, np.nan)
         for name, part in zip(names, tonight, strict=True)
     }
     findings: list[Finding] = []
     for index, name in enumerate(names):
-        outside = (~hearing.alive & (tonight[index] > 0)).sum()
+        outside = (~aligned.alive & (tonight[index] > 0)).sum()
         findings += [
             Correction(
                 f"partners.{name}: forecasts set aside as far out",

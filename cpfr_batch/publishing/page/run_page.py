@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from cpfr_batch.core.grid import SERIES, Tables
+from cpfr_batch.planning.exceptions.catalogue import KINDS
 from cpfr_batch.publishing.page.details import bands, of_single_points
 from cpfr_batch.publishing.page.lines import Lines
 from cpfr_batch.publishing.page.outline import CENTRES, SERIES_LEVEL, Outline, outline_of
@@ -24,6 +25,8 @@ MAX_BYTES = 9_000_000
 # Measured: what a scope takes for each of its numbers, and for its texts.
 BYTES_PER_NUMBER, BYTES_PER_SCOPE = 6, 900
 MAX_OVERRIDES = 500
+# What the page's scripts need to know of each kind of exception.
+SHOWN_TRAITS = "title", "handling", "is_about_periods", "zero_stops_series"
 MAX_SCOPES, MAX_LISTED_SKUS, MAX_REJECTED, MAX_WARNINGS = 5000, 300, 20, 200
 
 
@@ -68,6 +71,10 @@ def _whole(tables: Tables, manifest: Manifest, around: Surroundings) -> dict[str
         **{
             n: described[n]
             for n in ("as_of", "period", "dates", "counts", "corrections", "partners")
+        },
+        "kinds": {
+            name: {trait: getattr(kind, trait) for trait in SHOWN_TRAITS}
+            for name, kind in KINDS.items()
         },
         "title": manifest.settings["title"],
         "folder": manifest.settings["out"],

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cpfr_batch.core.catalogue import STOCK_KINDS
 from cpfr_batch.core.grid import SERIES, Tables
+from cpfr_batch.planning.exceptions.catalogue import KINDS
 from cpfr_batch.publishing.page.outline import RANK, TOPIC, Shown
 from cpfr_batch.publishing.page.pages import records
 from cpfr_batch.publishing.page.points import NO_SALES, POINT, Points
@@ -58,7 +58,7 @@ def shown_topics(tables: Tables, points: Points, room: int) -> ShownTopics:
     cards, finder = records(topics), _Finder(points)
     scopes = [finder.scope(card["skus"], card["store"]) for card in cards]
     for card in cards:
-        card["takes_numbers"] = bool(card.pop("skus")) and card["kind"] not in STOCK_KINDS
+        card["takes_numbers"] = bool(card.pop("skus")) and not KINDS[card["kind"]].is_about_stock
     return ShownTopics(cards, scopes, largest.select(POINT, RANK))
 
 

@@ -1,24 +1,20 @@
-"""Building every table that the lists name."""
+"""Building every table of a run: each batch's part of those by SKU, and the summaries."""
 
 from __future__ import annotations
 
-from importlib import import_module
-
 import polars as pl
 
-from cpfr_batch.core.catalogue import SERIES_TABLES, SUMMARY_TABLES
 from cpfr_batch.planning.evaluation.sums import Sums
+from cpfr_batch.publishing.tables import forecasts, inputs, orders, partners, review, summaries
 from cpfr_batch.publishing.tables.results import BatchResults
 from cpfr_batch.publishing.tables.table import OutputTable
 
 BY_SERIES: dict[str, OutputTable[BatchResults]] = {
-    name: import_module(f"cpfr_batch.publishing.tables.by_series.{name}").TABLE
-    for name in SERIES_TABLES
+    table.name: table
+    for module in (forecasts, inputs, orders, review, partners)
+    for table in module.TABLES
 }
-SUMMARIES: dict[str, OutputTable[list[pl.DataFrame]]] = {
-    name: import_module(f"cpfr_batch.publishing.tables.summaries.{name}").TABLE
-    for name in SUMMARY_TABLES
-}
+SUMMARIES = {table.name: table for table in summaries.TABLES}
 
 
 def series_tables(results: BatchResults) -> dict[str, pl.DataFrame]:

@@ -6,19 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import polars as pl
 
 from cpfr_batch.core.arrays import Floats
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.forecasting.combination.statistical import Statistical
-from cpfr_batch.forecasting.decomposition.decompose import Cleaning
-from cpfr_batch.forecasting.decomposition.panel import Panel
 from cpfr_batch.forecasting.uncertainty.distributions import Distributions
-from cpfr_batch.planning.assortment.borrowing import Borrowed
+from cpfr_batch.planning.batch import Batch
 from cpfr_batch.planning.final_forecast import FinalForecast
 from cpfr_batch.planning.orders.replenishment import Replenishment
 from cpfr_batch.planning.partners.weighing import WeighedPartners
-from cpfr_batch.reading.demand.arrays import Sales
+from cpfr_batch.planning.review import BatchPlan, Review
 
 
 @dataclass(frozen=True)
@@ -26,45 +23,57 @@ class BatchResults:
     """One batch, finished.
 
     Attributes:
-        weighed: None if the run has no partners.
-        snapshot: The partners' rows that were used, and `records` their word at every origin.
-        grounds: What the members said when each override was made.
-        quantile_levels: By column name.
-        replenishment: None if the run has no inventory.
+        plan: Its inputs, forecasts and orders.
+        review: Its exceptions, and the decisions to carry on.
+        distributions: Of demand about the final forecast.
+        quantile_levels: The quantiles to publish, by column name.
     """
 
-    grid: Grid
-    panel: Panel
-    sales: Sales
-    borrowed: Borrowed
-    links: pl.DataFrame
-    trading: Floats
-    cleaning: Cleaning
-    statistical: Statistical
-    weighed: WeighedPartners | None
-    snapshot: pl.DataFrame | None
-    records: pl.DataFrame | None
-    grounds: pl.DataFrame
-    final: FinalForecast
+    plan: BatchPlan
+    review: Review
     distributions: Distributions
     quantile_levels: dict[str, float]
-    exceptions: pl.DataFrame
-    decisions: pl.DataFrame
-    replenishment: Replenishment | None
+
+    @property
+    def batch(self) -> Batch:
+        return self.plan.batch
+
+    @property
+    def grid(self) -> Grid:
+        return self.plan.batch.grid
+
+    @property
+    def statistical(self) -> Statistical:
+        return self.plan.forecast.statistical
+
+    @property
+    def final(self) -> FinalForecast:
+        return self.plan.agreement.final
+
+    @property
+    def weighed(self) -> WeighedPartners | None:
+        """The partners' numbers and weights, or None if no partner forecasts sales."""
+        partners = self.plan.agreement.partners
+        return partners.weighed if partners else None
+
+    @property
+    def replenishment(self) -> Replenishment | None:
+        """The orders and their plan, or None if the run has no inventory."""
+        return self.plan.ordering.replenishment
 
     @cached_property
     def quantiles(self) -> Floats:
-        """Shape (series, horizon, level)."""
+        """The quantiles to publish, shape (series, horizon, level)."""
         return self.distributions.series.quantiles(list(self.quantile_levels.values()))
 
     @cached_property
     def member_names(self) -> list[str]:
-        """The models, and then the partners."""
+        """The names of the models, and then of the partners."""
         return [*self.statistical.names, *(self.weighed.sent if self.weighed else ())]
 
     @cached_property
     def member_forecasts(self) -> Floats:
-        """Shape (series, horizon, member)."""
+        """Each member's forecast, shape (series, horizon, member)."""
         models = self.statistical.members.forecasts[:, -1]
         if not self.weighed:
             return models
@@ -72,7 +81,7 @@ class BatchResults:
 
     @cached_property
     def member_weights(self) -> Floats:
-        """Shape (series, horizon, member). The models share what the partners leave."""
+        """Each member's weight, in the same shape. The models share what the partners leave."""
         own = self.statistical.consensus.weights[:, None]
         models = np.broadcast_to(own, (*self.grid.shape, own.shape[-1]))
         if not self.weighed:

@@ -19,11 +19,13 @@ class OutputTable(Generic[Source]):
     """A table's columns, and how its rows are made.
 
     Attributes:
+        name: That of its file.
         columns: These never change once released, as programs read old and new runs together.
         key: What the rows are sorted by.
         build: Gives the rows in the key's order, or None if the run has no such table.
     """
 
+    name: str
     columns: Columns
     key: list[str]
     build: Callable[[Source], pl.DataFrame | None]

@@ -8,15 +8,9 @@ import polars as pl
 
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.planning.decisions.decisions import (
-    GROWTH,
-    IS_ON_A_TOPIC,
-    IS_SAME_EVENT,
-    signed,
-    with_notes,
-)
+from cpfr_batch.planning.decisions.closing import HAS_GROWN, close_topics
 from cpfr_batch.planning.exceptions.priority import priority
-from cpfr_batch.planning.exceptions.raising import digests_of
+from cpfr_batch.planning.exceptions.raising import digests_of, is_same_event
 from cpfr_batch.planning.exceptions.topics import gathered, message, summarised
 from cpfr_batch.publishing.tables.table import numbers, texts
 
@@ -61,35 +55,18 @@ def build_topics(
         exceptions: With the columns of the `causes`.
         series: All of the run.
         earlier: Last night's topics and exceptions.
-        decisions: The scoped ones.
+        decisions: The records that stand, apart from the plain ones on single series.
         high_impact: The agreed one if any, and the default.
         timeline: The run's.
     """
     rows = gathered(exceptions.drop("message", "resolution").collect(), series, timeline)
     topics = _identified(summarised(rows), rows, earlier, timeline)
-    decided = with_notes(
-        decisions.filter(IS_ON_A_TOPIC, pl.col("action") != "withdraw").sort(
-            "issued", maintain_order=True
-        )
-    )
-    is_accepted = pl.col("action") == "accept"
-    until = pl.coalesce("until", "date").max().over("id")
-    decided = decided.with_columns(reaches=pl.when(~is_accepted).then(until))
-    decided = decided.unique("id", keep="last").select(
-        "id",
-        "reaches",
-        limit=pl.when(is_accepted).then(GROWTH * pl.col("impact")),
-        note=pl.when(is_accepted).then(signed(pl.lit("Accepted"))).otherwise("note"),
-    )
-    topics = topics.join(decided, "id", "left", maintain_order="left")
-    grown = (pl.col("impact") > pl.col("limit") + 1e-9).fill_null(False)
-    # A number says nothing of the periods that join a topic later.
-    outlasts = (pl.col("last") > pl.col("reaches")).fill_null(False)
-    is_settled = pl.col("note").is_not_null() & ~grown & ~outlasts
+    topics = close_topics(topics, decisions)
+    is_settled = pl.col("resolution").is_not_null()
     settled = (
         rows.filter(status="open")
         .select("id", "topic")
-        .join(topics.filter(is_settled).select("topic", "note"), "topic")
+        .join(topics.filter(is_settled).select("topic", "resolution"), "topic")
     )
     largest = exceptions.select("message", largest="id").join(
         topics.lazy().select("largest"), "largest", "semi"
@@ -116,12 +93,12 @@ def build_topics(
         status=pl.when(is_open).then(pl.lit("open")).otherwise(pl.lit("resolved")),
         message=pl.concat_str(
             message(),
-            pl.when(grown).then(pl.lit(" It has grown since it was accepted.")),
+            pl.when("has_grown").then(pl.lit(HAS_GROWN)),
             ignore_nulls=True,
         ),
     ).select(pl.col(name).cast(kind) for name, kind in COLUMNS.items())
     order = "status", pl.col("priority").cast(pl.Enum(PRIORITIES)), -pl.col("impact"), "id"
-    return Topics(topics.sort(*order), settled.select("id", resolution="note"))
+    return Topics(topics.sort(*order), settled.select("id", "resolution"))
 
 
 def _identified(
@@ -151,7 +128,7 @@ def _identified(
         "id", empty_as_null=False
     )
     before = listed.join(old_exceptions.select(_EVENT), "id").collect()
-    common = before.join(rows.select("topic", *_EVENT), "id").filter(IS_SAME_EVENT)
+    common = before.join(rows.select("topic", *_EVENT), "id").filter(is_same_event())
     counts = common.group_by("topic", "old", "since").len()
     counts = counts.join(topics.select("topic", size=pl.col("exceptions").list.len()), "topic")
     counts = counts.join(before.group_by("old").agg(old_size=pl.len()), "old")

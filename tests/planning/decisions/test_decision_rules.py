@@ -3,20 +3,21 @@
 import polars as pl
 import pytest
 
-from cpfr_batch.planning.decisions.decisions import apply_decisions, gather_decisions
-from cpfr_batch.publishing.tables.by_series.scoped_decisions import TABLE
+from cpfr_batch.planning.decisions.closing import close_exceptions
+from cpfr_batch.planning.decisions.record import STORED_COLUMNS, from_stored
+from cpfr_batch.planning.decisions.resolver import resolve
 from tests.support import grid_of, week
-
-NONE = TABLE.empty().drop("as_of")
 
 
 def decided(action, date=10, issued=9, **columns):
     row = {"sku": "A", "store": "1", "date": week(date), "action": action, "issued": week(issued)}
-    return pl.DataFrame([row | columns], schema=NONE.schema)
+    return from_stored(pl.DataFrame([row | columns], schema=STORED_COLUMNS))
 
 
 def standing(stored, given=None):
-    return gather_decisions(stored, given, week(10))["action", "units"].rows()
+    if given is not None:
+        given = given.with_columns(pl.lit(False).alias("given before"))
+    return resolve(stored, given, grid_of().timeline).value["action", "units"].rows()
 
 
 def applied(decisions, impact=100.0):
@@ -32,7 +33,7 @@ def applied(decisions, impact=100.0):
         value=2.0,
         reference=1.0,
     )
-    rows, kept = apply_decisions(exceptions, decisions, exceptions, grid_of().timeline)
+    rows, kept = close_exceptions(exceptions, decisions, exceptions, grid_of().timeline)
     return rows.sort("id"), kept.sort("id")
 
 

@@ -5,15 +5,10 @@ import polars as pl
 import pytest
 
 from cpfr_batch.core.settings.standard import Standard
-from cpfr_batch.planning.exceptions.evidence import (
-    Evidence,
-    Grain,
-    PartnerEvidence,
-    Revision,
-    UsualGap,
-)
+from cpfr_batch.planning.exceptions.evidence import Evidence, PartnerEvidence, Revision
 from cpfr_batch.planning.exceptions.priority import default_high_impact, priority
 from cpfr_batch.planning.exceptions.raising import raise_exceptions, thresholds_of
+from cpfr_batch.planning.partners.gaps import Grain, UsualGap
 from tests.support import cells, grid_of, panel_of, week
 
 STEADY = [100] * 20

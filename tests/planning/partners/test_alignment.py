@@ -7,7 +7,12 @@ import polars as pl
 import pytest
 
 from cpfr_batch.planning.partners.alignment import align, in_force, issue_cutoff, located
-from cpfr_batch.planning.partners.forecasts import past_of, recalled, record_rows, word_of
+from cpfr_batch.planning.partners.forecasts import (
+    forecasts_at_past_origins,
+    forecasts_tonight,
+    record_rows,
+    recorded_forecasts,
+)
 from cpfr_batch.reading.tables.partners import ROW_COLUMNS
 from tests.support import cells, day, grid_of, listed, panel_of, week
 
@@ -79,16 +84,18 @@ def heard(rows):
 
 def test_snapshots_give_a_partners_past():
     snapshots, *rest = heard([said(7, week(9), issued=week(9)), said(8, week(10), issued=week(9))])
-    assert listed(past_of(frame([said(12, week(10))]), snapshots, *rest)) == [[[7, 8]]]
+    assert listed(forecasts_at_past_origins(frame([said(12, week(10))]), snapshots, *rest)) == [
+        [[7, 8]]
+    ]
 
 
 def test_only_the_rows_in_force_are_kept():
     rows = [said(1, week(10), issued=week(9)), said(2, week(9)), said(3, week(10))]
-    assert word_of(*heard([*rows, said(4, week(12))])).rows["units"].to_list() == [3]
+    assert forecasts_tonight(*heard([*rows, said(4, week(12))])).rows["units"].to_list() == [3]
 
 
 def test_periods_that_were_filled_out_are_counted():
-    assert word_of(*heard([said(5, week(10), days=5)])).filled_out == 1
+    assert forecasts_tonight(*heard([said(5, week(10), days=5)])).filled_out == 1
 
 
 def test_a_longer_row_follows_the_forecast_and_what_has_been_sold():
@@ -101,4 +108,6 @@ def test_a_longer_row_follows_the_forecast_and_what_has_been_sold():
 def test_a_stored_record_is_recalled_at_later_origins():
     grid, values = grid_of(), np.array([[[1.0, 2], [3, np.nan]]])
     rows = record_rows("maker", values, grid, np.array([5, 7]))
-    assert listed(recalled(rows, grid, np.array([4, 6, 7]))) == [[[None] * 2, [2, None], [3, None]]]
+    assert listed(recorded_forecasts(rows, grid, np.array([4, 6, 7]))) == [
+        [[None] * 2, [2, None], [3, None]]
+    ]

@@ -50,4 +50,11 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     )
 
 
-KIND = Kind(find, percent=25, units=20, explained_by=("stopped_selling",))
+KIND = Kind(
+    find,
+    title="Forecasts keep erring one way",
+    handling="Nothing, beyond what the models learn from each new period.",
+    percent=25,
+    units=20,
+    explained_by=("stopped_selling",),
+)

@@ -29,4 +29,13 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     yield Flagged(where, message, revision.proposed, published, resolution=held)
 
 
-KIND = Kind(find, percent=30, units=10)
+KIND = Kind(
+    find,
+    title="The forecast has changed",
+    handling="It published the new forecast.",
+    percent=30,
+    units=10,
+    is_about_periods=True,
+    is_settled_by_scope=True,
+    recurs=True,
+)

@@ -32,4 +32,12 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     yield Flagged(thresholds.exceeded(actual, forecast), message, actual, forecast, at_stake)
 
 
-KIND = Kind(find, percent=50, units=10, explained_by=("stopped_selling",))
+KIND = Kind(
+    find,
+    title="Sales missed the forecast",
+    handling="The models have seen those sales, and discount them if they look like a one-off.",
+    percent=50,
+    units=10,
+    explained_by=("stopped_selling",),
+    recurs=True,
+)

@@ -37,4 +37,9 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
         )
 
 
-KIND = Kind(find)
+KIND = Kind(
+    find,
+    title="A model failed",
+    handling="It forecast with the others.",
+    is_about_member=True,
+)

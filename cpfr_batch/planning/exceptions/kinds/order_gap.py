@@ -40,6 +40,8 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
 
 KIND = Kind(
     find,
+    title="A partner expects other orders",
+    handling="It kept its own order plan.",
     percent=30,
     units=10,
     grid=lambda evidence: evidence.order_forecasts.grid if evidence.order_forecasts else None,

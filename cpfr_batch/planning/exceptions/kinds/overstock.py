@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from cpfr_batch.core.arrays import filled
 from cpfr_batch.core.periods.days import NEVER, Days
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount, planned_points
@@ -22,11 +21,11 @@ LEFT_OVER = 1.5
 def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     stock = evidence.replenishment
     assert stock
-    held, peak, every, lot = (
-        filled(stock.column(name)) for name in ("held", "peak demand", "all demand", "lot")
-    )
-    needed = np.maximum(peak, every * min(MIN_DAYS / Days(stock.points.timeline).limit, 1)) + lot
-    is_left = (stock.column("known_until") == NEVER) & (held > LEFT_OVER * every)
+    risks = stock.risks
+    held, every = risks.held, risks.total_demand
+    least_demand = every * min(MIN_DAYS / Days(stock.points.timeline).limit, 1)
+    needed = np.maximum(risks.peak_demand, least_demand) + risks.smallest_order
+    is_left = (risks.known_until == NEVER) & (held > LEFT_OVER * every)
     is_left &= thresholds.reached(held - every)
     needed = np.where(is_left, every, needed)
     message = (
@@ -58,4 +57,11 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     )
 
 
-KIND = Kind(find, percent=200, units=20, grid=planned_points)
+KIND = Kind(
+    find,
+    title="Too much stock",
+    handling="It orders no more than is needed, and cancels nothing that is on its way.",
+    percent=200,
+    units=20,
+    grid=planned_points,
+)

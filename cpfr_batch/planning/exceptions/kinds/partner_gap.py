@@ -8,8 +8,9 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.planning.exceptions.evidence import Evidence
-from cpfr_batch.planning.exceptions.gap_causes import MODELS, causes_of, further_out, gaps
+from cpfr_batch.planning.exceptions.gap_causes import causes_of, further_out
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
+from cpfr_batch.planning.partners.gaps import MODELS, gaps
 from cpfr_batch.planning.thresholds import Thresholds
 
 
@@ -53,4 +54,11 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
         )
 
 
-KIND = Kind(find, percent=30, units=10)
+KIND = Kind(
+    find,
+    title="Forecasts disagree",
+    percent=30,
+    units=10,
+    is_about_periods=True,
+    is_settled_by_scope=True,
+)

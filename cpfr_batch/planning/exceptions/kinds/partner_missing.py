@@ -39,4 +39,10 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
         )
 
 
-KIND = Kind(find, units=10)
+KIND = Kind(
+    find,
+    title="A partner sent nothing",
+    handling="It forecast without that partner.",
+    units=10,
+    is_about_member=True,
+)

@@ -39,4 +39,8 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     )
 
 
-KIND = Kind(find)
+KIND = Kind(
+    find,
+    title="Little history",
+    handling="It leaned on similar series and on partners, where there are any.",
+)

@@ -35,4 +35,10 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     yield Flagged(where, message, units, nearest, against="override", details={"ground": ground})
 
 
-KIND = Kind(find, percent=30, units=10)
+KIND = Kind(
+    find,
+    title="An override may be out of date",
+    percent=30,
+    units=10,
+    is_about_periods=True,
+)

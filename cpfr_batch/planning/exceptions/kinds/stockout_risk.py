@@ -20,9 +20,13 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     stock = evidence.replenishment
     assert stock
     is_centre = stock.points.series.select(IS_CENTRE).to_series().to_numpy()
-    lost, demand = filled(stock.column("lost before")), filled(stock.column("demand before"))
+    lost, demand = stock.risks.lost_before_arrival, stock.risks.demand_before_arrival
     likely = thresholds.exceeded(demand - lost, demand) & (lost > 0)
-    details = {name: stock.column(name) for name in ("on_hand", "days to arrival", "days covered")}
+    details = {
+        "on_hand": stock.column("on_hand"),
+        "days to arrival": stock.risks.days_to_arrival,
+        "days covered": stock.risks.days_covered,
+    }
     message = pl.format(
         "With {} in stock, {} of a demand of {} will be lost in the {} days before an order can "
         "arrive.",
@@ -33,7 +37,7 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     yield Flagged(likely & selling, message, lost, demand, lost, details=details)
 
     # However small a share it is, an order that is planned and cannot be filled is news.
-    planned = filled(stock.column("planned shortfall"))
+    planned = stock.risks.planned_shortfall
     short = np.maximum(planned, lost)
     message = pl.format(
         "With {} in stock, the centre will be {} short of its stores' orders in the next {} days.",
@@ -50,4 +54,13 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     )
 
 
-KIND = Kind(find, percent=10, units=1, grid=planned_points)
+KIND = Kind(
+    find,
+    title="Stock will run out",
+    handling=(
+        "Today's order comes too late to prevent it. Only a faster delivery or a transfer can."
+    ),
+    percent=10,
+    units=1,
+    grid=planned_points,
+)

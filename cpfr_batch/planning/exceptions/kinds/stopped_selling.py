@@ -62,4 +62,10 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     yield Flagged(stopped, message, np.zeros_like(usual), usual, at_stake, details={"idle": idle})
 
 
-KIND = Kind(find, units=5)
+KIND = Kind(
+    find,
+    title="Stopped selling",
+    handling="The forecast falls as the zeros go on. If it is delisted, set the units to 0.",
+    units=5,
+    zero_stops_series=True,
+)

@@ -62,4 +62,9 @@ def _exact(column: str) -> pl.Expr:
     return pl.col(column).round_sig_figs(4).cast(pl.String).str.strip_suffix(".0")
 
 
-KIND = Kind(find)
+KIND = Kind(
+    find,
+    title="An input looks wrong",
+    handling="It counted that input only as far as it has seen such values before.",
+    is_about_periods=True,
+)

@@ -3,6 +3,7 @@ import { scopeOf } from "./decisions.js";
 import { data } from "./dom.js";
 import { sum } from "./format.js";
 import { PAST, STEPS } from "./periods.js";
+import { inForce, overridden } from "./precedence.js";
 import { BROWSED, contains, isSame, SCOPES, SERIES, topicWith } from "./scopes.js";
 import { STANDING } from "./standing.js";
 
@@ -19,7 +20,7 @@ export function withDecisions(scope, decisions) {
   const total = IS_EXACT ? bySeries(scope) : (rules, step) => byNesting(scope, rules, step);
   const changes = STEPS.map(
     (step) =>
-      total(inForce([...standing, ...given], step), step) - total(inForce(standing, step), step),
+      total(rulesFor([...standing, ...given], step), step) - total(rulesFor(standing, step), step),
   );
   const isChanged = changes.some(
     (change, step) => Math.abs(change) > 0.01 + scope.forecast[step] / 10_000,
@@ -34,7 +35,7 @@ export function asApplied(decision) {
   const topic = topicWith(decision.topic);
   const isZero = Object.values(decision.periods).some(({ units }) => units === 0);
   const scopes =
-    isZero && topic?.kind === "stopped_selling"
+    isZero && data.kinds[topic?.kind]?.zero_stops_series
       ? topic.below.map((index) => SCOPES[index])
       : [scopeOf(decision)];
   return scopes
@@ -48,19 +49,13 @@ export function asApplied(decision) {
     });
 }
 
-/** The last word on each scope, the narrowest first. A withdrawal has no number. */
-function inForce(decisions, step) {
+/** The rules that are in force in one period, the narrowest first. */
+function rulesFor(decisions, step) {
   const date = data.dates[step];
   const rules = decisions
     .filter(({ periods }) => date in periods)
     .map(({ scope, periods }) => ({ scope, ...periods[date] }));
-  const last = rules.filter(
-    (rule, index) => !rules.slice(index + 1).some(({ scope }) => isSame(scope, rule.scope)),
-  );
-  return last
-    .filter(({ units, percent }) => (units ?? percent) != null)
-    .reverse()
-    .sort((a, b) => a.scope.series - b.scope.series);
+  return inForce(rules, isSame);
 }
 
 const members = new Map();
@@ -74,27 +69,12 @@ function seriesOf(scope) {
   return members.get(scope);
 }
 
-// Each series goes by its narrowest decision, and wider units are what is left after those.
+// A scope's total under some rules, from each of its series.
 const bySeries = (scope) => (rules, step) => {
-  const values = new Map();
-  const base = (series) => series.before_override[step];
-  for (const { scope: outer, units, percent } of rules) {
-    const all = seriesOf(outer);
-    const free = all.filter(
-      (series) => !values.has(series) && (all.length === 1 || !series.shut?.includes(PAST + step)),
-    );
-    const left = Math.max(units - sum(all.map((series) => values.get(series))), 0);
-    const whole = sum(free.map(base));
-    for (const series of free) {
-      values.set(
-        series,
-        units == null
-          ? base(series) * (1 + percent / 100)
-          : left * (whole ? base(series) / whole : 1 / free.length),
-      );
-    }
-  }
-  return sum(seriesOf(scope).map((series) => values.get(series) ?? base(series)));
+  const forecastOf = (series) => series.before_override[step];
+  const isShut = (series) => series.shut?.includes(PAST + step);
+  const values = overridden(rules, { seriesOf, forecastOf, isShut });
+  return sum(seriesOf(scope).map((series) => values.get(series) ?? forecastOf(series)));
 };
 
 // The same from the sums of scopes that lie within each other.

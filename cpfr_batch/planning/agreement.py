@@ -1,0 +1,128 @@
+"""One batch's way from the statistical forecast to the agreed one.
+
+The partners are weighed in, the frozen horizon is held, and the overrides are laid over the result.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.core.arrays import Floats
+from cpfr_batch.core.findings import Finding, WithFindings
+from cpfr_batch.core.settings import Settings
+from cpfr_batch.forecasting.combination.blend import Blend
+from cpfr_batch.forecasting.combination.statistical import Statistical
+from cpfr_batch.planning.batch import Batch
+from cpfr_batch.planning.decisions.lasting_zeros import drop_ended_zeros, extend_zeros
+from cpfr_batch.planning.decisions.overrides import (
+    Overrides,
+    WideDecisions,
+    series_overrides,
+    with_wide_overrides,
+)
+from cpfr_batch.planning.decisions.record import from_given
+from cpfr_batch.planning.decisions.resolver import resolve
+from cpfr_batch.planning.exceptions.kinds.stopped_selling import idle_periods
+from cpfr_batch.planning.exceptions.raising import thresholds_of
+from cpfr_batch.planning.final_forecast import FinalForecast, finalise, frozen_values
+from cpfr_batch.planning.last_night import LastNight
+from cpfr_batch.planning.partners.consensus import PartnerConsensus, combine_with_partners
+from cpfr_batch.planning.partners.profiles import Partners
+from cpfr_batch.planning.sharing import Rates, pattern_of
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """A batch's agreed forecast, and what it rests on.
+
+    Attributes:
+        partners: None if no partner forecasts sales.
+        decisions: The records that stand on its single series.
+        overrides: The numbers that the decisions come to.
+        proposed: The forecast after every correction but the overrides.
+        pattern: That forecast as the weights by which a wide scope's number is shared.
+    """
+
+    partners: PartnerConsensus | None
+    decisions: pl.DataFrame
+    overrides: Overrides
+    proposed: FinalForecast
+    pattern: Floats
+
+    @cached_property
+    def final(self) -> FinalForecast:
+        """The forecast that is published, and that the orders are sized on."""
+        return self.proposed.overridden(self.overrides.units)
+
+    @property
+    def blend(self) -> Blend | None:
+        """The partners' and the models' forecasts at every origin, if there are partners."""
+        return self.partners.weighed.blend if self.partners else None
+
+    def with_wide_overrides(
+        self, wide: WideDecisions, rates: Rates, batch: Batch
+    ) -> WithFindings[Agreement]:
+        """Add each series' share of the overrides of wide scopes, which have those `rates`."""
+        overrides, findings = with_wide_overrides(self.overrides, wide, rates, self.pattern, batch)
+        return WithFindings(replace(self, overrides=overrides), findings)
+
+
+def agree(
+    batch: Batch,
+    statistical: Statistical,
+    partners: Partners | None,
+    last_night: LastNight,
+    settings: Settings,
+) -> WithFindings[Agreement]:
+    """Return a batch's agreed forecast, so far without the overrides of wide scopes."""
+    consensus, findings = None, list[Finding]()
+    combined, corrections = statistical.tonight, dict[str, Floats]()
+    if partners:
+        consensus, findings = combine_with_partners(
+            batch,
+            statistical,
+            partners,
+            last_night.partners,
+            thresholds=thresholds_of("partner_gap", settings.exceptions, batch.grid),
+            options=settings.corrections,
+        )
+        combined = consensus.weighed.corrected.combined
+        corrections = {"set_aside": consensus.weighed.where_set_aside(), "rule": consensus.by_rule}
+    if last_night.forecast:
+        held = last_night.forecast.before_override
+        corrections["frozen"] = _frozen(held, settings.corrections.frozen_horizon, batch)
+    proposed = finalise(combined, corrections)
+    decisions, on_decisions = _standing_decisions(batch, last_night.decisions)
+    overrides, unused = series_overrides(decisions, proposed.forecast, batch)
+    is_open = batch.trading[:, -batch.panel.horizon :] > 0
+    agreement = Agreement(
+        partners=consensus,
+        decisions=decisions,
+        overrides=overrides,
+        proposed=proposed,
+        pattern=pattern_of(proposed.forecast, is_open),
+    )
+    return WithFindings(agreement, findings + unused + on_decisions)
+
+
+def _frozen(held: Floats, frozen_horizon: int, batch: Batch) -> Floats:
+    """Return last night's forecasts for the periods that may no longer change, and else NaN."""
+    frozen = frozen_values(held, frozen_horizon)
+    # A zero from before its start was moved is no forecast to hold.
+    has_start = batch.grid.series["starts"].is_not_null().to_numpy()[:, None]
+    return np.where(batch.alive & ~(has_start & (frozen == 0)), frozen, np.nan)
+
+
+def _standing_decisions(batch: Batch, stored: pl.DataFrame) -> WithFindings[pl.DataFrame]:
+    """Resolve tonight's decisions on the batch's single series against the `stored` ones."""
+    given, extended = batch.tables.get("overrides"), list[Finding]()
+    if given is not None:
+        _, stopped, _ = idle_periods(batch.panel)
+        given, extended = extend_zeros(from_given(given), stopped, batch.grid)
+    stored, ended = drop_ended_zeros(stored, batch.panel.units, batch.grid)
+    decisions, outranked = resolve(stored, given, batch.grid.timeline)
+    return WithFindings(decisions, extended + ended + outranked)

@@ -1,0 +1,94 @@
+"""The figures by which the exceptions about stock tell too little from too much."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from cpfr_batch.core.arrays import Floats, Ints, sums_before
+from cpfr_batch.planning.orders.limits import OrderLimits
+from cpfr_batch.planning.orders.shelf import Window, run_down
+from cpfr_batch.planning.orders.supplies import Supplies
+
+
+@dataclass(frozen=True)
+class StockRisks:
+    """Arrays of shape (point,), in units unless they say days.
+
+    Attributes:
+        days_to_arrival: Until today's order can arrive.
+        days_covered: Until the next order can arrive.
+        demand_before_arrival: The expected demand until today's order can arrive.
+        lost_before_arrival: How much of that is expected to go unmet.
+        planned_shortfall: What is short in the days covered, if demand and orders go as planned.
+        held: The stock, and the receipts that are due in the days covered.
+        peak_demand: The most that any one order of the horizon has to cover.
+        total_demand: The expected demand of the whole horizon.
+        smallest_order: The least order above zero that the limits allow.
+        known_until: The day until which the demand is known: NEVER for what ends in the horizon.
+    """
+
+    days_to_arrival: Floats
+    days_covered: Floats
+    demand_before_arrival: Floats
+    lost_before_arrival: Floats
+    planned_shortfall: Floats
+    held: Floats
+    peak_demand: Floats
+    total_demand: Floats
+    smallest_order: Floats
+    known_until: Floats
+
+
+def stock_risks(
+    supplies: Supplies,
+    windows: list[Window],
+    *,
+    planned_receipts: Floats,
+    demand: Floats,
+    lost: Floats,
+    limits: OrderLimits,
+    known_until: Ints,
+) -> StockRisks:
+    """Return the risks of the stocks that share one order calendar.
+
+    Args:
+        supplies: This morning's stock, and the receipts that are on their way.
+        windows: Of each order, from today's on.
+        planned_receipts: Those receipts and the planned orders, shape (point, piece).
+        demand: The expected demand, in the same shape.
+        lost: The expected lost sales, in the same shape.
+        limits: On their orders.
+        known_until: The day until which each one's demand is known.
+    """
+    first, count = windows[0], len(demand)
+    _, short = run_down(
+        supplies.on_hand[:, None],
+        planned_receipts[:, first.pieces, None],
+        demand[:, first.pieces, None],
+    )
+    cumulative = sums_before(demand)
+    before_arrival = cumulative[:, first.arrival]
+    by_window = [cumulative[:, w.pieces.stop] - cumulative[:, w.pieces.start] for w in windows]
+    return StockRisks(
+        days_to_arrival=np.full(count, float(supplies.edges[first.arrival])),
+        days_covered=np.full(count, float(first.edges[-1])),
+        demand_before_arrival=before_arrival,
+        lost_before_arrival=np.minimum(lost[:, : first.arrival].sum(axis=1), before_arrival),
+        planned_shortfall=short.sum(axis=1),
+        held=supplies.on_hand + supplies.receipts[:, first.pieces].sum(axis=1),
+        peak_demand=np.max(by_window, axis=0),
+        total_demand=cumulative[:, -1],
+        smallest_order=limits.smallest_order,
+        known_until=known_until.astype(float),
+    )
+
+
+def risks_by_point(parts: list[tuple[Ints, StockRisks]], points: int) -> StockRisks:
+    """Join parts, each with the numbers of its points. A point with no stock gets zeros."""
+    arrays = {field.name: np.zeros(points) for field in fields(StockRisks)}
+    for own, risks in parts:
+        for name, values in arrays.items():
+            values[own] = getattr(risks, name)
+    return StockRisks(**arrays)

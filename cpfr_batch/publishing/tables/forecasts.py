@@ -1,0 +1,173 @@
+"""The tables of the forecasts, and of the members behind them."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.core.arrays import root_mean_square
+from cpfr_batch.core.grid import KEY, SERIES, Grid
+from cpfr_batch.planning.final_forecast import SOURCES
+from cpfr_batch.publishing.tables.results import BatchResults
+from cpfr_batch.publishing.tables.table import QUANTILES, SERIES_COLUMNS, OutputTable, numbers
+
+
+def _consensus(results: BatchResults) -> pl.DataFrame:
+    """Build the final forecast of every series and period."""
+    final = results.final
+    rows = results.grid.table(
+        forecast=final.forecast,
+        **{name: results.quantiles[..., i] for i, name in enumerate(results.quantile_levels)},
+        combined=final.stages["combined"],
+        statistical=results.statistical.tonight,
+        before_override=final.before("override"),
+        source=final.source,
+    )
+    return rows.with_columns(source=pl.Series(SOURCES).gather(rows["source"]))
+
+
+def check_sound(consensus: pl.LazyFrame, quantiles: list[str], expected_rows: int) -> None:
+    """A fault of ours must stop the run, and not reach the shelves."""
+    values = pl.col("forecast", "combined", "statistical", *quantiles)
+    sound = pl.all_horizontal(
+        values.is_finite() & (values >= 0),
+        *(pl.col(low) <= pl.col(high) for low, high in pairwise(quantiles)),
+    )
+    rows, good = consensus.select(rows=pl.len(), good=sound.sum()).collect().row(0)
+    if not rows == good == expected_rows:
+        raise RuntimeError(
+            f"the consensus has {good} sound rows of {rows}, and needs {expected_rows}"
+        )
+
+
+CONSENSUS = OutputTable(
+    "consensus",
+    {
+        **SERIES_COLUMNS,
+        "date": pl.Date,
+        "horizon": pl.Int64,
+        **numbers("forecast", QUANTILES, "combined", "statistical", "before_override"),
+        "source": pl.String,
+    },
+    KEY,
+    _consensus,
+)
+
+
+def _totals(results: BatchResults) -> pl.DataFrame:
+    """Build each SKU's forecast, summed over its stores."""
+    totals, levels = results.distributions.totals, results.quantile_levels
+    first, stores = np.unique(results.batch.panel.sku, return_index=True, return_counts=True)[1:]
+    # A SKU in one store is its own total.
+    quantiles = np.where(
+        (stores == 1)[:, None, None], results.quantiles[first], totals.quantiles([*levels.values()])
+    )
+    return Grid(results.grid.series[first], results.grid.timeline).table(
+        forecast=totals.mean,
+        **{name: quantiles[..., index] for index, name in enumerate(levels)},
+        stores=np.broadcast_to(stores[:, None], totals.mean.shape),
+    )
+
+
+TOTALS = OutputTable(
+    "totals",
+    {
+        "as_of": pl.Date,
+        "sku": pl.String,
+        "date": pl.Date,
+        "horizon": pl.Int64,
+        **numbers("forecast", QUANTILES),
+        "stores": pl.Int64,
+    },
+    ["sku", "date"],
+    _totals,
+)
+
+
+def _members(results: BatchResults) -> pl.DataFrame:
+    """Build what each member said. It has rows only where it has a forecast."""
+    names, forecasts = results.member_names, results.member_forecasts
+    adjusted, without = np.full((2, *forecasts.shape), np.nan)
+    if weighed := results.weighed:
+        partners = slice(-len(weighed.sent), None)
+        adjusted[..., partners] = weighed.blend.members.forecasts[:, -1, :, 1:]
+        without[..., partners] = weighed.corrected.without
+    order = np.argsort(names)
+    series, step, rank = np.nonzero(~np.isnan(forecasts)[..., order])
+    cells = series, step, order[rank]
+    return results.grid.rows(
+        series,
+        step,
+        forecast=forecasts[cells],
+        weight=results.member_weights[cells],
+        adjusted=adjusted[cells],
+        without=without[cells],
+    ).with_columns(member=pl.Series(sorted(names))[rank])
+
+
+MEMBERS = OutputTable(
+    "members",
+    {
+        **SERIES_COLUMNS,
+        "date": pl.Date,
+        "member": pl.String,
+        **numbers("forecast", "weight", "adjusted", "without"),
+    },
+    [*KEY, "member"],
+    _members,
+)
+
+
+def _weights(results: BatchResults) -> pl.DataFrame:
+    """Build how much each member counted in each series, and how it had erred."""
+    names, statistical, weighed = results.member_names, results.statistical, results.weighed
+    past_error = root_mean_square(statistical.members.errors)
+    if weighed:
+        theirs = root_mean_square(weighed.members.errors[..., 1:])
+        past_error = np.hstack([past_error, theirs])
+    together = root_mean_square(statistical.consensus.forecasts - statistical.members.actuals)
+    order = np.argsort(names)
+    series, rank = np.nonzero((~np.isnan(results.member_forecasts[..., order])).any(axis=1))
+    return results.grid.rows(
+        series,
+        weight=results.member_weights.mean(axis=1)[series, order[rank]],
+        past_error=past_error[series, order[rank]],
+        statistical_error=together[series],
+        consensus_error=root_mean_square(results.distributions.past_errors)[series],
+    ).with_columns(
+        member=pl.Series(sorted(names))[rank],
+        power=statistical.combiner.power,
+        partner_power=weighed.blend.power if weighed else None,
+    )
+
+
+WEIGHTS = OutputTable(
+    "weights",
+    {
+        **SERIES_COLUMNS,
+        "member": pl.String,
+        **numbers("weight", "power", "past_error", "partner_power"),
+        **numbers("statistical_error", "consensus_error"),
+    },
+    [*SERIES, "member"],
+    _weights,
+)
+
+
+def _blended(results: BatchResults) -> pl.DataFrame | None:
+    """List the consensus where a rule or the freeze replaced it, to judge the partners by."""
+    if not results.weighed:
+        return None
+    blended = results.final.before("rule")
+    cells = np.nonzero(blended != results.final.before("override"))
+    return results.grid.rows(*cells, forecast=blended[cells])
+
+
+BLENDED = OutputTable(
+    "blended", {**SERIES_COLUMNS, "date": pl.Date, "forecast": pl.Float64}, KEY, _blended
+)
+
+
+TABLES = [CONSENSUS, TOTALS, MEMBERS, WEIGHTS, BLENDED]

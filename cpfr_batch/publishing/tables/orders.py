@@ -1,0 +1,57 @@
+"""The tables of the orders and their plan."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.core.grid import KEY, SERIES
+from cpfr_batch.planning.orders.replenishment import PLAN_COLUMNS
+from cpfr_batch.publishing.tables.results import BatchResults
+from cpfr_batch.publishing.tables.table import SERIES_COLUMNS, OutputTable, numbers
+
+
+def _orders(results: BatchResults) -> pl.DataFrame | None:
+    """Build a quantity for each series or centre with stock, and what explains it."""
+    return results.replenishment.orders if results.replenishment else None
+
+
+ORDERS = OutputTable(
+    "orders",
+    {
+        **SERIES_COLUMNS,
+        "quantity": pl.Float64,
+        **dict.fromkeys(("order_date", "arrival_date"), pl.Date),
+        **dict.fromkeys(("lead_time", "review_period"), pl.Int64),
+        **numbers("on_hand", "on_order", "expected_demand", "projected_stock", "safety_stock"),
+        **numbers("stockout_chance", "retailer_quantity", "chain_quantity"),
+        "basis": pl.String,
+        "delisted": pl.Boolean,
+    },
+    SERIES,
+    _orders,
+)
+
+
+def _order_plan(results: BatchResults) -> pl.DataFrame | None:
+    """Build each stock's expected demand, receipts and orders, period by period."""
+    return results.replenishment.plan if results.replenishment else None
+
+
+ORDER_PLAN = OutputTable(
+    "order_plan", {**SERIES_COLUMNS, "date": pl.Date, **numbers(*PLAN_COLUMNS)}, KEY, _order_plan
+)
+
+
+def _no_inventory(results: BatchResults) -> pl.DataFrame | None:
+    """Build the series that have no stock row, and so no order."""
+    if results.replenishment is None:
+        return None
+    every = results.grid.rows(np.arange(results.grid.shape[0]))
+    return every.join(results.replenishment.orders, SERIES, "anti", maintain_order="left")
+
+
+NO_INVENTORY = OutputTable("no_inventory", SERIES_COLUMNS, SERIES, _no_inventory)
+
+
+TABLES = [ORDERS, ORDER_PLAN, NO_INVENTORY]

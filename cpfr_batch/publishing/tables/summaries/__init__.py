@@ -1,1 +1,0 @@
-"""One file for each table that is made from sums over batches."""

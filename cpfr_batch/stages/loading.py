@@ -1,0 +1,126 @@
+"""Loading one batch from the work folder, as plain values."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from cpfr_batch.core.arrays import Bools
+from cpfr_batch.core.findings import Finding, WithFindings
+from cpfr_batch.core.grid import SERIES, Grid
+from cpfr_batch.core.periods.events import recurrences, weekday_terms
+from cpfr_batch.forecasting.decomposition.drivers import with_gaps_filled
+from cpfr_batch.forecasting.decomposition.panel import Panel
+from cpfr_batch.planning.assortment.borrowing import (
+    Past,
+    borrow,
+    closing_days,
+    nothing_borrowed,
+)
+from cpfr_batch.planning.assortment.launches import LINK_COLUMNS
+from cpfr_batch.planning.assortment.lives import alive_share
+from cpfr_batch.planning.batch import Batch
+from cpfr_batch.reading.demand.arrays import Sales, driver_array, read_sales
+from cpfr_batch.reading.demand.opening_days import shut_cells
+from cpfr_batch.reading.inputs import RECORDS
+from cpfr_batch.reading.rows.points import points_of
+from cpfr_batch.reading.rows.usable import no_rows
+from cpfr_batch.reading.tables.partners import partner_rows
+from cpfr_batch.reading.tables.plan import with_scoped
+from cpfr_batch.stages.job import SHUT, WIDE_PLAN, Job, partner_table
+from cpfr_batch.stages.work import Work
+
+
+def load_batch(work: Work, job: Job, index: int) -> WithFindings[Batch]:
+    settings, timeline, periods = job.settings, job.timeline, job.timeline.origin + 1
+    series = work.read_input(index, "series")
+    assert series is not None
+    grid = Grid(series, timeline)
+    tables, findings = _listed_tables(work, job, index, grid)
+    plan = tables.get("plan", pl.DataFrame())
+    own, sales, shut, found = _read_past(work, job, grid, work.read_input(index, "sales"), plan)
+    findings += found
+    partners = {}
+    for name, options in sorted(settings.partners.items()):
+        sent = work.read_input(index, partner_table(settings, name))
+        partners[name], found = partner_rows(
+            name, sent, points_of(grid) if options.forecasts == "orders" else grid
+        )
+        findings += found
+    panel = Panel(
+        units=sales.demand,
+        sku=series["sku"].rle_id().to_numpy().astype(np.int64),
+        period=timeline.calendar.period,
+        origins=job.origins,
+        horizon=timeline.horizon,
+        drivers={},
+        groups={
+            name: values.search_sorted(series[name]).to_numpy().astype(np.int64)
+            for name, values in job.groups.items()
+        },
+        events=weekday_terms(timeline),
+        recurrences=recurrences(timeline, settings.country),
+        unplanned=job.unplanned,
+        first_day=timeline.calendar.first,
+    )
+    borrowed, links = nothing_borrowed(own), pl.DataFrame(schema=LINK_COLUMNS)
+    if (lenders := work.read_input(index, "lenders")) is not None:
+        rows, every = work.read_input(index, "lent"), work.read_input(index, "links")
+        assert every is not None
+        lent = _read_past(work, job, Grid(lenders, timeline), rows, pl.DataFrame())[0]
+        borrowed = borrow(own, lent, series, lenders, every, panel)
+        links = every.join(series, SERIES, "semi", maintain_order="left")
+        shut[:, periods:] |= closing_days(borrowed, own.units, panel)
+    drivers = {
+        name: with_gaps_filled(name, values, periods, panel.period)
+        for name, values in borrowed.past.drivers.items()
+    }
+    trading = ~shut * own.alive
+    # What came before a start is borrowed, and the past origins forecast it as it was.
+    trading[:, :periods] = ~shut[:, :periods] & (
+        (own.alive[:, :periods] > 0) | (borrowed.past.units != 0)
+    )
+    panel = replace(panel, drivers=drivers)
+    return WithFindings(
+        Batch(grid, panel, borrowed, links, trading, sales, tables, partners), findings
+    )
+
+
+def _read_past(
+    work: Work, job: Job, grid: Grid, sold: pl.DataFrame | None, plan: pl.DataFrame
+) -> tuple[Past, Sales, Bools, list[Finding]]:
+    rows, periods = _numbered(grid, sold), job.timeline.origin + 1
+    shut = shut_cells(work.load(SHUT), grid)
+    sales, findings = read_sales(
+        rows, grid, shut[:, :periods], job.last_reported, job.settings.sales
+    )
+    drivers = {}
+    for name in job.drivers:
+        drivers[name], unplanned = driver_array(name, rows, plan, grid)
+        findings.append(unplanned)
+    return Past(sales.demand, drivers, alive_share(grid)), sales, shut, findings
+
+
+def _listed_tables(
+    work: Work, job: Job, index: int, grid: Grid
+) -> WithFindings[dict[str, pl.DataFrame]]:
+    tables, findings = {}, []
+    for name, record in RECORDS.items():
+        rows = work.read_input(index, name)
+        if rows is not None or name in job.inputs:
+            tables[name], found = record.load(
+                no_rows(record.schema) if rows is None else rows,
+                points_of(grid) if record.at_centres else grid,
+            )
+            findings += found
+    if work.has(WIDE_PLAN):
+        tables["plan"] = with_scoped(tables["plan"], work.load(WIDE_PLAN), grid)
+    return WithFindings(tables, findings)
+
+
+def _numbered(grid: Grid, rows: pl.DataFrame | None) -> pl.DataFrame:
+    if rows is None:
+        return pl.DataFrame(schema={"series": pl.Int64, "period": pl.Int64, "units": pl.Float64})
+    return grid.numbered(rows).drop_nulls("series")

@@ -1,1 +1,0 @@
-"""The partners' way through a run."""

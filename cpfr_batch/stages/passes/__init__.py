@@ -1,0 +1,1 @@
+"""The passes over the batches, between Learn and Publish. `sequence.py` lists them in order."""
