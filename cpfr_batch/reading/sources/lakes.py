@@ -1,4 +1,7 @@
-"""Lake tables, whose folders also hold the files that they have replaced."""
+"""Reading Delta tables, and refusing to read any lake table as a plain folder of files.
+
+The folder of a Delta, Hudi or Iceberg table also holds files that have since been replaced.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,7 @@ DELTA_LOG = "_delta_log"
 
 
 def refuse_lake(folder: Path, names: Container[str]) -> None:
-    """Files must not be taken from a folder that holds those names."""
+    """Raise an InputError if the `names` in a folder show it to be a lake table."""
     if DELTA_LOG in names:
         raise InputError(
             f"{folder} is a Delta table, whose files include replaced ones. Give that folder "

@@ -1,6 +1,6 @@
-"""Listing and fetching files so that no fault is taken for absence.
+"""Listing and fetching files without mistaking an error for a missing file.
 
-pathlib's and fsspec's `is_file`, `is_dir` and `glob` turn a refusal into "nothing there".
+pathlib's and fsspec's `is_file`, `is_dir` and `glob` report a denied request as "nothing there".
 """
 
 from __future__ import annotations
@@ -19,18 +19,23 @@ from cpfr_batch.core.storage import is_local
 
 RETRY_SECONDS = 1.0, 4.0
 Result = TypeVar("Result")
-_LASTING = FileNotFoundError, PermissionError, NotADirectoryError, IsADirectoryError
+_PERMANENT_ERRORS = FileNotFoundError, PermissionError, NotADirectoryError, IsADirectoryError
 
 
 def with_retries(path: Path, action: Callable[[], Result]) -> Result:
-    """Try again after a fault that may pass. Any other names the path and its cause."""
+    """Return the result of an action on a path, retrying after errors that may be temporary.
+
+    Raises:
+        InputError: At once, if the path is missing, forbidden or of the wrong kind.
+        PassingError: If any other error outlasts the retries.
+    """
     waits = iter(RETRY_SECONDS)
     while True:
         try:
             return action()
         except InputError:
             raise
-        except _LASTING as fault:
+        except _PERMANENT_ERRORS as fault:
             raise InputError(
                 f"{path} cannot be read: {_cause(fault)}. Check the path and its rights."
             ) from None
@@ -49,7 +54,10 @@ def _cause(fault: Exception) -> str:
 
 
 def is_folder(path: Path) -> bool | None:
-    """None if there is nothing at the path."""
+    """Return True for a folder, False for a file, and None if there is nothing at the path.
+
+    A broken link is an error.
+    """
 
     def look() -> bool | None:
         try:
@@ -65,7 +73,7 @@ def is_folder(path: Path) -> bool | None:
 
 
 def entries(folder: Path) -> dict[str, bool]:
-    """By name, whether each is a folder."""
+    """Return the names in a folder, each with whether it is a folder itself."""
 
     def look() -> dict[str, bool]:
         if is_local(folder):
@@ -80,12 +88,15 @@ def entries(folder: Path) -> dict[str, bool]:
 
 
 def is_hidden(name: str) -> bool:
-    """Spark's markers, checksums, and Excel's lock files."""
+    """Return whether a name is one to ignore: a Spark marker, a checksum or an Excel lock file.
+
+    A partition folder, such as `_day=1`, is never hidden.
+    """
     return name.startswith((".", "_", "~$")) and "=" not in name
 
 
 def matching(folder: Path, pattern: Sequence[str]) -> Iterator[tuple[Path, bool]]:
-    """What a glob's parts match below a folder, and whether each is a folder."""
+    """Yield each path below a folder that a glob's parts match, and whether it is a folder."""
     if not pattern:
         yield folder, True
         return
@@ -104,4 +115,5 @@ def matching(folder: Path, pattern: Sequence[str]) -> Iterator[tuple[Path, bool]
 
 
 def _remote(path: Path) -> Any:
+    """Return the path untyped, so that mypy allows a remote path's `fs` and `path`."""
     return path
