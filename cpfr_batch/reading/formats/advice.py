@@ -1,4 +1,4 @@
-"""What to tell a person about a file's columns: those that are missing, and those not used."""
+"""Errors and warnings about a file's columns: those that are missing, unused or misleading."""
 
 from __future__ import annotations
 
@@ -13,13 +13,19 @@ from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.findings import Guess
 from cpfr_batch.reading.formats.date_text import CLOCK, lacks_year, meanings
 from cpfr_batch.reading.formats.decoding import Source
-from cpfr_batch.reading.formats.headers import column_flag, may_be, plain_name
+from cpfr_batch.reading.formats.headers import column_flag, plain_name, unit_fits
 from cpfr_batch.reading.formats.measures import parsed
 from cpfr_batch.reading.formats.schema import Schema
 from cpfr_batch.reading.formats.values import as_number, as_text
 
-SAMPLE_ROWS, NAMED, MIN_PERIODS = 2000, 4, 4
-AVAILABLE, CURRENCY = "available|free|verfugbar|disponi", r"\p{Sc}|EUR|USD|GBP|CHF"
+SAMPLE_ROWS = 2000
+# How many headers or values a message lists.
+MAX_NAMED = 4
+# How many headers must look like periods before a calendar is suggested.
+MIN_PERIODS = 4
+# A header for stock from which reservations are already subtracted.
+AVAILABLE = "available|free|verfugbar|disponi"
+CURRENCY = r"\p{Sc}|EUR|USD|GBP|CHF"
 _STATUS = r"status|cancel|storn|void|refund|^(estado|statut|stato|situacao|etat|closed)$"
 _ROW_TYPE = (
     r"^(entry|document|doc|transaction|record|row|order|line)?type$|^(scenario|version|belegart)$"
@@ -29,12 +35,13 @@ _LEAD = r"^lead|^lieferzeit"
 _PLANNED = r"(?i)\b(forecasts?|fcst|budget|plan|target|prognose)\b"
 _UNIT = r"^(\w*uom|unit|units?ofmeasure\w*|baseunit|salesunit|(mengen)?einheit|unite|unidade?)$"
 _EXPIRY = r"expir|bestbefore|useby|^(mhd|bbd|dlc|validade|caducidad|scadenza)$"
-_UNDONE = r"(?i)cancel|void|refund|storn|annul|return|block|damag|quarant|hold|reject"
-_UNDONE += r"|credit|purchase|transfer|adjust|budget|forecast|^plan"
+# A status or row type which suggests that the row should not count.
+_SUSPECT_VALUE = r"(?i)cancel|void|refund|storn|annul|return|block|damag|quarant|hold|reject"
+_SUSPECT_VALUE += r"|credit|purchase|transfer|adjust|budget|forecast|^plan"
 
 
 def sample_of(source: Source, place: int) -> pl.Series:
-    """The first cells of a column that are not empty, as text."""
+    """Return the non-empty cells among the first rows of the column at `place`, as text."""
     kind = source.rows.collect_schema()[str(place)]
     if kind.is_nested():
         return pl.Series([], dtype=pl.String)
@@ -42,34 +49,50 @@ def sample_of(source: Source, place: int) -> pl.Series:
     return cells.collect().to_series().drop_nulls()
 
 
-def refusal(source: Source, file: str, section: str, schema: Schema, places: dict[str, int]) -> str:
-    """All that is missing, the columns that look like it, and what to type."""
-    headers, missing = source.headers, [c for c in schema.required if c not in places]
+def missing_columns_message(
+    source: Source, file: str, section: str, schema: Schema, places: dict[str, int]
+) -> str:
+    """Return the error message for a file that lacks required columns.
+
+    It names the missing columns, the headers whose contents would fit them, and what to type.
+
+    Args:
+        section: The table's section of the settings.
+        places: The position of each column that was found.
+    """
+    headers = source.headers
+    missing = [c for c in schema.required if c not in places]
     free = [place for place in range(len(headers))[:60] if place not in places.values()]
-    kinds = {place: _kind(sample_of(source, place)) for place in free if headers[place]}
+    kinds = {place: _guess_kind(sample_of(source, place)) for place in free if headers[place]}
     names = " or ".join(f'"{column}"' for column in missing)
-    lines, flags = [f"{file} has no column {names}."], []
+    lines = [f"{file} has no column {names}."]
+    flags = []
     for column in missing:
         meaning = schema.required[column]
         wanted = ("code", "number") if meaning.kind == "code" else (meaning.kind,)
         likely = [p for kind in wanted for p in kinds if kinds[p] == kind]
-        if money := [f'"{headers[p]}"' for p in likely if not may_be(headers[p], meaning)]:
-            lines.append(f"{', '.join(money[:NAMED])} is money or a share, and no count of goods.")
-        likely.sort(key=lambda p: not may_be(headers[p], meaning))
+        if money := [f'"{headers[p]}"' for p in likely if not unit_fits(headers[p], meaning)]:
+            lines.append(
+                f"{', '.join(money[:MAX_NAMED])} is money or a share, and no count of goods."
+            )
+        likely.sort(key=lambda p: not unit_fits(headers[p], meaning))
         if likely:
-            shown = ", ".join(f'"{headers[p]}"' for p in likely[:NAMED])
+            shown = ", ".join(f'"{headers[p]}"' for p in likely[:MAX_NAMED])
             lines.append(f'By their contents, "{column}" could be: {shown}.')
             del kinds[likely[0]]
         flags.append(column_flag(section, column, headers[likely[0]] if likely else "HEADER"))
-    command = f"cpfr run {shlex.quote(file)} " * (section == "sales") + " ".join(flags)
-    lines.append(f"If that is right, {'run' if section == 'sales' else 'add'}: {command}")
-    shapes = _other_shapes(headers, section, missing) if schema.wide_cells else []
-    listed = ", ".join(headers[:30])[:500] + ", ..." * (len(headers) > 30)
+    advice = f"run: cpfr run {shlex.quote(file)}" if section == "sales" else "add:"
+    lines.append(f"If that is right, {advice} {' '.join(flags)}")
+    shapes = _layout_hints(headers, section, missing) if schema.wide_cells else []
+    listed = ", ".join(headers[:30])[:500] + (", ..." if len(headers) > 30 else "")
     return " ".join([lines[0], f"Its headers are: {listed}.", *shapes, *lines[1:]])
 
 
-def _kind(cells: pl.Series) -> str | None:
-    """A column that never varies is no likely one, unless it holds numbers."""
+def _guess_kind(cells: pl.Series) -> str | None:
+    """Return "date", "number" or "code" for what most of the cells look like, or else None.
+
+    Text that never varies is unlikely to be a code.
+    """
     if cells.is_empty():
         return None
     days = cells.str.replace(CLOCK, "").unique().head(50)
@@ -83,7 +106,8 @@ def _kind(cells: pl.Series) -> str | None:
     return "code" if cells.n_unique() > 1 else None
 
 
-def _other_shapes(headers: list[str], section: str, missing: list[str]) -> list[str]:
+def _layout_hints(headers: list[str], section: str, missing: list[str]) -> list[str]:
+    """Return advice on a calendar or layout setting that could supply the missing columns."""
     calendar = f'set calendar under [{section}] to a table of each "label" and its "date"'
     stems = Counter(found[1] for h in headers if (found := re.fullmatch(r"(\D*)\d+", h)))
     if "date" in missing and sum(map(lacks_year, headers)) >= MIN_PERIODS:
@@ -97,23 +121,31 @@ def _other_shapes(headers: list[str], section: str, missing: list[str]) -> list[
     return [f"{text} under [{section}]." for key, text in layouts.items() if [*key] == missing]
 
 
-def unused_columns(
+def unused_column_warnings(
     source: Source, section: str, others: list[int], used: Container[str]
 ) -> list[Guess]:
-    """A warning for each column that looks as if it would change the answer."""
+    """Return a warning for each unused column that looks as if it would change the result.
+
+    Args:
+        section: The table's section of the settings.
+        others: The positions of the unused columns.
+        used: The names of the schema's columns that the file has.
+    """
     texts = []
+    # The sales may be in any one unit. In other tables, any unit but pieces gets a warning.
+    units_allowed = 1 if section == "sales" else 0
     for place in others:
-        header, name = source.headers[place], plain_name(source.headers[place])
-        if value := _to_skip(source, place, name):
+        header = source.headers[place]
+        name = plain_name(header)
+        if value := _value_to_skip(source, place, name):
             texts.append(
                 f'"{header}" is not used, so rows count whatever it says. To leave some out, set '
                 f'skip = {{ "{header}" = ["{value}"] }} under [{section}]'
             )
-        elif re.search(_UNIT, name) and len(units := _counted_in(source, place)) > (
-            section == "sales"
-        ):
+        elif re.search(_UNIT, name) and len(units := _units_in(source, place)) > units_allowed:
+            listed = " and ".join(sorted(units)[:MAX_NAMED])
             texts.append(
-                f'"{header}" is not used, so {" and ".join(sorted(units)[:NAMED])} count alike, '
+                f'"{header}" is not used, so {listed} count alike, '
                 "as the sales' units. Give all rows in one unit"
             )
         elif section == "inventory" and re.search(_EXPIRY, name):
@@ -128,30 +160,43 @@ def unused_columns(
     return [Guess(text, doubtful=True) for text in texts]
 
 
-def _values(source: Source, place: int) -> pl.Series:
+def _distinct_values(source: Source, place: int) -> pl.Series:
+    """Return a column's distinct values as text, the rarest first."""
     kind = source.rows.collect_schema()[str(place)]
     text = pl.lit(None, pl.String) if kind.is_nested() else as_text(pl.col(str(place)), kind)
     counts = source.rows.group_by(text.alias("value")).len().sort("len", "value").collect()
     return counts["value"]
 
 
-def _to_skip(source: Source, place: int, name: str) -> str | None:
-    """A value that sounds like no sale. Any status that varies is worth a look."""
+def _value_to_skip(source: Source, place: int, name: str) -> str | None:
+    """Return a value of a status or row-type column to suggest for the `skip` setting, if any.
+
+    That is one such as "cancelled". Failing that, any status that varies is worth a look, and gets
+    the placeholder "VALUE".
+    """
     if not re.search(f"{_STATUS}|{_ROW_TYPE}", name):
         return None
-    values = _values(source, place)
+    values = _distinct_values(source, place)
     varies = re.search(_STATUS, name) and len(values) > 1
-    return next(iter(values.filter(values.str.contains(_UNDONE))), "VALUE" if varies else None)
+    return next(
+        iter(values.filter(values.str.contains(_SUSPECT_VALUE))), "VALUE" if varies else None
+    )
 
 
-def _counted_in(source: Source, place: int) -> set[str]:
-    """Those of a unit column's values that differ, unless all mean pieces."""
-    units = {parsed(f"x ({value})").unit or value for value in _values(source, place).drop_nulls()}
+def _units_in(source: Source, place: int) -> set[str]:
+    """Return the distinct units in a unit-of-measure column, or none if all of them mean pieces."""
+    units = {
+        parsed(f"x ({value})").unit or value
+        for value in _distinct_values(source, place).drop_nulls()
+    }
     return units if units - {"units"} else set()
 
 
 def refuse_money(source: Source, place: int, file: str) -> None:
-    """For a wide table, whose cells have no header to go by."""
+    """Raise an InputError if most of a column's first cells show a currency.
+
+    This is for wide tables, where no header says what the cells hold.
+    """
     cells = sample_of(source, place)
     if cells.str.contains(CURRENCY).sum() > len(cells) / 2:
         raise InputError(
@@ -159,8 +204,14 @@ def refuse_money(source: Source, place: int, file: str) -> None:
         )
 
 
-def title_doubts(source: Source, file: str, *, is_wide: bool) -> list[Guess]:
-    """What stands above the header may say what the cells are."""
+def title_warnings(source: Source, file: str, *, is_wide: bool) -> list[Guess]:
+    """Return warnings about titles above the header that speak of thousands, millions or money.
+
+    Money is looked for only above a wide table.
+
+    Raises:
+        InputError: If the row above a wide table's header labels both actuals and a plan.
+    """
     above = source.titles[-1] if source.titles else []
     planned = [cell for cell in above if re.search(_PLANNED, cell)]
     if is_wide and planned and any(re.match("(?i)act|ist$", cell) for cell in above):

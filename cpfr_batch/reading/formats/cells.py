@@ -1,4 +1,4 @@
-"""The rows of a text file or a worksheet, as text."""
+"""Reading a text file or a worksheet row by row, with every cell as text."""
 
 from __future__ import annotations
 
@@ -21,14 +21,15 @@ import polars as pl
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.reading.formats.delimited import scan_regular
 
-# Follows a number that was stored as one, so that its point is never taken for thousands.
-TYPED = "\x1f"
+# Appended to the text of a value that was stored as a number, so that its decimal point is never
+# mistaken for a thousands separator.
+NUMBER_SUFFIX = "\x1f"
 MAX_WORKBOOK_BYTES = 2 * 2**30
 MAX_COLUMNS = 10_000
 BLOCK = 2**20
 DELIMITERS = ",;\t|"
-# In the order of testing: UTF-32's marks start with UTF-16's.
-MARKS = [
+# UTF-32 is tested first, as its little-endian mark starts with that of UTF-16.
+BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -36,25 +37,40 @@ MARKS = [
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
+# A row's number in the file, counted from 1, and its cells.
 Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
 class Reading:
-    """One way to read a file: with a delimiter, or as one of its sheets."""
+    """One way to read a file: with a certain delimiter, or as one of its sheets.
+
+    Attributes:
+        label: The delimiter, or the sheet's title.
+        rows: Starts a new pass over the rows.
+        quick: A faster reader for text files. It takes the header's row number, its width and a
+            scratch folder, and returns the rows below the header, or None if polars cannot read
+            them.
+    """
 
     label: str
     rows: Callable[[], Iterator[Row]]
     is_sheet: bool = False
-    # Given the header's row and width, and a folder: the rows below it, if polars can read them.
     quick: Callable[[int, int, Path], pl.LazyFrame | None] | None = None
 
 
 def detect_encoding(path: Path, given: str | None) -> str:
-    """A byte-order mark, or else the setting, UTF-16's zero bytes, UTF-8, and last cp1252."""
+    """Return the encoding of a text file.
+
+    The first of these decides: a byte-order mark, the `given` setting, the zero bytes of UTF-16,
+    valid UTF-8, and last cp1252.
+
+    Raises:
+        UnicodeError: If the text is not UTF-8, and does not look like cp1252 either.
+    """
     with path.open("rb") as file:
         head = file.read(4096)
-        for mark, encoding in MARKS:
+        for mark, encoding in BYTE_ORDER_MARKS:
             if head.startswith(mark):
                 return encoding
         if given:
@@ -69,7 +85,8 @@ def detect_encoding(path: Path, given: str | None) -> str:
                 decoder.decode(block)
         except UnicodeDecodeError:
             file.seek(0)
-            # Western text has accents here and there. Runs of them, or some UTF-8, mean another.
+            # Western text has only scattered accents. Runs of non-ASCII bytes, UTF-8 sequences
+            # and bytes that cp1252 lacks all point to another encoding.
             blocks = iter(partial(file.read, BLOCK), b"")
             if b"\0" in head or not any(_NOT_WESTERN.search(block) for block in blocks):
                 return "cp1252"
@@ -78,6 +95,12 @@ def detect_encoding(path: Path, given: str | None) -> str:
 
 
 def text_readings(path: Path, encoding: str) -> list[Reading]:
+    """Return a reading of a text file for each possible delimiter.
+
+    Raises:
+        ValueError: If the file looks binary or like PDF, XML or JSON, or its first line is too
+            long.
+    """
     with path.open(encoding=encoding, errors="replace") as file:
         head = file.read(BLOCK)
     if re.search("[\x00-\x08]", head) or re.match(r'\s*(%PDF|<[!?a-zA-Z]|\{|\[\s*[{\["])', head):
@@ -95,7 +118,14 @@ def text_readings(path: Path, encoding: str) -> list[Reading]:
 
 
 def _text_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
-    last_line, taken, again = "", list[str](), deque[str]()
+    """Yield the rows of a delimited file, each numbered by its first line, despite stray quotes.
+
+    Raises:
+        ValueError: If the file seems to be cut off, in mid-row or inside a quote.
+    """
+    last_line = ""
+    taken: list[str] = []  # The lines of the current row.
+    again: deque[str] = deque()  # Lines that were put back, to be parsed again.
 
     def lines(file: Iterator[str]) -> Iterator[str]:
         nonlocal last_line
@@ -110,7 +140,8 @@ def _text_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
         read = partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
         reader = read(lines(file))
         while (found := next(reader, None)) is not None:
-            # A lone quote has taken in lines that are each a whole row.
+            # If each line of a multi-line row is as wide as the previous row, a stray quote has
+            # joined them. Parse the first line without quoting, and put the others back.
             if len(taken) > 1 and all(
                 line.count(delimiter) >= len(cells) - 1 > 0 for line in taken if line.strip()
             ):
@@ -135,6 +166,7 @@ def _text_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
 
 
 def sheet_readings(path: Path, name: str, sheet: str | None) -> list[Reading]:
+    """Return a reading for the given sheet of an xlsx workbook, or else for each visible sheet."""
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
@@ -151,15 +183,20 @@ def sheet_readings(path: Path, name: str, sheet: str | None) -> list[Reading]:
             found = openpyxl.load_workbook(file, read_only=True, data_only=True)[title]
             found.reset_dimensions()
             for number, cells in enumerate(found.iter_rows(), start=1):
-                yield number, [_shown(cell.value, cell.number_format or "") for cell in cells]
+                yield number, [_cell_text(cell.value, cell.number_format or "") for cell in cells]
 
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         sheets = openpyxl.load_workbook(file, read_only=True).worksheets
-    return _chosen({s.title: s.sheet_state == "visible" for s in sheets}, sheet, name, rows)
+    return _readings_of_sheets(
+        {s.title: s.sheet_state == "visible" for s in sheets}, sheet, name, rows
+    )
 
 
-def old_sheet_readings(path: Path, name: str, sheet: str | None) -> list[Reading]:
-    """Of a workbook from before 2007."""
+def xls_readings(path: Path, name: str, sheet: str | None) -> list[Reading]:
+    """Return a reading for the given sheet of an xls workbook, or else for each visible sheet.
+
+    This is Excel's format from before 2007.
+    """
     import xlrd
 
     try:
@@ -179,25 +216,27 @@ def old_sheet_readings(path: Path, name: str, sheet: str | None) -> list[Reading
                 if cell.ctype == xlrd.XL_CELL_BOOLEAN
                 else xlrd.error_text_from_code[value]
             )
-        return _shown(value, book.format_map[book.xf_list[cell.xf_index].format_key].format_str)
+        return _cell_text(value, book.format_map[book.xf_list[cell.xf_index].format_key].format_str)
 
     def rows(title: str) -> Iterator[Row]:
         for number, cells in enumerate(book.sheet_by_name(title).get_rows(), start=1):
             yield number, [*map(shown, cells)]
 
-    return _chosen({s.name: not s.visibility for s in book.sheets()}, sheet, name, rows)
+    return _readings_of_sheets({s.name: not s.visibility for s in book.sheets()}, sheet, name, rows)
 
 
-def _chosen(
+def _readings_of_sheets(
     visible: dict[str, bool], sheet: str | None, name: str, rows: Callable[[str], Iterator[Row]]
 ) -> list[Reading]:
+    """Return a reading for the given `sheet`, or else for each visible one."""
     titles = [title for title, shown in visible.items() if (title == sheet if sheet else shown)]
     if not titles:
         raise InputError(f'{name} has no sheet "{sheet}". It has: {", ".join(visible)}.')
     return [Reading(title, partial(rows, title), is_sheet=True) for title in titles]
 
 
-def _shown(value: Any, number_format: str) -> str:
+def _cell_text(value: Any, number_format: str) -> str:
+    """Return a workbook cell as text, keeping the percent sign or leading zeros of its format."""
     if isinstance(value, dt.date):
         return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, bool) or not isinstance(value, int | float):
@@ -208,8 +247,9 @@ def _shown(value: Any, number_format: str) -> str:
             else re.sub("_x(00[01][0-9A-F])_", lambda m: chr(int(m[1], 16)), str(value))
         )
     if re.search("[0#]%", number_format):
-        return f"{100 * value:.15g}%{TYPED}"
+        return f"{100 * value:.15g}%{NUMBER_SUFFIX}"
     if value != int(value):
-        return f"{value!r}{TYPED}"
+        return f"{value!r}{NUMBER_SUFFIX}"
     # A code such as 007 is often the number 7 in the format "000".
-    return str(int(value)).zfill(len(number_format) * (set(number_format) == {"0"}))
+    width = len(number_format) if set(number_format) == {"0"} else 0
+    return str(int(value)).zfill(width)

@@ -1,4 +1,4 @@
-"""From a table's cells to values of its columns' types, and the fault of a row that has none."""
+"""Converting a table's cells to their columns' types, and giving each unusable row a fault."""
 
 from __future__ import annotations
 
@@ -10,19 +10,24 @@ from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.findings import Guess
 from cpfr_batch.core.settings.files import File
 from cpfr_batch.reading.formats.dates import DateColumn
-from cpfr_batch.reading.formats.decoding import (
-    collected,
-)
+from cpfr_batch.reading.formats.decoding import collected
 from cpfr_batch.reading.formats.layout import FACTOR
 from cpfr_batch.reading.formats.schema import Column, Schema
 from cpfr_batch.reading.formats.values import as_code, as_number, decimal_mark, is_blank
 
-_ROUNDED = r"^\d([.,]\d+)?E\+(1\d|0?9)$"
+# A long code as Excel shows it, such as 4.00638E+12.
+_ROUNDED_CODE = r"^\d([.,]\d+)?E\+(1\d|0?9)$"
 
 
 @dataclass(frozen=True)
 class Typing:
-    """The typed `values` under other names, and then the `columns` that are made of them."""
+    """The expressions that turn raw rows into typed ones, in two steps.
+
+    Attributes:
+        values: Added first: each column's typed value, named "typed <column>".
+        columns: Selected next: `file`, `row`, the typed values under their own names, and `fault`.
+        guesses: What was assumed on the way.
+    """
 
     values: dict[str, pl.Expr]
     columns: list[pl.Expr]
@@ -31,14 +36,19 @@ class Typing:
 
 @dataclass(frozen=True)
 class Converter:
-    """Gives one table's columns their types.
+    """Builds the expressions that give one table's columns their types.
 
     Attributes:
-        raw: Its rows as the files have them, and `types` the types that they have there.
-        from_cells: Whether any file is a sheet or text, and `has_text` whether any is text.
-        presume_point: Whether a number that fits both decimal marks has a point.
-        respellings: By column, a pattern and its replacement.
-        renamed: By column, the codes that stand for others.
+        section: The table's section of the settings.
+        raw: The rows before conversion.
+        types: The types of the `raw` columns.
+        dates: How each date column is read.
+        from_cells: Whether any file is a sheet or a text file.
+        has_text: Whether any file is a text file.
+        presume_point: Whether a number that fits both decimal marks, such as 1.234, is taken to
+            have a decimal point.
+        respellings: By column, a regular expression and its replacement, applied to each code.
+        renamed: By column, a map from old codes to new ones, applied after the respelling.
     """
 
     schema: Schema
@@ -54,6 +64,12 @@ class Converter:
     renamed: dict[str, dict[str, str]] = field(default_factory=dict)
 
     def typing(self, columns: dict[str, Column]) -> Typing:
+        """Return the expressions that convert those columns and find each row's first fault.
+
+        A row is faulty if it lacks a required value or a key, or has an unreadable cell in a
+        required, date, amount or vital column. Other unreadable cells count as empty, with a
+        warning.
+        """
         written = [
             n for n, c in columns.items() if c.kind == "number" and self.types[n] == pl.String
         ]
@@ -64,13 +80,17 @@ class Converter:
             where=str(self.options.path),
             section=self.section,
         )
-        guesses = [Guess("numbers have a decimal comma")] * (decimal == "," != self.options.decimal)
-        values, faults = {}, [pl.col("fault")]
+        guesses = []
+        if decimal == "," and self.options.decimal != ",":
+            guesses.append(Guess("numbers have a decimal comma"))
+        values = {}
+        faults = [pl.col("fault")]
         for name, column in columns.items():
-            raw, value, kind = pl.col(name), pl.col(f"typed {name}"), column.kind
+            raw, value = pl.col(name), pl.col(f"typed {name}")
+            kind = column.kind
             values[f"typed {name}"] = self._value(name, column, decimal)
             guesses += self._check_codes(name, column)
-            # Only the cells that gave no value are looked at again.
+            # For speed, only the cells that gave no value are tested for being blank.
             missed = pl.when(value.is_null()).then(raw)
             blank = is_blank(missed, self.types[name])
             if (
@@ -84,7 +104,7 @@ class Converter:
                 and kind != "date"
                 and not (column.is_amount or column.is_vital)
             ):
-                guesses += self._lost_cells(name, values[f"typed {name}"], kind)
+                guesses += self._warn_of_unreadable_cells(name, values[f"typed {name}"], kind)
             else:
                 shown = missed.cast(pl.String)
                 unreadable = pl.concat_str(pl.lit(f'{name} "'), shown, pl.lit(f'" is not a {kind}'))
@@ -94,8 +114,11 @@ class Converter:
         return Typing(values, made, guesses)
 
     def _value(self, name: str, meaning: Column, decimal: str) -> pl.Expr:
-        column, found, kind = pl.col(name), self.types[name], meaning.kind
-        if found.is_nested():
+        """Return the expression for a column's typed value, null where a cell is unreadable."""
+        column = pl.col(name)
+        stored_type = self.types[name]
+        kind = meaning.kind
+        if stored_type.is_nested():
             raise InputError(
                 f'{self.options.path}: column "{name}" holds lists. Give one value a row.'
             )
@@ -103,20 +126,23 @@ class Converter:
             return self.dates[name].value
         if kind in ("code", "text"):
             return self._code(name, meaning)
-        number = as_number(column, found, decimal, flags=kind == "flag" or meaning.takes_flags)
+        number = as_number(
+            column, stored_type, decimal, flags=kind == "flag" or meaning.takes_flags
+        )
         if FACTOR + name in self.types:
-            # A share may be written as one, whatever its header says.
+            # A share of at most 1 is already a fraction, even if its header says percent.
             is_scaled = number > 1 if meaning.is_share else pl.lit(True)
             factor = pl.when(is_scaled).then(FACTOR + name).fill_null(1)
             number = (number * factor).round_sig_figs(14)
-        if meaning.is_amount and found == pl.String:
+        if meaning.is_amount and stored_type == pl.String:
             return pl.when(~column.str.contains("%", literal=True)).then(number)
         return number > 0 if kind == "flag" else number
 
     def _code(self, name: str, meaning: Column) -> pl.Expr:
+        """Return the expression for a code or text column, with respellings and renames applied."""
         code = as_code(pl.col(name), self.types[name], from_cells=self.from_cells)
         if self.schema.is_exported and self.has_text:
-            # Undoes the guard that exports/delimited.py puts before a formula.
+            # Our CSV exports put an apostrophe before text that looks like a formula. Remove it.
             code = code.str.replace(r"^'('*[=+\-@\t\r\n])", "$1")
         if name in self.respellings:
             code = code.str.replace(*self.respellings[name])
@@ -125,22 +151,23 @@ class Converter:
         return code.fill_null(meaning.blank) if meaning.blank else code
 
     def _check_codes(self, name: str, meaning: Column) -> list[Guess]:
-        """Refuse those that Excel has rounded, and tell of a blank that is a code of its own."""
+        """Refuse codes that Excel has rounded, and return a warning if blanks become a code."""
         if not self.from_cells or meaning.kind != "code":
             return []
         code = as_code(pl.col(name), self.types[name], from_cells=True)
         codes = collected(self.options.path, self.raw.select(code.unique())).to_series()
-        for rounded in codes.filter(codes.str.contains(_ROUNDED)).sort().head(1):
+        rounded = codes.filter(codes.str.contains(_ROUNDED_CODE)).sort()
+        if not rounded.is_empty():
             raise InputError(
-                f'{self.options.path}: {name} "{rounded}" is a long code that Excel has '
+                f'{self.options.path}: {name} "{rounded[0]}" is a long code that Excel has '
                 "rounded, so several may look the same. Export it again, as text."
             )
         if meaning.blank and codes.has_nulls():
             return [Guess(f'a blank {name} is one of its own, "{meaning.blank}"', doubtful=True)]
         return []
 
-    def _lost_cells(self, name: str, value: pl.Expr, kind: str) -> list[Guess]:
-        """A cell that cannot be read is lost, and the rest of its row stands."""
+    def _warn_of_unreadable_cells(self, name: str, value: pl.Expr, kind: str) -> list[Guess]:
+        """Return a warning if a column has unreadable cells, whose rows are otherwise kept."""
         if self.types[name].is_integer() or self.types[name] == pl.Boolean:
             return []
         lost = self.raw.filter(value.is_null()).filter(~is_blank(pl.col(name), self.types[name]))

@@ -1,4 +1,4 @@
-"""What one date, written as text, could mean."""
+"""Finding the dates that one piece of text could mean."""
 
 from __future__ import annotations
 
@@ -25,8 +25,8 @@ MONTHS = [
     "december dezember decembre diciembre dicembre dezembro",
 ]
 _WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|^(w/c|week of|week commencing)\s*"
-# A time of day, with groups for the hour, the minute, "a" or "p", and the zone. What follows it,
-# as the year does in a Unix date, is the last group.
+# A time of day at the end of a text. Its groups are the hour, the minute, "a" or "p" after minutes,
+# "a" or "p" after a bare hour, the zone, and a year that follows the time, as in a Unix date.
 CLOCK = (
     r"(?i)(?:[T\s,_]+|\s+at\s+)(\d\d?)(?:[:h](\d\d)(?::\d\d(?:[.,:]\d+)?)?\s*(?:([ap])\.?\s?m\b\.?)?"
     r"|\s*([ap])\.?\s?m\b\.?)\s*((?:[a-z]{1,5}\s*)?[+-]\d\d?(?::?\d\d)?|[a-z]+(?:/[a-z_]+)+|[a-z]{1,5})?"
@@ -35,15 +35,19 @@ CLOCK = (
 
 
 def lacks_year(text: str) -> bool:
-    """Whether it is a month's name, alone or beside what may be a day."""
+    """Return whether the text is a month's name, alone or beside a number that may be a day."""
     parts = re.findall(r"\d+|[a-z]+", text.casefold())
     return " ".join(map(_shape, parts)) in ("M", "M n", "n M")
 
 
 def meanings(text: str) -> dict[str, dt.date | None]:
-    """Dates by way of reading: day, week, month or quarter; or day first and month first.
+    """Return each way to read a text as a date, with the date that it gives.
 
-    A way that fits the text's shape and gives no real date has None. "fiscal" is always None.
+    The keys are "day", "week", "month", "quarter", "day first", "month first" and "fiscal". A
+    period is given by its first day. A way that fits the text's shape but gives no real date has
+    None, and "fiscal" always has None. Text that fits no shape gives an empty dict.
+
+    For example, "13/04/2024" gives 13 April for "day first" and None for "month first".
     """
     text = unicodedata.normalize("NFKD", text.casefold())
     text = re.sub(_WEEKDAY, "", re.sub("[\u0300-\u036f]", "", text).strip().lstrip("'"))
@@ -52,12 +56,12 @@ def meanings(text: str) -> dict[str, dt.date | None]:
     text = re.sub(r"(?<=\d)\s*([年月日]|г\b|r\b)", " ", unicodedata.normalize("NFC", text))
     text = re.sub(r"(?<=\d)[년월일]", " ", text).strip()
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
-        return {"day": _real(lambda: EXCEL_EPOCH + dt.timedelta(int(text[:5])))}
+        return {"day": _valid_date(lambda: EXCEL_EPOCH + dt.timedelta(int(text[:5])))}
     parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"^(\d{6}|\d{8})\.0+$", r"\1", text))
     shape = " ".join(_shape(part) for part in parts)
     if any(len(part) > 20 or part.isdigit() != part.isdecimal() for part in parts):
         return {}
-    n = [int(part) if part.isdigit() else _month(part) for part in parts]
+    n = [int(part) if part.isdigit() else _month_number(part) for part in parts]
     match shape:
         case "8":
             return {"day": _date(n[0] // 10_000, n[0] // 100 % 100, n[0] % 100)}
@@ -79,9 +83,9 @@ def meanings(text: str) -> dict[str, dt.date | None]:
             return {"month": _date(n[0], n[-1], 1)}
         case "Y w n" | "w n Y":
             year, week = (n[0], n[2]) if shape[0] == "Y" else (n[2], n[1])
-            return {"week": _real(lambda: dt.date.fromisocalendar(year, week, 1))}
+            return {"week": _valid_date(lambda: dt.date.fromisocalendar(year, week, 1))}
         case "Y w n n":
-            return {"day": _real(lambda: dt.date.fromisocalendar(n[0], n[2], n[3]))}
+            return {"day": _valid_date(lambda: dt.date.fromisocalendar(n[0], n[2], n[3]))}
         case "Y q n" | "q n Y":
             year, quarter = (n[0], n[2]) if shape[0] == "Y" else (n[2], n[1])
             return {"quarter": _date(year, 3 * quarter - 2, 1)}
@@ -89,12 +93,21 @@ def meanings(text: str) -> dict[str, dt.date | None]:
 
 
 def _shape(part: str) -> str:
+    """Return the symbol by which `meanings` matches one number or word of a date.
+
+    It is "n" for one or two digits, "Y" for four, and the count of digits for other numbers. It is
+    "M" for a month's name, "w" for a word for week, and the word itself for other words.
+    """
     if part.isdigit():
         return {1: "n", 2: "n", 4: "Y"}.get(len(part), str(len(part)))
-    return "M" if _month(part) else "w" if part in ("wk", "week", "kw", "cw") else part
+    return "M" if _month_number(part) else "w" if part in ("wk", "week", "kw", "cw") else part
 
 
-def _month(word: str) -> int:
+def _month_number(word: str) -> int:
+    """Return the number of the only month whose name starts with the word, or else 0.
+
+    The word needs at least three letters.
+    """
     found = [
         n for n, names in enumerate(MONTHS, 1) if any(m.startswith(word) for m in names.split())
     ]
@@ -102,11 +115,14 @@ def _month(word: str) -> int:
 
 
 def _date(year: int, month: int, day: int) -> dt.date | None:
-    year += (2000 if year < 70 else 1900) * (year < 100)
-    return _real(lambda: dt.date(year, month, day))
+    """Return the date if it is valid, or else None. Two-digit years run from 1970 to 2069."""
+    if year < 100:
+        year += 2000 if year < 70 else 1900
+    return _valid_date(lambda: dt.date(year, month, day))
 
 
-def _real(make: Callable[[], dt.date]) -> dt.date | None:
+def _valid_date(make: Callable[[], dt.date]) -> dt.date | None:
+    """Return the date that `make` builds, or None if it fails or the year is out of range."""
     try:
         date = make()
     except (ValueError, OverflowError):

@@ -1,4 +1,4 @@
-"""Opening one file of any format as columns under their own headers."""
+"""Opening one file, of any supported format, as columns under the file's own headers."""
 
 from __future__ import annotations
 
@@ -22,21 +22,22 @@ from cpfr_batch.core.settings.files import File
 from cpfr_batch.reading.formats.cells import (
     BLOCK,
     MAX_COLUMNS,
-    TYPED,
+    NUMBER_SUFFIX,
     Reading,
     Row,
     detect_encoding,
-    old_sheet_readings,
     sheet_readings,
     text_readings,
+    xls_readings,
 )
 from cpfr_batch.reading.formats.date_text import lacks_year, meanings
 from cpfr_batch.reading.sources.files import GZIP, InputFile
 
 MAX_FILE_BYTES = 100 * 2**30
+# The header must be among this many rows at the top.
 HEADER_WITHIN = 100
 CHUNK_CELLS = 500_000
-# Columns that say from which day a row stands, and from which it is withdrawn.
+# Columns that give the day from which a row is valid, and the day from which it is withdrawn.
 SINCE, UNTIL = "stands since", "stands until"
 # Scores a row as a header. It is 1 or more for a row that has every column that is needed.
 HeaderScore = Callable[[Sequence[str]], float]
@@ -44,24 +45,34 @@ HeaderScore = Callable[[Sequence[str]], float]
 
 @dataclass
 class Source:
-    """A file's `rows`: `row`, `fault`, and a column for each header, named by its place."""
+    """One file or sheet, opened but not yet matched to a schema.
+
+    Attributes:
+        headers: The headers as written.
+        rows: Has `row`, `fault`, and a column for each header, named by its position: "0", "1" and
+            so on.
+        delimiter: That of a text file. It is None for a sheet, and a comma for other formats.
+        guesses: What was assumed in reading it. Copies made by `replace` share this list.
+        place: A suffix for the file's name in messages, if several of its sheets are read.
+        titles: The sheet's name, and the cells of each non-empty row above the header.
+        is_arranged: Whether another reader has already put the rows under the schema's names, with
+            their `file`.
+        period: The period of the rows, if that other reader knows it.
+    """
 
     headers: list[str]
     rows: pl.LazyFrame
     is_sheet_or_text: bool = False
     delimiter: str | None = ","
     guesses: list[Guess] = field(default_factory=list)
-    # Added to the file's name, where it has several tables.
     place: str = ""
-    # The sheet's name, and the cells of each row above the header.
     titles: list[list[str]] = field(default_factory=list)
-    # Whether another reader has put the rows under our names, with their `file`.
     is_arranged: bool = False
     period: str | None = None
 
 
 class _SheetsOfPeriods(Exception):
-    """A workbook's table goes on over those sheets."""
+    """Signals that a workbook's table is split over several sheets, each named for a period."""
 
     def __init__(self, titles: list[str]) -> None:
         self.titles = titles
@@ -69,7 +80,7 @@ class _SheetsOfPeriods(Exception):
 
 @contextmanager
 def readable(name: str | None) -> Iterator[None]:
-    """Report a file that cannot be decoded as bad input."""
+    """Turn errors from decoding a file into an InputError that names the file."""
     broken = pl.exceptions.PolarsError, zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, csv.Error
     try:
         yield
@@ -86,6 +97,7 @@ def readable(name: str | None) -> Iterator[None]:
 
 
 def collected(path: str | None, rows: pl.LazyFrame) -> pl.DataFrame:
+    """Run a query, and report a decoding error as an InputError that names `path`."""
     with readable(path):
         return rows.collect()
 
@@ -93,7 +105,15 @@ def collected(path: str | None, rows: pl.LazyFrame) -> pl.DataFrame:
 def open_sources(
     file: InputFile, options: File, score: HeaderScore, scratch: Path, own_sheets: tuple[str, ...]
 ) -> list[Source]:
-    """The file's table, or each of a workbook's `own_sheets`, or of its sheets for years."""
+    """Open a file as one source, or as one for each sheet if its table spans several.
+
+    A table spans sheets that are named for periods, or two or more of the `own_sheets`.
+
+    Args:
+        score: Rates a row as the table's header.
+        scratch: A folder for decoded copies, which must outlive the sources.
+        own_sheets: The titles of the sheets in a workbook that we exported.
+    """
     titles: list[str] = []
     if own_sheets and not options.sheet and zipfile.is_zipfile(file.local):
         with readable(file.name):
@@ -109,9 +129,9 @@ def open_sources(
 
 
 def _open_source(file: InputFile, options: File, score: HeaderScore, scratch: Path) -> Source:
-    """The format comes from the content, and not from the name."""
+    """Open a file or one of its sheets, and add the columns that its partition folders give."""
     with readable(file.name):
-        source = _open(file.name, file.local, options, score, scratch)
+        source = _open_by_content(file.name, file.local, options, score, scratch)
     for name, value in file.partitions.items():
         if name not in source.headers:
             source.rows = source.rows.with_columns(
@@ -121,15 +141,19 @@ def _open_source(file: InputFile, options: File, score: HeaderScore, scratch: Pa
     return source
 
 
-def _open(name: str, path: Path, options: File, score: HeaderScore, scratch: Path) -> Source:
+def _open_by_content(
+    name: str, path: Path, options: File, score: HeaderScore, scratch: Path
+) -> Source:
+    """Open a file in the format that its first bytes show, whatever its name says."""
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"{name} is over the limit of 100 GiB a file. Split it into a folder.")
     with path.open("rb") as file:
         magic = file.read(4)
     if not magic:
         raise InputError(f"{name} is empty. Check the export.")
+    # Only one layer of gzip is unpacked.
     if magic.startswith(GZIP) and path.parent.parent != scratch / "unpacked":
-        return _open(name, _unpacked(name, path, scratch), options, score, scratch)
+        return _open_by_content(name, _unpack_gzip(name, path, scratch), options, score, scratch)
     if magic == b"PAR1":
         rows = pl.scan_parquet(path.absolute(), glob=False, hive_partitioning=False)
         headers = rows.collect_schema().names()
@@ -137,9 +161,9 @@ def _open(name: str, path: Path, options: File, score: HeaderScore, scratch: Pat
         return Source(
             headers, rows.with_row_index("row", 1).with_columns(fault=pl.lit(None, pl.String))
         )
-    if magic == b"\xd0\xcf\x11\xe0":
-        return _tabulate(name, old_sheet_readings(path, name, options.sheet), score, scratch)
-    if magic == b"PK\x03\x04":
+    if magic == b"\xd0\xcf\x11\xe0":  # An OLE file, as xls is.
+        return _tabulate(name, xls_readings(path, name, options.sheet), score, scratch)
+    if magic == b"PK\x03\x04":  # A zip archive, as xlsx is.
         return _tabulate(name, sheet_readings(path, name, options.sheet), score, scratch)
     if path.suffix.lower() in (".parquet", ".xlsx"):
         raise InputError(
@@ -148,13 +172,13 @@ def _open(name: str, path: Path, options: File, score: HeaderScore, scratch: Pat
     encoding = detect_encoding(path, options.encoding)
     source = _tabulate(name, text_readings(path, encoding), score, scratch)
     if encoding != "utf-8" and not options.encoding:
-        # Unicode shows itself, but any bytes can be read as a code page.
+        # Unicode is detected reliably. cp1252 is doubtful, as almost any bytes decode in it.
         text = f"the encoding is taken to be {encoding}"
         source.guesses.append(Guess(text, doubtful=encoding == "cp1252"))
     return source
 
 
-def _unpacked(name: str, path: Path, scratch: Path) -> Path:
+def _unpack_gzip(name: str, path: Path, scratch: Path) -> Path:
     (scratch / "unpacked").mkdir(exist_ok=True)
     target = Path(tempfile.mkdtemp(dir=scratch / "unpacked")) / path.stem
     with gzip.open(path) as packed, target.open("wb") as file:
@@ -165,7 +189,11 @@ def _unpacked(name: str, path: Path, scratch: Path) -> Path:
 
 
 def _tabulate(name: str, readings: list[Reading], score: HeaderScore, scratch: Path) -> Source:
-    """Take the reading and the row that look most like a header, and spool the rows below."""
+    """Find the best header row among all readings, and return the rows below it as a source.
+
+    Raises:
+        _SheetsOfPeriods: If several sheets fit and are named for periods.
+    """
     found = [(*_best_header(reading, score), reading) for reading in readings]
     best, (number, headers), reading = max(found, key=lambda entry: (entry[0], len(entry[1][1])))
     if not headers:
@@ -173,20 +201,21 @@ def _tabulate(name: str, readings: list[Reading], score: HeaderScore, scratch: P
     if len(headers) > MAX_COLUMNS:
         raise InputError(f"{name} has over the limit of {MAX_COLUMNS:,} columns. Make it long.")
     if reading.is_sheet and len(sheets := [r.label for s, _, r in found if s >= 1]) > 1:
-        if _name_periods(sheets):
+        if _are_named_for_periods(sheets):
             raise _SheetsOfPeriods(sheets)
         raise InputError(
             f'{name}: the sheets {", ".join(sheets)} all fit. Set sheet = "{sheets[0]}" for it.'
         )
-    guesses = [f"the header is on row {number}"] * (number > 1)
+    guesses = [f"the header is on row {number}"] if number > 1 else []
     if reading.is_sheet:
         guesses.append(f'the table is on the sheet "{reading.label}"')
     elif reading.label != ",":
         guesses.append(f"the delimiter is {reading.label!r}")
-    # With no header to be found, the caller's message about columns is the one to give.
     body: Iterator[Row] = (row for row in reading.rows() if row[0] > number)
     folder = Path(tempfile.mkdtemp(dir=scratch))
     if best < 0.5:
+        # No row looks like a header. Read only a sample, so that the user gets the caller's
+        # message about missing columns and not an error from further down the file.
         body = islice(body, HEADER_WITHIN)
     if (
         best >= 0.5
@@ -198,25 +227,36 @@ def _tabulate(name: str, readings: list[Reading], score: HeaderScore, scratch: P
         parts = _in_chunks(body, len(headers), may_overflow=reading.is_sheet)
     rows = _spool(parts, len(headers), folder)
     above = takewhile(lambda row: row[0] < number, reading.rows())
-    titles = [[reading.label]] * reading.is_sheet + [cells for _, cells in above if any(cells)]
+    titles = [[reading.label]] if reading.is_sheet else []
+    titles += [cells for _, cells in above if any(cells)]
     delimiter = None if reading.is_sheet else reading.label
     return Source(headers, rows, True, delimiter, [*map(Guess, guesses)], titles=titles)
 
 
-def _name_periods(titles: list[str]) -> bool:
-    """As "Sales 2023" and "Sales 2024" do. "Sales 2024" and "Budget 2025" do not."""
+def _are_named_for_periods(titles: list[str]) -> bool:
+    """Return whether sheet titles differ only by the period that they name.
+
+    "Sales 2023" and "Sales 2024" do. "Sales 2024" and "Budget 2025" do not.
+    """
     others = [title for title in titles if not meanings(title) and not lacks_year(title)]
     stems = {re.sub(r"\d+", "", title) for title in others}
     return len(stems) <= 1 and all(re.search(r"(19|20)\d\d", title) for title in others)
 
 
 def _best_header(reading: Reading, score: HeaderScore) -> tuple[float, Row]:
+    """Return the score and the row of the best header near the top of a reading.
+
+    The search stops at the first row that has every required column. Among equal scores under 0.5,
+    the row with the most filled cells wins.
+    """
     rows: list[Row] = []
     # A wrong delimiter can make a sound file look broken. The right one is read again in full.
     with closing(reading.rows()) as found, suppress(csv.Error, ValueError):  # type: ignore[type-var]
         for number, cells in islice(found, HEADER_WITHIN):
             if any(cell.strip() for cell in cells):
-                rows.append((number, [cell.strip(TYPED + "\ufeff").strip() for cell in cells]))
+                rows.append(
+                    (number, [cell.strip(NUMBER_SUFFIX + "\ufeff").strip() for cell in cells])
+                )
                 if score(rows[-1][1]) >= 1:
                     break
     return max(
@@ -227,7 +267,12 @@ def _best_header(reading: Reading, score: HeaderScore) -> tuple[float, Row]:
 
 
 def _in_chunks(body: Iterator[Row], width: int, *, may_overflow: bool) -> Iterator[pl.LazyFrame]:
-    """At least one, each with `row`, `fault` and cells named by their place."""
+    """Yield the rows as at least one frame with `row`, `fault` and cells named by position.
+
+    Args:
+        width: The number of cells in the header.
+        may_overflow: Whether cells beyond that width are ignored. If not, they are a fault.
+    """
     while True:
         chunk = list(islice(body, CHUNK_CELLS // width + 1))
         rows = pl.LazyFrame(
@@ -245,19 +290,26 @@ def _in_chunks(body: Iterator[Row], width: int, *, may_overflow: bool) -> Iterat
             return
 
 
-def _composed(name: str) -> pl.Expr:
-    """Accents joined to their letters. That is slow, and plain ASCII needs none."""
+def _compose_accents(name: str) -> pl.Expr:
+    """Return a column with accents joined to their letters (NFC), and null for empty cells.
+
+    Normalising is slow, so cells of plain ASCII skip it.
+    """
     cell = pl.col(name)
     accented = pl.when(cell.str.len_bytes() != cell.str.len_chars()).then(cell)
     return pl.when(cell != "").then(pl.coalesce(accented.str.normalize("NFC"), cell)).alias(name)
 
 
 def _spool(parts: Iterable[pl.LazyFrame], width: int, folder: Path) -> pl.LazyFrame:
-    """Write rows to Parquet, as trimmed text with null for an empty cell."""
-    cells, files = pl.col(*map(str, range(width))), []
+    """Write rows to Parquet as trimmed text, and return a scan of the files.
+
+    Empty cells become null, and empty rows are dropped.
+    """
+    cells = pl.col(*map(str, range(width)))
+    files = []
     for piece, rows in enumerate(parts):
         rows = rows.with_columns(cells.str.strip_chars())
-        rows = rows.with_columns(_composed(name) for name in map(str, range(width)))
+        rows = rows.with_columns(_compose_accents(name) for name in map(str, range(width)))
         files.append(folder / f"{piece:09d}")
         rows.filter(pl.any_horizontal(cells.is_not_null())).sink_parquet(
             files[-1], compression="lz4"

@@ -1,4 +1,4 @@
-"""The quick way through a text file, for one in which every line is a well-formed row."""
+"""The fast reader for text files in which every line is a well-formed row."""
 
 from __future__ import annotations
 
@@ -12,7 +12,17 @@ import polars as pl
 def scan_regular(
     path: Path, encoding: str, delimiter: str, header: int, width: int, folder: Path
 ) -> pl.LazyFrame | None:
-    """The lines below the `header`, as `row` and text cells named by their place. Or None."""
+    """Scan the rows below the header with polars, if every line is blank or a well-formed row.
+
+    Args:
+        header: The header's line number, counted from 1.
+        width: The number of cells in the header.
+        folder: Where to write a UTF-8 copy of a file in another encoding.
+
+    Returns:
+        The line number as `row`, and text columns named "0", "1" and so on. None if the file needs
+        the slower, more tolerant reader.
+    """
     if encoding not in ("utf-8", "utf-8-sig"):
         original, path = path, folder / "as UTF-8"
         with (
@@ -23,7 +33,8 @@ def scan_regular(
     mark = re.escape(delimiter) if delimiter == "|" else delimiter
     cell = rf'("([^"\r]|"")*"|[^"\r{mark}]*)'
     lines = pl.scan_lines(path.absolute(), name="line", glob=False).with_row_index("row", 1)
-    line, is_body = pl.col("line"), pl.col("row") > header
+    line = pl.col("line")
+    is_body = pl.col("row") > header
     facts = lines.select(
         regular=(line.str.contains(rf"^{cell}({mark}{cell}){{{width - 1}}}$") | (line == ""))
         .filter(is_body)

@@ -19,7 +19,8 @@ END_HEADERS = {
     "periodend",
     "enddate",
 }
-# What still means the same column with a unit beside it. "Item weeks" is no item.
+# Names that keep their meaning with a unit beside them: "Qty cases" is still a quantity, whereas
+# "Item weeks" is not an item.
 _QUALIFIED = set(
     "qty quantity units sales volume sold demand forecast ordered onhand stock inventory onorder "
     "leadtime reviewperiod servicelevel minorder moq".split()
@@ -27,24 +28,33 @@ _QUALIFIED = set(
 
 
 def plain_name(header: str) -> str:
-    """A header without case, accents, spacing, punctuation or a remark in brackets."""
+    """Return a header without case, accents, spacing, punctuation or a remark in brackets."""
     return parsed(header).name
 
 
 def candidates(
     headers: Sequence[str], schema: Schema, given: dict[str, str]
 ) -> dict[str, list[int]]:
-    """For each column, the headers that could be it. A column's own name beats its synonyms."""
+    """Return the positions of the headers that could be each column, for columns that have any.
+
+    A header that the user has named wins. Next comes the column's own name, and then its synonyms,
+    rank by rank.
+
+    Args:
+        given: The header that the user has named for a column, by column.
+    """
     known = {plain_name(name) for name in schema.columns}
     known = known.union(*(rank for column in schema.columns.values() for rank in column.ranks))
-    names, found = [_name_among(parsed(header), known) for header in headers], {}
+    names = [_name_to_match(parsed(header), known) for header in headers]
+    found = {}
+    # A synonym does not count if it is a given header, or the name of a column without one.
     claimed = {plain_name(name) for name in (*given.values(), *(schema.columns.keys() - given))}
     taken = {place for header in given.values() for place in _places_of(header, headers)}
     for column, meaning in schema.columns.items():
         if column in given:
             places = _places_of(given[column], headers)
         else:
-            free = [i for i, h in enumerate(headers) if i not in taken and may_be(h, meaning)]
+            free = [i for i, h in enumerate(headers) if i not in taken and unit_fits(h, meaning)]
             ranks = [{plain_name(column)}, *(rank - claimed for rank in meaning.ranks)]
             places = next(filter(None, ([i for i in free if names[i] in r] for r in ranks)), [])
             if not meaning.synonyms:
@@ -54,18 +64,22 @@ def candidates(
     return found
 
 
-def may_be(header: str, column: Column) -> bool:
-    """Money and percentages count no goods."""
+def unit_fits(header: str, column: Column) -> bool:
+    """Return whether a header's unit suits a column. Money and percentages cannot count goods."""
     return not column.is_amount or not (parsed(header).is_money or parsed(header).unit == "percent")
 
 
 def _places_of(wanted: str, headers: Sequence[str]) -> list[int]:
+    """Return the positions of the headers equal to `wanted`, or else of those named like it."""
     alike = [i for i, header in enumerate(headers) if plain_name(header) == plain_name(wanted)]
     return [i for i in alike if headers[i] == wanted] or alike
 
 
-def _name_among(header: Header, known: set[str]) -> str:
-    """ "Lead time (days)" is lead_time_days, and "Qty in cases" is a quantity."""
+def _name_to_match(header: Header, known: set[str]) -> str:
+    """Return the name under which a header is looked up among the `known` plain names.
+
+    "Lead time (days)" becomes "leadtimedays", and "Qty in cases" becomes "qty".
+    """
     if header.unit in TIMES and (timed := header.stem + header.unit.replace(" ", "")) in known:
         return timed
     is_qualified = header.unit in (*MEASURES, *FACTORS, *TIMES, "percent")
@@ -75,7 +89,7 @@ def _name_among(header: Header, known: set[str]) -> str:
 
 
 def column_flag(section: str, column: str, header: str) -> str:
-    """As it is typed in a shell."""
+    """Return the `--column` option that maps a header to a column, quoted for a shell."""
     key = column if section == "sales" else f"{section}.{column}"
     return f"--column {shlex.quote(f'{key}={header}')}"
 
@@ -83,13 +97,24 @@ def column_flag(section: str, column: str, header: str) -> str:
 def match_headers(
     headers: Sequence[str], schema: Schema, given: dict[str, str], file: str, section: str
 ) -> dict[str, int]:
-    """The place of each column that the file has."""
-    for column in sorted(given.keys() - schema.columns.keys()):
+    """Return the position of each of the schema's columns that the file has.
+
+    Args:
+        given: The header that the user has named for a column, by column.
+        file: The file's name, for messages.
+        section: The table's section of the settings.
+
+    Raises:
+        InputError: If `given` has an unknown column or header, or two headers fit one column.
+    """
+    if unknown := given.keys() - schema.columns.keys():
+        column = min(unknown)
         raise InputError(
             f'[{section}] columns has no "{column}". {nearest(column, schema.columns)}'
         )
     found = candidates(headers, schema, given)
-    for column in sorted(given.keys() - found.keys()):
+    if missing := given.keys() - found.keys():
+        column = min(missing)
         raise InputError(
             f'{file} has no column "{given[column]}". {nearest(given[column], headers)}'
         )

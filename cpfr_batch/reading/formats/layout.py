@@ -1,4 +1,4 @@
-"""From a file's own headers and layout to one row a key, under our column names."""
+"""Rearranging a file's own headers and layout into one row per key, under our column names."""
 
 from __future__ import annotations
 
@@ -15,11 +15,11 @@ from cpfr_batch.reading.formats import shapes
 from cpfr_batch.reading.formats.advice import (
     AVAILABLE,
     CURRENCY,
-    refusal,
+    missing_columns_message,
     refuse_money,
     sample_of,
-    title_doubts,
-    unused_columns,
+    title_warnings,
+    unused_column_warnings,
 )
 from cpfr_batch.reading.formats.dates import Labels
 from cpfr_batch.reading.formats.decoding import Source
@@ -27,26 +27,33 @@ from cpfr_batch.reading.formats.headers import (
     candidates,
     column_flag,
     match_headers,
-    may_be,
     plain_name,
+    unit_fits,
 )
 from cpfr_batch.reading.formats.measures import FACTORS, MEASURES, TIMES, parsed
 from cpfr_batch.reading.formats.schema import Schema
 from cpfr_batch.reading.formats.totals import without_totals
-from cpfr_batch.reading.formats.wide import made_long, period_columns
+from cpfr_batch.reading.formats.wide import period_columns, unpivot_periods
 
 # The columns that the reader adds or fills in itself.
 _RESERVED = ("file", "row", "fault", "date")
-# Before a column's name, for what its numbers are multiplied by in each file.
+# The prefix of a helper column that holds a column's multiplier, which may differ between files.
 FACTOR = "factor of "
-# Headers that may as well be money as goods.
-_VAGUE = r"^(weekly)?sales$|^value$|^ven[dt]|^verk(oop|auf)$"
+# Headers that could mean either money or units.
+_AMBIGUOUS_AMOUNT = r"^(weekly)?sales$|^value$|^ven[dt]|^verk(oop|auf)$"
+# Units that a header's remark may name without a warning that the remark is ignored.
 _UNDERSTOOD = "units", "money", "percent", *MEASURES
 
 
 @dataclass(frozen=True)
 class Arranged:
-    """A file's rows, and the header of each of our columns. Other columns keep a plain name."""
+    """One file's rows in long form, not yet typed.
+
+    Attributes:
+        rows: Has `file`, `row`, `fault`, the schema's columns under their own names, and further
+            columns under names made from their headers.
+        headers: The file's header for each of the schema's columns.
+    """
 
     rows: pl.LazyFrame
     headers: dict[str, str]
@@ -54,7 +61,7 @@ class Arranged:
 
 @dataclass(frozen=True)
 class Layout:
-    """How one table's files are laid out.
+    """Matches one table's files to its schema, and rearranges their rows.
 
     Attributes:
         section: The table's section of the settings.
@@ -67,76 +74,98 @@ class Layout:
     labels: Labels
 
     def score(self, headers: Sequence[str]) -> float:
-        """1 or more for a header that has every required column."""
+        """Rate a row as this table's header: 1 or more if it has every required column.
+
+        The score is the share of required columns found, plus 0.001 for each known column to break
+        ties.
+        """
         found = set(candidates(headers, self.schema, self.options.columns))
-        found |= {"date"} if shapes.date_parts([*headers]) else set()
-        cells = {self.schema.wide_cells or ""}
-        if self._periods(headers, found) or self.options.layout:
-            found |= cells | ({"date"} if not self.options.layout else set())
-        found |= {"sku"} if self.options.layout == "column_per_product" else set()
+        if shapes.date_parts([*headers]):
+            found.add("date")
+        if self._period_columns(headers, found) or self.options.layout:
+            found.add(self.schema.wide_cells or "")
+            if not self.options.layout:
+                found.add("date")
+        if self.options.layout == "column_per_product":
+            found.add("sku")
         if found & {*self.schema.stand_ins.values()}:
             found |= {*self.schema.stand_ins, *self.schema.row_names[:1]}
         has = [name in found for name in self.schema.required]
-        has += [bool(found & set(self.schema.row_names))] * self.schema.names_are_optional
+        if self.schema.names_are_optional:
+            has.append(bool(found & set(self.schema.row_names)))
         return sum(has) / len(has) + len(found) / 1000
 
     def arrange(self, source: Source, file: str) -> Arranged:
-        """Guesses are noted on the `source`."""
+        """Return a file's rows in long form under the schema's names, without totals.
+
+        What is assumed on the way is added to `source.guesses`.
+
+        Raises:
+            InputError: If a required column is missing, or the layout is ambiguous.
+        """
         source = self._reshaped(source, file)
-        headers, cells = source.headers, self.schema.wide_cells or ""
+        headers = source.headers
+        cells = self.schema.wide_cells or ""
         places = match_headers(headers, self.schema, self.options.columns, file, self.section)
-        if periods := self._periods(headers, set(places)):
+        if periods := self._period_columns(headers, set(places)):
             places.pop(cells, None)
-        has = places | dict.fromkeys(("date", cells) * bool(periods), -1)
+        # -1 marks a column that the file supplies without a header of its own.
+        has = places | ({"date": -1, cells: -1} if periods else {})
         has |= {name: -1 for name, other in self.schema.stand_ins.items() if other in places}
         if self.schema.required.keys() - has.keys():
             if "date" not in has and cells and len(period_columns(headers, self.labels)) > 1:
                 has |= {"date": -1, cells: -1}
-            raise InputError(refusal(source, file, self.section, self.schema, has))
+            raise InputError(missing_columns_message(source, file, self.section, self.schema, has))
         if "on_hand" in places and re.match(AVAILABLE, plain_name(headers[places["on_hand"]])):
-            places.pop("reserved", None)  # It is taken off already.
+            places.pop("reserved", None)  # Available stock is already net of reservations.
         self._note_headers(source, places)
-        source.guesses.extend(title_doubts(source, file, is_wide=bool(periods)))
+        source.guesses.extend(title_warnings(source, file, is_wide=bool(periods)))
         others = [p for p, h in enumerate(headers) if h and p not in (*places.values(), *periods)]
         measure = shapes.measure_of(source, self.schema, others, file, self.section)
         source = self._tidied(source, places, [*periods], measure, file)
         if not self.schema.further_text:
             skipped = {*map(plain_name, self.options.skip)}
             others = [p for p in others if plain_name(headers[p]) not in skipped]
-            source.guesses.extend(unused_columns(source, self.section, others, places))
+            source.guesses.extend(unused_column_warnings(source, self.section, others, places))
         named = {column: pl.col(str(place)) for column, place in places.items()}
-        given = {c: headers[p] for c, p in places.items()} | (
-            {cells: measure[1]} if measure else {}
-        )
+        given = {c: headers[p] for c, p in places.items()}
+        if measure:
+            given[cells] = measure[1]
         if periods:
             refuse_money(source, max(periods), file)
             if self.schema.names_are_optional:
-                named |= self._others(source.headers[: min(periods)], places)
-            rows = made_long(source.rows.with_columns(**named), source, periods, file, cells)
+                named |= self._further_columns(source.headers[: min(periods)], places)
+            rows = unpivot_periods(source.rows.with_columns(**named), source, periods, file, cells)
             rows = rows.select("row", "fault", *named, "date", cells)
         else:
             rows = source.rows.select(
-                "row", "fault", **named, **self._others(source.headers, places)
+                "row", "fault", **named, **self._further_columns(source.headers, places)
             )
         factors = self._factors(source, given, file)
         return Arranged(rows.with_columns(file=pl.lit(file), **factors), given)
 
     def _reshaped(self, source: Source, file: str) -> Source:
+        """Apply the `skip` and `layout` settings, and join a date that is split over columns."""
         source = shapes.without_skipped(source, self.options.skip, file)
         if "date" not in self.options.columns:
             source = shapes.with_whole_dates(source, self.schema, has_calendar=bool(self.labels))
         if self.options.layout and not self.schema.wide_cells:
             raise InputError(f"[{self.section}] takes no layout. Give it one row a key.")
         if self.options.layout == "row_per_unit":
-            return shapes.with_a_unit_a_row(source, self.schema)
+            return shapes.with_one_unit_per_row(source, self.schema)
         if self.options.layout == "column_per_product":
             found = candidates(source.headers, self.schema, self.options.columns)
             known = {c: p[0] for c, p in found.items() if c not in ("sku", self.schema.wide_cells)}
             return shapes.with_products_in_rows(source, self.schema, known)
         return source
 
-    def _periods(self, headers: Sequence[str], found: set[str]) -> dict[int, tuple[str, str]]:
-        """The columns of a wide table, which has one for each period."""
+    def _period_columns(
+        self, headers: Sequence[str], found: set[str]
+    ) -> dict[int, tuple[str, str]]:
+        """Return the `period_columns` of a wide table, or nothing if the table is not wide.
+
+        It can be wide only if the columns `found` include no date, and do name its rows.
+        """
         names = set(self.schema.row_names)
         unnamed = not found & names or (names & self.schema.required.keys()) - found
         if "date" in found or unnamed or not self.schema.wide_cells:
@@ -144,6 +173,7 @@ class Layout:
         return period_columns(headers, self.labels)
 
     def _note_headers(self, source: Source, places: dict[str, int]) -> None:
+        """Add guesses on how headers were matched, on unused synonyms, and on likely money."""
         headers = source.headers
         for column, place in places.items():
             meaning, header = self.schema.columns[column], headers[place]
@@ -154,13 +184,18 @@ class Layout:
             source.guesses.extend(
                 Guess(f'"{other}" is not used, as there is a column "{header}"', doubtful=True)
                 for p, other in enumerate(headers)
-                if plain_name(other) in meaning.ranks[0] and may_be(other, meaning)
+                if plain_name(other) in meaning.ranks[0] and unit_fits(other, meaning)
                 if p not in places.values() and not self.schema.further_text
             )
-            if meaning.is_amount and re.search(_VAGUE, plain_name(header)):
-                self._doubt_money(source, column, place)
+            if meaning.is_amount and re.search(_AMBIGUOUS_AMOUNT, plain_name(header)):
+                self._check_for_money(source, column, place)
 
-    def _doubt_money(self, source: Source, column: str, place: int) -> None:
+    def _check_for_money(self, source: Source, column: str, place: int) -> None:
+        """Check a column with a header such as "Sales", which may hold money and not units.
+
+        A currency in most cells is an error. Cents in most cells, or a currency column in the file,
+        give a warning.
+        """
         header, cells = source.headers[place], sample_of(source, place)
         flag = column_flag(self.section, column, header)
         if cells.str.contains(CURRENCY).sum() > len(cells) / 2:
@@ -179,10 +214,18 @@ class Layout:
             source.guesses.append(Guess(text, doubtful=True))
 
     def _factors(self, source: Source, headers: dict[str, str], file: str) -> dict[str, pl.Expr]:
-        """From the units that the headers of numbers name. None is dropped."""
+        """Return a multiplier column for each header in thousands, millions or percent.
+
+        Percent is converted only for shares. In an amount or a vital column, a remark that is not
+        understood gives a warning.
+
+        Raises:
+            InputError: If the stock or a vital column is in a unit of time that it cannot take.
+        """
         factors = {}
         for name, header in headers.items():
-            meaning, (_, _, unit, remark) = self.schema.columns[name], parsed(header)
+            meaning = self.schema.columns[name]
+            _, _, unit, remark = parsed(header)
             if meaning.kind != "number" or name.endswith(f"_{unit}"):
                 continue
             if unit in FACTORS or (unit == "percent" and meaning.is_share):
@@ -207,18 +250,25 @@ class Layout:
         measure: tuple[int, str] | None,
         file: str,
     ) -> Source:
-        """Without repeated headers, other measures and totals, and with each row's groups named."""
-        keys, date = [places[n] for n in self.schema.row_names if n in places], places.get("date")
+        """Drop repeated headers, other measures and totals, and fill in a pivot table's groups.
+
+        Args:
+            places: The position of each of the schema's columns.
+            periods: The positions of a wide table's period columns.
+            measure: The position of the column that names each row's measure, and the one to keep.
+        """
+        keys = [places[n] for n in self.schema.row_names if n in places]
+        date = places.get("date")
         is_by_id = date is None and self.schema.stand_ins.get("date") in places
         if not source.is_sheet_or_text or is_by_id or (not keys and date is None):
             return shapes.of_one_measure(source, *measure) if measure else source
-        again = pl.all_horizontal(
+        is_header = pl.all_horizontal(
             pl.col(str(p)).eq_missing(source.headers[p]) for p in places.values()
         )
-        if count := source.rows.select(again.sum()).collect().item():
+        if count := source.rows.select(is_header.sum()).collect().item():
             source.guesses.append(Guess(f"{count} repeated header(s) are skipped"))
-            source = replace(source, rows=source.rows.filter(~again))
-        # Where a blank means all, it is never the one above.
+            source = replace(source, rows=source.rows.filter(~is_header))
+        # In a table where a blank key means "all", it must not be filled from the row above.
         if not self.schema.names_are_optional:
             inner = [
                 place for place in (date, measure[0] if measure else None) if place is not None
@@ -229,9 +279,13 @@ class Layout:
         counted = [p for name, p in places.items() if self.schema.columns[name].is_amount]
         return without_totals(source, needed, date, periods or counted[:1], file)
 
-    def _others(self, headers: list[str], places: dict[str, int]) -> dict[str, pl.Expr]:
-        """Further columns. A saved index is none."""
-        others, taken = {}, {*_RESERVED, *self.schema.reserved, *self.schema.columns}
+    def _further_columns(self, headers: list[str], places: dict[str, int]) -> dict[str, pl.Expr]:
+        """Return the columns that the schema does not know, by the name that each will have.
+
+        A data frame's saved index is left out, and a name that is taken gets a trailing underscore.
+        """
+        others = {}
+        taken = {*_RESERVED, *self.schema.reserved, *self.schema.columns}
         for place, header in enumerate(headers):
             name = (
                 header
@@ -239,5 +293,5 @@ class Layout:
                 else re.sub(r"\W+", "_", header.casefold()).strip("_")
             )
             if place not in places.values() and not re.fullmatch(r"|index.*|unnamed_\d+", name):
-                others[name + "_" * (name in taken)] = pl.col(str(place))
+                others[f"{name}_" if name in taken else name] = pl.col(str(place))
         return others

@@ -1,4 +1,4 @@
-"""The unit that a header names, in brackets or as its last words."""
+"""Splitting a header into its name and the unit that it gives, in brackets or as a word."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ _WORDS = {
 _UNITS = {word: unit for unit, words in _WORDS.items() for word in words.split()}
 FACTORS = {"thousands": 1e3, "millions": 1e6}
 TIMES = "days", "weeks", "months", "working days", "hours"
-# Other ways than by the piece to count goods.
+# Units, other than the piece, in which goods are counted.
 MEASURES = "cases", "pallets", "dozens", "kg", "tonnes", "pounds", "litres"
 _REMARK = re.compile(r"(?<=\S)\s*[(\[](.*)[)\]]\s*$")
 _MONEY = re.compile(
@@ -39,11 +39,13 @@ _MONEY = re.compile(
 
 
 class Header(NamedTuple):
-    """Names are without case, accents, spacing or punctuation.
+    """The parts of a header, without case or accents. The names also lack spacing and punctuation.
 
     Attributes:
-        name: Without its `remark` in brackets.
-        stem: The same, without words for its `unit` either.
+        name: The header without its remark, such as "qtyincases" for "Qty in cases (net)".
+        stem: The name without the word for its unit, such as "qty".
+        unit: The standard name of the unit, such as "cases" or "money", if it gives one.
+        remark: The text in brackets at its end, such as "net".
     """
 
     name: str
@@ -53,11 +55,13 @@ class Header(NamedTuple):
 
     @property
     def is_money(self) -> bool:
+        """Whether its unit is a currency, or its name suggests money and its unit is not pieces."""
         return self.unit == "money" or (bool(_MONEY.search(self.name)) and self.unit != "units")
 
 
 @lru_cache(20_000)
 def parsed(header: str) -> Header:
+    """Split a header into its name, stem, unit and remark."""
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", header)).casefold()
     found = _REMARK.search(text)
     main, remark = (text[: found.start()], found[1]) if found else (text, "")
@@ -67,7 +71,7 @@ def parsed(header: str) -> Header:
     if any(unicodedata.category(character) == "Sc" for character in text):
         unit = "money"
     elif not unit and len(words) > 1:
-        # One letter is a unit only in brackets.
+        # Try the last word, then the first. A single letter counts as a unit only in brackets.
         for word, rest in ((words[-1], words[:-1]), (words[0], words[1:])):
             if not unit and (len(word) > 1 or word == "%") and _UNITS.get(word, "units") != "units":
                 unit, stem = _UNITS[word], "".join(rest[:-1] if rest[-1] == "in" else rest)
@@ -75,6 +79,7 @@ def parsed(header: str) -> Header:
 
 
 def _unit_of(remark: str) -> str | None:
+    """Return the unit that a remark in brackets names, if there is clearly one."""
     words = [word for word in re.findall(r"[^\W_]+|%", remark) if word not in ("in", "en", "of")]
     units = {_UNITS.get(word) for word in words} - {"units"}
     if "money" in units:

@@ -1,4 +1,4 @@
-"""The one way in for every input table."""
+"""The entry point for opening any input table."""
 
 from __future__ import annotations
 
@@ -23,13 +23,22 @@ CALENDAR = Schema(
 
 @dataclass(frozen=True)
 class Reader:
-    """What holds for all tables of a run. `scratch` must outlive the tables."""
+    """Opens the input tables of one run.
+
+    Attributes:
+        scratch: A folder for downloaded and decoded copies. It must outlive the tables.
+        timezone: The zone in which a timestamp's day is taken.
+    """
 
     scratch: Path
     timezone: str | None = None
 
     def open(self, schema: Schema, options: File, name: str) -> Table:
-        """Understand a table's files. Rows are streamed later, as they are needed."""
+        """Find a table's files and work out how to read them. Rows are streamed later, on demand.
+
+        Args:
+            name: The table's section of the settings.
+        """
         assert options.path is not None
         return self.table(schema, options, name, find_files(options.path, name, self.scratch))
 
@@ -42,7 +51,13 @@ class Reader:
         read_elsewhere: Container[str] = (),
         their_rows: Sequence[Source] = (),
     ) -> Table:
-        """Of files that have been found. Another reader may have read some, given by name."""
+        """Open a table from files that have already been found.
+
+        Args:
+            name: The table's section of the settings.
+            read_elsewhere: The names of those `files` that another reader has read.
+            their_rows: The rows that the other reader got from them.
+        """
         layout = Layout(schema, options, name, self._labels(options, name))
 
         def score(file: InputFile) -> HeaderScore:
@@ -58,6 +73,7 @@ class Reader:
             return Table(layout, files, sources + [("", s) for s in their_rows], self.timezone)
 
     def _labels(self, options: File, name: str) -> Labels:
+        """Return the table's calendar: empty, a known retail calendar, or read from a file."""
         if not options.calendar:
             return {}
         if (known := calendar_named(options.calendar)) and not Path(options.calendar).is_file():
@@ -66,7 +82,9 @@ class Reader:
             CALENDAR, File(path=options.calendar, date_format=options.date_format), name
         )
         rows = table.collect(table.scan())
-        for row in rows.drop_nulls("fault").head(1).rows(named=True):
+        faulty = rows.drop_nulls("fault")
+        if not faulty.is_empty():
+            row = faulty.row(0, named=True)
             raise InputError(f"{row['file']} row {row['row']}: {row['fault']}. Mend the calendar.")
         if rows.n_unique(["label", "date"]) != rows["label"].n_unique():
             raise InputError(

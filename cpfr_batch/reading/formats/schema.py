@@ -1,4 +1,4 @@
-"""What a reader is told about a table's columns."""
+"""The description of an input table's columns, by which its files are read."""
 
 from __future__ import annotations
 
@@ -14,17 +14,19 @@ class Column:
     """One column of a table.
 
     Attributes:
-        synonyms: Other headers that mean it, in lower case and without spaces or accents. Those
-            after a "|" count only if the file has none of those before it.
+        synonyms: Other headers for it, separated by spaces, each in lower case and without spaces
+            or accents. Those after a "|" count only if the file has none of those before it.
         is_key: Whether every row needs a value, if the table has the column at all.
-        names_row: Whether it says what a row is about, so that "Total" in it marks a sum.
+        names_row: Whether it says what a row is about, as a SKU does, so that "Total" in it may
+            mark a sum.
         takes_flags: Whether yes and no count as 1 and 0.
-        is_amount: Whether a percentage makes no sense in it. Such a column counts goods.
+        is_amount: Whether it counts goods, so that money or a percentage makes no sense in it.
         is_share: Whether it is a fraction, which a header may give in percent.
-        is_vital: Whether a row is unusable if this cell cannot be read, though it may be empty.
-        blank: What an empty cell stands for, if that is a code of its own.
-        bounds: Which end of a span its dates give, if any. As the last, a month or a week is its
-            last day. The years by which systems say "always" and "never" are allowed.
+        is_vital: Whether an unreadable cell makes its row unusable. The cell may still be empty.
+        blank: The code that an empty cell is given, if any.
+        bounds: Which end of a span its dates give, if any. As the last, a month or a week means its
+            last day. Placeholder years for "always" and "never", such as 1900 and 9999, are
+            allowed.
     """
 
     kind: Kind
@@ -40,26 +42,29 @@ class Column:
 
     @cached_property
     def ranks(self) -> list[set[str]]:
+        """The synonyms in groups, from the most preferred to the least."""
         return [set(words.split()) for words in self.synonyms.split("|")]
 
 
 @dataclass(frozen=True)
 class Schema:
-    """A table's columns.
+    """A table's columns. Those that a file has beyond these are called further columns.
 
     Attributes:
         required: Columns that the table must have, with a value in every row.
         optional: Columns that it may have.
-        wide_cells: What the cells hold, if the table may come with one column for each date.
+        wide_cells: The column that the cells hold, if the table may be wide: that is, come with one
+            column for each period.
         reserved: Names that a further column must not take.
-        keeps_names: Whether further columns go by their headers as written.
-        further_text: Whether further columns are text that is used, and not numbers that may be.
+        keeps_names: Whether further columns keep their headers as written.
+        further_text: Whether further columns are all used, as text. If not, they may be used as
+            numbers.
+        percentages: The column to which values of `wide_cells` that end in % are moved. It counts
+            in hundredths, so 20 and 20% are the same.
         stand_ins: For a required column, an optional one that will do in its place.
-        own_sheets: The sheets of a workbook of ours, which are read as one table.
-        is_exported: Whether it may be a CSV of ours, where an apostrophe keeps a code from being
-            taken for a formula.
-        percentages: The column that takes those of the `wide_cells` that end in %. It counts in
-            hundredths, so 20 and 20% are the same.
+        own_sheets: The sheets of a workbook that we export, which are read back as one table.
+        is_exported: Whether it may be a CSV that we exported, where an apostrophe keeps a code from
+            being taken for a formula.
     """
 
     required: dict[str, Column]
@@ -75,20 +80,22 @@ class Schema:
 
     @property
     def columns(self) -> dict[str, Column]:
+        """All columns, the required ones first."""
         return self.required | self.optional
 
     @property
     def row_names(self) -> list[str]:
+        """The columns that say what a row is about, such as the SKU and the store."""
         return [name for name, column in self.columns.items() if column.names_row]
 
     @property
     def names_are_optional(self) -> bool:
-        """Whether any of the columns that name a row will do, or none."""
+        """Whether it has `row_names`, and none of them is required."""
         return bool(self.row_names) and not self.required.keys() & self.row_names
 
 
 def coded(words: str) -> str:
-    """Each word as a header, and with the endings that mark a code."""
+    """Return synonyms for a code column: each word alone, and with endings such as "id" or "no"."""
     endings = ("", "id", "code", "no", "nr", "nbr", "num", "number", "key")
     return " ".join(word + ending for word in words.split() for ending in endings)
 

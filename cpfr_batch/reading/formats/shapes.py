@@ -1,4 +1,7 @@
-"""Steps that bring a file's own shape nearer to one row a key. Each notes what it has done."""
+"""Steps that bring a file's own shape nearer to one row per key.
+
+A step that assumes something or drops rows says so in the source's guesses.
+"""
 
 from __future__ import annotations
 
@@ -28,6 +31,7 @@ MAX_MEASURES = 30
 
 
 def text_of(source: Source, place: int) -> pl.Expr:
+    """Return the expression that reads the column at `place` as a code."""
     kind = source.rows.collect_schema()[str(place)]
     return as_code(pl.col(str(place)), kind, from_cells=source.is_sheet_or_text)
 
@@ -37,13 +41,19 @@ def _with_column(source: Source, header: str, value: pl.Expr) -> Source:
     return replace(source, headers=[*source.headers, header], rows=rows)
 
 
-def _unnamed(source: Source, places: list[int]) -> Source:
-    """A column with no header is passed over."""
-    return replace(source, headers=[h * (p not in places) for p, h in enumerate(source.headers)])
+def _without_headers(source: Source, places: list[int]) -> Source:
+    """Blank the headers at those positions, so that later steps ignore their columns."""
+    headers = ["" if place in places else header for place, header in enumerate(source.headers)]
+    return replace(source, headers=headers)
 
 
 def without_skipped(source: Source, skip: dict[str, list[str]], file: str) -> Source:
-    """A value matches whatever its case, and "" an empty cell."""
+    """Drop the rows that the `skip` setting names.
+
+    Args:
+        skip: By header, the values whose rows are dropped. Case is ignored, and "" matches an empty
+            cell.
+    """
     names = [plain_name(header) for header in source.headers]
     for header, values in skip.items():
         if plain_name(header) not in names:
@@ -60,7 +70,10 @@ def without_skipped(source: Source, skip: dict[str, list[str]], file: str) -> So
 
 
 def date_parts(headers: list[str]) -> dict[str, int]:
-    """The columns that together may make a date, or none."""
+    """Return the positions of the year, month, week and day columns, by part.
+
+    The result is empty unless there is a year, and a month or a week.
+    """
     names = [plain_name(header) for header in headers]
     found = {
         part: next(place for place, name in enumerate(names) if name in words.split())
@@ -71,9 +84,15 @@ def date_parts(headers: list[str]) -> dict[str, int]:
 
 
 def with_whole_dates(source: Source, schema: Schema, *, has_calendar: bool) -> Source:
-    """From a year with a month or a week, unless some column has whole dates."""
+    """Replace columns for the year and the month, week or day by one `date` column.
+
+    The source is unchanged if it already has a date column, or the parts make no date.
+
+    Args:
+        has_calendar: Whether the table has a calendar. Without one, weeks are taken as ISO weeks.
+    """
     parts = date_parts(source.headers)
-    others = _unnamed(source, [*parts.values()])
+    others = _without_headers(source, [*parts.values()])
     if (
         not parts
         or "date" not in schema.columns
@@ -88,27 +107,36 @@ def with_whole_dates(source: Source, schema: Schema, *, has_calendar: bool) -> S
     has_days = "day" in parts and cells["day"].str.contains(r"^\d+$").all()
     assumes_iso = False
     if has_days and "month" in parts:
-        date, used = pl.format("{} {} {}", year, month, day), "month and day"
+        date = pl.format("{} {} {}", year, month, day)
+        used = "month and day"
     elif "week" in parts and "day" not in parts:
         date = pl.format("{}-W{}", year, week.str.extract(r"(\d+)"))
         assumes_iso = not has_calendar
         used = "ISO week, from Monday" if assumes_iso else "week of its calendar"
     elif "day" not in parts:
-        date, used = pl.format("{} {}", year, month.str.replace(r"(?i)^m? ?(\d+)$", "M$1")), "month"
+        date = pl.format("{} {}", year, month.str.replace(r"(?i)^m? ?(\d+)$", "M$1"))
+        used = "month"
     else:
         return source
     source.guesses.append(Guess(f"dates are made of the year and the {used}", doubtful=assumes_iso))
     return _with_column(others, "date", date)
 
 
-def with_a_unit_a_row(source: Source, schema: Schema) -> Source:
+def with_one_unit_per_row(source: Source, schema: Schema) -> Source:
+    """Give every row a quantity of 1, in place of any quantity column that the file has."""
     assert schema.wide_cells
     counts = candidates(source.headers, schema, {}).get(schema.wide_cells, [])
-    return _with_column(_unnamed(source, counts), schema.wide_cells, pl.lit("1"))
+    return _with_column(_without_headers(source, counts), schema.wide_cells, pl.lit("1"))
 
 
 def with_products_in_rows(source: Source, schema: Schema, known: dict[str, int]) -> Source:
-    """Every column that is not `known` and holds numbers is a product."""
+    """Unpivot a table that has a column for each product.
+
+    Every column that is not `known` is a product, unless it is a total or holds only words.
+
+    Args:
+        known: The positions of the columns that are not products, such as the date, by name.
+    """
     assert schema.wide_cells
     free = [p for p, header in enumerate(source.headers) if header and p not in known.values()]
     words = [p for p in free if len(c := sample_of(source, p)) and not c.str.contains(r"\d").any()]
@@ -120,28 +148,42 @@ def with_products_in_rows(source: Source, schema: Schema, known: dict[str, int])
     products = {str(p): source.headers[p] for p in free if p not in (*words, *totals)}
     if not products:
         return source
-    kinds, (sku, cells) = (
-        source.rows.collect_schema(),
-        (str(len(source.headers) + n) for n in (0, 1)),
-    )
+    kinds = source.rows.collect_schema()
+    # The two new columns take the next positions.
+    sku = str(len(source.headers))
+    cells = str(len(source.headers) + 1)
     rows = source.rows.with_columns(as_text(pl.col(place), kinds[place]) for place in products)
     index = [name for name in kinds if name not in products]
     rows = rows.unpivot([*products], index=index, variable_name=sku, value_name=cells)
     rows = rows.filter(~is_blank(pl.col(cells), pl.String())).with_columns(
         pl.col(sku).replace_strict(products), *(pl.lit(None, pl.String).alias(p) for p in products)
     )
-    headers = [*_unnamed(source, free).headers, "sku", schema.wide_cells]
+    headers = [*_without_headers(source, free).headers, "sku", schema.wide_cells]
     return replace(source, headers=headers, rows=rows)
 
 
 def measure_of(
     source: Source, schema: Schema, others: list[int], file: str, section: str
 ) -> tuple[int, str] | None:
-    """Where there is a row for each measure, its column, and the one that counts goods."""
-    cells, kinds = schema.wide_cells, source.rows.collect_schema()
-    for place in (p for p in others if cells and kinds[str(p)] in (pl.String, pl.Categorical)):
-        assert cells
-        header, values = source.headers[place], sample_of(source, place).unique().sort().to_list()
+    """Detect a table with a row for each measure, such as units and revenue.
+
+    Args:
+        others: The positions of the columns that the schema does not know.
+
+    Returns:
+        The position of the column that names the measure, and its value that counts goods. None if
+        there is no such column.
+
+    Raises:
+        InputError: If it is not clear which measure counts the goods.
+    """
+    cells = schema.wide_cells
+    kinds = source.rows.collect_schema()
+    if not cells:
+        return None
+    for place in (p for p in others if kinds[str(p)] in (pl.String, pl.Categorical)):
+        header = source.headers[place]
+        values = sample_of(source, place).unique().sort().to_list()
         is_named = plain_name(header) in _MEASURE.split()
         if is_named:
             every = source.rows.select(text_of(source, place).unique().drop_nulls().sort())
@@ -165,15 +207,24 @@ def measure_of(
 
 
 def of_one_measure(source: Source, place: int, chosen: str) -> Source:
+    """Keep only the rows whose measure, in the column at `place`, is the `chosen` one."""
     text = f'only the rows whose "{source.headers[place]}" is "{chosen}" are used'
     source.guesses.append(Guess(text, doubtful=True))
     rows = source.rows.filter(text_of(source, place) == chosen)
-    return _unnamed(replace(source, rows=rows), [place])
+    return _without_headers(replace(source, rows=rows), [place])
 
 
 def with_groups_filled(source: Source, keys: list[int]) -> Source:
-    """A pivot table names a group only on its first row. The last of the `keys` is on every row."""
-    rows, outer = source.rows, list[str]()
+    """Fill blank keys from the row above, where a pivot table names a group only on its first row.
+
+    A column is filled only if its first cell has a value, and no value repeats within the groups to
+    its left.
+
+    Args:
+        keys: The positions of the key columns. The rightmost is on every row, so it is not filled.
+    """
+    rows = source.rows
+    outer: list[str] = []
     for place in sorted(keys)[:-1]:
         cell = pl.col(str(place))
         if rows.select(cell.has_nulls() & cell.first().is_not_null()).collect().item():

@@ -1,4 +1,4 @@
-"""An input table whose files are understood, and the queries that stream its rows."""
+"""An opened input table, and the queries that stream its typed rows."""
 
 from __future__ import annotations
 
@@ -39,15 +39,17 @@ EXTRA = Column("number", takes_flags=True)
 
 
 class Table:
-    """An input table, understood but not yet read.
+    """An input table whose layout has been worked out, and whose rows are read on demand.
 
     Attributes:
-        columns: Those of the schema that it has.
+        name: Its section of the settings.
+        columns: The schema's columns that it has.
         period: The period that its labels name, if they are not plain dates.
         marks_end: Whether a date is its period's last day.
-        guesses: Whatever was worked out and not stated.
-        measures: For a column that counts goods other than by the piece: its header, and by what.
-        day: Rows are those that stood on that day, or without one, those that stand now.
+        guesses: Whatever was inferred and not stated by the user.
+        measures: For each column that counts goods other than by the piece, its header and unit.
+        day: If set, queries see the rows that were valid on that day, and otherwise the current
+            ones. This affects only tables with `SINCE` or `UNTIL` columns.
     """
 
     def __init__(
@@ -64,9 +66,9 @@ class Table:
             for name, source in opened
         ]
         sources = [source for _, source in opened]
-        self._each = _of_like_types([file.rows for file in arranged])
+        self._file_rows = _with_common_types([file.rows for file in arranged])
         self._sources = [source.rows for source in sources]
-        self._raw = _with_percentages(pl.concat(self._each, how="diagonal"), self.schema)
+        self._raw = _with_percentages(pl.concat(self._file_rows, how="diagonal"), self.schema)
         self._types = self._raw.collect_schema()
         from_cells = any(source.is_sheet_or_text for source in sources)
         self._is_copied = from_cells or any(source.is_arranged for source in sources)
@@ -102,7 +104,7 @@ class Table:
 
     @property
     def is_parquet(self) -> bool:
-        """Whether all of it is read where it lies, and none from a copy."""
+        """Whether all its files are plain Parquet, so that no rows come from a decoded copy."""
         return not self._is_copied and all(f.local.suffix != ".gz" for f in self.files)
 
     @property
@@ -117,11 +119,12 @@ class Table:
 
     @cached_property
     def extras(self) -> list[str]:
-        """The further columns that hold numbers or flags."""
+        """The further columns in which at least 90% of the first values are numbers or flags."""
         head = self.collect(self._raw.head(SAMPLE_ROWS))
         found = []
         for name in self.further:
-            column, kind = pl.col(name), self._types[name]
+            column = pl.col(name)
+            kind = self._types[name]
             number = pl.coalesce(as_number(column, kind, mark, flags=True) for mark in ".,")
             given = head.filter(~is_blank(column, kind))
             if given.filter(number.is_not_null()).height >= 0.9 * given.height:
@@ -130,39 +133,55 @@ class Table:
 
     @property
     def later_changes(self) -> int:
-        """How many rows that stood on its `day` have been withdrawn since."""
+        """The number of rows that were valid on its `day`, and have been withdrawn since."""
         if not self.day or UNTIL not in self._types:
             return 0
-        return int(self.collect(self._standing(self._raw).select(pl.count(UNTIL))).item())
+        return int(self.collect(self._valid_rows(self._raw).select(pl.count(UNTIL))).item())
 
     def codes(self, column: str) -> list[str]:
-        """The distinct values of a column, sorted. A column that it lacks has none."""
+        """Return a column's distinct values, sorted, or none if the table lacks the column."""
         if column not in self.columns:
             return []
         codes = self.collect(self.scan().select(pl.col(column).drop_nulls().unique().sort()))
         return codes[column].to_list()
 
     def note_guess(self, text: str | None, *, doubtful: bool = False) -> None:
+        """Add a guess, unless there is no text or the table already has it."""
         if text and Guess(text, doubtful) not in self.guesses:
             self.guesses.append(Guess(text, doubtful))
 
     def respell(self, column: str, pattern: str, replacement: str) -> None:
+        """Replace a regular expression in a column's codes in later scans.
+
+        This takes the place of any earlier respelling of that column.
+        """
         self._converter.respellings[column] = pattern, replacement
         self._typings.clear()
 
     def rename_codes(self, column: str, codes: dict[str, str]) -> None:
+        """Map old codes to new ones in a column in later scans, in addition to earlier renames."""
         self._converter.renamed.setdefault(column, {}).update(codes)
         self._typings.clear()
 
     def scan(self, extras: list[str] | None = None) -> pl.LazyFrame:
-        """Typed rows, with `file`, `row`, and the `fault` that makes a row unusable, if any."""
+        """Return a query for the typed rows.
+
+        Beside the table's columns it has `file`, `row`, and `fault`: why the row is unusable, or
+        null.
+
+        Args:
+            extras: Further columns to include.
+        """
         return self._typed(self._raw, extras)
 
     def parts(self, extras: list[str] | None = None) -> list[pl.LazyFrame]:
-        """The `scan` in order, as runs of small files and stretches of large ones."""
+        """Return the rows of `scan` in order, split into queries of about `PART_ROWS` rows.
+
+        Small files are grouped, and large ones are cut into stretches.
+        """
         parts: list[list[pl.LazyFrame]] = []
         room = 0
-        for rows, count in zip(self._each, self._counts, strict=True):
+        for rows, count in zip(self._file_rows, self._row_counts, strict=True):
             cuts = [0, *range(PART_ROWS, count - PART_ROWS // 2, PART_ROWS), None]
             for first, last in pairwise(cuts):
                 stretch = rows.filter(pl.col("row") > first) if first else rows
@@ -179,23 +198,24 @@ class Table:
         spread: Spread,
         extras: list[str] | None = None,
     ) -> pl.DataFrame:
-        """A query's results on each worker's share of the rows, one below the other."""
+        """Run a query on each worker's share of the typed rows, and concatenate the results."""
         shares = [query(pl.concat(share)) for share in spread.shares(self.parts(extras))]
         return pl.concat(spread.map(partial(collected, self.options.path), shares))
 
     def chunks(self, rows: pl.LazyFrame) -> Iterator[pl.DataFrame]:
-        """Stream a query on this table."""
+        """Run a query on this table in chunks, reporting a damaged file as an InputError."""
         return streamed(self.options.path, rows)
 
     def collect(self, rows: pl.LazyFrame) -> pl.DataFrame:
-        """Run a query on this table."""
+        """Run a query on this table, reporting a damaged file as an InputError."""
         return collected(self.options.path, rows)
 
     @cached_property
-    def _counts(self) -> list[int]:
+    def _row_counts(self) -> list[int]:
         return [self.collect(rows.select(pl.len())).item() for rows in self._sources]
 
     def _typed(self, raw: pl.LazyFrame, extras: list[str] | None) -> pl.LazyFrame:
+        """Return the valid rows of `raw`, typed. Conversions are cached by their extras."""
         key = tuple(extras or ())
         if key not in self._typings:
             columns = {name: self.schema.columns[name] for name in self.columns}
@@ -205,9 +225,10 @@ class Table:
             for guess in self._typings[key].guesses:
                 self.note_guess(guess.text, doubtful=guess.doubtful)
         typing = self._typings[key]
-        return self._standing(raw).with_columns(**typing.values).select(typing.columns)
+        return self._valid_rows(raw).with_columns(**typing.values).select(typing.columns)
 
-    def _standing(self, raw: pl.LazyFrame) -> pl.LazyFrame:
+    def _valid_rows(self, raw: pl.LazyFrame) -> pl.LazyFrame:
+        """Return the rows that were valid on the table's `day`, or that are valid now."""
         day = self.day or dt.date.max
         rules = {SINCE: pl.col(SINCE) <= day, UNTIL: pl.col(UNTIL) > day}
         kept = [rule.fill_null(True) for name, rule in rules.items() if name in self._types]
@@ -216,6 +237,10 @@ class Table:
     def _date_column(
         self, column: str, header: str, labels: Labels, timezone: str | None
     ) -> DateColumn:
+        """Work out how to read a date column, and note what was guessed.
+
+        A retail calendar applies to every date column, and the user's own only to `date`.
+        """
         reader = DateReader(
             where=f'{self.options.path}: column "{header}"',
             section=self.name,
@@ -232,6 +257,7 @@ class Table:
         return dates
 
     def _measures(self, files: list[Arranged]) -> dict[str, tuple[str, str]]:
+        """Return the table's `measures`, refusing files that differ in a column's unit."""
         found: dict[str, tuple[str, str]] = {}
         for name in (name for name, column in self.schema.columns.items() if column.is_amount):
             headers = [file.headers[name] for file in files if name in file.headers]
@@ -248,18 +274,24 @@ class Table:
 
 
 def streamed(path: str | None, rows: pl.LazyFrame) -> Iterator[pl.DataFrame]:
+    """Yield a query's rows in chunks, and report a decoding error as an InputError on `path`."""
     with readable(path):
         yield from rows.collect_batches(chunk_size=CHUNK_ROWS)
 
 
 def also_reject(rows: pl.LazyFrame, where: pl.Expr, why: pl.Expr) -> pl.LazyFrame:
-    """Give a fault to the rows that have none yet."""
+    """Set the fault to `why` in the rows that match `where` and have no fault yet."""
     return rows.with_columns(fault=pl.coalesce("fault", pl.when(where).then(why)))
 
 
 def _with_percentages(rows: pl.LazyFrame, schema: Schema) -> pl.LazyFrame:
-    """Move the cells that end in % to the column for them, where that is empty."""
-    kinds, target, source = rows.collect_schema(), schema.percentages, schema.wide_cells or ""
+    """Move values that end in % to the schema's `percentages` column, where that is empty.
+
+    The % signs in that column are then removed.
+    """
+    kinds = rows.collect_schema()
+    source = schema.wide_cells or ""
+    target = schema.percentages
     if target and kinds.get(source) == pl.String:
         given = (
             as_text(pl.col(target), kinds[target]) if target in kinds else pl.lit(None, pl.String)
@@ -274,8 +306,11 @@ def _with_percentages(rows: pl.LazyFrame, schema: Schema) -> pl.LazyFrame:
     return rows
 
 
-def _of_like_types(files: list[pl.LazyFrame]) -> list[pl.LazyFrame]:
-    """A column whose type differs between the files becomes text."""
+def _with_common_types(files: list[pl.LazyFrame]) -> list[pl.LazyFrame]:
+    """Return the files' rows with types that can be concatenated.
+
+    A column becomes text if its type differs between files, or is categorical, binary or null.
+    """
     schemas = [rows.collect_schema() for rows in files]
     kinds: dict[str, set[pl.DataType]] = {}
     for schema in schemas:

@@ -1,4 +1,4 @@
-"""Tables that have a column for each period."""
+"""Reading wide tables, which have a column for each period."""
 
 from __future__ import annotations
 
@@ -13,18 +13,25 @@ from cpfr_batch.reading.formats.date_text import meanings
 from cpfr_batch.reading.formats.decoding import Source
 from cpfr_batch.reading.formats.values import as_text, is_blank
 
+# Remarks beside a period which say that its column holds actual sales.
 ACTUAL = "a act actual actuals ist real reel sales qty units".split()
-_REMARKED = (
+_DATE_WITH_REMARK = (
     r"(?P<date>.*\d)[\s_-]*[(\[]?(?P<remark>[^\W\d_][^\d()\[\]]*?|\*)[)\]]?",
     r"(?P<remark>[^\W\d_]+)[\s_:-]+(?P<date>.*\d)",
 )
 
 
 def period_of(header: str, labels: Container[str]) -> tuple[str, str] | None:
-    """The date in a header, and any remark beside it."""
+    """Split a header into its period's text and any remark, or return None if it is no period.
+
+    "Jan 2024 (Actual)" gives ("Jan 2024", "actual"). A remark such as "total" or "YTD" gives None.
+
+    Args:
+        labels: The labels of the table's calendar, which count as periods too.
+    """
     if header in labels or meanings(re.sub(r"[T ]\d\d?:\d\d.*", "", header)):
         return header, ""
-    for pattern in _REMARKED:
+    for pattern in _DATE_WITH_REMARK:
         found = re.fullmatch(pattern, header)
         if found and (found["date"] in labels or any(meanings(found["date"]).values())):
             is_total = re.search("(?i)total|sum|ytd", found["remark"])
@@ -34,7 +41,10 @@ def period_of(header: str, labels: Container[str]) -> tuple[str, str] | None:
 
 
 def period_columns(headers: Sequence[str], labels: Container[str]) -> dict[int, tuple[str, str]]:
-    """A column with a remark is passed over if the same period has one without."""
+    """Return the period and remark of each header that names a period, by position.
+
+    A column with a remark is left out if the same period also has a column without one.
+    """
     found = {p: period for p, header in enumerate(headers) if (period := period_of(header, labels))}
     plain = {date for date, remark in found.values() if not remark}
     return {
@@ -42,9 +52,18 @@ def period_columns(headers: Sequence[str], labels: Container[str]) -> dict[int, 
     }
 
 
-def made_long(
+def unpivot_periods(
     rows: pl.LazyFrame, source: Source, periods: dict[int, tuple[str, str]], file: str, cells: str
 ) -> pl.LazyFrame:
+    """Unpivot a wide table into a row for each non-blank cell, with its period's text as `date`.
+
+    Args:
+        rows: The source's rows, with the columns to keep added under their names.
+        source: Gives the headers, and receives the guesses.
+        periods: The result of `period_columns`.
+        file: The file's name, for messages.
+        cells: The name of the column that takes the cells' values.
+    """
     for place in sorted(set(range(min(periods), max(periods))) - set(periods)):
         if source.headers[place] and not re.search("(?i)total|sum", source.headers[place]):
             raise InputError(f'{file}: the header "{source.headers[place]}" is no date. Mend it.')
@@ -62,7 +81,10 @@ def made_long(
 
 
 def _check_remarks(source: Source, periods: dict[int, tuple[str, str]], file: str) -> None:
-    """Actuals and a budget side by side are not one series."""
+    """Refuse periods whose remarks may mark different measures, and warn of any other remark.
+
+    Actuals and a budget side by side are not one series.
+    """
     remarks = {remark: source.headers[place] for place, (_, remark) in reversed(periods.items())}
     odd = [header for remark, header in remarks.items() if remark and remark not in ACTUAL]
     if odd and len(remarks) > 1:
