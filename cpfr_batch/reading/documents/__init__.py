@@ -1,1 +1,1 @@
-"""Reading trading partners' documents as our tables."""
+"""Turning trading partners' documents (X12, EDIFACT, UBL, Amazon) into input tables."""

@@ -1,7 +1,8 @@
-"""Forecasts, as rows of a partner's table.
+"""Turning forecast messages into the rows of a partner's table.
 
-The latest issue wins there, and earlier ones make the partner's record. So what is withdrawn stays,
-and on the day of its withdrawal a further row says what is left: an earlier number, or none.
+In that table the latest issue wins, and earlier ones make the partner's record. So a withdrawn row
+is kept. On the day of its withdrawal a further row says what applies from then on: an earlier
+number that is still in force, or no forecast.
 """
 
 from __future__ import annotations
@@ -11,33 +12,39 @@ import polars as pl
 from cpfr_batch.core.findings import Correction
 from cpfr_batch.core.settings.partners import PartnerFile
 from cpfr_batch.reading.documents.buckets import buckets
-from cpfr_batch.reading.documents.standing import Rows, Standing
+from cpfr_batch.reading.documents.standing import CountedMessages, Rows
 from cpfr_batch.reading.formats.schema import Column
 
+# Columns that only documents give a partner's table: the last day that a row covers, whether its
+# quantity is still in cases, and whether it withdraws a forecast without giving another.
 LAST_DAY, IN_CASES, IS_VOID = "document's last day", "document's cases", "document's void"
 COLUMNS = {LAST_DAY: Column("date"), IN_CASES: Column("flag"), IS_VOID: Column("flag")}
 SERIES = ["sender", "sku", "store"]
 KEY = [*SERIES, "start"]
 
 
-def forecast_rows(standing: Standing, options: PartnerFile) -> Rows:
+def forecast_rows(counted: CountedMessages, options: PartnerFile) -> Rows:
+    """Return a partner's table: a row for each issue of a forecast, and for each withdrawal."""
     are_cases = options.unit == "cases" or bool(options.case_pack)
     parts = [
-        buckets(standing, part, options)
-        for part in standing.parts(None, unstated_are_cases=are_cases)
+        buckets(counted, part, options)
+        for part in counted.parts(None, unstated_are_cases=are_cases)
     ]
-    rows = pl.concat(parts).join(standing.facts, "message").sort("order", "row")
-    undated = [index for index, m in enumerate(standing.spool.messages) if m.issued is None]
-    standing.spool.refuse(
+    rows = pl.concat(parts).join(counted.facts, "message").sort("order", "row")
+    undated = [index for index, m in enumerate(counted.spool.messages) if m.issued is None]
+    counted.spool.refuse(
         rows.filter(pl.col("message").is_in(undated)),
         "the forecast has no date of issue",
         "Ask the sender for DTM+137",
     )
-    rows = _at_another_grain(_superseded(_replaced_unnamed(_with_additions(rows))))
-    # A row that fell on the day of its issue was never in force.
-    lasted = rows.filter((pl.col("until") > pl.col("issued")).fill_null(True))
-    issues = lasted.unique([*KEY, "issued"], keep="last", maintain_order=True)
-    made = pl.concat([issues, _what_is_left(rows, issues)]).select(
+    rows = _with_additions(rows)
+    rows = _end_by_unmatched_replacements(rows)
+    rows = _end_by_overlapping_periods(rows)
+    rows = _end_by_other_level(rows)
+    # A row that was withdrawn on the day of its issue was never in force.
+    took_effect = rows.filter((pl.col("until") > pl.col("issued")).fill_null(True))
+    issues = took_effect.unique([*KEY, "issued"], keep="last", maintain_order=True)
+    table = pl.concat([issues, _rows_after_withdrawals(rows, issues)]).select(
         *("file", "row", "sku", "store", "issued"),
         pl.col("start").alias("date"),
         pl.col("units").fill_null(0),
@@ -46,12 +53,12 @@ def forecast_rows(standing: Standing, options: PartnerFile) -> Rows:
         pl.col("units").is_null().alias(IS_VOID),
         fault=pl.lit(None, pl.String),
     )
-    same_day = f"{standing.section}: rows replaced on the day of their issue"
-    return Rows([standing.spool.saved(made)], [Correction(same_day, rows.height - issues.height)])
+    same_day = f"{counted.section}: rows replaced on the day of their issue"
+    return Rows([counted.spool.save(table)], [Correction(same_day, rows.height - issues.height)])
 
 
 def _with_additions(rows: pl.DataFrame) -> pl.DataFrame:
-    """Of rows in order. An addition comes on top of what was last said."""
+    """Add each addition's units to the forecast before it. The rows must be in order of issue."""
     is_addition = pl.col("purpose") == "addition"
     if not rows.select(is_addition.any()).item():
         return rows
@@ -60,19 +67,24 @@ def _with_additions(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(units).drop("base")
 
 
-def _replaced_unnamed(rows: pl.DataFrame) -> pl.DataFrame:
-    """A replacement of no document that we have withdraws what was said of its items."""
+def _end_by_unmatched_replacements(rows: pl.DataFrame) -> pl.DataFrame:
+    """Set `until` on the rows withdrawn by a replacement whose original is not among the messages.
+
+    Such a replacement withdraws its sender's earlier forecasts for the same items and header store.
+    It spares those that end before both its first day and its date of issue.
+    """
     scope = ["sender", "sku", "header"]
-    aimless = (
-        rows.filter("is_aimless")
+    unmatched = (
+        rows.filter("is_unmatched")
         .group_by(*scope, "order", "interchange", "issued")
         .agg(pl.min("start"))
     )
-    if aimless.is_empty():
+    if unmatched.is_empty():
         return rows
-    # An interchange goes by its last message, so that its messages leave each other alone.
+    # Rows are ranked by their interchange's last message, so that the messages of one interchange
+    # do not withdraw each other.
     last = pl.col("order").max().over("interchange")
-    later = aimless.select(
+    later = unmatched.select(
         *scope, after=pl.col("order").cast(pl.Int64) - 1, on="issued", first="start"
     ).sort("after")
     rows = rows.with_columns(after=last.cast(pl.Int64), key=pl.struct(scope).hash()).sort(
@@ -85,8 +97,11 @@ def _replaced_unnamed(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.drop("after", "key", "on", "first").sort("order", "row")
 
 
-def _superseded(rows: pl.DataFrame) -> pl.DataFrame:
-    """A month gives way to the weeks that a later issue has in its place, and so on."""
+def _end_by_overlapping_periods(rows: pl.DataFrame) -> pl.DataFrame:
+    """Set `until` on the rows that a later issue overlaps with a span that starts on another day.
+
+    For example, a month gives way to the weeks that a later issue has in its place.
+    """
     spans = rows.select("start", "end").unique()
     pairs = spans.join(spans, how="cross", suffix=" later").filter(
         pl.col("start") != pl.col("start later"),
@@ -108,8 +123,8 @@ def _superseded(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(until=pl.min_horizontal("until", "ended")).drop("ended")
 
 
-def _at_another_grain(rows: pl.DataFrame) -> pl.DataFrame:
-    """Numbers by store give way to a later issue's total, and the other way round."""
+def _end_by_other_level(rows: pl.DataFrame) -> pl.DataFrame:
+    """Set `until` on forecasts by store that a later total replaces, and the other way round."""
     if rows["store"].null_count() in (0, rows.height):
         return rows
     cell, is_total = ["sender", "sku", "start", "is_total"], pl.col("store").is_null()
@@ -128,21 +143,25 @@ def _at_another_grain(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.drop("is_total", "ended").sort("order", "row")
 
 
-def _what_is_left(rows: pl.DataFrame, issues: pl.DataFrame) -> pl.DataFrame:
-    """For each key and day on which a row fell and none was issued. Null units are no forecast."""
-    fallen = rows.drop_nulls("until").unique([*KEY, "until"], keep="last", maintain_order=True)
-    fallen = fallen.with_columns(issued="until").join(
+def _rows_after_withdrawals(rows: pl.DataFrame, issues: pl.DataFrame) -> pl.DataFrame:
+    """Return a row for each key and day on which a forecast was withdrawn and none was issued.
+
+    It repeats the latest earlier issue that is still in force. If there is none its units are null,
+    which means no forecast.
+    """
+    withdrawn = rows.drop_nulls("until").unique([*KEY, "until"], keep="last", maintain_order=True)
+    withdrawn = withdrawn.with_columns(issued="until").join(
         issues, [*KEY, "issued"], "anti", nulls_equal=True
     )
     then = pl.col("day")
     left = (
-        fallen.select(*KEY, day="issued")
+        withdrawn.select(*KEY, day="issued")
         .join(issues, KEY, nulls_equal=True)
         .filter(pl.col("issued") <= then, (pl.col("until") > then).fill_null(True))
         .sort("order")
         .with_columns(issued=then)
     )
-    void = fallen.with_columns(units=pl.lit(None, pl.Float64))
+    void = withdrawn.with_columns(units=pl.lit(None, pl.Float64))
     return pl.concat([void, left.select(void.columns)]).unique(
         [*KEY, "issued"], keep="last", maintain_order=True
     )

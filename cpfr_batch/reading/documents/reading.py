@@ -1,4 +1,4 @@
-"""A table's documents, as its rows."""
+"""Reading all the documents of one input table, from their files to its rows."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from cpfr_batch.reading.documents.ledger import Ledger, settle
 from cpfr_batch.reading.documents.messages import Message
 from cpfr_batch.reading.documents.sales import sales_rows
 from cpfr_batch.reading.documents.spool import Spool
-from cpfr_batch.reading.documents.standing import Rows, Standing
+from cpfr_batch.reading.documents.standing import CountedMessages, Rows
 from cpfr_batch.reading.documents.stock import stock_rows
 from cpfr_batch.reading.documents.syntaxes import Syntax
 from cpfr_batch.reading.formats.decoding import SINCE, UNTIL
@@ -31,17 +31,18 @@ KINDS = {
     "inventory": ("X12 852", "INVRPT"),
     "partners": ("X12 830", "SLSFCT", "UBL Forecast", "Amazon forecast"),
 }
-# Gives the codes that the sales have in a column.
+# Returns the known codes of the column "sku" or "store": those of the sales, or of a mapping.
 Known = Callable[[str], Collection[str]]
 
 
 @dataclass(frozen=True)
 class Documents:
-    """What a table's documents gave.
+    """The result of reading a table's documents.
 
     Attributes:
-        barcodes: For each SKU that is one, its 14 digits.
-        forecasts: What a partner's are of.
+        guesses: What was found and what was assumed, for a person to read.
+        barcodes: The 14-digit form of each SKU that is a barcode.
+        forecasts: Whether a partner's documents forecast sales or orders.
     """
 
     rows: Rows
@@ -53,7 +54,18 @@ class Documents:
 def read_documents(
     files: list[tuple[InputFile, Syntax]], options: File, section: str, known: Known, scratch: Path
 ) -> Documents:
-    spool, kinds = Spool(scratch), KINDS.get(section.split(".")[0], ())
+    """Read the messages that belong to a table, and turn those that count into its rows.
+
+    Args:
+        files: Each document, with the syntax that it was recognised as.
+        options: The table's settings. Their type tells a partner, the sales and the stock apart.
+        section: The table's name: "sales", "inventory" or "partners.NAME".
+        known: Returns the known SKUs or stores, to choose among item ids and to tell a store from a
+            whole chain.
+        scratch: A folder for temporary files, which must outlive the rows.
+    """
+    spool = Spool(scratch)
+    kinds = KINDS.get(section.split(".")[0], ())
     spool.read(
         files, lambda m: m.kind in kinds and (options.tests or not m.is_test), options.encoding
     )
@@ -63,34 +75,36 @@ def read_documents(
     is_partner = isinstance(options, PartnerFile)
     correcting = () if is_partner else reports.correcting_kinds(options)
     ledger = settle(spool, are_forecasts=is_partner, correcting=correcting)
-    forecasts, of_other = _of_one_kind(spool, ledger, options, section)
-    ledger.counted = [index for index in ledger.counted if index not in of_other]
-    seen = _seen(spool, ledger)
+    forecasts, of_other_kind = _sales_or_orders(spool, ledger, options, section)
+    ledger.counted = [index for index in ledger.counted if index not in of_other_kind]
+    seen = _items_in_order(spool, ledger)
     items = choose_ids(seen["item"].to_list(), options.item_id, section, lambda: known("sku"))
-    not_stores, on_places = _not_stores(spool, section, known)
-    standing = Standing(spool, ledger, items, not_stores, section)
+    not_stores, place_guesses = _not_stores(spool, section, known)
+    counted = CountedMessages(spool, ledger, items, not_stores, section)
     if isinstance(options, PartnerFile):
-        rows, used = (
-            forecast_rows(standing, options.model_copy(update={"forecasts": forecasts})),
-            None,
-        )
+        rows = forecast_rows(counted, options.model_copy(update={"forecasts": forecasts}))
+        used_codes = None
     elif isinstance(options, SalesFile):
-        rows, used = sales_rows(standing, options), reports.SALES_CODES
+        rows = sales_rows(counted, options)
+        used_codes = reports.SALES_CODES
     else:
-        rows, used = stock_rows(standing, options), reports.STOCK_CODES
-    found = telling.contents(standing, used)
-    if used and not pl.concat(rows.parts, how="diagonal").select(pl.len()).collect().item():
+        rows = stock_rows(counted, options)
+        used_codes = reports.STOCK_CODES
+    found = telling.contents(counted, used_codes)
+    if used_codes and not pl.concat(rows.parts, how="diagonal").select(pl.len()).collect().item():
         wanted = "sales" if section == "sales" else "stock"
         raise InputError(f"{options.path} reports no {wanted}: it has {found}.")
     guesses = [
         Guess(found),
         *items.guesses,
-        *on_places,
+        *place_guesses,
         *telling.doubts(spool, ledger, tests, section),
     ]
     counts = {
         "test messages skipped": len(tests),
-        "messages of other kinds passed over": len(spool.passed_over) - len(tests) + len(of_other),
+        "messages of other kinds passed over": len(spool.passed_over)
+        - len(tests)
+        + len(of_other_kind),
         "messages sent again, counted once": len(ledger.resent),
         "messages replaced or cancelled": len(ledger.withdrawn),
     }
@@ -101,6 +115,7 @@ def read_documents(
 
 
 def _nothing_to_read(spool: Spool, tests: list[Message], options: File, section: str) -> str:
+    """Return the error message for documents that have no message for this table."""
     if tests:
         return (
             f"{options.path} holds only {len(tests):,} test message(s), which are skipped. To read "
@@ -116,10 +131,13 @@ def _nothing_to_read(spool: Spool, tests: list[Message], options: File, section:
     return f"{options.path} holds {', '.join(held)}, which gives no {section}. {fix}."
 
 
-def _of_one_kind(
+def _sales_or_orders(
     spool: Spool, ledger: Ledger, options: File, section: str
 ) -> tuple[Forecasts, set[int]]:
-    """What a partner forecasts, and its messages that forecast the other."""
+    """Return whether the messages forecast sales or orders, and the indices of the other kind.
+
+    A mix of the two is refused unless the `forecasts` setting chooses one.
+    """
     kinds = {index: spool.messages[index].forecasts for index in ledger.counted}
     stated = options.forecasts if isinstance(options, PartnerFile) else None
     if len({*kinds.values()}) < 2:
@@ -132,12 +150,12 @@ def _of_one_kind(
     return stated, {index for index, kind in kinds.items() if kind != stated}
 
 
-def _seen(spool: Spool, ledger: Ledger) -> pl.DataFrame:
-    """The items, in the order in which they were first issued."""
+def _items_in_order(spool: Spool, ledger: Ledger) -> pl.DataFrame:
+    """Return a row for each distinct `item`, in the order in which they were first issued."""
     order = pl.LazyFrame({"message": ledger.counted}, {"message": pl.UInt32}).with_row_index(
         "order"
     )
-    # An item's stores often follow each other, and passing over those is quick.
+    # An item's rows for its stores often follow each other. Dropping those repeats first is quick.
     is_new = pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))
     firsts = [
         part.select("message", "item")
@@ -156,7 +174,11 @@ def _seen(spool: Spool, ledger: Ledger) -> pl.DataFrame:
 
 
 def _not_stores(spool: Spool, section: str, known: Known) -> tuple[set[str], list[Guess]]:
-    """A lone place is the whole business if the sales have no stores, or if it is only a buyer."""
+    """Return the places that stand for the whole business, and a guess that says so.
+
+    That is the case where the documents name just one place, the sales do not have it, and either
+    the sales have no stores or a message names it only as the buyer.
+    """
     if section == "sales":
         return set(), []
     places = spool.rows.select(pl.col("place").unique()).collect()["place"].to_list()
@@ -171,6 +193,7 @@ def _not_stores(spool: Spool, section: str, known: Known) -> tuple[set[str], lis
 def _without_empty_columns(
     parts: list[pl.LazyFrame], section: str
 ) -> WithFindings[list[pl.LazyFrame]]:
+    """Drop the optional columns that have no value, and warn of reports that name no store."""
     rows = pl.concat(parts, how="diagonal")
     optional = [n for n in rows.collect_schema() if n in ("store", "on_order", SINCE, UNTIL)]
     counts = rows.select(pl.len(), pl.col(optional).count()).collect().row(0, named=True)
@@ -179,4 +202,6 @@ def _without_empty_columns(
     warning = Caution(
         f'{section}: {blank:,} row(s) name no location, and are of the store "(blank)".'
     )
-    return WithFindings([part.drop(empty, strict=False) for part in parts], [warning] * bool(blank))
+    return WithFindings(
+        [part.drop(empty, strict=False) for part in parts], [warning] if blank else []
+    )

@@ -1,4 +1,4 @@
-"""What reports of sales and of stock have in common: their codes, and sums by cell."""
+"""What reports of sales and of stock share: their quantity codes, units and sums."""
 
 from __future__ import annotations
 
@@ -7,38 +7,50 @@ from collections.abc import Collection, Iterator
 import polars as pl
 
 from cpfr_batch.core.settings.files import File, SalesFile
-from cpfr_batch.reading.documents.standing import Standing
+from cpfr_batch.reading.documents.standing import CountedMessages
 
-# The codes of the 852's activities, and of EDIFACT's quantities. Of stock, the first that is there.
-SOLD, NET_SOLD = ["QS", "153"], ["Q1"]
-RETURNED, MAYBE_NETTED = ["QU", "Q2", "Q3"], ["61", "210"]
-SHORT = ["QO", "217"]
-ON_HAND = ["QA", "QE", "OH", "145", "17", "60"]
-COMING = ["QP", "QI"]
+# The activity codes of the X12 852, and the quantity qualifiers of EDIFACT, which are numbers.
+SOLD = ["QS", "153"]
+NET_SOLD = ["Q1"]
+RETURNED = ["QU", "Q2", "Q3"]
+MAYBE_NETTED = ["61", "210"]  # Returns that the sender may have taken off the sales already.
+SHORT = ["QO", "217"]  # Out of stock.
+ON_HAND = ["QA", "QE", "OH", "145", "17", "60"]  # The first of these that is given is used.
+COMING = ["QP", "QI"]  # On order, and in transit.
 SALES_CODES = SOLD + NET_SOLD + RETURNED + MAYBE_NETTED + SHORT + ON_HAND
 STOCK_CODES = ON_HAND + COMING
 
 
 def correcting_kinds(options: File) -> tuple[str, ...]:
-    """The messages that take the place of earlier ones unasked. An 852 has no way to say so."""
+    """Return the kinds of message that replace earlier numbers without being marked to do so.
+
+    An 852 has no way to say that it is a correction. For sales, the `overlap` setting decides.
+    """
     if not isinstance(options, SalesFile):
         return "X12 852", "INVRPT"
     return {"auto": ("X12 852",), "last": ("X12 852", "SLSRPT"), "sum": ()}[options.overlap]
 
 
 def in_units(
-    standing: Standing, codes: list[str], options: File, signs: Collection[str] = ()
+    counted: CountedMessages, codes: list[str], options: File, sign_only: Collection[str] = ()
 ) -> Iterator[pl.DataFrame]:
-    """The quantities with those codes. The `signs` are only held against zero, so cases will do."""
-    for rows in standing.parts(codes, unstated_are_cases=False):
+    """Yield the quantities with those codes, part by part, with cases converted to units.
+
+    Cases of unknown size are refused. The `sign_only` codes are exempt, as they are only compared
+    with zero.
+    """
+    for rows in counted.parts(codes, unstated_are_cases=False):
         if not options.case_pack:
-            standing.refuse_cases(rows.filter(~pl.col("code").is_in([*signs])))
+            counted.refuse_cases(rows.filter(~pl.col("code").is_in([*sign_only])))
         pack = pl.when("in_cases").then(options.case_pack or 1).otherwise(1)
         yield rows.with_columns(pl.col("units") * pack)
 
 
 def by_cell(rows: pl.DataFrame, **codes: list[str]) -> pl.DataFrame:
-    """The sum of each list of codes, or null where a message has none."""
+    """Return one row for each message, SKU, store and span, with a column for each keyword.
+
+    The column is the sum of the units that have any of the keyword's codes, or null if none has.
+    """
     cell = ["message", "sku", "store", "start", "end"]
     present = {*rows["code"].unique()}
     given = {name: pl.col("code").is_in(some) for name, some in codes.items() if present & {*some}}

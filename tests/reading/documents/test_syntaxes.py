@@ -9,7 +9,7 @@ from pydifact.parser import Parser
 
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.reading.documents import syntaxes
-from cpfr_batch.reading.documents.messages import APART, Flaw
+from cpfr_batch.reading.documents.messages import PART_SEPARATOR, Flaw
 from cpfr_batch.reading.documents.readers import edifact as edifact_syntax
 from tests.reading.documents.sending import (
     Read,
@@ -105,7 +105,9 @@ def test_escapes_are_read_as_pydifact_reads_them(values, block):
     [ours] = edifact_syntax._segments(blocks)
     with warnings.catch_warnings(action="ignore"):
         theirs = [*Parser().parse(text)][-1].elements
-    assert [e.split(APART) for e in ours[1:]] == [e if type(e) is list else [e] for e in theirs]
+    assert [e.split(PART_SEPARATOR) for e in ours[1:]] == [
+        e if type(e) is list else [e] for e in theirs
+    ]
 
 
 def test_latin_1_is_read(tmp_path):

@@ -1,1 +1,1 @@
-"""One file a syntax or a message. Each gives what a document says, before any conversion."""
+"""One reader for each syntax or kind of message. Each yields what a document says, unconverted."""

@@ -1,4 +1,4 @@
-"""EDIFACT's syntax and envelopes."""
+"""Splitting an EDIFACT file into segments and messages."""
 
 from __future__ import annotations
 
@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import chain
 
-from cpfr_batch.reading.documents.messages import APART, Flaw, Message, Messages, day_of
+from cpfr_batch.reading.documents.messages import PART_SEPARATOR, Flaw, Message, Messages, day_of
 from cpfr_batch.reading.documents.readers import eancom
 from cpfr_batch.reading.documents.readers.envelopes import (
     BLANK,
     Envelope,
     Segment,
-    cut_up,
+    split_segments,
     unwrapped,
 )
 
@@ -22,13 +22,16 @@ ENVELOPES = [
     Envelope("UNG", "UNE", 5, "messages"),
     Envelope("UNH", "UNT", 1, "segments"),
 ]
+# Without a UNA: the separators of components and of elements, the decimal mark, the escape, a
+# reserved place, and the segment terminator.
 USUAL_MARKS = ":+.? '"
-# An escaped character waits in Unicode's private plane while the text is split.
+# Escaped characters are moved to Unicode's private plane while the text is split, and then back.
 PRIVATE = 0xF0000
 _UNESCAPED = {PRIVATE + code: code for code in range(128)}
 
 
 def messages(blocks: Iterator[str]) -> Messages:
+    """Yield each message of the file. A kind that is not read has no quantities."""
     doubts: set[str] = set()
     for headers, body in unwrapped(_segments(blocks), ENVELOPES, doubts):
         start = headers["UNH"]
@@ -42,19 +45,21 @@ def messages(blocks: Iterator[str]) -> Messages:
 
 
 def _segments(blocks: Iterator[str]) -> Iterator[Segment]:
+    """Yield the file's segments, split by the marks that its UNA gives or else the usual ones."""
     head = next(blocks, "").lstrip(BLANK)
     marks = head[3:9] if head.startswith("UNA") else USUAL_MARKS
     if len(marks) < 6 or len({*marks[:2], marks[3], marks[5]}) < 4 or not marks.isascii():
         raise Flaw(1, "the UNA does not give six marks")
     component, separator, _, escape, _, terminator = list(marks)
     escaped = re.compile("(?!)" if escape == " " else rf"{re.escape(escape)}([\x00-\x7f])")
-    hide = partial(escaped.sub, lambda found: chr(PRIVATE + ord(found[1])))
-    texts, advice = cut_up(chain([head], blocks), terminator, hide), hide(f"UNA{marks[:5]}").strip()
-    for number, text in enumerate((text for text in texts if text != advice), 1):
+    hide_escaped = partial(escaped.sub, lambda found: chr(PRIVATE + ord(found[1])))
+    texts = split_segments(chain([head], blocks), terminator, hide_escaped)
+    own_una = hide_escaped(f"UNA{marks[:5]}").strip()
+    for number, text in enumerate((text for text in texts if text != own_una), 1):
         if text.startswith("UNA"):
             fix = "Keep each interchange in a file of its own"
             raise Flaw(number, "this UNA has other marks than the file's first interchange", fix)
-        segment = Segment(text.replace(component, APART).split(separator))
+        segment = Segment(text.replace(component, PART_SEPARATOR).split(separator))
         if not text.isascii():
             segment = Segment(element.translate(_UNESCAPED) for element in segment)
         segment.number = number

@@ -1,4 +1,4 @@
-"""UBL's Forecast."""
+"""Reading a UBL Forecast document."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
 from cpfr_batch.reading.documents.messages import (
-    SHOWN,
+    MAX_QUOTED,
     Flaw,
     Message,
     Messages,
@@ -22,21 +22,26 @@ from cpfr_batch.reading.documents.messages import (
 
 _PREFIX = "urn:oasis:names:specification:ubl:schema:xsd:"
 FORECAST = f"{_PREFIX}Forecast-2"
-SPACES = {"a": f"{_PREFIX}CommonAggregateComponents-2", "b": f"{_PREFIX}CommonBasicComponents-2"}
+NAMESPACES = {
+    "a": f"{_PREFIX}CommonAggregateComponents-2",
+    "b": f"{_PREFIX}CommonBasicComponents-2",
+}
 PURPOSES = "SALES_FORECAST", "ORDER_FORECAST"
-# In the qualifiers of EDIFACT.
+# UBL's kinds of item id, with the EDIFACT qualifier for each.
 ITEM_IDS = {"Buyers": "BP", "Sellers": "SA", "Standard": "EN", "Manufacturers": "MF"}
 PARTY_ID = "a:PartyIdentification/b:ID"
+# The attribute in which each element keeps its line, for error messages.
 LINE = "line number"
 
 
 def messages(blocks: Iterator[bytes]) -> Messages:
+    """Yield the document's one message."""
     root = _tree(blocks)
     at = _line(root)
     if root.tag != f"{{{FORECAST}}}Forecast":
         raise Flaw(at, "this XML is no UBL Forecast", "Give a Forecast, or move the file away")
     if (purpose := _text(root, "b:ForecastPurposeCode")) not in PURPOSES:
-        raise Flaw(at, f'its purpose is "{purpose[:SHOWN]}", and not {" or ".join(PURPOSES)}')
+        raise Flaw(at, f'its purpose is "{purpose[:MAX_QUOTED]}", and not {" or ".join(PURPOSES)}')
     issued = day_of(_text(root, "b:IssueDate"), at)
     sender, receiver = (
         _text(root, f"a:{party}Party/{PARTY_ID}") or _text(root, f"a:{party}Party/b:EndpointID")
@@ -53,7 +58,7 @@ def messages(blocks: Iterator[bytes]) -> Messages:
         purpose="duplicate" if _text(root, "b:CopyIndicator") in ("true", "1") else "original",
         forecasts="sales" if purpose == PURPOSES[0] else "orders",
     )
-    buyer = root.find(f"a:BuyerCustomerParty/a:Party/{PARTY_ID}", SPACES)
+    buyer = root.find(f"a:BuyerCustomerParty/a:Party/{PARTY_ID}", NAMESPACES)
     if buyer is not None and (code := (buyer.text or "").strip()):
         message.place = code
         message.buyer = None if buyer.get("schemeName") == "store" else code
@@ -61,12 +66,13 @@ def messages(blocks: Iterator[bytes]) -> Messages:
 
 
 def _quantities(root: Element, place: str | None) -> Iterator[Quantity]:
+    """Yield each item's TOTAL for a period, or else its BASE and the other parts."""
     cells: dict[tuple[str, Span], list[Quantity]] = defaultdict(list)
-    usual = root.find("a:ForecastPeriod", SPACES)
-    for line in root.iterfind("a:ForecastLine", SPACES):
-        at, period = _line(line), line.find("a:ForecastPeriod", SPACES)
-        period = usual if period is None else period
-        amount = line.find("a:SalesItem/b:Quantity", SPACES)
+    default_period = root.find("a:ForecastPeriod", NAMESPACES)
+    for line in root.iterfind("a:ForecastLine", NAMESPACES):
+        at, period = _line(line), line.find("a:ForecastPeriod", NAMESPACES)
+        period = default_period if period is None else period
+        amount = line.find("a:SalesItem/b:Quantity", NAMESPACES)
         if period is None or amount is None:
             raise Flaw(at, "this ForecastLine lacks a period or a quantity")
         first, last = (day_of(_text(period, f"b:{end}Date"), at) for end in ("Start", "End"))
@@ -81,13 +87,16 @@ def _quantities(root: Element, place: str | None) -> Iterator[Quantity]:
     for parts in cells.values():
         totals = [part for part in parts if part[1] == "TOTAL"]
         if not totals and all(part[1] != "BASE" for part in parts):
-            kind = parts[0][1][:SHOWN]
+            kind = parts[0][1][:MAX_QUOTED]
             raise Flaw(parts[0][0], f'a forecast of type "{kind}" has no TOTAL or BASE beside it')
         yield from totals or parts
 
 
 def _tree(blocks: Iterator[bytes]) -> Element:
-    """With no DTD there are no entities, so nothing is fetched and nothing expands."""
+    """Parse the XML, noting each element's line.
+
+    A DTD is refused. Without one there are no entities, so nothing is fetched or expanded.
+    """
     parser, builder = expat.ParserCreate(namespace_separator="}"), TreeBuilder()
 
     def refuse(*_: object) -> None:
@@ -111,7 +120,7 @@ def _tree(blocks: Iterator[bytes]) -> Element:
 
 
 def _text(element: Element, path: str) -> str:
-    return element.findtext(path, "", SPACES).strip()
+    return element.findtext(path, "", NAMESPACES).strip()
 
 
 def _line(element: Element) -> int:

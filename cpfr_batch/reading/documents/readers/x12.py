@@ -1,4 +1,4 @@
-"""X12's syntax and envelopes."""
+"""Splitting an X12 file into segments and messages."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from cpfr_batch.reading.documents.readers.envelopes import (
     SEND_AGAIN,
     Envelope,
     Segment,
-    cut_up,
+    split_segments,
     unwrapped,
 )
 
@@ -29,6 +29,7 @@ ISA_ELEMENTS, ISA_LENGTH = 16, 106
 
 
 def messages(blocks: Iterator[str]) -> Messages:
+    """Yield each transaction set as a message. A kind that is not read has no quantities."""
     doubts: set[str] = set()
     for headers, body in unwrapped(_segments(blocks, doubts), ENVELOPES, doubts):
         isa, group, start = (headers.get(tag, Segment()) for tag in ("ISA", "GS", "ST"))
@@ -51,9 +52,10 @@ def messages(blocks: Iterator[str]) -> Messages:
 
 
 def _segments(blocks: Iterator[str], doubts: set[str]) -> Iterator[Segment]:
+    """Yield the file's segments, split by the marks of its first ISA."""
     head = next(blocks, "").lstrip(BLANK)
     separator, terminator = _marks(head)
-    for number, text in enumerate(cut_up(chain([head], blocks), terminator, str), 1):
+    for number, text in enumerate(split_segments(chain([head], blocks), terminator, str), 1):
         segment = Segment(text.split(separator))
         segment.number = number
         if text[:3] == "ISA":
@@ -66,7 +68,11 @@ def _segments(blocks: Iterator[str], doubts: set[str]) -> Iterator[Segment]:
 
 
 def _marks(head: str) -> tuple[str, str]:
-    """The separator of elements and the terminator. They are counted to, as padding goes wrong."""
+    """Return the element separator and the segment terminator that the ISA shows.
+
+    The terminator is found by counting elements, and not at its fixed position, since senders get
+    the ISA's padding wrong.
+    """
     separator = head[3:4] or "*"
     after = "".join(head[:1000].split(separator, ISA_ELEMENTS)[ISA_ELEMENTS:]).lstrip("\r\n")[1:]
     # A line break may be the terminator, or wrap the line just before it.

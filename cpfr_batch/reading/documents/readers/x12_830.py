@@ -1,4 +1,4 @@
-"""X12 830, Planning Schedule: a forecast of orders, or of consumers' purchases."""
+"""Reading the X12 830, Planning Schedule: a forecast of orders, or of consumers' purchases."""
 
 from __future__ import annotations
 
@@ -33,24 +33,30 @@ PURPOSES: dict[str, Purpose] = {
     "05": "replacement",
     "07": "duplicate",
 }
+# The length of a bucket by its timing code, FST03: in days, or in months.
 DAYS = {"C": 1, "D": 1, "W": 7, "X": 7}
 MONTHS = {"M": 1, "Q": 3}
-# Where a cumulative schedule starts: the segment and its first element, and where the total is.
+# The segments that give a cumulative schedule's starting total, by tag and first element, and
+# which of their elements holds it.
 STARTING_TOTALS = {("ATH", "PQ"): 3, ("SHP", "02"): 2}
+# Saturday, Sunday and Monday. A week that is dated on another day draws a warning.
 WEEK_STARTS = 5, 6, 0
+# The hash total in CTT keeps its last ten digits.
 HASH_DIGITS = 10**10
 
 
 def quantities(message: Message, body: Iterator[Segment]) -> Iterator[Quantity]:
+    """Yield a message's quantities, and fill in its fields from the header on the way."""
     each = loops(body, "LIN")
     header = next(each)
     if not (beginning := first(header, "BFR")):
         raise Flaw(header[0].number if header else 1, "the 830 has no BFR")
-    _describe(message, beginning)
+    _read_bfr(message, beginning)
     message.place = _ship_to(header)
-    hashed, last = 0, header
+    hashed = 0
+    last = header
     for line in lines(each, header):
-        found = [*_of_line(message, line)]
+        found = [*_line_quantities(message, line)]
         if beginning.at(5) == "C":
             found = _differenced(found, line)
         yield from found
@@ -61,7 +67,8 @@ def quantities(message: Message, body: Iterator[Segment]) -> Iterator[Quantity]:
         message.doubts.add("the hash total in CTT is not that of the FST quantities")
 
 
-def _describe(message: Message, beginning: Segment) -> None:
+def _read_bfr(message: Message, beginning: Segment) -> None:
+    """Fill in the message's purpose, number, dates and what it forecasts."""
     at, purpose = beginning.number, beginning.at(1)
     if purpose == "04" or beginning.at(5) == "D":
         raise Flaw(at, "the 830 gives net changes", "Ask the sender for whole quantities")
@@ -76,10 +83,12 @@ def _describe(message: Message, beginning: Segment) -> None:
 
 
 def _ship_to(segments: list[Segment]) -> str | None:
+    """Return the first ship-to party among the segments, if any."""
     return next((party(s) for s in segments if s[0] == "N1" and s.at(1) == "ST"), None)
 
 
-def _of_line(message: Message, line: Line) -> Iterator[Quantity]:
+def _line_quantities(message: Message, line: Line) -> Iterator[Quantity]:
+    """Yield a quantity for each FST of a line, or for each store where SDQs split it."""
     # Before release 2002 the unit's segment was called UNT.
     measure = first(line.segments, "UIT") or first(line.segments, "UNT")
     unit = measure.at(1)[:2] if measure else ""
@@ -95,12 +104,13 @@ def _of_line(message: Message, line: Line) -> Iterator[Quantity]:
             amount = amount_of(segment.at(1), segment.number)
             yield segment.number, code, line.item, place, *span, amount, unit, line.pack
             continue
-        for number, own, stores, amounts in shares(segment, segment.at(1), splits):
+        for number, own_unit, stores, amounts in shares(segment, segment.at(1), splits):
             for store, amount in zip(stores, amounts, strict=True):
-                yield number, code, line.item, store, *span, amount, own or unit, line.pack
+                yield number, code, line.item, store, *span, amount, own_unit or unit, line.pack
 
 
 def _bucket(message: Message, forecast: Segment) -> Span:
+    """Return the days that an FST is for, from its end date or else its timing code."""
     at, kind = forecast.number, forecast.at(3)
     start = day_of(forecast.at(4), at)
     if message.span and not message.span[0] - 6 <= start <= (message.span[1] or start):
@@ -118,12 +128,14 @@ def _bucket(message: Message, forecast: Segment) -> Span:
 
 
 def _differenced(found: list[Quantity], line: Line) -> list[Quantity]:
+    """Turn a line's cumulative quantities into the amount for each bucket."""
     starts = [
         amount_of(segment.at(place), segment.number)
         for key, place in STARTING_TOTALS.items()
         for segment in line.segments
         if (segment[0], segment.at(1)) == key
     ]
+    # A Quantity's fields 3, 4 and 6 are its place, its first day and its amount.
     if found and (len(set(starts)) != 1 or len({quantity[3] for quantity in found}) > 1):
         raise Flaw(
             line.segments[0].number,
@@ -140,4 +152,5 @@ def _differenced(found: list[Quantity], line: Line) -> list[Quantity]:
 
 
 def _digits(text: str) -> int:
+    """Return a number as the hash total counts it: its last ten digits, with no sign or point."""
     return int("0" + "".join(filter(str.isdecimal, text))[-10:])

@@ -1,4 +1,4 @@
-"""X12 852, Product Activity Data: sales and stock."""
+"""Reading the X12 852, Product Activity Data: sales and stock."""
 
 from __future__ import annotations
 
@@ -16,11 +16,12 @@ from cpfr_batch.reading.documents.messages import (
 from cpfr_batch.reading.documents.readers.envelopes import Segment, loops
 from cpfr_batch.reading.documents.readers.x12_lines import first, lines, party, shares, with_splits
 
-# The reporting location, the ship-to, and the store.
+# The N1 codes that name a place, the preferred first: reporting location, ship-to, and store.
 PLACES = "RL", "ST", "SN"
 
 
 def quantities(message: Message, body: Iterator[Segment]) -> Iterator[Quantity | Split]:
+    """Yield a quantity for each ZA, or a Split for each SDQ that divides it among stores."""
     each = loops(body, "LIN")
     header = next(each)
     if not (period := first(header, "XQ")):
@@ -29,31 +30,22 @@ def quantities(message: Message, body: Iterator[Segment]) -> Iterator[Quantity |
     start, end = span_of(
         day_of(period.at(2), at), day_of(period.at(3), at) if period.at(3) else None, at
     )
-    named = {segment.at(1): party(segment) for segment in header if segment[0] == "N1"}
-    place = _place(named)
+    parties = {segment.at(1): party(segment) for segment in header if segment[0] == "N1"}
+    place = _place(parties)
     for item, pack, segments in lines(each, header):
         for segment, splits in with_splits(segments, "ZA"):
             if segment[0] == "ZA":
                 at, code, unit = segment.number, segment.at(1), segment.at(3)[:2]
                 if not splits:
-                    yield (
-                        at,
-                        code,
-                        item,
-                        place,
-                        start,
-                        end,
-                        amount_of(segment.at(2), at),
-                        unit,
-                        pack,
-                    )
+                    amount = amount_of(segment.at(2), at)
+                    yield at, code, item, place, start, end, amount, unit, pack
                     continue
                 for at, own, places, amounts in shares(segment, segment.at(2), splits):
                     yield (at, code, item, None, start, end, 0, own or unit, pack), places, amounts
             elif segment[0] == "N1":
-                named[segment.at(1)] = party(segment)
-                place = _place(named)
+                parties[segment.at(1)] = party(segment)
+                place = _place(parties)
 
 
-def _place(named: dict[str, str | None]) -> str | None:
-    return next(filter(None, map(named.get, PLACES)), None)
+def _place(parties: dict[str, str | None]) -> str | None:
+    return next(filter(None, map(parties.get, PLACES)), None)

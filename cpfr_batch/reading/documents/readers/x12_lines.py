@@ -1,4 +1,4 @@
-"""What the lines of the 830 and the 852 have in common."""
+"""The parts of a line that the X12 830 and 852 share: its item, pack size and split by store."""
 
 from __future__ import annotations
 
@@ -7,9 +7,16 @@ from collections.abc import Iterator
 from itertools import zip_longest
 from typing import NamedTuple
 
-from cpfr_batch.reading.documents.messages import APART, Flaw, amount_of, amounts_of, item_of
+from cpfr_batch.reading.documents.messages import (
+    PART_SEPARATOR,
+    Flaw,
+    amount_of,
+    amounts_of,
+    item_of,
+)
 from cpfr_batch.reading.documents.readers.envelopes import Segment, check_lines
 
+# An SDQ has up to ten pairs of a location and a quantity, in its elements 3 to 22.
 SDQ_PAIRS_END = 23
 
 
@@ -22,11 +29,17 @@ class Line(NamedTuple):
 
 
 def lines(loops: Iterator[list[Segment]], header: list[Segment]) -> Iterator[Line]:
-    """Checked against the CTT, which is in the last loop."""
-    count, loop, items = 0, header, dict[str, str]()
+    """Yield each LIN loop as a Line, and then check their number against the CTT, if any.
+
+    The CTT is in the last loop, or in the `header` if there are no lines.
+    """
+    count = 0
+    loop = header
+    items: dict[str, str] = {}
     for loop in loops:
-        count, lin = count + 1, loop[0]
-        if not (item := items.get(key := APART.join(lin[2:]))):
+        count += 1
+        lin = loop[0]
+        if not (item := items.get(key := PART_SEPARATOR.join(lin[2:]))):
             ids = [(lin.at(place), lin.at(place + 1)) for place in range(2, len(lin), 2)]
             item = items[key] = item_of(ids, lin.number)
         yield Line(item, _pack(packing) if (packing := first(loop, "PO4")) else None, loop)
@@ -35,6 +48,7 @@ def lines(loops: Iterator[list[Segment]], header: list[Segment]) -> Iterator[Lin
 
 
 def first(segments: list[Segment], tag: str) -> Segment | None:
+    """Return the first segment with the tag, if any."""
     for segment in segments:
         if segment[0] == tag:
             return segment
@@ -42,12 +56,15 @@ def first(segments: list[Segment], tag: str) -> Segment | None:
 
 
 def party(name: Segment) -> str | None:
-    """An N1's id, or else its name."""
+    """Return an N1's id, or else its name."""
     return name.at(4) or name.at(2) or None
 
 
 def with_splits(segments: list[Segment], tag: str) -> list[tuple[Segment, list[Segment]]]:
-    """Each segment but the SDQs, with those that split it if it has the tag."""
+    """Pair each segment other than an SDQ with the SDQs that split it among stores.
+
+    An SDQ belongs to the last segment before it that has the `tag`.
+    """
     groups: list[tuple[Segment, list[Segment]]] = []
     splits = None
     for segment in segments:
@@ -64,7 +81,16 @@ def with_splits(segments: list[Segment], tag: str) -> list[tuple[Segment, list[S
 def shares(
     whole: Segment, total: str, splits: list[Segment]
 ) -> list[tuple[int, str, list[str], list[float]]]:
-    """Each SDQ's number, unit, places and amounts. They must add up to any `total`."""
+    """Parse the SDQs that split a quantity among stores.
+
+    Args:
+        whole: The FST or ZA that they split.
+        total: Its quantity as written. Unless that is blank, the SDQs must add up to it.
+        splits: The SDQs.
+
+    Returns:
+        For each SDQ: its number in the file, its unit, its places and their amounts.
+    """
     found = []
     for split in splits:
         if len(split) > SDQ_PAIRS_END + 1:
@@ -84,7 +110,10 @@ def shares(
 
 
 def _pack(packing: Segment) -> float | None:
-    """With inner packs, PO401 may count those or the units, so it says nothing sure."""
+    """Return the units in a case from a PO4, or None if that is not certain.
+
+    With inner packs, PO401 may count either those or the units.
+    """
     if not packing.at(1) or packing.at(14).lstrip("0") not in ("", "1"):
         return None
     pack = amount_of(packing.at(1), packing.number)
