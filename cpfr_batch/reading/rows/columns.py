@@ -1,4 +1,4 @@
-"""The columns that several input tables have."""
+"""The columns that several input tables share, with the headers that each may go by."""
 
 from __future__ import annotations
 
@@ -26,9 +26,9 @@ STORE = Column(
     is_key=True,
     names_row=True,
 )
-# In a table whose rows may be for any scope, a blank code means all.
+# The codes of a table whose rows may be for any scope. There, a blank code means all.
 ANY_SERIES = {"sku": SKU, "store": replace(STORE, is_key=False)}
-# In sales and stock a blank is a place too, such as the web shop.
+# The store in sales and stock. There, a blank is a place of its own, such as the web shop.
 PLACE = replace(STORE, is_key=False, blank="(blank)")
 ISSUED = Column("date", "issuedate issuedon issuedat dateissued snapshotdate asof", is_key=True)
 UNITS = Column(
@@ -41,7 +41,7 @@ UNITS = Column(
     "itemssold itemcntday pieces pcs count cases quantidade qtd qtde cantidad unidades quantite "
     "qte quantita pezzi aantal stuks anzahl stuck stuckzahl absatz verkaufsmenge antal ilosc "
     "fakturiertemenge nbvendus prognose prevision previsao previsione "
-    # These may as well be money.
+    # These come last, as they may just as well be money.
     "| sales volume value weeklysales | ventas ventes vendas vendite verkoop verkauf",
     is_amount=True,
 )
@@ -63,6 +63,6 @@ CASE_PACK = Column("number", "packsize casesize unitspercase caseqty")
 # The store of every series when the sales name none.
 ONLY_STORE = "all"
 KNOWN_DRIVERS = {"price": PRICE, "promo": PROMO}
-# Columns that a run gives to rows on their way, and so no driver's names.
+# A run adds columns with these names to the rows, so no driver may have them.
 RESERVED = ("series", "period", "batch", "sampled", "store", "units")
 LOT = Column("code", coded("lot batch charge lote lotto") + " | " + coded("bin"))

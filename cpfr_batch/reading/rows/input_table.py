@@ -1,4 +1,4 @@
-"""The record that describes an input table."""
+"""The description of an input table: its columns, and how its rows are checked and loaded."""
 
 from __future__ import annotations
 
@@ -16,17 +16,21 @@ from cpfr_batch.reading.formats.table import Table
 
 @dataclass(frozen=True)
 class InputTable:
-    """How a table goes from its files to a batch.
+    """How a table's rows go from its files to a batch.
 
     Attributes:
-        load: Gives a batch's rows their `series`. They come with `file` and `row`, or are none.
-        rules: Gives the rows that a run sees a `fault`, or leaves them out, as they are streamed.
-        by_store: Whether it needs a store column if the sales have one. Otherwise a table without
-            one is about all of a SKU's stores.
-        describes_today: Whether a replay needs the rows' dates of issue, in a column ISSUED.
-        has_drivers: Whether its further columns are drivers.
-        scoped: Whether a row may be for any scope. Those that are wider than one batch can tell
-            are kept apart, for the whole run. With `by_store`, so are those for all of a SKU.
+        schema: Its columns.
+        load: Turns a batch's rows into the table that the batch uses, with their `series`. The rows
+            come with `file` and `row`, and there may be none.
+        rules: Gives a `fault` to the rows that are wrong, or leaves rows out. It is applied to the
+            rows that a run may see, as they are streamed.
+        by_store: Whether it needs a store column if the sales have one. If false, a table without
+            that column is about all of a SKU's stores.
+        describes_today: Whether it describes the present, so that a replay of a past date needs
+            each row's date of issue, in a column ISSUED.
+        has_drivers: Whether the columns beyond its schema are drivers.
+        scoped: Whether a row may be for any scope. Rows whose scope may span batches are kept
+            apart, for the whole run. With `by_store`, so are rows for all of a SKU's stores.
         at_centres: Whether a row's store may be a centre. `load` is then given the stocking points.
     """
 

@@ -1,4 +1,4 @@
-"""Files of one table that have rows for the same series and dates."""
+"""Handling files of one table that have rows for the same series and dates."""
 
 from __future__ import annotations
 
@@ -8,13 +8,25 @@ from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.findings import Caution, Correction, WithFindings
 
 CELL = ["series", "date"]
-# Judgement: two files are copies where they overlap if this share of their cells there are equal.
-ALIKE = 0.8
-MIN_CELLS, PAIRS_TRIED = 2, 5
+# Judgement: two files are copies if, on the dates that they share, this share of their cells (a
+# series and a date) is equal.
+EQUAL_SHARE = 0.8
+# Copies also have at least this many equal cells.
+MIN_CELLS = 2
+# Only this many pairs of files are compared: those that overlap most.
+PAIRS_TRIED = 5
 
 
 def overlaps(rows: pl.DataFrame, table: str, rule: str) -> WithFindings[pl.DataFrame]:
-    """Under "auto", copies are refused. Files that differ, as two channels' do, are summed."""
+    """Return the rows to use where several files have the same series and date.
+
+    Args:
+        rows: With `series`, `date`, `units` and `file`.
+        table: The table's name, for messages.
+        rule: "sum" keeps all rows. "last" keeps those of the file whose name sorts last. "auto"
+            refuses files that are copies, and keeps with a warning those that differ, as two
+            channels' do.
+    """
     if rule == "sum" or rows.is_empty() or (rows["file"] == rows["file"][0]).all():
         return WithFindings(rows, [])
     if rule == "last":
@@ -31,24 +43,26 @@ def overlaps(rows: pl.DataFrame, table: str, rule: str) -> WithFindings[pl.DataF
     fix = 'remove one, or set overlap = "last" under [sales]' if table == "sales" else "remove one"
     for first, second, _ in counts.head(PAIRS_TRIED).rows():
         if _are_copies(cells.filter(file=first), cells.filter(file=second)):
-            unless = ' If they are other sales, set overlap = "sum".' * (table == "sales")
+            unless = ' If they are other sales, set overlap = "sum".' if table == "sales" else ""
             raise InputError(
                 f"{first} and {second} have the same rows for some dates, which would count "
                 f"twice: {fix}.{unless}"
             )
-    message = (
-        f"{table}: several files have rows for the same series and date, such as {{}} and {{}}, "
-        f"and they are summed. If one restates the other, {fix}."
+    if counts.is_empty():
+        return WithFindings(rows, [])
+    first, second, _ = counts.row(0)
+    warning = Caution(
+        f"{table}: several files have rows for the same series and date, such as {first} and "
+        f"{second}, and they are summed. If one restates the other, {fix}."
     )
-    return WithFindings(
-        rows, [Caution(message.format(*pair[:2])) for pair in counts.head(1).rows()]
-    )
+    return WithFindings(rows, [warning])
 
 
 def _are_copies(first: pl.DataFrame, second: pl.DataFrame) -> bool:
+    """Return whether two files' non-zero cells are mostly equal on the dates that they share."""
     both = first.join(second, CELL)
     equal = both.filter(pl.col("units") == pl.col("units_right"), pl.col("units") != 0).height
     there = (pl.col("date").is_in(both["date"].implode()), pl.col("units") != 0)
     return equal >= max(
-        ALIKE * min(rows.filter(there).height for rows in (first, second)), MIN_CELLS
+        EQUAL_SHARE * min(rows.filter(there).height for rows in (first, second)), MIN_CELLS
     )

@@ -1,4 +1,4 @@
-"""Stocking points: each series, and each SKU at the centres that serve its stores."""
+"""Stocking points: each series, and each SKU at the distribution centres that serve its stores."""
 
 from __future__ import annotations
 
@@ -9,12 +9,15 @@ from cpfr_batch.core.findings import Caution, Finding, some_of
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.groups import common_value
 
-# The stores' `dc` goes by the first name if the products have one too.
+# The column that names a store's centre. It is "store_dc" if the products have a `dc` too.
 CENTRE_COLUMNS = "store_dc", "dc"
 
 
 def with_centres(series: pl.DataFrame) -> pl.DataFrame:
-    """Add the centre that each is `served by`, or null. A centre with sales serves itself."""
+    """Add the column `served by`: each series' centre, or null.
+
+    A centre that has sales of its own serves itself.
+    """
     named = [name for name in CENTRE_COLUMNS if name in series.columns]
     centre = pl.col(named[0]) if named else pl.lit(None, pl.String)
     is_centre = pl.col("store").is_in(centre.implode()).over("sku") if named else pl.lit(False)
@@ -24,7 +27,10 @@ def with_centres(series: pl.DataFrame) -> pl.DataFrame:
 
 
 def stocking_points(series: pl.DataFrame) -> pl.DataFrame:
-    """The series and the centres, sorted. A centre has the attributes that its stores share."""
+    """Return the series and a row for each SKU at each centre, sorted and with `served by`.
+
+    A centre with no sales of its own takes the attributes that all its stores share.
+    """
     series = with_centres(series)
     shared = [
         name for name, kind in series.drop(*SERIES, "served by").schema.items() if kind == pl.String
@@ -40,24 +46,36 @@ def stocking_points(series: pl.DataFrame) -> pl.DataFrame:
 
 
 def points_of(grid: Grid) -> Grid:
+    """Return the grid with its stocking points in place of its series."""
     return Grid(stocking_points(grid.series), grid.timeline)
 
 
+# Whether a stocking point is a centre.
 IS_CENTRE = pl.col("served by").eq_missing(pl.col("store"))
 
 
 def check_centres(
     points: pl.DataFrame, stocked: pl.DataFrame, codes: pl.Series, stores: pl.DataFrame
 ) -> list[Finding]:
-    """Hold the centres against the `stocked` points, and the inventory's `codes` of stores."""
+    """Warn where the centres, the inventory and the stores do not fit together.
+
+    A centre that is served by another centre is refused.
+
+    Args:
+        points: The stocking points.
+        stocked: The `sku` and `store` of each point that has a stock row.
+        codes: All the store codes that the inventory has.
+        stores: The rows of the stores' listing.
+    """
     centres = points.filter(IS_CENTRE)
     _check_one_tier(points)
     findings: list[Finding] = []
-    if (bare := centres.join(stocked, SERIES, "anti")).height:
+    if (unstocked := centres.join(stocked, SERIES, "anti")).height:
         findings.append(
             Caution(
-                f"inventory: {bare.height:,} SKU(s) at {some_of(bare['store'], 'centre')} have no "
-                "stock row, so nothing is ordered there. Their stores' orders stand."
+                f"inventory: {unstocked.height:,} SKU(s) at "
+                f"{some_of(unstocked['store'], 'centre')} have no stock row, so nothing is ordered "
+                "there. Their stores' orders stand."
             )
         )
     dated = stores.filter(pl.any_horizontal(pl.col("starts", "ends").is_not_null()))
@@ -92,7 +110,8 @@ def _check_one_tier(series: pl.DataFrame) -> None:
     chained = series.filter(
         pl.col("store").is_in(pl.col(name).implode()), pl.col(name) != pl.col("store")
     )
-    for store, centre in chained["store", name].head(1).rows():
+    if chained.height:
+        store, centre = chained["store", name].row(0)
         raise InputError(
             f'stores: "{store}" is a centre, and is itself served by "{centre}". Only one tier '
             "of centres is planned, so clear its `dc`."

@@ -1,4 +1,4 @@
-"""Rows that share a key, in the tables where the latest issue wins."""
+"""Handling rows that share a key, in the tables where the latest issue wins."""
 
 from __future__ import annotations
 
@@ -12,7 +12,14 @@ from cpfr_batch.core.grid import SERIES, Grid
 def without_repeats(
     rows: pl.DataFrame, key: list[str], values: list[str], table: str
 ) -> WithFindings[pl.DataFrame]:
-    """One row for each key and issue, sorted by issue. Repeats that differ are an error."""
+    """Return one row for each key and date of issue, sorted by that date.
+
+    Args:
+        rows: With `file` and `row`, and perhaps `issued`.
+        key: The columns that identify a row. Those that the rows lack are ignored.
+        values: The columns in which repeats must agree. If they differ, that is an InputError.
+        table: The table's name, for messages.
+    """
     key = [column for column in [*key, "issued"] if column in rows.columns]
     given = rows.height
     if rows.select(key).n_unique() < rows.height:
@@ -36,14 +43,14 @@ def without_repeats(
 
 
 def latest(rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
-    """The last row for each key, of rows sorted by issue."""
+    """Return the last row for each key. The rows must be sorted by date of issue."""
     return rows.unique([c for c in key if c in rows.columns], keep="last", maintain_order=True)
 
 
 def latest_by_series(
     rows: pl.DataFrame, grid: Grid, table: str, key: list[str] = SERIES
 ) -> WithFindings[pl.DataFrame]:
-    """The latest row for each key, with its `series`. Rows that match none are rejected."""
+    """Return the latest row for each key, with its `series`. Rows that match none are rejected."""
     values = [name for name in rows.columns if name not in (*key, "issued", "file", "row")]
     rows, repeats = without_repeats(rows, key, values, table)
     rows, unmatched = grid.matched(latest(rows, key), table)

@@ -1,4 +1,4 @@
-"""Refusing a table for one impossible value, where that would become an order or a profit."""
+"""Refusing a whole table for one impossible value, where it would feed an order or a profit."""
 
 from __future__ import annotations
 
@@ -8,7 +8,13 @@ from cpfr_batch.core.errors import InputError
 
 
 def require(rows: pl.DataFrame, column: str, sound: pl.Expr, rule: str) -> None:
-    for row in rows.filter(~sound).head(1).rows(named=True):
+    """Raise an InputError at the first row where `sound` is false. A null passes.
+
+    The message gives the row's value in `column`, and says that it "must be" the `rule`.
+    """
+    unsound = rows.filter(~sound)
+    if unsound.height:
+        row = unsound.row(0, named=True)
         value = "empty" if row[column] is None else f"{row[column]:g}"
         raise InputError(
             f"{row['file']} row {row['row']}: {column} is {value}, and must be {rule}."

@@ -1,4 +1,4 @@
-"""Settling a run's calendar, date and origin from the dates of its sales."""
+"""Working out a run's calendar, date and origin from the dates of its sales."""
 
 from __future__ import annotations
 
@@ -25,17 +25,18 @@ from cpfr_batch.core.settings.model import WEEKDAYS
 from cpfr_batch.core.workers.spreading import HERE, Spread
 from cpfr_batch.reading.formats.table import Table
 
+# The most periods of history that are used, unless the settings say otherwise.
 HISTORY = {"day": 1150, "week": 270, "month": 120}
 MARKS_END = 'If a date marks its period\'s end, set date_marks = "end" under [sales].'
 
 
 @dataclass(frozen=True)
 class SalesDates:
-    """How the dates of the sales are used.
+    """The run's timeline, and how the dates of the sales fit it.
 
     Attributes:
-        timeline: The run's.
-        mistakes: Each `date` that is off the calendar, with the `mistake`.
+        mistakes: Each `date` that is off the calendar or far from the others, with the `mistake` in
+            words.
         last_reported: The last period of history that has any row.
         sums_days: Whether daily rows are summed to longer periods.
     """
@@ -49,9 +50,13 @@ class SalesDates:
 def settle_dates(
     sales: Table, settings: Settings, spread: Spread = HERE
 ) -> WithFindings[SalesDates]:
-    """Rows dated after `as_of` take no part in this, so they cannot change a run."""
+    """Work out the run's calendar, `as_of` date, origin and length of history from the sales.
+
+    Without `as_of` in the settings, the run is dated at the end of the last whole period of sales.
+    With it, rows dated later take no part in this, so they cannot change a run.
+    """
     dates, rows = _visible_dates(sales, settings.as_of, spread)
-    own = _own_calendar(sales, dates, rows, settings)
+    own = _sales_calendar(sales, dates, rows, settings)
     off_calendar = ~own.is_label(dates)
     stray = stray_dates(own.index(dates), rows)
     reasons = np.where(
@@ -71,16 +76,16 @@ def settle_dates(
         under_way = (
             f"Sales dated {dates[-1]} are left out, as their {own.period} has not ended by {now}."
         )
-        findings.append(
-            Caution(under_way + f" {MARKS_END}" * (own.period == "week" and not sales.marks_end))
-        )
+        if own.period == "week" and not sales.marks_end:
+            under_way += f" {MARKS_END}"
+        findings.append(Caution(under_way))
     origin = calendar.last_ended_by(settings.as_of or covered_to)
     as_of = settings.as_of or calendar.last_day(origin)
     periods = calendar.index(dates)
     first = int(periods[0])
-    # A first period that finer rows cover only in part would look like a slump.
-    if calendar != own and first < origin:
-        first += bool(dates[0] - calendar.start(first) >= own.days(0))
+    # Skip a first period that finer rows cover only in part, as it would look like a slump.
+    if calendar != own and first < origin and dates[0] - calendar.start(first) >= own.days(0):
+        first += 1
     if periods[0] > origin:
         raise InputError(
             f"{sales.options.path} has no whole {calendar.period} of sales by {as_of}. "
@@ -97,18 +102,17 @@ def settle_dates(
     timeline = Timeline(
         calendar.renumbered(first), as_of, origin - first, settings.horizon, bool(settings.as_of)
     )
-    return WithFindings(
-        SalesDates(timeline, mistakes, last - first, own.period == "day" != calendar.period),
-        findings,
-    )
+    sums_days = own.period == "day" and calendar.period != "day"
+    return WithFindings(SalesDates(timeline, mistakes, last - first, sums_days), findings)
 
 
 def today(timezone: str | None) -> dt.date:
-    """In the business's zone, or else the machine's."""
+    """Return today's date in the business's time zone, or else in the machine's."""
     return dt.datetime.now(ZoneInfo(timezone) if timezone else None).date()
 
 
 def _visible_dates(sales: Table, as_of: dt.date | None, spread: Spread) -> tuple[Dates, Ints]:
+    """Return the sorted distinct dates up to `as_of`, and the number of usable rows on each."""
     counts = sales.gather(
         lambda rows: rows.filter(pl.col("fault").is_null()).group_by("date").len(), spread
     )
@@ -126,7 +130,11 @@ def _visible_dates(sales: Table, as_of: dt.date | None, spread: Spread) -> tuple
     return visible["date"].to_numpy(), visible["len"].to_numpy().astype(np.int64)
 
 
-def _own_calendar(sales: Table, dates: Dates, rows: Ints, settings: Settings) -> Calendar:
+def _sales_calendar(sales: Table, dates: Dates, rows: Ints, settings: Settings) -> Calendar:
+    """Return the calendar that the sales are kept in: the stated one, or else one that fits.
+
+    If the dates leave the period unclear, they are refused unless the settings give one.
+    """
     if sales.period == "quarter":
         raise InputError(f"{sales.options.path} is by quarter. Give sales by day, week or month.")
     stated = sales.period or (settings.period if len(dates) == 1 else None)
@@ -155,6 +163,7 @@ def _own_calendar(sales: Table, dates: Dates, rows: Ints, settings: Settings) ->
 
 
 def _run_calendar(sales: Table, own: Calendar, dates: Dates, settings: Settings) -> Calendar:
+    """Return the calendar to forecast in: the sales' `own`, or a coarser one if that is set."""
     period = settings.period or own.period
     if period == own.period:
         return own

@@ -1,4 +1,4 @@
-"""The rows of a table that a run may see and can use."""
+"""Selecting the rows of a table that a run may see and can use."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from cpfr_batch.reading.rows.columns import ONLY_STORE
 # A table's rows on their way to the batches, with what was found in each chunk.
 Chunks = Iterator[WithFindings[pl.DataFrame]]
 
-# For `also_reject`, in every table but the sales, where a negative number is a return.
+# A condition and a reason for `also_reject`. Not for the sales, where such a number is a return.
 NEGATIVE_UNITS = pl.col("units") < 0, pl.lit("units are below zero")
 _TYPES = {
     "code": pl.String,
@@ -28,13 +28,16 @@ _TYPES = {
 
 
 def no_rows(schema: Schema) -> pl.DataFrame:
-    """An empty table with every column."""
+    """Return an empty table with `file`, `row` and every column of the schema."""
     columns = {name: _TYPES[column.kind] for name, column in schema.columns.items()}
     return pl.DataFrame(schema={"file": pl.String, "row": pl.Int64, **columns})
 
 
 def visible(table: Table, timeline: Timeline, extras: list[str] | None = None) -> pl.LazyFrame:
-    """A table's rows, less those issued after the morning of a run with a given date."""
+    """Scan a table's rows. If the run's date was given, hide those issued after its morning.
+
+    `extras` are the columns beyond the schema to read as well.
+    """
     rows = table.scan(extras)
     if "issued" in table.columns and timeline.hides_later:
         rows = rows.filter((pl.col("issued") <= timeline.today).fill_null(True))
@@ -42,20 +45,23 @@ def visible(table: Table, timeline: Timeline, extras: list[str] | None = None) -
 
 
 def in_horizon(rows: pl.LazyFrame, timeline: Timeline) -> pl.LazyFrame:
-    """The rows for the horizon, and those with no date."""
+    """Keep the rows that are dated within the horizon, and those with no date."""
     start, end = timeline.horizon_days(timeline.origin)
     return rows.filter(pl.col("date").is_between(start, end).fill_null(True))
 
 
 def with_store(rows: pl.LazyFrame, store: str | None = ONLY_STORE) -> pl.LazyFrame:
-    """Rows that have no column for it are of that store."""
+    """Add a `store` column with that value, unless the rows have one."""
     if "store" in rows.collect_schema():
         return rows
     return rows.with_columns(store=pl.lit(store, pl.String))
 
 
 def usable_chunks(table: Table, rows: pl.LazyFrame, series: pl.DataFrame) -> Chunks:
-    """Stream rows, setting aside those that cannot be read or have a code that no series has."""
+    """Stream the rows in chunks, rejecting those with a fault or a code that no series has.
+
+    The SKU and the store are checked one by one, and not as a pair. A null code passes.
+    """
     codes = {name: series[name].unique() for name in SERIES if name in rows.collect_schema()}
     subjects = {
         "sku": pl.format('sku "{}"', "sku"),
