@@ -25,7 +25,11 @@ from cpfr_batch.reading.sources.files import find_files
 
 @dataclass
 class Opener:
-    """Opens a run's tables, the sales first. `documents` are by table."""
+    """Opens a run's tables. Open the sales first, as the others' documents need their codes.
+
+    Attributes:
+        documents: What was read from documents so far, by the table's name.
+    """
 
     reader: Reader
     documents: dict[str, Documents] = field(default_factory=dict)
@@ -38,46 +42,57 @@ class Opener:
         name: str,
         codes: tuple[Table, str] | None = None,
     ) -> Table:
-        """A partner's schema depends on what it forecasts. Its SKUs may be other `codes`."""
+        """Open a table from its files, which may be plain files, documents or both.
+
+        Args:
+            schema: Its columns. For a partner, a function of whether it forecasts sales or orders.
+            options: Its settings.
+            name: Its section of the settings, such as "sales" or "partners.NAME".
+            codes: A table and its column that have the SKUs to expect, if not the sales.
+        """
         assert options.path is not None
         files = find_files(options.path, name, self.reader.scratch, recognise)
-        sent = [(file, syntax) for file in files if (syntax := recognise(file.head()))]
+        documents = [(file, syntax) for file in files if (syntax := recognise(file.head()))]
 
         def known(column: str) -> list[str]:
             table, own = codes if codes and column == "sku" else (self._sales, column)
             return table.codes(own) if table else []
 
-        _check_options(options, name, len(sent), len(files))
-        if sent:
-            self.documents[name] = read_documents(sent, options, name, known, self.reader.scratch)
+        _check_options(options, name, len(documents), len(files))
+        if documents:
+            self.documents[name] = read_documents(
+                documents, options, name, known, self.reader.scratch
+            )
         if callable(schema):
             schema = schema(self.forecasts(options, name))
-            schema = (
-                replace(schema, optional=schema.optional | forecasts.COLUMNS) if sent else schema
-            )
-        ready = self._sources(name) if sent else []
-        theirs = {file.name for file, _ in sent}
-        table = self.reader.table(schema, options, name, files, theirs, ready)
+            if documents:
+                schema = replace(schema, optional=schema.optional | forecasts.COLUMNS)
+        ready = self._sources(name) if documents else []
+        document_names = {file.name for file, _ in documents}
+        table = self.reader.table(schema, options, name, files, document_names, ready)
         if name == "sales":
             self._sales = table
-            if sent and len(sent) < len(files):
-                _check_periods(table, theirs)
+            if documents and len(documents) < len(files):
+                _check_periods(table, document_names)
         return table
 
     def forecasts(self, options: File, name: str) -> Forecasts:
+        """Return what a partner forecasts: by its settings, or its documents, or else "sales"."""
         stated = options.forecasts if isinstance(options, PartnerFile) else None
         return stated or (self.documents[name].forecasts if name in self.documents else "sales")
 
     @property
     def findings(self) -> list[Finding]:
+        """What reading the documents of all tables found."""
         return [finding for read in self.documents.values() for finding in read.rows.findings]
 
     @property
     def barcodes(self) -> dict[str, dict[str, str]]:
-        """By table: for each code that its documents give as a barcode, the 14 digits."""
+        """By table, the 14-digit form of each code that its documents give as a barcode."""
         return {name: read.barcodes for name, read in self.documents.items()}
 
     def _sources(self, name: str) -> list[Source]:
+        """Return the rows of a table's documents as sources that need no further arranging."""
         read = self.documents[name]
         return [
             Source([], part, guesses=read.guesses, is_arranged=True, period=read.rows.period)
@@ -86,12 +101,17 @@ class Opener:
 
 
 def _check_options(options: File, name: str, documents: int, files: int) -> None:
-    """A setting that would change numbers must not be passed over."""
+    """Refuse a setting that is meant to change numbers, but has no effect on these files.
+
+    `documents` is how many of the table's `files` are documents.
+    """
     unused = [key for key in ("skip", "columns") if getattr(options, key) and documents == files]
-    if not documents:
-        unused += ["case_pack"] * bool(options.case_pack and not isinstance(options, PartnerFile))
-    unused += ["omitted"] * bool(options.omitted and not (documents and name == "inventory"))
-    for key in unused:
+    if options.case_pack and not documents and not isinstance(options, PartnerFile):
+        unused.append("case_pack")
+    if options.omitted and not (documents and name == "inventory"):
+        unused.append("omitted")
+    if unused:
+        key = unused[0]
         holds = "only" if key in ("skip", "columns") else "no such"
         raise InputError(
             f"{options.path} holds {holds} documents, so {key} would do nothing. Remove it from "
@@ -100,9 +120,14 @@ def _check_options(options: File, name: str, documents: int, files: int) -> None
 
 
 def _check_periods(sales: Table, documents: set[str]) -> None:
-    """Weeks beside days would pass for very good days."""
+    """Refuse sales whose documents and plain files are by different periods.
+
+    Weekly totals among daily ones would pass for very good days.
+    """
     rows = sales.scan().filter(pl.col("fault").is_null())
-    counts = rows.group_by("date", sent=pl.col("file").is_in([*documents])).len().sort("date")
+    counts = (
+        rows.group_by("date", is_document=pl.col("file").is_in([*documents])).len().sort("date")
+    )
     periods = [
         infer_calendar(
             part["date"].to_numpy(),
@@ -110,7 +135,7 @@ def _check_periods(sales: Table, documents: set[str]) -> None:
             ["month", "week"],
             marks_end=sales.marks_end,
         ).period
-        for part in sales.collect(counts).partition_by("sent")
+        for part in sales.collect(counts).partition_by("is_document")
         if part.height > 1
     ]
     if len(found := sorted({*periods, *filter(None, [sales.period])})) > 1:

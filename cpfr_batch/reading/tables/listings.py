@@ -16,6 +16,7 @@ from cpfr_batch.reading.formats.table import Table
 from cpfr_batch.reading.formats.values import is_blank
 from cpfr_batch.reading.rows.columns import SKU, STORE
 
+# The columns of a code's life cycle, which are not attributes.
 _LIFE = {
     "starts": Column(
         "date", "start startdate launchdate opens openingdate validfrom", bounds="first"
@@ -45,9 +46,10 @@ TAKEN = (
 
 @dataclass(frozen=True)
 class Listing:
-    """The products or the stores. A run without the table has one with no rows.
+    """The products or the stores. A run without that table has a listing with no rows.
 
     Attributes:
+        name: "products" or "stores".
         key: "sku" or "store".
         rows: One for each code, with `starts`, `ends`, `like`, `replaces` and the attributes.
     """
@@ -58,23 +60,26 @@ class Listing:
 
     @property
     def attributes(self) -> list[str]:
+        """The names of the columns that describe a code, such as its brand or region."""
         return self.rows.drop(self.key, *_LIFE, "first_sale", "listed", strict=False).columns
 
     def values(self) -> pl.DataFrame:
-        """Each filled cell, as a code, a `column` and its `value`."""
+        """Return the listing in long form: the code, `column` and `value` of each filled cell."""
         cells = self.rows.select(self.key, *self.attributes, *_LIFE).cast(pl.String)
         rows = cells.unpivot(index=self.key, variable_name="a column", value_name="a value")
         return rows.select(self.key, column="a column", value="a value").drop_nulls("value")
 
 
 def read_listings(tables: dict[str, Table]) -> WithFindings[list[Listing]]:
-    """The products, and then the stores."""
-    listings, findings = [], list[Finding]()
+    """Read the products and then the stores, from those of the two tables that are given."""
+    listings = []
+    findings: list[Finding] = []
     for name, key in zip(LISTINGS, SERIES, strict=True):
         rows = pl.DataFrame(schema={key: pl.String, **_LIFE_TYPES})
         if name in tables:
             given, found = _one_row_each(tables[name], key)
-            rows, findings = pl.concat([rows, given], how="diagonal").sort(key), findings + found
+            rows = pl.concat([rows, given], how="diagonal").sort(key)
+            findings += found
         listings.append(Listing(name, key, rows))
     names = [plain_name(name) for listing in listings for name in listing.attributes]
     taken = {*map(plain_name, TAKEN.split()), *(name for name in names if names.count(name) > 1)}
@@ -82,7 +87,10 @@ def read_listings(tables: dict[str, Table]) -> WithFindings[list[Listing]]:
 
 
 def attribute_named(name: str, attributes: list[str], where: str) -> str:
-    """The code or attribute that a person means, whatever its case and spacing."""
+    """Return the code or attribute column that a person means, whatever its case and spacing.
+
+    An unknown name is an InputError, which says `where` it was given.
+    """
     known = {plain_name(column): column for column in (*SERIES, *attributes)}
     if plain_name(name) in known:
         return known[plain_name(name)]
@@ -96,6 +104,7 @@ def attribute_named(name: str, attributes: list[str], where: str) -> str:
 
 
 def _renamed(listing: Listing, taken: set[str]) -> Listing:
+    """Put "product_" or "store_" before each attribute whose name another column has."""
     prefix = listing.name.removesuffix("s")
     names = {
         name: f"{prefix}_{name.rstrip('_')}"
@@ -107,16 +116,24 @@ def _renamed(listing: Listing, taken: set[str]) -> Listing:
 
 
 def _one_row_each(table: Table, key: str) -> WithFindings[pl.DataFrame]:
-    for other in {*SERIES} & {*table.further}:
+    """Read a listing's table into one row for each code.
+
+    Rows with no code are rejected. A row that cannot be read is an InputError, and so are two rows
+    for one code that differ.
+    """
+    if other := next((code for code in SERIES if code in table.further), None):
         raise InputError(
             f'{table.options.path} has a column "{other}", but each row is for one {key} '
             "everywhere. Remove it. To stop one series, give it an override of 0 with `until`."
         )
     rows = table.collect(table.scan(table.further))
-    nameless, rows = rows.filter(pl.col(key).is_null()), rows.drop_nulls(key)
+    nameless = rows.filter(pl.col(key).is_null())
+    rows = rows.drop_nulls(key)
     if rows.is_empty():
         raise InputError(f"{table.options.path} lists no {key}. Check the export.")
-    for row in rows.drop_nulls("fault").head(1).rows(named=True):
+    faulty = rows.drop_nulls("fault")
+    if faulty.height:
+        row = faulty.row(0, named=True)
         raise InputError(
             f'{row["file"]} row {row["row"]}, {key} "{row[key]}": {row["fault"]}. Mend it.'
         )
@@ -138,12 +155,12 @@ def _one_row_each(table: Table, key: str) -> WithFindings[pl.DataFrame]:
     repeats = Correction(
         f"{table.name}: identical rows counted once", rows.height - distinct.height
     )
-    alike = [found for name in table.further for found in _alike(table.name, distinct[name])]
+    alike = [found for name in table.further for found in _alike_values(table.name, distinct[name])]
     return WithFindings(distinct.select(values), [rejection(table.name, nameless), repeats, *alike])
 
 
-def _alike(table: str, column: pl.Series) -> list[Finding]:
-    """A warning for two values that were likely meant to be one group."""
+def _alike_values(table: str, column: pl.Series) -> list[Finding]:
+    """Warn of the first two values that differ only in form, such as in case or spacing."""
     values = column.drop_nulls().unique().sort().to_frame()
     plain = (
         pl.col(column.name).str.normalize("NFKC").str.to_lowercase().str.replace_all(r"\s|\.$", "")
@@ -151,9 +168,10 @@ def _alike(table: str, column: pl.Series) -> list[Finding]:
     groups = values.group_by(plain.alias("plain form"), maintain_order=True).agg(
         pl.col(column.name)
     )
+    alike = groups.filter(pl.col(column.name).list.len() > 1)[column.name]
+    if alike.is_empty():
+        return []
+    first, second, *_ = alike[0]
     return [
         Caution(f'{table}: {column.name} has both "{first}" and "{second}", which are two groups.')
-        for first, second, *_ in groups.filter(pl.col(column.name).list.len() > 1)[column.name]
-        .head(1)
-        .to_list()
     ]

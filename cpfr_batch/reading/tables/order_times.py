@@ -1,4 +1,4 @@
-"""When each stock row is ordered, and how far ahead its orders can be known."""
+"""Each stock row's lead time and review period, and how far ahead its demand is known."""
 
 from __future__ import annotations
 
@@ -18,16 +18,24 @@ from cpfr_batch.reading.rows.requirements import require
 
 # The columns of a stock row that make its order calendar.
 CALENDAR_COLUMNS = ["lead_time", "lead_time_days", "review_period", "review_days"]
-# Longer than any horizon, and short enough to be a date.
+# The longest lead time or review period: beyond any horizon, but still within the range of dates.
 MAX_TIME = 100_000
 DAYS_IN = {"week": 7, "month": 30.44}
-_PAIRS = ("lead_time", "lead_time_days", 0), ("review_period", "review_days", 1)
+# For each time: its column in periods, its column in days, and its least value.
+_TIME_COLUMNS = ("lead_time", "lead_time_days", 0), ("review_period", "review_days", 1)
 
 
 def with_lead_times(
     rows: pl.LazyFrame, *, default_days: int | None, path: str | None, period: str
 ) -> pl.LazyFrame:
-    """Give the default to the rows that have none, or else a fault."""
+    """Fill in the default lead time where a stock row has none, or reject the row if no default.
+
+    Args:
+        rows: The inventory's rows. Times in weeks or months are converted first.
+        default_days: The lead time from the settings, if any.
+        path: The inventory's path, for an error message.
+        period: The run's period: "day", "week" or "month".
+    """
     rows = _in_periods_or_days(rows, period)
     given = [name for name in ("lead_time", "lead_time_days") if name in rows.collect_schema()]
     lacking = pl.all_horizontal(True, *(pl.col(name).is_null() for name in given))
@@ -45,9 +53,12 @@ def with_lead_times(
 
 
 def _in_periods_or_days(rows: pl.LazyFrame, period: str) -> pl.LazyFrame:
-    """From weeks and months."""
-    for (periods, in_days, _), (unit, length) in product(_PAIRS, DAYS_IN.items()):
-        if (name := in_days.replace("days", f"{unit}s")) not in (has := rows.collect_schema()):
+    """Convert times in weeks or months to periods if they are whole periods, and else to days.
+
+    A value that the row already gives in the target column is kept.
+    """
+    for (periods, in_days, _), (unit, length) in product(_TIME_COLUMNS, DAYS_IN.items()):
+        if (name := in_days.replace("days", f"{unit}s")) not in (present := rows.collect_schema()):
             continue
         is_whole = (pl.col(name) % 1 == 0) & (unit == period)
         values = {
@@ -55,7 +66,7 @@ def _in_periods_or_days(rows: pl.LazyFrame, period: str) -> pl.LazyFrame:
             in_days: pl.when(~is_whole).then((pl.col(name) * length).round()),
         }
         rows = rows.with_columns(
-            (pl.coalesce(target, value) if target in has else value).alias(target)
+            (pl.coalesce(target, value) if target in present else value).alias(target)
             for target, value in values.items()
         )
     return rows
@@ -69,8 +80,13 @@ def order_calendar(
 
 
 def with_order_calendars(rows: pl.DataFrame, points: Grid) -> WithFindings[pl.DataFrame]:
-    """Fill the CALENDAR_COLUMNS, and add the day until which each one's demand is known."""
-    days, horizon = Days(points.timeline), points.timeline.horizon
+    """Fill in the CALENDAR_COLUMNS, and add `known_until`: the day up to which demand is known.
+
+    Days are counted from today. A row is refused if its lead time and review period together exceed
+    the horizon. So is a centre whose order has to last longer than its stores' orders are known.
+    """
+    days = Days(points.timeline)
+    horizon = points.timeline.horizon
     rows = _whole_times(rows, days)
     calendars = rows.select(CALENDAR_COLUMNS).unique()
     cycles = [order_calendar(*row).cycles(days) for row in calendars.rows()]
@@ -79,14 +95,18 @@ def with_order_calendars(rows: pl.DataFrame, points: Grid) -> WithFindings[pl.Da
     calendars = calendars.with_columns(
         pl.Series(reach, days.step(reached)),
         lasts_until=reached,
-        orders_until=pl.Series([_first_unknown(each, days) for each in cycles], dtype=pl.Int64),
+        orders_until=pl.Series(
+            [_first_unknown_order(each, days) for each in cycles], dtype=pl.Int64
+        ),
     )
     rows = rows.join(calendars, CALENDAR_COLUMNS, maintain_order="left")
     within = f"within the horizon of {horizon}, in periods. Raise --horizon"
     require(rows.sort(reach, descending=True), reach, pl.col(reach) <= horizon, within)
     rows = rows.join(_known_until(rows, points, days), SERIES, maintain_order="left")
     longest = rows.filter(~IS_CENTRE)[reach].max()
-    for row in rows.filter(pl.col("lasts_until") > pl.col("known_until")).head(1).rows(named=True):
+    beyond_known = rows.filter(pl.col("lasts_until") > pl.col("known_until"))
+    if beyond_known.height:
+        row = beyond_known.row(0, named=True)
         raise InputError(
             f'{row["file"]} row {row["row"]}: the order of the centre "{row["store"]}" has to '
             f"last until {days.date(row['lasts_until'])}, and its stores' orders are known only "
@@ -105,11 +125,15 @@ def with_order_calendars(rows: pl.DataFrame, points: Grid) -> WithFindings[pl.Da
 
 
 def _whole_times(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
-    """Where a row has both, the days stand, and the periods must be the same time rounded."""
-    for periods, in_days, least in _PAIRS:
+    """Check the times, and leave each as a whole number of periods or of days, the other zero.
+
+    A time that is not given is one period. Where a row gives both, the days are used, and the
+    periods must be the same time rounded up or down.
+    """
+    for periods, in_days, least in _TIME_COLUMNS:
         for name, unit in ((periods, "periods"), (in_days, "days")):
             sound = pl.col(name).is_between(least, MAX_TIME) & (pl.col(name) % 1 == 0)
-            hint = f". Part of a period needs {in_days}" * (name == periods)
+            hint = f". Part of a period needs {in_days}" if name == periods else ""
             require(rows, name, sound, f"a whole number of {unit} from {least}{hint}")
         exact = rows[in_days].fill_null(0).cast(pl.Int64).to_numpy()
         agrees = pl.col(periods).is_between(
@@ -128,12 +152,17 @@ def _whole_times(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
     return rows.cast(dict.fromkeys(CALENDAR_COLUMNS, pl.Int64))
 
 
-def _first_unknown(cycles: list[Cycle], days: Days) -> int:
+def _first_unknown_order(cycles: list[Cycle], days: Days) -> int:
+    """Return the day of the first order that must last beyond `days.limit`, or else that limit."""
     return next((cycle.placed for cycle in cycles if cycle.lasts_until > days.limit), days.limit)
 
 
 def _known_until(stock: pl.DataFrame, points: Grid, days: Days) -> pl.DataFrame:
-    """What has ended is known for good. A centre's demand is known as far as its stores' orders."""
+    """Return `known_until` for each stocking point: the day up to which its demand is known.
+
+    A store's is known up to `days.limit`, or for good if it ends before then. A centre's is known
+    only as far as the orders of all its stores are.
+    """
     rows = points.series.join(stock.select(*SERIES, "orders_until", "delisted"), SERIES, "left")
     has_ended = (pl.col("ends") < days.date(days.limit).item()) | (
         IS_CENTRE & pl.col("new").is_null()

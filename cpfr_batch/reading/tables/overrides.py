@@ -1,4 +1,4 @@
-"""The rows of an overrides table, or of a filled-in worklist, as decisions."""
+"""The overrides table, or a filled-in worklist: planners' decisions."""
 
 from __future__ import annotations
 
@@ -42,13 +42,17 @@ SCHEMA = Schema(
 
 
 def given_decisions(rows: pl.DataFrame, grid: Grid) -> WithFindings[pl.DataFrame]:
-    """The decisions that match one of the stocking points, each once."""
+    """Return the distinct decisions that match a stocking point, with their `series`.
+
+    An override for a centre with no sales of its own is rejected.
+    """
     rows, unmatched = grid.matched(rows.with_columns(is_topic=False), "overrides")
+    # Only series have `new`. It is null for a centre with no sales of its own.
     sells = grid.series["new"].is_not_null().gather(rows["series"])
-    unfit = ~sells & (rows["action"] == "override")
+    overrides_centre = ~sells & (rows["action"] == "override")
     reason = pl.format('"{}" is a centre, whose demand is set by its stores\'', "store")
-    unmatched.append(rejection("overrides", rows.filter(unfit), reason))
-    rows = rows.filter(~unfit)
+    unmatched.append(rejection("overrides", rows.filter(overrides_centre), reason))
+    rows = rows.filter(~overrides_centre)
     rows, findings = distinct_decisions(rows, SERIES, grid.timeline)
     return WithFindings(rows, unmatched + findings)
 
@@ -56,14 +60,19 @@ def given_decisions(rows: pl.DataFrame, grid: Grid) -> WithFindings[pl.DataFrame
 def distinct_decisions(
     rows: pl.DataFrame, scope: list[str], timeline: Timeline
 ) -> WithFindings[pl.DataFrame]:
-    """Each once, with `until` as the date of its period, and only if that is a later one."""
+    """Drop repeated overrides and withdrawals, and refuse two that conflict.
+
+    `until` becomes the date of its period, or null if that is no later than `date`. Acceptances and
+    decisions on topics are kept as they are. `scope` lists the columns that say which series a row
+    is for.
+    """
     last = rows["until"].fill_null(rows["date"])
     last = pl.Series(timeline.calendar.label(timeline.calendar.index_of(last)))
     rows = rows.with_columns(until=pl.when(last > pl.col("date")).then(last))
     past = rows.filter(last < timeline.dates[0].item(), action="override")
-    apart = (pl.col("action") == "accept") | pl.col("is_topic")
+    may_repeat = (pl.col("action") == "accept") | pl.col("is_topic")
     changes, findings = without_repeats(
-        rows.filter(~apart),
+        rows.filter(~may_repeat),
         [*scope, "date", "until"],
         ["action", "units", "percent"],
         "overrides",
@@ -74,11 +83,15 @@ def distinct_decisions(
             "overrides: a percent is under 1, and is taken as written. For a fifth more, give 20."
         )
         findings.append(Caution(small))
-    return WithFindings(pl.concat([rows.filter(apart), changes]), findings)
+    return WithFindings(pl.concat([rows.filter(may_repeat), changes]), findings)
 
 
 def touched(visible: pl.LazyFrame, issued: dt.date) -> pl.LazyFrame:
-    """Rows with every column of a decision. A workbook's untouched rows are passed over."""
+    """Return the rows that hold a decision, with the columns that the table lacks, bar `store`.
+
+    A worklist's rows that the planner left untouched are dropped. A blank action means "override",
+    and a blank date of issue becomes `issued`.
+    """
     present = visible.collect_schema()
     rows = visible.with_columns(
         pl.lit(None, kind).alias(name)
@@ -94,7 +107,10 @@ def touched(visible: pl.LazyFrame, issued: dt.date) -> pl.LazyFrame:
 
 
 def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame:
-    """For rows that are `touched`."""
+    """Give a fault to each row that is no valid decision, and date the others by their period.
+
+    The rows must have been through `touched`.
+    """
     if not {"units", "percent", "action"} & set(table.columns):
         raise InputError(
             f'{table.options.path} has no column "units". Add it, "percent" or "action".'

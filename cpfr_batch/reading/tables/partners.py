@@ -1,4 +1,4 @@
-"""A partner's table in our terms: our codes, units, and the days that each row is for."""
+"""A partner's forecasts, converted to our codes, to units, and to the days that each row is for."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ SCHEMA = Schema(
 )
 THEIR_SKU = Column("code", coded("partnersku partneritem partner their theirsku supplier vendor"))
 MAPPING = Schema({"partner_sku": THEIR_SKU, "sku": SKU}, {"case_pack": CASE_PACK})
-# A row in our terms. `item` is the partner's own code, and a null `store` means all of them.
+# The columns of a converted row. `item` is the partner's own code, and a null `store` means all.
 # Null `units` withdraw what was issued before.
 ROW_COLUMNS = {
     **dict.fromkeys((*SERIES, "partner", "item"), pl.String),
@@ -43,8 +43,13 @@ ROW_KEY = ["item", "store", "scope", "start"]
 
 
 def partner_rows(name: str, rows: pl.DataFrame | None, grid: Grid) -> WithFindings[pl.DataFrame]:
-    """A batch's rows from one partner, in the ROW_COLUMNS and sorted by issue."""
-    table, empty = f"partners.{name}", pl.DataFrame(schema=ROW_COLUMNS)
+    """Return a batch's rows from one partner, in the ROW_COLUMNS and sorted by date of issue.
+
+    Repeats are dropped. Rows whose SKU and store match no series are reported, but stay in the
+    result.
+    """
+    table = f"partners.{name}"
+    empty = pl.DataFrame(schema=ROW_COLUMNS)
     if rows is None:
         return WithFindings(empty, [])
     rows, findings = without_repeats(rows, ROW_KEY, ["units"], table)
@@ -56,12 +61,22 @@ def partner_rows(name: str, rows: pl.DataFrame | None, grid: Grid) -> WithFindin
 
 @dataclass(frozen=True)
 class PartnerTables:
+    """One partner's opened tables, and its settings.
+
+    Attributes:
+        mapping: From the partner's codes to our SKUs, perhaps with case packs.
+    """
+
     forecasts: Table
     mapping: Table | None
     options: PartnerFile
 
     def rows(self, visible: pl.LazyFrame, timeline: Timeline) -> WithFindings[pl.LazyFrame]:
-        """The visible rows with `item` (their code), `sku`, `start`, `end` and `issued`."""
+        """Convert the visible rows of the forecasts to our SKUs, to units and to spans of days.
+
+        The result has `item` (the partner's code), `sku`, `start`, `end` and `issued`. A row that
+        cannot be converted gets a `fault`.
+        """
         has_documents = IS_VOID in self.forecasts.columns
         if not has_documents and self.forecasts.collect(self.forecasts.scan().head(1)).is_empty():
             raise InputError(f"{self.options.path} has only a header. Check the export.")
@@ -79,7 +94,7 @@ class PartnerTables:
         pack = pl.lit(self.options.case_pack, pl.Float64)
         findings: list[Finding] = []
         if self.mapping:
-            codes, findings = self._codes()
+            codes, findings = self._read_mapping()
             rows = rows.drop("sku").join(codes.lazy(), on="item", how="left", maintain_order="left")
             unmapped = pl.format('code "{}" is not in the mapping', "item")
             rows = also_reject(
@@ -98,6 +113,7 @@ class PartnerTables:
         )
 
     def _is_in_cases(self) -> bool:
+        """Return whether rows from plain files count cases. Refuse if that is unclear."""
         if self.options.unit is None and self.mapping and "case_pack" in self.mapping.columns:
             raise InputError(
                 f"{self.options.mapping} gives case packs, so {self.options.path} may be in cases. "
@@ -105,7 +121,8 @@ class PartnerTables:
             )
         return self.options.unit == "cases" or bool(self.options.case_pack)
 
-    def _codes(self) -> WithFindings[pl.DataFrame]:
+    def _read_mapping(self) -> WithFindings[pl.DataFrame]:
+        """Return the mapping with one row for each `item`, the partner's code."""
         assert self.mapping
         rows = self.mapping.scan()
         if "case_pack" in self.mapping.columns:
@@ -120,10 +137,12 @@ class PartnerTables:
         return WithFindings(codes.select(*values, item="partner_sku"), [faulty, *repeats])
 
     def _with_days(self, rows: pl.LazyFrame, ours: Calendar) -> pl.LazyFrame:
+        """Add each row's `start` and `end`, from its document or the partner's calendar."""
         usable = rows.filter(pl.col("fault").is_null(), pl.col(LAST_DAY).is_null())
         counts = self.forecasts.collect(usable.group_by("date").len().sort("date"))
         calendar = self._calendar(counts, ours) if counts.height else ours
-        self.forecasts.note_guess(f"each row is for one {calendar.period}" * bool(counts.height))
+        if counts.height:
+            self.forecasts.note_guess(f"each row is for one {calendar.period}")
         dates = counts["date"].to_numpy()
         dates = dates[calendar.is_label(dates)]
         index = calendar.index(dates)
@@ -139,8 +158,14 @@ class PartnerTables:
         return also_reject(rows, pl.col("start").is_null(), mistake)
 
     def _calendar(self, counts: pl.DataFrame, ours: Calendar) -> Calendar:
+        """Return the calendar that the partner's dates follow, preferring `ours` where it fits.
+
+        `counts` has each `date`, sorted, with its number of rows as `len`. Dates that do not show
+        how long a period is are refused.
+        """
         dates, rows = counts["date"].to_numpy(), counts["len"].to_numpy().astype(np.int64)
-        stated, marks_end = self.options.period or self.forecasts.period, self.forecasts.marks_end
+        stated = self.options.period or self.forecasts.period
+        marks_end = self.forecasts.marks_end
         on_ours = ours.is_label(dates)
         like_ours = rows[on_ours].sum() >= AGREEMENT * rows.sum() and not self.options.date_marks
         calendar: Calendar | None
@@ -168,11 +193,17 @@ class PartnerTables:
 def open_partner(
     opener: Opener, name: str, options: PartnerFile, attributes: list[str]
 ) -> PartnerTables:
+    """Open a partner's forecasts and mapping, and settle whether it forecasts sales or orders.
+
+    `attributes` are the listings' columns, by which a forecast of sales may be scoped.
+    """
+
     def schema(forecasts: Forecasts) -> Schema:
-        # Orders have no scopes, so their `dc` is the place that orders.
+        # Orders cannot be scoped by attributes, so there a column `dc` is the place that orders.
         return with_scopes(SCHEMA, attributes) if forecasts == "sales" else SCHEMA
 
-    table, mapping = f"partners.{name}", None
+    table = f"partners.{name}"
+    mapping = None
     if options.mapping:
         mapping = opener.open(MAPPING, File(path=options.mapping), f"{table}.mapping")
     rows = opener.open(schema, options, table, (mapping, "partner_sku") if mapping else None)

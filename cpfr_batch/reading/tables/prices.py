@@ -18,6 +18,7 @@ SCHEMA = Schema(
 
 
 def current_prices(rows: pl.DataFrame, grid: Grid) -> WithFindings[pl.DataFrame]:
+    """Check the margins, and return the prices with their `series`."""
     check_margins(rows)
     return latest_by_series(rows, grid, "prices")
 

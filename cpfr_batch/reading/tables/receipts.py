@@ -26,7 +26,11 @@ SCHEMA = Schema(
 
 
 def receipts_due(rows: pl.DataFrame, grid: Grid) -> WithFindings[pl.DataFrame]:
-    """The rows with `series` and their `day` from today. One below zero has been received."""
+    """Return the units still to come, with `series` and the `day` on which they are due.
+
+    Day 0 is today. If the table has dates of issue, rows with an earlier day are kept, and count as
+    received. If it has none, they are rejected as overdue.
+    """
     rows, findings = grid.matched(rows, "receipts")
     days = Days(grid.timeline)
     findings += overlaps(rows, "receipts", "auto")[1]

@@ -28,11 +28,11 @@ SCHEMA = Schema(
 
 
 class OlderRows(Correction):
-    """Rows that can be read, and are too old to use."""
+    """The count of valid rows that are older than the history in use. The gates need it."""
 
 
 def sales_rows(rows: pl.LazyFrame, dates: SalesDates) -> pl.LazyFrame:
-    """The rows that the run may see. A date that is a mistake becomes a fault."""
+    """Return the rows that the run may see, with a `store`. A mistaken date becomes a fault."""
     rows = with_store(rows)
     if dates.timeline.hides_later:
         rows = rows.filter((pl.col("date") <= dates.timeline.as_of).fill_null(True))
@@ -48,7 +48,11 @@ def sales_rows(rows: pl.LazyFrame, dates: SalesDates) -> pl.LazyFrame:
 def list_series(
     sales: Table, drivers: list[str], dates: SalesDates, plan: Table | None, spread: Spread
 ) -> pl.DataFrame:
-    """Every series with its `first_sale`. One that is only in the plan is `new`."""
+    """Return every series, sorted, with the date of its `first_sale` and whether it is `new`.
+
+    A new series is one that only the plan has. The plan adds them only if it has the same columns
+    of codes as the sales.
+    """
     timeline = dates.timeline
     end = timeline.calendar.last_day(timeline.origin)
 
@@ -67,12 +71,16 @@ def list_series(
 
 
 def history_chunks(path: str | None, rows: pl.LazyFrame, timeline: Timeline) -> Chunks:
-    """Stream the rows of the history that is used, with their `period`."""
+    """Stream the sales within the history that is used, with their `period`.
+
+    Rows with a fault are reported as rejected. `path` names the sales in error messages.
+    """
     for chunk in streamed(path, rows):
         findings: list[Finding] = []
         if chunk["fault"].null_count() < chunk.height:
             findings.append(rejection("sales", chunk.filter(pl.col("fault").is_not_null())))
-            # A row with a good key and a bad value makes its period unknown, and not zero.
+            # A row with a good key and a bad value stays, with null units, so that its period is
+            # unknown and not zero.
             units = pl.when(pl.col("fault").is_null()).then("units")
             chunk = chunk.drop_nulls([*SERIES, "date"]).with_columns(units=units)
         period = timeline.calendar.index_of(chunk["date"])

@@ -1,4 +1,4 @@
-"""Reading the tables whose rows may be for any scope."""
+"""Reading the tables whose rows may be for any scope: the plan, overrides and partners."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ from cpfr_batch.reading.formats.table import Table, also_reject
 from cpfr_batch.reading.rows.usable import Chunks, usable_chunks
 from cpfr_batch.reading.tables.listings import Listing
 
-# Columns that plainly narrow no scope: remarks, and the rest of the workbook's.
+# Columns that are clearly not meant to narrow a scope: comments, and the worklist's own columns.
 REMARKS = "comment comments note notes remark remarks reason author priority kind message consensus"
 REMARKS += " series reach since standing why decided_by"
 
 
 def with_scopes(schema: Schema, attributes: list[str]) -> Schema:
-    """A schema that has ANY_SERIES, with the listings' attributes too."""
+    """Add the listings' attributes, as optional columns, to a schema that has ANY_SERIES."""
     columns = dict.fromkeys(attributes, Column("code", names_row=True))
     return replace(schema, optional=schema.optional | columns)
 
@@ -31,17 +31,21 @@ def with_scopes(schema: Schema, attributes: list[str]) -> Schema:
 def scoped_rows(
     rows: pl.LazyFrame, table: Table, needs: list[str], drivers: list[str]
 ) -> pl.LazyFrame:
-    """The rows, with a `sku`. None may leave a code open if an unknown column may narrow it.
+    """Return the rows with a `sku` column, guarding against a scope that is wider than was meant.
+
+    A blank or absent code means all. But a column that we do not know may have been meant to narrow
+    the scope. If there is one, rows with a blank code are rejected.
 
     Args:
-        rows: The table's.
-        table: Its further columns are the unknown ones.
-        needs: The codes whose column it may lack only if all its other columns are known.
-        drivers: Further columns that are known all the same.
+        rows: The table's rows.
+        table: Its columns beyond the schema are the unknown ones.
+        needs: The columns of codes that it must have if any column is unknown.
+        drivers: Columns beyond the schema that count as known.
     """
-    if unknown := _unknown(table, drivers):
+    if unknown := _unknown_columns(table, drivers):
         problem = f'the column "{unknown[0]}" is not one of the products or stores'
-        for code in (code for code in needs if code not in table.columns):
+        if missing := [code for code in needs if code not in table.columns]:
+            code = missing[0]
             raise InputError(
                 f'{table.options.path} has no column "{code}", and {problem}. It may be meant to '
                 "narrow the rows. Add it to those, remove it, or say which of ours it is, as in "
@@ -55,8 +59,11 @@ def scoped_rows(
 
 
 def misspelt(table: Table, attributes: list[str]) -> list[Caution]:
-    ranged = [Caution(f'{table.name}: "until" is not used. Each row is for one period.')]
-    return ranged * ("until" in table.further) + [
+    """Warn of unused columns that look like an attribute's name, and of an unused `until`."""
+    warnings = []
+    if "until" in table.further:
+        warnings.append(Caution(f'{table.name}: "until" is not used. Each row is for one period.'))
+    return warnings + [
         Caution(f'{table.name}: the column "{name}" is not used. Did you mean "{close[0]}"?')
         for name in table.further
         if (close := get_close_matches(name, attributes, n=1, cutoff=0.8))
@@ -65,7 +72,7 @@ def misspelt(table: Table, attributes: list[str]) -> list[Caution]:
 
 @dataclass(frozen=True)
 class ScopedRows:
-    """A table's `scoped_rows`, beside the run's series with their attributes."""
+    """A table's `scoped_rows`, with the run's series and their attributes to match them to."""
 
     table: Table
     rows: pl.LazyFrame
@@ -74,45 +81,57 @@ class ScopedRows:
 
     @cached_property
     def columns(self) -> list[str]:
+        """The codes and attributes by which the rows name their scope."""
         return scope_columns(pl.DataFrame(schema=self.rows.collect_schema()), self.series)
 
     @property
     def is_wide(self) -> pl.Expr:
-        """Whether it takes more than its codes to find a row's series."""
+        """Whether a row names no SKU or names an attribute, so its codes do not give its series."""
         attributes = [pl.col(name).is_not_null() for name in self.columns if name not in SERIES]
         return pl.any_horizontal(pl.col("sku").is_null(), *attributes)
 
     @property
     def in_all_stores(self) -> pl.Expr:
+        """Whether a row names no store."""
         return pl.col("store").is_null() if "store" in self.columns else pl.lit(True)
 
     def crosses_batches(self) -> bool:
-        wide = self._bare(self.rows).filter(self.is_wide, pl.col("fault").is_null())
+        """Return whether any usable row has a wide scope, which may span several batches."""
+        wide = self._without_redundant_attributes(self.rows).filter(
+            self.is_wide, pl.col("fault").is_null()
+        )
         return not self.table.collect(wide.head(1)).is_empty()
 
     def chunks(self) -> Chunks:
-        """The usable rows. Those whose scope matches nothing are rejected."""
+        """Stream the usable rows. Those whose scope matches no series are rejected."""
         for chunk, findings in usable_chunks(self.table, self.rows, self.series):
             empty = chunk.select(self.is_wide).to_series()
             if empty.any():
                 empty &= reach(chunk, self.series) == 0
-                findings += _unmatched(chunk.filter(empty), self.table.name, self.series)
-                chunk = self._bare(chunk.lazy().filter(~empty)).collect()
+                findings += _empty_scope_findings(chunk.filter(empty), self.table.name, self.series)
+                chunk = self._without_redundant_attributes(chunk.lazy().filter(~empty)).collect()
             yield WithFindings(chunk, findings)
 
     def remarks(self, wide: pl.DataFrame) -> list[Finding]:
-        """On its rows for wide scopes. One that names nothing may be a slip, or a sum."""
+        """Warn of the first of the `wide` rows that names nothing, and so is for everything.
+
+        Such a row may be a slip, or a line of totals.
+        """
         named = [name for name in self.columns if name in self.table.columns]
         if "is_topic" in wide.columns:
             wide = wide.filter(~pl.col("is_topic"))
-        blank = wide.filter(bool(named), *(pl.col(name).is_null() for name in named))
+        if not named:
+            return []
+        blank = wide.filter(*(pl.col(name).is_null() for name in named))
+        if blank.is_empty():
+            return []
+        file, row = blank["file", "row"].row(0)
         return [
             Caution(f"{file} row {row} names no {' or '.join(named)}, so it is for everything.")
-            for file, row in blank["file", "row"].head(1).rows()
         ]
 
-    def _bare(self, rows: pl.LazyFrame) -> pl.LazyFrame:
-        """Beside a code, its attributes say no more."""
+    def _without_redundant_attributes(self, rows: pl.LazyFrame) -> pl.LazyFrame:
+        """Clear the product's attributes in rows that name a SKU, and likewise for the store."""
         return rows.with_columns(
             pl.when(pl.col(listing.key).is_null()).then(name).alias(name)
             for listing in self.listings
@@ -121,11 +140,12 @@ class ScopedRows:
         )
 
 
-def _unknown(table: Table, drivers: list[str]) -> list[str]:
+def _unknown_columns(table: Table, drivers: list[str]) -> list[str]:
     return [name for name in table.further if name not in (*drivers, *REMARKS.split())]
 
 
-def _unmatched(rows: pl.DataFrame, table: str, series: pl.DataFrame) -> list[Finding]:
+def _empty_scope_findings(rows: pl.DataFrame, table: str, series: pl.DataFrame) -> list[Finding]:
+    """Reject rows whose scope matches no series, and warn of the first three such scopes."""
     columns = scope_columns(rows, series)
     scopes = rows.select(columns).unique(maintain_order=True).head(MAX_HINTS)
     reasons = pl.Series([why_empty(s, series) for s in scopes.rows(named=True)], dtype=pl.String)
