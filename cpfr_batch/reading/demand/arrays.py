@@ -1,4 +1,4 @@
-"""From rows of sales and plans to arrays of demand and drivers."""
+"""Turning the rows of sales and plan into arrays of demand and drivers."""
 
 from __future__ import annotations
 
@@ -15,9 +15,10 @@ from cpfr_batch.core.settings.files import SalesFile
 from cpfr_batch.reading.rows.columns import ONLY_STORE
 from cpfr_batch.reading.rows.overlaps import overlaps
 
-# Judgement: a sale is credited within about a quarter.
+# Judgement: a return that undoes a sale comes within this many periods, about a quarter.
 CREDIT_PERIODS = {"day": 91, "week": 13, "month": 3}
-# Judgement: goods that are weighed have fractions in nearly all their sales, and slips in few.
+# Judgement: goods that are counted have fractions, by mistake, in at most this share of their
+# sales. Goods that are weighed have them in nearly all.
 STRAY_FRACTIONS = 0.1
 
 
@@ -26,8 +27,10 @@ class Sales:
     """A batch's sales, in arrays of shape (series, period).
 
     Attributes:
-        sold: As the rows give them. NaN where unknown, and before the first sale.
-        steps: What they are after each step, by its reason. The last is demand.
+        sold: As the rows give them. NaN where unknown or out of stock, and before the first sale.
+        steps: The sales after each step of cleaning, in order and keyed by the step's reason. The
+            last is demand.
+        out_of_stock: Where any row says that the item was not in stock.
     """
 
     sold: Floats
@@ -36,25 +39,35 @@ class Sales:
 
     @property
     def demand(self) -> Floats:
+        """The sales after the last step of cleaning."""
         return [*self.steps.values()][-1]
 
     @property
     def counts(self) -> Bools:
-        """The series that sell whole numbers, whatever fractions cleaning leaves."""
-        sales, fractions = (self.sold > 0).sum(axis=1), (self.sold % 1 > 0).sum(axis=1)
+        """Whether each series sells whole numbers, shape (series,).
+
+        It is judged on `sold`, since cleaning may leave fractions. A few stray fractions are
+        allowed.
+        """
+        sales = (self.sold > 0).sum(axis=1)
+        fractions = (self.sold % 1 > 0).sum(axis=1)
         return np.asarray((fractions <= STRAY_FRACTIONS * sales) | (fractions == 1) & (sales > 2))
 
 
 def read_sales(
     rows: pl.DataFrame, grid: Grid, shut: Bools, last_reported: int, options: SalesFile
 ) -> WithFindings[Sales]:
-    """Sum rows into periods, and say what each period tells of demand.
+    """Sum the rows into periods, and derive demand from them.
+
+    Demand is unknown where the item was out of stock or the store was shut. A net return is set
+    against the sale that it undoes, or else taken as zero.
 
     Args:
         rows: Sales with `series` and `period`. Null units mark a row that could not be read.
         grid: Its series have `first_sale`, a date.
         shut: Where a series' store was shut, shape (series, period).
-        last_reported: After this period the feed is late, and says nothing of any store.
+        last_reported: The last period with any row. After it the feed is late, so an absent row
+            means unknown.
         options: Says what absent and repeated rows mean.
     """
     cells = _Cells(rows, shut.shape)
@@ -84,17 +97,28 @@ def read_sales(
     return WithFindings(Sales(sold, steps, empty_shelf), findings)
 
 
-def _with_credits_netted(units: Floats, reach: int) -> Floats:
-    """A net return that undoes an earlier peak shares the two periods' real sales with it."""
+def _with_credits_netted(units: Floats, lookback: int) -> Floats:
+    """Set each net return against the earlier peak that it undoes, if there is one.
+
+    Both periods then get the mean of the two. With usual sales of 10, a period of 110 and a later
+    one of -90 both become 10.
+
+    Args:
+        units: Shape (series, period).
+        lookback: How many periods before the return to search.
+    """
     rows, periods = np.nonzero(units < 0)
     if not len(rows):
         return units
     units = units.copy(order="K")
     for period in np.unique(periods[periods > 0]):
-        series, first = rows[periods == period], max(period - reach, 0)
-        earlier, credit = units[series, first:period], units[series, period, None]
+        series = rows[periods == period]
+        first = max(period - lookback, 0)
+        earlier = units[series, first:period]
+        credit = units[series, period, None]
         usual = filled(known_quantile(earlier, 0.5))
-        # Each period's own sales hide that much of the sale and of the credit.
+        # Both periods also hold their usual sales, so a sale and its credit add up to about twice
+        # the usual. Of equally good matches, take the latest.
         distance = filled(np.abs(earlier + credit - 2 * usual), np.inf)
         match = distance.shape[1] - 1 - distance[:, ::-1].argmin(axis=1)
         sale = earlier[np.arange(len(series)), match]
@@ -105,6 +129,7 @@ def _with_credits_netted(units: Floats, reach: int) -> Floats:
 
 
 def _flagged_false(rows: pl.DataFrame, flag: str, shape: tuple[int, ...]) -> Bools:
+    """Return where any row has the flag set to false, shape (series, period)."""
     if flag not in rows.columns:
         return np.zeros(shape, dtype=bool)
     return _Cells(rows, shape).sum(~rows[flag].fill_null(True).to_numpy()) > 0
@@ -113,9 +138,13 @@ def _flagged_false(rows: pl.DataFrame, flag: str, shape: tuple[int, ...]) -> Boo
 def driver_array(
     name: str, sales: pl.DataFrame, plan: pl.DataFrame, grid: Grid
 ) -> tuple[Floats, Finding]:
-    """One driver over the history and the horizon, shape (series, period + horizon).
+    """Return one driver's values over the history and the horizon.
 
-    It is NaN where no row gives it.
+    Several rows in one period are averaged. Prices of zero or less are ignored.
+
+    Returns:
+        The values, shape (series, period + horizon), with NaN where no row gives one. And the count
+        of such cells in the horizon.
     """
     periods = grid.timeline.origin + 1
     shape = (grid.shape[0], periods + grid.shape[1])
@@ -130,6 +159,10 @@ def driver_array(
 
 
 def _check_repeats(rows: pl.DataFrame, options: SalesFile) -> list[Finding]:
+    """Count the rows that repeat a series and date, or refuse them if the settings say so.
+
+    Many repeats in sales with no stores draw a warning, as the store column may have been missed.
+    """
     repeats = rows.filter(~pl.struct("series", "date").is_first_distinct())
     if repeats.height and options.repeated == "error":
         row = repeats.row(0, named=True)
@@ -152,7 +185,7 @@ def _check_repeats(rows: pl.DataFrame, options: SalesFile) -> list[Finding]:
 
 
 class _Cells:
-    """Sums rows into (series, period) cells."""
+    """Sums rows into an array of shape (series, period). `count` has the rows in each cell."""
 
     def __init__(self, rows: pl.DataFrame, shape: tuple[int, ...]) -> None:
         self.shape = shape

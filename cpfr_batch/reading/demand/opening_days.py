@@ -1,4 +1,4 @@
-"""When each store is shut, from the rows of sales and plan to a batch's series."""
+"""Working out when each store is shut, from the sales and the plan."""
 
 from __future__ import annotations
 
@@ -23,14 +23,23 @@ def shut_periods(
     dates: SalesDates,
     settings: Settings,
 ) -> WithFindings[pl.DataFrame]:
-    """Each `store` and `period` that is shut, in the history and the horizon.
+    """Return each `store` and `period` that is shut, in the history and the horizon.
 
-    A period's `open` is true if any row says so. In the plan, the latest issue counts.
-    `described` has each store with its attributes and `ends`, in order.
+    A period's `open` is true if any of its rows says so. In the plan, the latest issue counts.
+    Stores that have stopped selling draw a warning.
+
+    Args:
+        sales: The history's sums.
+        skus: How many SKUs the run has.
+        plan: The plan's rows, if there is one.
+        described: Each store with its attributes and `ends`, sorted by store.
+        dates: The timeline, and the last period that has sales.
+        settings: Gives the country, for its holidays, and what absent rows mean.
     """
     timeline, stores = dates.timeline, described["store"]
     shape = len(stores), timeline.origin + 1 + timeline.horizon
-    units, rows, is_open = np.zeros(shape), np.zeros(shape), np.full(shape, np.nan)
+    units, rows = np.zeros(shape), np.zeros(shape)
+    is_open = np.full(shape, np.nan)
     totals = sales.stores.group_by("store", "period").agg(
         pl.sum("rows"),
         pl.max("open"),
@@ -44,7 +53,7 @@ def shut_periods(
     for array, name in ((units, "units"), (rows, "rows"), (is_open, "open")):
         array[cells(totals)] = totals[name].cast(pl.Float64).to_numpy()
     if plan is not None and "open" in plan.collect_schema():
-        planned = _planned(plan, described.drop("ends"))
+        planned = _planned_openings(plan, described.drop("ends"))
         planned = planned.with_columns(period=timeline.calendar.index_of(planned["date"]))
         planned = planned.group_by("store", "period").agg(pl.max("open"))
         is_open[cells(planned)] = planned["open"].to_numpy()
@@ -60,7 +69,8 @@ def shut_periods(
     lengths = timeline.calendar.days(np.arange(shape[1]))
     store, period = np.nonzero(openings.shut | partly_shut(days / lengths))
     ended = (described["ends"] <= timeline.as_of).fill_null(False).to_numpy()
-    name, silent = timeline.calendar.period, openings.silent * ~ended
+    name = timeline.calendar.period
+    silent = openings.silent * ~ended
     paused = "forecast as if open again. If they stay shut, give `open` in the plan"
     findings: list[Finding] = [
         Caution(
@@ -83,7 +93,7 @@ def shut_periods(
 
 
 def shut_cells(shut: pl.DataFrame, grid: Grid) -> Bools:
-    """Shape (series, period + horizon)."""
+    """Spread the `shut_periods` to a batch's series, shape (series, period + horizon)."""
     cells = np.zeros((grid.shape[0], grid.timeline.origin + 1 + grid.timeline.horizon), dtype=bool)
     rows = grid.series.select("store").with_row_index("series").join(shut, on="store")
     cells[rows["series"].to_numpy(), rows["period"].to_numpy()] = True
@@ -91,7 +101,7 @@ def shut_cells(shut: pl.DataFrame, grid: Grid) -> Bools:
 
 
 def _shut_by_products(plan: pl.LazyFrame, stores: pl.DataFrame, skus: int) -> list[Finding]:
-    """A warning where rows for a few products seem to mean those, and not the store."""
+    """Warn if plan rows with `open` false name only a few products, as they shut whole stores."""
     has = plan.collect_schema()
     codes = [
         name
@@ -110,10 +120,14 @@ def _shut_by_products(plan: pl.LazyFrame, stores: pl.DataFrame, skus: int) -> li
     ]
 
 
-def _planned(plan: pl.LazyFrame, stores: pl.DataFrame) -> pl.DataFrame:
-    """`open` by store and date. The narrowest scope of stores stands, whatever the products."""
+def _planned_openings(plan: pl.LazyFrame, stores: pl.DataFrame) -> pl.DataFrame:
+    """Return the plan's `open` by store and date.
+
+    The narrowest scope of stores wins, whatever products the rows name.
+    """
     has = plan.collect_schema()
-    scope, rows = [name for name in stores.columns if name in has], plan.drop_nulls("open")
+    scope = [name for name in stores.columns if name in has]
+    rows = plan.drop_nulls("open")
     if "issued" in has:
         codes = [name for name, kind in has.items() if kind == pl.String and name != "file"]
         rows = rows.filter(pl.col("issued") == pl.max("issued").over(*codes, "date"))

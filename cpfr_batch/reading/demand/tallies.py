@@ -1,4 +1,4 @@
-"""Sums of the sales rows, taken as they pass, for whatever must see all series at once."""
+"""Sums of the sales, taken as the rows are streamed, for the checks that span all series."""
 
 from __future__ import annotations
 
@@ -9,18 +9,19 @@ import polars as pl
 
 from cpfr_batch.reading.rows.timing import SalesDates
 
-# The last period is held against this many earlier ones.
+# The last period is compared with this many earlier ones.
 COMPARABLE = 8
 
 
 @dataclass(frozen=True)
 class Tallies:
-    """`units` leave out returns.
+    """The `units` sold, without returns, by store and by SKU.
 
     Attributes:
-        stores: By `store`, `period` and `date`: also the `rows`, those that are `usable`, whether
-            all are `known` to be demand, and whether any says that it is `open`.
-        skus: By `sku` and `period`, for the `comparable` periods.
+        stores: By `store`, `period` and `date`. Also has the number of `rows`, how many are
+            `usable`, whether all are `known` to be demand (readable and in stock), and whether any
+            says that the store is `open`.
+        skus: By `sku` and `period`, only for the `comparable` periods.
     """
 
     stores: pl.DataFrame
@@ -28,12 +29,15 @@ class Tallies:
 
 
 def comparable(last: int, period: str) -> list[int]:
-    """A period, and then those before it. Days are compared with the same weekday."""
+    """Return `last`, and then the earlier periods that it is compared with, latest first.
+
+    A day is compared with the same weekday. Periods before the history come out negative.
+    """
     return [last - (7 if period == "day" else 1) * back for back in range(COMPARABLE + 1)]
 
 
 def tally(rows: pl.DataFrame, dates: SalesDates) -> Tallies:
-    """Of rows of the history, with `period`."""
+    """Sum one chunk of the history's rows, which have their `period`."""
     in_stock = pl.col("in_stock").fill_null(True) if "in_stock" in rows else True
     rows = rows.with_columns(
         pl.col("units").clip(0), known=pl.col("units").is_not_null() & in_stock
@@ -51,6 +55,7 @@ def tally(rows: pl.DataFrame, dates: SalesDates) -> Tallies:
 
 
 def added(parts: Sequence[Tallies]) -> Tallies:
+    """Add up the tallies of several chunks."""
     stores = pl.concat(part.stores for part in parts).group_by("store", "period", "date")
     skus = pl.concat(part.skus for part in parts).group_by("sku", "period")
     return Tallies(
