@@ -1,4 +1,4 @@
-"""Checks that keep a broken feed from replacing a good run."""
+"""The gates on the sales feed, which keep a broken feed from replacing a good run."""
 
 from __future__ import annotations
 
@@ -17,20 +17,30 @@ from cpfr_batch.reading.demand.tallies import Tallies, comparable
 from cpfr_batch.reading.rows.timing import SalesDates
 from cpfr_batch.reading.tables.sales import OlderRows
 
+# The numbers of periods back at which the same period of last year may lie.
 A_YEAR_BEFORE = {"day": (364, 365, 366), "week": (52, 53), "month": (12,)}
-# Judgement: a thin period is a habit if this many of the last were as thin, within this factor.
+# Judgement: a thin period is normal for the business if HABIT_TIMES of the last HABIT_SPAN periods
+# were as thin, within a factor of AS_THIN.
 HABIT_TIMES, HABIT_SPAN, AS_THIN = 3, 56, 1.5
 # The days on which shops are shut in most countries, as month and day.
 SHUT_DAYS = (12, 25), (12, 26), (1, 1)
-# Judgement: what sold this much in each period, of at least so many, is sure to sell.
+# Judgement: a SKU or store is sure to sell if it sold SURE_UNITS or more in every comparable
+# period, and there are at least SURE_PERIODS of those.
 SURE_UNITS, SURE_PERIODS = 3, 3
-# Judgement: fewer than this many that have gone are the exceptions' business.
+# Judgement: if fewer SKUs or stores than this have gone, that is for the exceptions to report.
 MIN_GONE = 2
 
 
 def hold_back(gates: Gates, fatal: list[str], doubts: list[str], series: int) -> list[Finding]:
-    """Raise HeldBackError, or warn if the run is forced. With few `series`, doubts only warn."""
-    holding = fatal + doubts * (series >= gates.min_series)
+    """Raise HeldBackError if a gate has failed, and otherwise return the messages as warnings.
+
+    Args:
+        gates: The limits. With `force`, nothing is raised.
+        fatal: Messages that hold back a run of any size.
+        doubts: Messages that hold it back only if there are at least `gates.min_series` series.
+        series: How many series the doubts rest on.
+    """
+    holding = fatal + doubts if series >= gates.min_series else fatal
     if holding and not gates.force:
         raise HeldBackError(
             f"{' '.join(holding)} Nothing was published, so the last run stands. Mend the feed, "
@@ -49,19 +59,23 @@ def check_gates(
     last_night: tuple[dt.date, int] | None,
     country: str | None,
 ) -> list[Finding]:
-    """Hold the last period of the sales against those before it.
+    """Check the sales feed, and raise HeldBackError if it looks broken. Return the warnings.
+
+    It looks broken if it ends early or has many rejected rows, or if its last period is thin, lacks
+    SKUs or stores that always sell, or was loaded twice.
 
     Args:
         gates: The limits.
         dates: When the sales end.
         sales: The history's sums.
         findings: What reading the sales found.
-        series: All, with their `ends`.
+        series: All series, with their `ends`.
         last_night: The date of the last run and its number of series, if there is one.
         country: Whose public holidays excuse a thin day.
     """
     timeline, last = dates.timeline, dates.last_reported
-    calendar, stale, remarks = timeline.calendar, [], []
+    calendar = timeline.calendar
+    stale, remarks = [], []
     if (late := timeline.origin - last) > gates.late_periods:
         stale.append(
             f"The sales end on {calendar.label(last)}, {late} {calendar.period}s before "
@@ -71,15 +85,17 @@ def check_gates(
         remarks.append(f"The last {late} {calendar.period}(s) have no sales rows at all.")
     expected = _still_expected(sales, series, calendar, last)
     thin, is_habit = _thin_period(expected, calendar, last, gates.min_share)
-    gone, seen = [], 0
+    gone = []
+    series_before = 0
     if last_night:
-        seen = last_night[1]
-        gone = _gone(
-            expected, calendar, last, calendar.last_ended_by(last_night[0]), gates.gone_share
-        )
-    if excuse := "It holds a public holiday." * _is_holiday(calendar, last, country) or (
-        "Such periods have been seen before." * is_habit
-    ):
+        last_as_of, series_before = last_night
+        gone = _gone(expected, calendar, last, calendar.last_ended_by(last_as_of), gates.gone_share)
+    excuse = None
+    if _is_holiday(calendar, last, country):
+        excuse = "It holds a public holiday."
+    elif is_habit:
+        excuse = "Such periods have been seen before."
+    if excuse:
         remarks += [f"{doubt} {excuse}" for doubt in thin or gone]
         thin, gone = [], []
     doubts = thin + _many_rejected(sales, findings, gates.rejected_share)
@@ -87,12 +103,15 @@ def check_gates(
     return [
         *map(Caution, remarks),
         *held,
-        *hold_back(gates, [], gone + _doubled(sales, calendar, last, series.height), seen),
+        *hold_back(gates, [], gone + _doubled(sales, calendar, last, series.height), series_before),
     ]
 
 
 def _still_expected(sales: Tallies, series: pl.DataFrame, calendar: Calendar, last: int) -> Tallies:
-    """Without what is listed to end by the last period's end, or is said to be shut in it."""
+    """Return the units by period of the stores and SKUs that should sell in the last period.
+
+    That leaves out those listed to end before its last day, and stores said to be shut in it.
+    """
     has_ended = (pl.col("ends") < calendar.last_day(last)).fill_null(False).all()
     ended = {
         code: series.group_by(code).agg(over=has_ended).filter("over") for code in ("sku", "store")
@@ -108,14 +127,19 @@ def _still_expected(sales: Tallies, series: pl.DataFrame, calendar: Calendar, la
 def _thin_period(
     sales: Tallies, calendar: Calendar, last: int, min_share: float
 ) -> tuple[list[str], bool]:
-    """What is thin, and whether the business has such periods anyway."""
+    """Check whether the last period has under `min_share` of the usual stores or units.
+
+    Returns:
+        A message for each of the two that is too low, and whether all of those are normal for the
+        business.
+    """
     totals = sales.stores.group_by("period").agg(stores=pl.len(), units=pl.sum("units"))
     doubts, habits = [], []
-    by_sku = _totals(sales.skus.group_by("period").agg(pl.sum("units")), "units", last)
+    by_sku = _by_period(sales.skus.group_by("period").agg(pl.sum("units")), "units", last)
     for measure in ("stores", "units"):
-        values = _totals(totals, measure, last)
+        values = _by_period(totals, measure, last)
         share = _share_of_usual(values, last, calendar.period)
-        # SKUs that have ended take their units with them.
+        # SKUs that have ended lower the stores' units, so the remaining SKUs must be thin too.
         if measure == "units" and not _share_of_usual(by_sku, last, calendar.period) < min_share:
             continue
         if share < min_share:
@@ -127,14 +151,16 @@ def _thin_period(
     return doubts, bool(habits) and all(habits)
 
 
-def _totals(rows: pl.DataFrame, measure: str, last: int) -> Floats:
-    """By period, and NaN where there is no row."""
-    values, rows = np.full(last + 1, np.nan), rows.filter(pl.col("period") <= last)
+def _by_period(rows: pl.DataFrame, measure: str, last: int) -> Floats:
+    """Return a column as an array over the periods 0 to `last`, with NaN where there is no row."""
+    values = np.full(last + 1, np.nan)
+    rows = rows.filter(pl.col("period") <= last)
     values[rows["period"].to_numpy()] = rows[measure].to_numpy()
     return values
 
 
 def _usual(values: Floats, at: int, period: str) -> float:
+    """Return the median of the periods that are comparable with period `at`, or NaN if none."""
     before = values[[index for index in comparable(at, period)[1:] if index >= 0]]
     return float(np.median(before[~np.isnan(before)])) if (~np.isnan(before)).any() else np.nan
 
@@ -145,6 +171,7 @@ def _share_of_usual(values: Floats, at: int, period: str) -> float:
 
 
 def _is_habit(values: Floats, last: int, period: str) -> bool:
+    """Return whether periods as thin as the last came often of late, or at this time last year."""
     share = _share_of_usual(values, last, period)
     lately = [_share_of_usual(values, at, period) for at in range(max(last - HABIT_SPAN, 0), last)]
     last_year = [
@@ -157,7 +184,11 @@ def _is_habit(values: Floats, last: int, period: str) -> bool:
 def _gone(
     sales: Tallies, calendar: Calendar, last: int, published: int, max_share: float
 ) -> list[str]:
-    """Those that were sure to sell by the last run, and did not. A store's zero is no gap."""
+    """Report the SKUs and stores that were sure to sell, but have nothing in the last period.
+
+    Only periods up to `published`, the last run's origin, show what is sure to sell. A store that
+    reports rows of zero has not gone. Nothing is reported unless `max_share` of them have.
+    """
     before = [index for index in comparable(last, calendar.period)[1:] if 0 <= index <= published]
     doubts = []
     for code, name, rows in (("sku", "SKU", sales.skus), ("store", "store", sales.stores)):
@@ -175,11 +206,10 @@ def _gone(
 
 
 def _doubled(sales: Tallies, calendar: Calendar, last: int, series: int) -> list[str]:
-    """More rows for a date than there are series, in a feed that has never had that."""
+    """Report a date in the last period with far more rows than series, if that is new."""
     rows = sales.stores.group_by("period", "date").agg(pl.sum("rows"))
-    now, before = (
-        rows.filter((pl.col("period") == last) == flag)["rows"] for flag in (True, False)
-    )
+    now = rows.filter(pl.col("period") == last)["rows"]
+    before = rows.filter(pl.col("period") != last)["rows"]
     if len(before) < SURE_PERIODS or (before > series).any() or not (now > AS_THIN * series).any():
         return []
     return [
@@ -189,6 +219,7 @@ def _doubled(sales: Tallies, calendar: Calendar, last: int, series: int) -> list
 
 
 def _many_rejected(sales: Tallies, findings: list[Finding], max_share: float) -> list[str]:
+    """Report if over `max_share` of the sales rows were rejected."""
     rejected = rejected_rows(findings)
     usable = int(sales.stores["usable"].sum())
     usable += sum(int(found.count) for found in findings if isinstance(found, OlderRows))
@@ -199,6 +230,7 @@ def _many_rejected(sales: Tallies, findings: list[Finding], max_share: float) ->
 
 
 def _is_holiday(calendar: Calendar, period: int, country: str | None) -> bool:
+    """Return whether the period is a day, and a public holiday or one of the SHUT_DAYS."""
     day: dt.date = calendar.first_day(period)
     is_public = bool(country and public_holidays(country, day, day))
     return calendar.period == "day" and (is_public or (day.month, day.day) in SHUT_DAYS)

@@ -1,4 +1,4 @@
-"""What has changed so much since the last run that a feed is more likely broken than right."""
+"""The gates that compare a run with the last one, for changes that suggest a broken feed."""
 
 from __future__ import annotations
 
@@ -15,35 +15,46 @@ from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.settings.model import Gates
 from cpfr_batch.reading.gates.feed import MIN_GONE
 
-# Judgement: what sold in this many periods is selling, and this many are compared as the past.
+# Judgement: a series is selling if it sold anything in this many of the latest periods.
 SELLING = {"day": 14, "week": 4, "month": 2}
+# Judgement: this many past periods are compared between the two runs.
 PAST = {"day": 91, "week": 26, "month": 12}
 # Judgement: a series' past has changed if this share of its units has, and at least this many.
 CHANGED_SHARE, CHANGED_UNITS = 0.2, 3
-# Judgement: a driver that has moved by this much, in logs, is a cause.
+# Judgement: a driver that has moved by this much, in logs, explains a change in the forecast.
 MOVED = 0.02
 # Judgement: stock may be off what sales and orders explain by this share of the demand it covers.
 STOCK_SLACK = 0.1
-# Shares and ratios are taken on about this many series, so that the cost stays level.
+# Shares and ratios are taken on about this many series, so that the cost does not grow with a run.
 SAMPLE = 50_000
 
 
 @dataclass(frozen=True)
 class Night:
-    """A run's tables by name, which give None for one that it lacks."""
+    """One run, as these gates see it.
+
+    Attributes:
+        tables: Scans one of its tables by name, or returns None if it lacks that table.
+        series: How many series it has.
+    """
 
     tables: Callable[[str], pl.LazyFrame | None]
     timeline: Timeline
     series: int
 
     def table(self, name: str) -> pl.LazyFrame:
+        """Scan a table that the run must have."""
         rows = self.tables(name)
         assert rows is not None
         return rows
 
 
 def doubts_about(now: Night, before: Night, gates: Gates) -> list[str]:
-    """A sentence for each change. One that explains the others comes alone."""
+    """Return a sentence for each suspicious change since the run `before`.
+
+    The sales are checked first, then the forecast, then the orders. Only the first of those with a
+    change is reported, since it explains the later ones.
+    """
     sampled = pl.struct(SERIES).hash() % (before.series // SAMPLE + 1) == 0
     return (
         _gone(now, before, gates.gone_share) + _restated(now, before, sampled, gates.changed_share)
@@ -52,14 +63,22 @@ def doubts_about(now: Night, before: Night, gates: Gates) -> list[str]:
     )
 
 
-def _sold_in(periods: int) -> pl.Expr:
+def _sold_in_last(periods: int) -> pl.Expr:
+    """Return the sum of the last periods in the history's list of `units`, taking NaN as zero."""
     return pl.col("units").list.tail(periods).list.eval(pl.element().fill_nan(0)).list.sum()
 
 
 def _gone(now: Night, before: Night, max_share: float) -> list[str]:
-    history = before.table("history").filter(_sold_in(SELLING[now.timeline.calendar.period]) > 0)
-    selling, doubts = history.select(SERIES).collect(), []
-    # A listed end is a cause, even if the feed then drops the whole history.
+    """Report SKUs, stores or series that were selling, and are now missing from the sales.
+
+    Nothing is reported unless `max_share` of them are missing.
+    """
+    history = before.table("history").filter(
+        _sold_in_last(SELLING[now.timeline.calendar.period]) > 0
+    )
+    selling = history.select(SERIES).collect()
+    doubts = []
+    # A listed end explains the loss, even if the feed then drops the whole history.
     ended = now.table("listings").filter(pl.col("value") <= str(now.timeline.today), column="ends")
     for code in SERIES:
         selling = selling.join(ended.select(code).collect(), code, "anti")
@@ -82,14 +101,16 @@ def _gone(now: Night, before: Night, max_share: float) -> list[str]:
 
 
 def _restated(now: Night, before: Night, sampled: pl.Expr, max_share: float) -> list[str]:
+    """Report if past sales have changed in at least `max_share` of the sampled series that sell."""
     old, new = (
         night.table("history").select(*SERIES, "units").filter(sampled) for night in (before, now)
     )
-    rows, period = old.join(new, SERIES).collect(), now.timeline.calendar.period
+    rows = old.join(new, SERIES).collect()
+    period = now.timeline.calendar.period
     if rows.is_empty():
         return []
     passed = now.timeline.origin - before.timeline.origin
-    then, tonight = _array(rows["units"]), _array(rows["units_right"])
+    then, tonight = _as_matrix(rows["units"]), _as_matrix(rows["units_right"])
     # A feed of fixed length loses its oldest periods, and the last one may have been incomplete.
     length = min(PAST[period], then.shape[1] - passed - 1)
     if length < 1:
@@ -98,10 +119,8 @@ def _restated(now: Night, before: Night, sampled: pl.Expr, max_share: float) -> 
     tonight = np.pad(tonight, ((0, 0), (length + passed + 1, 0)))[
         :, -length - passed - 1 : -passed - 1
     ]
-    moved, size = (
-        np.abs(tonight - then).sum(axis=1),
-        np.minimum(then.sum(axis=1), tonight.sum(axis=1)),
-    )
+    moved = np.abs(tonight - then).sum(axis=1)
+    size = np.minimum(then.sum(axis=1), tonight.sum(axis=1))
     selling = np.maximum(size, moved) >= CHANGED_UNITS
     changed = ((moved > CHANGED_SHARE * size) & (moved >= CHANGED_UNITS)).sum()
     if not changed or changed < max_share * selling.sum():
@@ -113,13 +132,18 @@ def _restated(now: Night, before: Night, sampled: pl.Expr, max_share: float) -> 
     ]
 
 
-def _array(lists: pl.Series) -> Floats:
+def _as_matrix(lists: pl.Series) -> Floats:
+    """Turn lists of equal length into an array of shape (series, period), with 0 for unknowns."""
     values = lists.explode(empty_as_null=False).cast(pl.Float64).to_numpy()
     return filled(values.reshape(len(lists), -1))
 
 
 def _forecast_jump(now: Night, before: Night, sampled: pl.Expr, jump: float) -> list[str]:
-    """The models' own, where what is planned has not changed. Partners and people are causes."""
+    """Report if the total statistical forecast has changed by more than the factor `jump`.
+
+    Only series and periods whose plan has not changed are compared. Partners and overrides are left
+    out, as they are good reasons for a change.
+    """
     if before.tables("circumstances") is None:
         return []
     old, new = (
@@ -141,7 +165,11 @@ def _forecast_jump(now: Night, before: Night, sampled: pl.Expr, jump: float) -> 
 
 
 def _order_jump(now: Night, before: Night, jump: float) -> list[str]:
-    """Orders move with the stock. So it is the stock that sales and past orders must explain."""
+    """Report if the total order has changed by more than the factor `jump`, for no good reason.
+
+    Orders move with the stock. So a jump is reported only if sales and past orders do not explain
+    the change in stock on hand and on order.
+    """
     if now.tables("orders") is None or before.tables("orders") is None:
         return []
     held = (pl.col("on_hand") + pl.col("on_order")).alias("held")
@@ -150,27 +178,32 @@ def _order_jump(now: Night, before: Night, jump: float) -> list[str]:
         for n in (before, now)
     )
     passed = now.timeline.origin - before.timeline.origin
-    sold = now.table("history").select(*SERIES, sold=_sold_in(passed) if passed else pl.lit(0.0))
+    sold = now.table("history").select(
+        *SERIES, sold=_sold_in_last(passed) if passed else pl.lit(0.0)
+    )
     # The days of a period that is under way are not in the sales yet.
     calendar, origin = now.timeline.calendar, now.timeline.origin
     under_way = (now.timeline.as_of - calendar.last_day(origin)).days / int(
         calendar.days(origin + 1)
     )
-    next_one = now.table("consensus").filter(horizon=1).select(*SERIES, "forecast")
-    rows = old.join(new, SERIES, "left").join(sold, SERIES, "left").join(next_one, SERIES, "left")
+    next_period = now.table("consensus").filter(horizon=1).select(*SERIES, "forecast")
+    rows = (
+        old.join(new, SERIES, "left").join(sold, SERIES, "left").join(next_period, SERIES, "left")
+    )
     # A stock row that has gone counts as none, unless nothing is forecast there any more.
     rows = rows.filter(pl.col("quantity_right").is_not_null() | (pl.col("forecast") > 0))
     rows = rows.with_columns(more=pl.col("expected_demand_right") - pl.col("expected_demand"))
     sums = rows.select(pl.selectors.numeric().cast(pl.Float64).sum()).collect().row(0, named=True)
     then, tonight = sums["quantity"], sums["quantity_right"]
-    gone, slack = (
-        sums["sold"] + 2 * under_way * sums["forecast"],
-        STOCK_SLACK * sums["expected_demand"],
-    )
-    # Where receipts are given, half of the last order was surely placed. After a gap between two
-    # runs, other orders may have replaced all that was sold.
-    least = min(then / 2 * (sums["on_order"] > 0) - gone, 0) - slack
-    most = max(then + (gone if passed > 1 else -sums["sold"] / 2), 0) + slack
+    most_sold = sums["sold"] + 2 * under_way * sums["forecast"]
+    slack = STOCK_SLACK * sums["expected_demand"]
+    # Bound the change in stock that sales and orders explain. Where receipts are given, at least
+    # half of the last order was surely placed. After a gap between two runs, other orders may have
+    # replaced all that was sold.
+    surely_placed = then / 2 if sums["on_order"] > 0 else 0.0
+    least = min(surely_placed - most_sold, 0) - slack
+    most = max(then + (most_sold if passed > 1 else -sums["sold"] / 2), 0) + slack
+    # The orders must have jumped both as they are and net of the change in expected demand.
     has_jumped = all(
         _has_jumped(then, value, jump) and abs(value - then) > slack
         for value in (tonight, max(tonight - sums["more"], 0))
@@ -185,4 +218,5 @@ def _order_jump(now: Night, before: Night, jump: float) -> list[str]:
 
 
 def _has_jumped(then: float, tonight: float, jump: float) -> bool:
+    """Return whether the larger of the two is more than `jump` times the smaller."""
     return max(then, tonight) > jump * min(then, tonight)
