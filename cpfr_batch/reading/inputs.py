@@ -1,4 +1,4 @@
-"""A run's input tables, understood but not yet read."""
+"""Opening all of a run's input tables: finding their files and columns, ready to be streamed."""
 
 from __future__ import annotations
 
@@ -28,7 +28,9 @@ from cpfr_batch.reading.tables.listings import SCHEMAS, Listing, read_listings
 from cpfr_batch.reading.tables.scoping import misspelt, scoped_rows, with_scopes
 
 MAX_DRIVERS = 20
+# A transformation of a table's rows.
 Step = Callable[[pl.LazyFrame], pl.LazyFrame]
+# How each of the INPUT_TABLES is read, by name.
 RECORDS: dict[str, InputTable] = {
     name: import_module(f"cpfr_batch.reading.tables.{name}").TABLE for name in INPUT_TABLES
 }
@@ -36,12 +38,14 @@ RECORDS: dict[str, InputTable] = {
 
 @dataclass(frozen=True)
 class Inputs:
-    """The tables that the settings name.
+    """The tables that the settings name. Apart from the listings, their rows are read lazily.
 
     Attributes:
-        listed: Those of the INPUT_TABLES, by name.
+        partners: Each partner's forecasts and mapping, by its name.
+        listed: Those of the INPUT_TABLES that were given, by name.
+        listing_tables: The tables of products and of stores, if given.
         listings: The products and the stores, read whole from the `listing_tables`.
-        findings: What reading those found.
+        findings: What opening the tables and reading the listings found.
     """
 
     sales: Table
@@ -53,6 +57,7 @@ class Inputs:
 
     @property
     def attributes(self) -> list[str]:
+        """The names of the products' and the stores' attributes."""
         return [name for listing in self.listings for name in listing.attributes]
 
     @property
@@ -61,8 +66,9 @@ class Inputs:
 
     @property
     def tables(self) -> list[Table]:
-        theirs = [table for p in self.partners.values() for table in (p.forecasts, p.mapping)]
-        return [self.sales, *self.listing_tables, *self.listed.values(), *filter(None, theirs)]
+        """Every table, the sales first."""
+        of_partners = [table for p in self.partners.values() for table in (p.forecasts, p.mapping)]
+        return [self.sales, *self.listing_tables, *self.listed.values(), *filter(None, of_partners)]
 
     @property
     def about_today(self) -> list[Table]:
@@ -77,10 +83,15 @@ class Inputs:
 
     @property
     def drivers(self) -> list[str]:
+        """The names of all drivers: price and promo if the sales have them, and then the extras."""
         return [c for c in KNOWN_DRIVERS if c in self.sales.columns] + self.extra_drivers
 
     def look_from(self, as_of: dt.date | None) -> list[Finding]:
-        """Documents count as they stood on the morning after a run's given date."""
+        """Make each table show its documents as they stood on the morning after `as_of`.
+
+        With None they show as they stand now. Returns a warning for each table that has rows which
+        were corrected or cancelled later.
+        """
         for table in self.tables:
             table.day = as_of and as_of + dt.timedelta(1)
         return [
@@ -93,13 +104,16 @@ class Inputs:
         ]
 
     def rows(self, name: str, timeline: Timeline, first: Step | None = None) -> pl.LazyFrame:
-        """A listed table's rows that a run may see, after a `first` step and its rules."""
+        """Return the rows of one of the `listed` tables that a run may see, with its rules applied.
+
+        `first` is applied to the visible rows before anything else.
+        """
         table, record = self.listed[name], RECORDS[name]
         rows = visible(table, timeline, self.extra_drivers if record.has_drivers else None)
         if first:
             rows = first(rows)
         if record.has_drivers:
-            # A planned price that drives nothing still says what is at stake.
+            # Keep a planned price even if it is no driver, as it still values what is at stake.
             rows = rows.drop({"promo"} - {*self.drivers}, strict=False)
         if record.scoped:
             needs = SERIES if record.by_store and "store" in self.sales.columns else ["sku"]
@@ -109,7 +123,10 @@ class Inputs:
         return record.rules(rows, table, timeline) if record.rules else rows
 
     def doubts(self) -> list[Finding]:
-        """The guesses that a person should see, and not only the manifest."""
+        """Return warnings about doubtful guesses, and about columns that are not used.
+
+        The other guesses go only to the manifest.
+        """
         doubts = [f"{t.name}: {g.text}." for t in self.tables for g in t.guesses if g.doubtful]
         planned = {*self.plan.columns, *self.plan.extras} if self.plan else set()
         unused = sorted(
@@ -124,37 +141,43 @@ class Inputs:
 
 
 def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()) -> Inputs:
-    """A partner in `may_lack` whose file is missing is left out."""
+    """Open every table that the settings name, and match its codes and units to the sales.
+
+    Args:
+        settings: The run's.
+        scratch: A folder for temporary files, which must outlive the tables.
+        may_lack: Partners that are left out, with no error, if their file is missing.
+    """
     if not settings.sales.path:
         raise InputError("No sales were given. Name the file, or set path under [sales].")
     opener = Opener(Reader(scratch, settings.timezone))
-    sold = opener.open(sales.SCHEMA, settings.sales, "sales")
+    sales_table = opener.open(sales.SCHEMA, settings.sales, "sales")
     listing_tables = {
         name: opener.open(SCHEMAS[name], settings.table(name), name)
         for name in LISTINGS
         if settings.table(name).path
     }
-    spell_like(sold, [*listing_tables.values()])
-    matched = match_barcodes(opener.barcodes, sold, "sku", sold)
+    spell_like(sales_table, [*listing_tables.values()])
+    matched = match_barcodes(opener.barcodes, sales_table, "sku", sales_table)
     if products := listing_tables.get("products"):
         for column in ("sku", "like", "replaces"):
-            matched += match_barcodes(opener.barcodes, products, column, sold)
+            matched += match_barcodes(opener.barcodes, products, column, sales_table)
     listings, findings = read_listings(listing_tables)
     attributes = [name for listing in listings for name in listing.attributes]
     schemas = {
         name: with_scopes(record.schema, attributes) if record.scoped else record.schema
         for name, record in RECORDS.items()
     }
-    sent = {}
+    partner_tables = {}
     for name, options in sorted(settings.partners.items()):
         try:
-            sent[name] = partners.open_partner(opener, name, options, attributes)
+            partner_tables[name] = partners.open_partner(opener, name, options, attributes)
         except MissingFileError as error:
             if name not in may_lack or error.table != f"partners.{name}":
                 raise
     inputs = Inputs(
-        sales=sold,
-        partners=sent,
+        sales=sales_table,
+        partners=partner_tables,
         listed={
             name: opener.open(schema, settings.table(name), name)
             for name, schema in schemas.items()
@@ -165,14 +188,16 @@ def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()
         findings=findings,
     )
     others = [table for table in inputs.tables[1:] if table not in inputs.listing_tables]
-    spell_like(sold, others)
-    mapped = {p.forecasts: p.mapping for p in sent.values() if p.mapping}
+    spell_like(sales_table, others)
+    mapped = {p.forecasts: p.mapping for p in partner_tables.values() if p.mapping}
     for table in others:
-        like = (mapped[table], "partner_sku") if table in mapped else (sold, "sku")
+        like = (mapped[table], "partner_sku") if table in mapped else (sales_table, "sku")
         matched += match_barcodes(opener.barcodes, table, "sku", *like)
     findings += matched + opener.findings
-    stated = {f"partners.{n}" for n, p in settings.partners.items() if p.unit or p.case_pack}
-    check_measures(sold, others, stated)
+    converts_cases = {
+        f"partners.{n}" for n, p in settings.partners.items() if p.unit or p.case_pack
+    }
+    check_measures(sales_table, others, converts_cases)
     for name, table in inputs.listed.items():
         lacks_store = "store" in inputs.sales.columns and "store" not in table.columns
         if RECORDS[name].by_store and not RECORDS[name].scoped and lacks_store:

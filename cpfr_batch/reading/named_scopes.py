@@ -1,4 +1,4 @@
-"""The levels and the rules' scopes that the settings name, in the listings' own terms."""
+"""Matching the levels and the rules' scopes in the settings to columns of products and stores."""
 
 from __future__ import annotations
 
@@ -17,7 +17,10 @@ Rule = TypeVar("Rule", bound=Scope)
 
 
 def levels_of(levels: list[str], attributes: list[str]) -> dict[str, list[str]]:
-    """The columns that each level splits by. The total is always there, and last."""
+    """Return the columns that each level splits by. The total is always there, and last.
+
+    A level is written as names between commas, such as "brand,region".
+    """
     named = {
         level: [attribute_named(name, attributes, f"--level {level}") for name in level.split(",")]
         for level in levels
@@ -29,10 +32,14 @@ def levels_of(levels: list[str], attributes: list[str]) -> dict[str, list[str]]:
 def with_known_scopes(
     settings: Settings, series: pl.DataFrame, attributes: list[str]
 ) -> WithFindings[Settings]:
-    """Also a warning for each value, and each rule, that matches no series."""
+    """Return the settings with each rule's `where` naming the attributes as the listings do.
+
+    Warns of values that no series has, up to three a column, and of each rule whose values all
+    exist but match no series together.
+    """
     findings: list[Finding] = []
 
-    def known(rule: Rule, section: str) -> Rule:
+    def resolved(rule: Rule, section: str) -> Rule:
         where = {
             attribute_named(n, attributes, section): values for n, values in rule.where.items()
         }
@@ -52,9 +59,11 @@ def with_known_scopes(
 
     sections = {"exceptions": settings.exceptions, "corrections": settings.corrections}
     changed = {
-        "exceptions": [known(rule, "[[exceptions.rules]]") for rule in settings.exceptions.rules],
+        "exceptions": [
+            resolved(rule, "[[exceptions.rules]]") for rule in settings.exceptions.rules
+        ],
         "corrections": [
-            known(rule, "[[corrections.rules]]") for rule in settings.corrections.rules
+            resolved(rule, "[[corrections.rules]]") for rule in settings.corrections.rules
         ],
     }
     update = {

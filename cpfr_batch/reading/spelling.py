@@ -1,4 +1,4 @@
-"""Holding the tables' codes and units against the sales'."""
+"""Matching the other tables' codes and units of measure to those of the sales."""
 
 from __future__ import annotations
 
@@ -14,7 +14,11 @@ EXAMPLES = 3
 
 
 def spell_like(sales: Table, tables: list[Table]) -> None:
-    """A code that has been through a float, as 1.0, is the same as 1. The sales' way is kept."""
+    """Make the tables write whole-number codes as the sales do: as 1, or as 1.0.
+
+    A code that has been through a float gains a ".0", and is still the same code. Nothing changes
+    if only some of the sales' numeric codes have decimals, or any has a true fraction.
+    """
     codes = [name for name in SERIES if name in sales.columns] if tables else []
     head = sales.collect(sales.scan().select(codes).head(SAMPLE_ROWS)) if codes else pl.DataFrame()
     for code in head.iter_columns():
@@ -23,34 +27,48 @@ def spell_like(sales: Table, tables: list[Table]) -> None:
         if not as_floats and numbers.str.contains(".", literal=True).any():
             continue
         for table in tables:
-            links = ["like", "replaces"] * (code.name in table.schema.required)
-            for name in (code.name, *links, *["dc"] * (code.name == "store")):
-                table.respell(name, r"^(\d+)(\.0)?$", "${1}" + ".0" * as_floats)
+            columns = [code.name]
+            if code.name in table.schema.required:
+                columns += ["like", "replaces"]
+            if code.name == "store":
+                columns.append("dc")
+            for name in columns:
+                table.respell(name, r"^(\d+)(\.0)?$", "${1}.0" if as_floats else "${1}")
 
 
 def match_barcodes(
     stated: dict[str, dict[str, str]], table: Table, column: str, like: Table, own: str = "sku"
 ) -> list[Finding]:
-    """Give a column's barcodes the form that they have in another table, or first in its own.
+    """Rewrite the barcodes in a table's column to the form that they have in another table.
 
-    Digits are taken for a barcode only if the documents of one of the two have `stated` that.
+    Digits are taken for a barcode only if the documents of one of the two tables say so.
+
+    Args:
+        stated: By table name, the 14-digit form of each code that its documents give as a barcode.
+        table: The table to change.
+        column: Its column of codes.
+        like: The table whose forms are kept. If it is `table` itself, the forms in its documents
+            give way to those in its plain files.
+        own: The column of codes in `like`.
     """
     sides = [stated[t.name] for t in (like, table) if t.name in stated]
     barcodes = {code: whole for side in sides for code, whole in side.items()}
     if not barcodes or column not in table.columns:
         return []
-    wholes = {*barcodes.values(), *filter(None, map(padded, barcodes))}
-    theirs, forms = like.codes(own), dict[str, str]()
+    known_barcodes = {*barcodes.values(), *filter(None, map(padded, barcodes))}
+    like_codes = like.codes(own)
+    forms: dict[str, str] = {}
 
     def keys(code: str) -> list[str]:
+        """Return the known 14-digit barcodes that a code may stand for."""
         found = barcodes.get(code), padded(code), completed(code)
-        return [key for key in found if key and key in wholes]
+        return [key for key in found if key and key in known_barcodes]
 
-    # The form in a plain file beats that in a document.
-    for code in sorted(theirs, key=lambda code: code in sides[0]):
+    # Codes from plain files come first, so their form wins over that in a document.
+    for code in sorted(like_codes, key=lambda code: code in sides[0]):
         for key in keys(code):
             forms.setdefault(key, code)
-    settled = set(theirs) if table is not like else set(theirs) - set(barcodes)
+    settled = set(like_codes) if table is not like else set(like_codes) - set(barcodes)
     found = {
         code: form
         for code in set(table.codes(column)) - settled
@@ -61,7 +79,10 @@ def match_barcodes(
 
 
 def check_measures(sales: Table, tables: list[Table], converted: set[str]) -> None:
-    """Goods must be counted as in the sales, but in the tables whose cases are `converted`."""
+    """Refuse a column whose header names another unit of measure than that of the sales.
+
+    Cases are allowed in the tables named in `converted`, whose settings turn them into units.
+    """
     _, own = sales.measures.get("units", ("", None))
     if own:
         sales.note_guess(f"they are in {own}, and so must all other tables be", doubtful=True)
@@ -70,15 +91,15 @@ def check_measures(sales: Table, tables: list[Table], converted: set[str]) -> No
             if measure == own or (measure == "cases" and table.name in converted):
                 continue
             settable = measure == "cases" and table.name.startswith("partners.")
-            fix = f', or set unit = "cases" and case_pack under [{table.name}]' * settable
+            fix = f', or set unit = "cases" and case_pack under [{table.name}]'
             raise InputError(
                 f'{table.options.path}: "{header}" is in {measure}, and the sales are not. Give it '
-                f"as the sales are counted{fix}."
+                f"as the sales are counted{fix if settable else ''}."
             )
 
 
 def alike_codes(series: pl.DataFrame) -> list[Finding]:
-    """A warning for codes that were likely meant to be one."""
+    """Warn of SKUs or stores that differ only in case, spaces, leading zeros or a final ".0"."""
     findings: list[Finding] = []
     for code in SERIES:
         plain = pl.col(code).str.to_lowercase().str.replace_all(r"^0+|\s|\.0$", "").alias("plain")
