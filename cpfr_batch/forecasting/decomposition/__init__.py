@@ -1,1 +1,1 @@
-"""Splitting demand into a baseline and the factors that multiply it. Arrays in, arrays out."""
+"""Split demand into a baseline and the factors that multiply it."""

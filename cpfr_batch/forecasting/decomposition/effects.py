@@ -1,4 +1,4 @@
-"""Multiplicative effects on demand, shrunk from series to SKU to chain."""
+"""Fit multiplicative effects on demand, with coefficients shrunk from series to SKU to chain."""
 
 from __future__ import annotations
 
@@ -19,19 +19,19 @@ from cpfr_batch.core.arrays import (
 )
 from cpfr_batch.forecasting.decomposition.panel import Panel
 
-# Judgement: prior standard deviations of a coefficient about that of the level above. SKUs differ
-# more than one SKU's stores do.
+# Judgement: the prior standard deviation of a SKU's coefficient about the chain's, and of a series'
+# about its SKU's. SKUs differ more than one SKU's stores do.
 SKU_SPREAD = 0.2
 STORE_SPREAD = 0.1
 # Judgement: effects multiply or divide demand by 55 at most.
 MAX_LOG_LIFT = 4.0
-# Judgement: one cautious step and two full ones. Each costs a pass over the history.
+# Judgement: one damped Gauss-Newton step and two full ones. Each costs a pass over the history.
 ITERATIONS = 3
 # Judgement: the long-run mean's share of expected demand, which keeps that above zero in a lull.
 LONG_RUN_SHARE = 0.05
 # Judgement: keeps the first step's logarithm finite at zero sales.
 ZERO_OFFSET = 0.5
-# Judgement: demand over this many times the expected counts as no larger.
+# Judgement: demand is capped at this many times the expected, so that outliers have a bounded say.
 MAX_OVER_EXPECTED = 12
 # Judgement: each series starts from one relative error of 50%, so that none looks exact.
 PRIOR_NOISE_VARIANCE = 0.25
@@ -52,16 +52,24 @@ class Effects:
     chain: Floats
 
     def log_lift_ahead(self, terms: list[Floats]) -> Floats:
-        """The effect, given each term in each origin's targets: (series, origin, horizon)."""
+        """Return the log effect Σ coefficient × term in the targets: (series, origin, horizon).
+
+        Args:
+            terms: Each term's values in the targets, shape (series, origin, horizon). If there are
+                no terms, the result's last axis has length 1.
+        """
         total = np.zeros((*self.coefficients.shape[:2], 1))
         for index, term in enumerate(terms):
             total = total + term * self.coefficients[..., index, None]
         return total.clip(-MAX_LOG_LIFT, MAX_LOG_LIFT)
 
     def past_log_lift(self, origins: Ints) -> Floats:
-        """The effect on each past period, as known at the first origin that sees it."""
+        """Return the log effect on each past period, shape (series, period).
+
+        Each period takes the coefficients of the first origin that sees it.
+        """
         total = np.zeros((len(self.coefficients), origins[-1] + 1), order="F")
-        for origin, span in enumerate(_spans(origins)):
+        for origin, span in enumerate(_periods_by_origin(origins)):
             for index, term in enumerate(self.terms):
                 total[:, span] += term[:, span] * self.coefficients[:, origin, index, None]
         return total.clip(-MAX_LOG_LIFT, MAX_LOG_LIFT)
@@ -78,15 +86,20 @@ def fit_effects(
     chain: Floats | None,
     counted: Bools | None = None,
 ) -> Effects:
-    """Regress demand over its recent level on the terms, by Gauss-Newton steps of quasi-likelihood.
+    """Fit the coefficients β of each series at each origin, by penalised quasi-likelihood.
+
+        E[demand(t)] = level(t) × exp(Σ β × term(t))
+
+    level(t) is a recent mean of the demand before t, with the effects divided out. It depends on β
+    too, so each Gauss-Newton step regresses on the terms less their own recent means.
 
     Args:
-        panel: Gives the SKUs and origins.
+        panel: Gives the SKUs, the origins and the memory of the level.
         demand: Shape (series, period).
         terms: The regressors, each of shape (series, period + horizon).
         prior: The chain's coefficients before any data, shape (term,).
         prior_spread: Their prior standard deviation.
-        span: How many periods the coefficients remember.
+        span: The age in periods at which an observation's weight has fallen to 1/e.
         chain: The chain's coefficients if they are already learned, shape (origin, term).
         counted: The periods to learn from, shape (series, period). By default, all.
     """
@@ -115,7 +128,7 @@ def fit_effects(
 
 
 class _RecentLevel:
-    """Weighted means over the known periods before each period."""
+    """Exponentially weighted means over the earlier periods in which demand is known."""
 
     def __init__(self, demand: Floats, memory: int) -> None:
         self.known = ~np.isnan(demand)
@@ -123,6 +136,7 @@ class _RecentLevel:
         self.weight = decayed_sum(self.known, self.decay)
 
     def before(self, values: Floats) -> Floats:
+        """Return the mean of `values` before each period, or 0 if none: shape (series, period)."""
         values = np.where(self.known, values[:, : self.known.shape[1]], 0.0)
         return lagged(ratio(decayed_sum(values, self.decay), self.weight, 0.0), 1, 0.0)
 
@@ -130,7 +144,18 @@ class _RecentLevel:
 def _linearise(
     demand: Floats, log_lift: Floats, level: _RecentLevel, *, cautious: bool
 ) -> tuple[Floats, Floats, Floats]:
-    """The weights, working response and relative residuals of one step."""
+    """Linearise the model about the current effects, for one Gauss-Newton step.
+
+    Args:
+        demand: Shape (series, period).
+        log_lift: The current log effect on each period, of the same shape.
+        level: Gives the recent means.
+        cautious: Whether to damp the residuals by a logarithm, as the first step does.
+
+    Returns:
+        The weights, the working response and the relative residuals (demand / expected - 1), each
+        of shape (series, period).
+    """
     lift = np.exp(log_lift)
     baseline = filled(demand) / lift
     usual = ratio(sums_before(baseline), sums_before(level.known), 0.0)[:, :-1]
@@ -154,10 +179,28 @@ def _normal_equations(
     origins: Ints,
     memory: int,
 ) -> tuple[Floats, Floats]:
-    """Each series' least squares up to each origin, in units of its own noise."""
+    """Return each series' weighted normal equations, from the periods up to each origin.
+
+    Both sides are divided by the series' residual variance, so that they can be added to a prior's
+    precision and to other series' equations.
+
+    Args:
+        changes: The regressors X, each of shape (series, period).
+        response: The working response y, of the same shape.
+        weight: The weights W, before they are discounted by age.
+        residual: The relative residuals, which give the variance.
+        origins: The last period of each set of equations.
+        memory: The age in periods at which a weight has fallen to 1/e.
+
+    Returns:
+        X'WX, shape (series, origin, term, term), and X'Wy, shape (series, origin, term).
+    """
 
     def up_to_origins(left: Floats, right: Floats) -> Floats:
-        sums = [np.einsum("sp,sp->s", left[:, span], right[:, span]) for span in _spans(origins)]
+        sums = [
+            np.einsum("sp,sp->s", left[:, span], right[:, span])
+            for span in _periods_by_origin(origins)
+        ]
         return np.asarray(np.cumsum(sums, axis=0).T / recency[origins])
 
     recency = np.exp((np.arange(weight.shape[1]) - origins[-1]) / memory)
@@ -179,9 +222,10 @@ def _normal_equations(
 
 
 def _without_constant(gram: Floats, moment: Floats) -> tuple[Floats, Floats]:
-    """Solve for the first term, a constant, and drop it.
+    """Eliminate the first term, a constant, from the normal equations (a Schur complement).
 
-    A slow mover's recent level is noisy, which moves its mean residual. No term may explain that.
+    A slow mover's recent level is noisy, which moves its mean residual away from zero. The constant
+    absorbs that, so that no other term is credited with it.
     """
     share = ratio(gram[..., 1:, 0], gram[..., :1, 0], 0.0)
     rest = gram[..., 1:, 1:] - share[..., None] * gram[..., None, 0, 1:]
@@ -199,6 +243,12 @@ def _shrink(
     *,
     use_chain: bool,
 ) -> Effects:
+    """Solve the normal equations under a hierarchical normal prior: chain, then SKU, then series.
+
+    The posterior mean at each stage is the prior mean of the next. Without `use_chain` the chain is
+    skipped, and each SKU is shrunk straight toward `prior`. With it, a `chain` of None is estimated
+    from these SKUs.
+    """
     # A SKU's stores share their shocks, so n stores count as the square root of n.
     stores = np.sqrt(np.bincount(sku))
     sku_gram = group_sum(gram, sku) / stores[:, None, None, None]
@@ -216,10 +266,15 @@ def _shrink(
 
 
 def _posterior(gram: Floats, moment: Floats, mean: Floats, spread: float) -> Floats:
+    """Return the posterior mean of the coefficients under a normal prior.
+
+    β = (gram + I / spread²)⁻¹ (moment + mean / spread²)
+    """
     precision = gram + np.eye(gram.shape[-1]) / spread**2
     return np.linalg.solve(precision, (moment + mean / spread**2)[..., None])[..., 0]
 
 
-def _spans(origins: Ints) -> list[slice]:
+def _periods_by_origin(origins: Ints) -> list[slice]:
+    """Return, for each origin, the periods that it is the first to see."""
     starts = [0, *(origins[:-1] + 1)]
     return [slice(start, origin + 1) for start, origin in zip(starts, origins, strict=True)]

@@ -1,4 +1,4 @@
-"""Something that multiplies demand, as it was known at each origin."""
+"""Hold a factor that multiplies demand, as it was known at each origin."""
 
 from __future__ import annotations
 
@@ -9,11 +9,13 @@ from cpfr_batch.core.arrays import Floats
 
 @dataclass(frozen=True)
 class LogFactor:
-    """On a log scale.
+    """The logarithm of a factor on demand. Adding two of these multiplies their factors.
 
     Attributes:
-        past: In each past period, as the first origin that saw it knew it: (series, period).
-        ahead: In each origin's targets, shape (series, origin, horizon).
+        past: Its value in each past period, as estimated at the first origin that sees that period,
+            shape (series, period).
+        ahead: Its value in each origin's targets, shape (series, origin, horizon). The last axis
+            may have length 1 if there is no effect.
     """
 
     past: Floats
@@ -23,4 +25,5 @@ class LogFactor:
         return LogFactor(self.past + other.past, self.ahead + other.ahead)
 
     def take(self, rows: slice) -> LogFactor:
+        """Return the factor of some of the series."""
         return LogFactor(self.past[rows], self.ahead[rows])

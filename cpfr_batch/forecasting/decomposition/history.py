@@ -1,4 +1,4 @@
-"""Demand split into a baseline and the factors that drivers and seasons multiply it by."""
+"""Hold what a model is given: demand, split into a baseline and the factors that multiply it."""
 
 from __future__ import annotations
 
@@ -18,19 +18,21 @@ Shared = TypeVar("Shared")
 
 @dataclass(frozen=True)
 class History(Panel):
-    """A cleaned panel with its decomposition: what a model is given.
+    """A cleaned panel with its decomposition, which is what a model is given.
 
     A model with no notion of promotions or seasons forecasts `baseline`, and calls `restore`.
 
     Attributes:
         undriven: Demand without the effects of drivers and events, shape (series, period).
-        baseline: The same, and without the seasons too.
-        factor: What those effects multiply the targets by, shape (series, origin, horizon).
-        by_drivers: The part of that from drivers and events.
+        baseline: Demand without the effects of drivers, events and seasons, of the same shape.
+        factor: What all those effects multiply the targets by, shape (series, origin, horizon).
+        driver_effects: The fitted regression on drivers and weekdays.
+        season_effects: The fitted regression on seasonal indices.
+        by_drivers: The part of `factor` that comes from drivers and events.
         by_events: The events' part of `by_drivers`.
-        by_season: The rest.
-        revised: The past origins whose history was cleaned otherwise for what came after them, and
-            which so have no honest forecast: shape (series, origin - 1).
+        by_season: The part of `factor` that comes from seasons.
+        revised: The past origins whose history was changed in the light of later sales, shape
+            (series, origin - 1). A forecast from one would not be out of sample.
     """
 
     undriven: Floats
@@ -45,23 +47,35 @@ class History(Panel):
     _shared: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
 
     def once(self, compute: Callable[..., Shared], *arguments: Hashable) -> Shared:
-        """Compute something that several models need, the first time that one asks."""
+        """Return `compute(self, *arguments)`, cached so that several models can share it."""
         key = compute, arguments
         if key not in self._shared:
             self._shared[key] = compute(self, *arguments)
         return cast(Shared, self._shared[key])
 
     def forget(self) -> None:
-        """Free what `once` keeps. It refers back to this, and would wait for the collector."""
+        """Clear the cache of `once`.
+
+        Cached values refer back to this history, so their memory would otherwise be held until the
+        garbage collector finds the cycle.
+        """
         self._shared.clear()
 
     def restore(self, baseline: Floats) -> Floats:
-        """Demand from forecasts of the baseline: (series, origin, horizon), or flat without it."""
+        """Turn forecasts of the baseline into forecasts of demand, by multiplying by `factor`.
+
+        Args:
+            baseline: Shape (series, origin, horizon), or (series, origin) for a flat forecast.
+                Negative values count as zero.
+
+        Returns:
+            Shape (series, origin, horizon).
+        """
         by_step: Floats = baseline[..., None] if baseline.ndim == 2 else baseline
         return np.maximum(by_step, 0.0) * self.factor
 
     def take(self, rows: slice) -> History:
-        """Some of the series, with their decomposition unchanged."""
+        """Return the history of some of the series, with their decomposition unchanged."""
 
         def part(effects: Effects) -> Effects:
             terms = [term[rows] for term in effects.terms]

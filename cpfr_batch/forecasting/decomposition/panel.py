@@ -1,4 +1,4 @@
-"""Many series on one calendar, and the origins to forecast them from."""
+"""Hold many series on one calendar, and choose the origins to forecast them from."""
 
 from __future__ import annotations
 
@@ -12,7 +12,8 @@ from cpfr_batch.core.periods.recurrence import Recurrence
 
 PERIODS_PER_YEAR = {"day": 365.25, "week": 52.1775, "month": 12.0}
 
-# The periods over which a level is judged. Spans elsewhere are in these "memories".
+# One "memory": the number of periods over which a series' level is estimated. Most other spans are
+# given as multiples of it.
 # Measured: 28 days gave a lower error on the benchmarks than 42.
 # Judgement: a level lasts about a quarter, but noisy monthly data needs more points than that.
 MEMORY = {"day": 28, "week": 10, "month": 6}
@@ -26,19 +27,20 @@ ORIGINS_PER_HORIZON = 4
 
 @dataclass(frozen=True)
 class Panel:
-    """What is known of a batch of series.
+    """The demand, drivers and calendar of a batch of series.
 
     Attributes:
         units: Demand, shape (series, period). NaN where unknown, and before the first sale.
-        sku: Each series' SKU, numbered from 0. A SKU's stores are adjacent.
+        sku: Each series' SKU, numbered from 0, shape (series,). A SKU's stores are adjacent.
         period: "day", "week" or "month".
         origins: The last period that each forecast may see, ascending. The last is the run's.
         horizon: How many periods to forecast.
         drivers: Values known ahead, by name, each of shape (series, period + horizon).
         events: The weekdays as regression terms, shape (event, period + horizon).
-        recurrences: The calendar's other patterns.
-        unplanned: The drivers that tonight has no plan for, and so no past origin has either.
-        first_day: Of the first period.
+        recurrences: The calendar's other patterns, such as feasts and days of the month.
+        unplanned: The drivers for which this run has no plan. The past origins are denied their
+            future values too, so that their errors are comparable.
+        first_day: The first day of the first period.
         groups: For some attributes, each series' value as a number from 0, shape (series,).
     """
 
@@ -57,20 +59,27 @@ class Panel:
 
     @property
     def year(self) -> int:
-        """Periods in a year."""
+        """The number of periods in a year, rounded."""
         return round(PERIODS_PER_YEAR[self.period])
 
     @property
     def year_lag(self) -> int:
-        """The periods back to the same time last year, on the same weekday."""
+        """The number of periods back to the same time last year, on the same weekday."""
         return 52 * 7 if self.period == "day" else self.year
 
     def year_earlier(self, origin: Ints, steps: Ints) -> Ints:
-        """The latest period by `origin` that is a whole number of years before the target."""
+        """Return the latest period up to `origin` that is whole years before `origin + steps`.
+
+        The result is negative where the history does not reach that far back.
+        """
         return np.asarray(origin + steps + -steps // self.year_lag * self.year_lag)
 
     def same_time(self, years: int) -> Ints:
-        """For each period of history and horizon, the one that many years earlier, or below 0."""
+        """Return the period that lies `years` years before each period of history and horizon.
+
+        Days are matched by date, not by weekday. The result has shape (period + horizon,), and is
+        negative before the start of the history.
+        """
         periods = np.arange(self.units.shape[1] + self.horizon)
         if self.period != "day":
             return periods - round(years * PERIODS_PER_YEAR[self.period])
@@ -81,12 +90,16 @@ class Panel:
 
     @property
     def hindsight(self) -> Ints:
-        """For each past period, the first origin that sees it: all that may be used to judge it."""
+        """The first origin that sees each past period, shape (period,).
+
+        No later data may be used to clean or decompose that period, or the past origins' forecasts
+        would see the future.
+        """
         return self.origins[np.searchsorted(self.origins, np.arange(self.units.shape[1]))]
 
     @property
     def memory(self) -> int:
-        """The span of periods over which a level is usually judged."""
+        """The number of periods over which a level is usually estimated."""
         return MEMORY[self.period]
 
     @property
@@ -96,31 +109,40 @@ class Panel:
 
     @property
     def needed(self) -> Bools:
-        """Which targets are used: all of the last origin's, and earlier ones with an actual."""
+        """Which targets need a forecast, shape (origin, horizon).
+
+        These are all of the last origin's, and those of past origins that lie within the history.
+        """
         last = self.origins[-1]
         needed: Bools = (self.targets <= last) | (self.origins == last)[:, None]
         return needed
 
     def actuals(self) -> Floats:
-        """Demand in the targets, shape (series, origin, horizon). NaN where unknown."""
+        """Return demand in the targets, shape (series, origin, horizon). NaN where unknown."""
         return self.padded(self.units)[:, self.targets]
 
     def seen(self) -> Ints:
-        """How many periods are known at each origin, shape (series, origin)."""
+        """Return how many periods have known demand at each origin, shape (series, origin)."""
         seen: Ints = np.cumsum(~np.isnan(self.units), axis=1)[:, self.origins]
         return seen
 
     def padded(self, values: Floats | Bools, fill: float = np.nan) -> Floats:
-        """Extend (series, period) values over the horizon."""
+        """Extend (series, period) values to (series, period + horizon) with `fill`."""
         result = np.full((len(values), values.shape[1] + self.horizon), fill, order="F")
         result[:, : values.shape[1]] = values
         return result
 
 
 def choose_origins(periods: int, horizon: int, period: str) -> Ints:
-    """The run's origin and the recent ones before it, which give out-of-sample errors.
+    """Return the past origins and then the run's own, as evenly spaced period numbers.
 
-    They reach back about two horizons, and leave at least half the history to learn from.
+    The past origins give out-of-sample errors. They reach back about two horizons, and leave at
+    least half the history to learn from.
+
+    Args:
+        periods: The length of the history.
+        horizon: How many periods to forecast.
+        period: "day", "week" or "month".
     """
     count = int(np.clip(WANTED_ERRORS // horizon, MIN_PAST_ORIGINS, MAX_PAST_ORIGINS))
     step = max(round(horizon / ORIGINS_PER_HORIZON), 1)

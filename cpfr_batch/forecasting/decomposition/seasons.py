@@ -1,9 +1,11 @@
-"""Yearly patterns, from earlier years alone.
+"""Estimate yearly patterns from earlier years.
 
-A period's index is its demand in earlier years over the yearly mean around it. The chain, the SKU
-and the series each have a smooth index, for seasons, and a sharp one, for events. A regression sees
-how much of each came back. Where last years' pattern as it stands did far better than that, as for
-an item that sells only in its season, it is taken whole.
+A period's seasonal index is its demand in earlier years over the yearly mean around it. The chain,
+the SKU and the series each have a smooth index, for seasons, and a sharp one, for single periods. A
+regression learns how much of each came back.
+
+That regression shrinks too much for an item that sells only in its season. So where the unshrunk
+("whole") pattern of earlier years fitted far better, it is used instead.
 """
 
 from __future__ import annotations
@@ -31,9 +33,9 @@ from cpfr_batch.forecasting.decomposition.panel import Panel
 
 # Judgement: the periods on each side of a smooth index, enough to even out a single event.
 HALF_WINDOW = {"day": 10, "week": 2, "month": 1}
-# Judgement: what a year counts for against the one after it, as seasons change slowly.
+# Judgement: a year's weight relative to the year after it. It is high, as seasons change slowly.
 YEAR_DECAY = 0.8
-# Judgement: the precision of the belief that an index is that of the level above, to about 30%.
+# Judgement: the prior precision of an index about its parent's: a standard deviation of about 30%.
 PARENT_PRECISION = 12.0
 # Judgement: no series is taken to have under 10% noise, so that none outweighs all the others.
 MIN_NOISE_VARIANCE = 0.01
@@ -54,20 +56,21 @@ SEASON_PRIOR = np.array(list(SEASON_TERMS.values()))
 PRIOR_SPREAD = 0.3
 # Judgement: a season comes once a year, so it takes years to see whether it comes back.
 SPAN_YEARS = 4
-# Judgement: a pattern as it stands is all but unshrunk. It starts to take over at the first share
-# of the regression's squared error, and has at the second.
+# Judgement: a whole pattern is hardly shrunk. It starts to replace the regression when its squared
+# error is the first share of the regression's, and replaces it fully at the second.
 WHOLE_PRECISION = 0.1
-TAKEOVER = 0.8, 0.4
-# Judgement: the comparison starts from this many years of a 30% error on both sides.
+TAKEOVER_ERROR_RATIOS = 0.8, 0.4
+# Judgement: both squared errors in that comparison start from a quarter of a year of 30% errors.
 COMPARISON_PRIOR = 0.25 * 0.3**2
-# Judgement: and from this many squared standard errors of a count's largest peak, as a slow mover's
-# few sales may fall in the same period again by chance.
+# Judgement: for counts, both also start from this many times the Poisson variance of the largest
+# peak, as a slow mover's few sales may fall in the same period again by chance.
 CHANCE_PEAKS = 6
 
-# Judgement: a SKU's first sales may be a slow mover's luck if they are under this many units.
-LUCKY_UNITS = 30
+# Judgement: a SKU's first sales may be a slow mover's chance sale if they are under this many
+# units.
+MAX_CHANCE_UNITS = 30
 
-# Judgement: halves of fewer series differ by what they sell, and not by chance.
+# Judgement: with fewer series, two halves differ by what they sell, and so do not measure noise.
 MIN_HALVED_SERIES = 20
 
 # Precision-weighted sums of ratios to the yearly mean, and their weights: (series, period).
@@ -76,7 +79,13 @@ Ratios = tuple[Floats, Floats]
 
 @dataclass(frozen=True)
 class ChainSeasons:
-    """The chain's indices, and its coefficients of shape (origin, term)."""
+    """What is learned about the seasons from all series.
+
+    Attributes:
+        indices: The smooth and the sharp index, each of shape (period + horizon,). The list is
+            empty with less than a year of history.
+        coefficients: The chain's regression coefficients, shape (origin, term).
+    """
 
     indices: list[Floats]
     coefficients: Floats
@@ -85,10 +94,21 @@ class ChainSeasons:
 def fit_seasons(
     panel: Panel, demand: Floats, chain: ChainSeasons | None
 ) -> tuple[LogFactor, Effects, ChainSeasons]:
-    """From demand without drivers and events. There is no season within the first year."""
-    terms, indices, patterns = list[Floats](), list[Floats](), list[Floats]()
+    """Fit the seasonal factor. With less than a year of history it is 1.
+
+    Args:
+        panel: Gives the SKUs, the origins and the calendar.
+        demand: Without the effects of drivers and events, shape (series, period).
+        chain: What all series share. If None, it is learned from this panel.
+
+    Returns:
+        The factor on demand, the regression on SEASON_TERMS, and what all series share.
+    """
+    terms: list[Floats] = []
+    indices: list[Floats] = []
+    patterns: list[Floats] = []
     if demand.shape[1] >= panel.year:
-        sharp, smooth, repeated = _other_years(panel, demand)
+        sharp, smooth, repeated = _ratios_of_earlier_years(panel, demand)
         indices = chain.indices if chain else _chain_indices(panel, smooth, sharp)
         terms, patterns = _terms(panel, smooth, sharp, indices)
     effects = fit_effects(
@@ -111,10 +131,10 @@ def fit_seasons(
 
 
 def season_period(panel: Panel, origin: Ints, step: Ints) -> Ints:
-    """The period whose index serves `step` periods after `origin`.
+    """Return the period whose seasonal index to use for the target `step` periods after `origin`.
 
-    That is the period itself, unless its index rests on data after the origin. Then it is the
-    same period of an earlier year.
+    That is the target itself, unless its index rests on data after the origin. Then it is the same
+    period of an earlier year.
     """
     years = np.ceil((step - _steps_served(panel)).clip(0) / panel.year).astype(int)
     period: Ints = (origin + step - years * panel.year).clip(0)
@@ -122,22 +142,32 @@ def season_period(panel: Panel, origin: Ints, step: Ints) -> Ints:
 
 
 def _steps_served(panel: Panel) -> int:
+    """Return how many steps ahead have an index that uses no data after the origin."""
     return min(panel.horizon, panel.year - HALF_WINDOW[panel.period])
 
 
-def _other_years(panel: Panel, demand: Floats) -> tuple[Ratios, Ratios, Bools]:
-    """The sharp and the smooth ratios of earlier years, and the past periods that have any.
+def _ratios_of_earlier_years(panel: Panel, demand: Floats) -> tuple[Ratios, Ratios, Bools]:
+    """Sum the ratios of demand to its yearly mean over the same period of all earlier years.
 
-    A series' first year has none, and is smoothed by its own ratios as far as the first origin knew
-    them. Otherwise its season would stay in the baseline.
+    A ratio is weighted by 1 / (noise² + MIN_NOISE_VARIANCE), and by YEAR_DECAY for each further
+    year back. A series' first year has no earlier one, so it takes its own smoothed ratios, as far
+    as the first origin knew them. Otherwise its season would stay in the baseline.
+
+    Returns:
+        The sharp and the smooth ratios, with arrays of shape (series, period + horizon), and the
+        past periods that have an earlier year, shape (series, period).
     """
-    year, half, periods = panel.year, HALF_WINDOW[panel.period], np.arange(demand.shape[1])
+    year = panel.year
+    half = HALF_WINDOW[panel.period]
+    periods = np.arange(demand.shape[1])
     ahead = min(year // 2, year - half - _steps_served(panel))
     start = np.isnan(demand).argmin(axis=1)[:, None]
     # A series starts with a sale however rare its sales are, which is no sign of a season.
-    soon = lagged(window_mean(np.sign(demand), 2 * half, 2 * half - 1), -1)
-    by_luck = (periods == start) & (group_sum(filled(demand), panel.sku)[panel.sku] < LUCKY_UNITS)
-    demand = np.where(by_luck, demand * filled(soon, 1.0), demand)
+    sale_chance = lagged(window_mean(np.sign(demand), 2 * half, 2 * half - 1), -1)
+    by_chance = (periods == start) & (
+        group_sum(filled(demand), panel.sku)[panel.sku] < MAX_CHANCE_UNITS
+    )
+    demand = np.where(by_chance, demand * filled(sale_chance, 1.0), demand)
     # The year around a period starts no earlier than the series, as far as there is room.
     end = np.minimum(
         np.maximum(periods + ahead, start + year - 1), periods + year - half - _steps_served(panel)
@@ -170,25 +200,35 @@ def _other_years(panel: Panel, demand: Floats) -> tuple[Ratios, Ratios, Bools]:
 
 
 def _chain_indices(panel: Panel, smooth: Ratios, sharp: Ratios) -> list[Floats]:
-    """The smooth and the sharp one, each as far as two halves of the series agree on it."""
+    """Return the chain's smooth and sharp indices, each of shape (period + horizon,).
+
+    Each is shrunk as far as two random halves of the series disagree on it. With departures a and b
+    in the halves and d in the whole, the share of d that is noise is Σ (a - b)² / (4 Σ d²).
+    """
     count = len(panel.units)
     half = np.random.default_rng(0).permutation(count) % 2
     parts = np.array([np.ones(count), half, 1 - half])
     wide, narrow = (_index(parts @ total, parts @ weight, 1.0) for total, weight in (smooth, sharp))
 
-    def believed(departures: Floats) -> Floats:
+    def shrunk_by_noise(departures: Floats) -> Floats:
         whole, first, second = departures[:, : panel.origins[0] + 1 + _steps_served(panel)]
         noise = ratio(((first - second) ** 2).sum() / 4, (whole**2).sum(), 0.0)
         return np.asarray(departures[0] * (1 - noise.clip(max=1) * (count > MIN_HALVED_SERIES)))
 
-    level = 1 + believed(wide - 1)
-    return [level, (level * (1 + believed(narrow / wide - 1))).clip(MIN_INDEX)]
+    level = 1 + shrunk_by_noise(wide - 1)
+    return [level, (level * (1 + shrunk_by_noise(narrow / wide - 1))).clip(MIN_INDEX)]
 
 
 def _terms(
     panel: Panel, smooth: Ratios, sharp: Ratios, chain: list[Floats]
 ) -> tuple[list[Floats], list[Floats]]:
-    """The six terms; and the whole patterns: the SKU's smooth and sharp, and the series'."""
+    """Return the regression's terms and the whole patterns, each (series, period + horizon).
+
+    The terms are those of SEASON_TERMS. A smooth term is the log of a smooth index over its
+    parent's. A sharp term is the same for the sharp index, less the smooth term.
+
+    The patterns are the SKU's smooth index, its sharp one and the series' sharp one, hardly shrunk.
+    """
     steps, patterns = [], []
     for (total, weight), by_chain in zip((smooth, sharp), chain, strict=True):
         of_sku = group_sum(total, panel.sku), group_sum(weight, panel.sku)
@@ -213,7 +253,19 @@ def _with_whole_patterns(
     served: Ints,
     panel: Panel,
 ) -> LogFactor:
-    """Move each series toward the pattern that has been far closer to its demand, if any has."""
+    """Move each series' factor toward its best whole pattern, if that has fitted far better.
+
+    With r the demand over its yearly mean, a factor f is scored at each origin by its squared error
+    at the best scale, Σ r² - (Σ r f)² / Σ f², plus priors that keep chance from deciding.
+
+    Args:
+        fitted: The regression's factor.
+        patterns: The whole patterns, each of shape (series, period + horizon).
+        demand: Without the effects of drivers and events, shape (series, period).
+        repeated: The periods that have an earlier year, of the same shape. Only these are scored.
+        served: The period whose index each target uses, shape (origin, horizon).
+        panel: Gives the origins, and the units that show which series are counts.
+    """
     periods = demand.shape[1]
     mean = window_mean(demand, panel.year)
     relative = ratio(demand, mean)
@@ -230,16 +282,13 @@ def _with_whole_patterns(
         return np.asarray(squares - explained + COMPARISON_PRIOR * panel.year)
 
     errors = np.array([error(pattern) for pattern in patterns])
-    begins, ends = TAKEOVER
-    share = ((begins - errors.min(axis=0) / error(np.exp(fitted.past))) / (begins - ends)).clip(
-        0, 1
-    )
-    # A season's zeros push the coefficients up, but no more than its peak has ever come back.
+    begins, ends = TAKEOVER_ERROR_RATIOS
+    error_ratio = errors.min(axis=0) / error(np.exp(fitted.past))
+    share = ((begins - error_ratio) / (begins - ends)).clip(0, 1)
+    # Zeros out of season inflate the coefficients, so cap the factor at the highest index so far.
     peak = np.log(np.maximum.accumulate(np.maximum(*patterns[1:]), axis=1).clip(1))
-    past, ahead = (
-        np.minimum(fitted.past, peak[:, :periods]),
-        np.minimum(fitted.ahead, peak[:, served]),
-    )
+    past = np.minimum(fitted.past, peak[:, :periods])
+    ahead = np.minimum(fitted.ahead, peak[:, served])
     known_at = np.searchsorted(panel.origins, np.arange(periods))
     for number, pattern in enumerate(patterns):
         taken = share * (errors.argmin(axis=0) == number)
@@ -253,5 +302,6 @@ def _with_whole_patterns(
 def _index(
     total: Floats, weight: Floats, parent: Floats | float, precision: float = PARENT_PRECISION
 ) -> Floats:
+    """Return the mean ratio total / weight, shrunk toward `parent` by a prior of `precision`."""
     index: Floats = (total + precision * parent) / (weight + precision)
     return index.clip(MIN_INDEX)
