@@ -1,1 +1,1 @@
-"""The base models, one to a file."""
+"""The forecasting models, and the code that builds and runs them."""

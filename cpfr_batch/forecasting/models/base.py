@@ -1,4 +1,4 @@
-"""The interface of a base model."""
+"""Define the interface that every model implements."""
 
 from __future__ import annotations
 
@@ -13,7 +13,10 @@ class UnavailableError(Exception):
 
 
 class Model(ABC):
-    """Forecasts many series at once, from several origins, each from earlier data alone."""
+    """A method that forecasts many series at once, from several origins.
+
+    A forecast from an origin must use no demand after that origin, as its errors set the weights.
+    """
 
     # Judgement: one period is enough for a level.
     min_history = 1
@@ -24,17 +27,27 @@ class Model(ABC):
     """The model's share of the consensus before any errors are seen, relative to the others'."""
 
     def fit(self, sample: History) -> Model:
-        """Learn what all series share, and return the model that will forecast."""
+        """Learn what all series share from a sample, and return the model that will forecast.
+
+        By default there is nothing to learn.
+
+        Raises:
+            UnavailableError: If the model cannot serve this run.
+        """
         return self
 
     @abstractmethod
     def forecast(self, history: History) -> Floats:
-        """Expected demand, shape (series, origin, horizon). NaN marks a failure."""
+        """Return expected demand, shape (series, origin, horizon). NaN marks a failure."""
 
 
 class ClaimingModel(Model):
-    """A model for a situation that the past origins cannot show, and that it can recognise."""
+    """A model that can claim a share of the consensus, whatever its past errors.
+
+    It is for a situation that the model can recognise but the past origins cannot show, such as a
+    step that has only just happened.
+    """
 
     @abstractmethod
     def claim(self, history: History) -> Floats:
-        """The share of the consensus that it takes whatever its record, shape (series, origin)."""
+        """Return the share of the consensus that it claims, from 0 to 1: shape (series, origin)."""

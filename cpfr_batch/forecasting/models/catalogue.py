@@ -1,4 +1,4 @@
-"""The built-in models by name, and building any model from settings."""
+"""List the built-in models by name, and build any model from its settings."""
 
 from __future__ import annotations
 
@@ -49,13 +49,21 @@ OPTIONAL: dict[str, type[Model]] = {
 }
 BUILT_IN = LOCAL | POOLED | OPTIONAL
 PRESETS = {"best": [*LOCAL, *POOLED], "fast": [*LOCAL]}
-# They were in both presets once, so settings that name them bring them back.
+# These are in no preset, but join one if the settings give them parameters or a prior weight.
 RETIRED = ["polynomial_trend", "arima", "regression"]
 
 
 def build_model(name: str, parameters: Mapping[str, Any]) -> Model:
-    """A built-in model by name, or a user's by its path, "package.module:Class"."""
-    kind = BUILT_IN.get(name) or _imported(name)
+    """Build a model with the given parameters.
+
+    Args:
+        name: A built-in model's name, or the path of a user's class, "package.module:Class".
+        parameters: Its section of the settings. A dataclass's fields are validated by type.
+
+    Raises:
+        InputError: If there is no such model, or a parameter is unknown or invalid.
+    """
+    kind = BUILT_IN.get(name) or _import_model_class(name)
     where = f"[models.parameters.{name}]"
     if not dataclasses.is_dataclass(kind):
         try:
@@ -63,7 +71,8 @@ def build_model(name: str, parameters: Mapping[str, Any]) -> Model:
         except TypeError as error:
             raise InputError(f"{where}: the model cannot be built: {error}.") from error
     known = [field.name for field in dataclasses.fields(kind)]
-    for key in parameters.keys() - known:
+    if unknown := parameters.keys() - known:
+        key = min(unknown)
         raise InputError(f'{where} has no parameter "{key}". {nearest(key, known)}')
     try:
         return TypeAdapter(kind).validate_python(parameters) if parameters else kind()
@@ -74,7 +83,7 @@ def build_model(name: str, parameters: Mapping[str, Any]) -> Model:
         ) from error
 
 
-def _imported(path: str) -> type[Model]:
+def _import_model_class(path: str) -> type[Model]:
     if ":" not in path and "." not in path:
         raise InputError(f'There is no model named "{path}". {nearest(path, BUILT_IN)}')
     try:

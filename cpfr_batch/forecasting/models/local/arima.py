@@ -1,4 +1,4 @@
-"""ARIMA(p, d, q), estimated for all series at once (Wang and Xu's F4)."""
+"""Forecast by ARIMA(p, d, q), estimated for all series at once (Wang and Xu's F4)."""
 
 from __future__ import annotations
 
@@ -24,9 +24,12 @@ Lags = Annotated[int, Field(ge=0, le=5)]
 
 @dataclass(frozen=True)
 class Arima(Model):
-    """Each series takes d (0 or 1) from a KPSS test, and p and q (0 to 2) from the AICc.
+    """An ARIMA model of the baseline, whose order is chosen for each series.
 
-    A given `order` (p, d, q) is fitted to the whole history.
+    A KPSS test chooses d (0 or 1), and the AICc chooses p and q (0 to 2), on recent history.
+
+    Attributes:
+        order: A fixed (p, d, q) for all series. It is fitted to the whole history.
     """
 
     order: tuple[Lags, Annotated[int, Field(ge=0, le=2)], Lags] | None = None
@@ -43,11 +46,18 @@ class Arima(Model):
         return history.restore(np.concatenate(forecasts, axis=1))
 
     def _from_origins(self, history: History, origins: Ints) -> Floats:
+        """Fit up to the first of `origins`, and forecast the baseline from each of them.
+
+        Returns:
+            Shape (series, len(origins), horizon).
+        """
         start = 0 if self.order else max(origins[0] + 1 - FIT_SPAN * history.memory, 0)
-        values, origins = history.baseline[:, start : origins[-1] + 1], origins - start
+        values = history.baseline[:, start : origins[-1] + 1]
+        origins = origins - start
         seen = values[:, : origins[0] + 1]
         if self.order:
-            d, orders = np.full(len(values), self.order[1]), [(self.order[0], self.order[2])]
+            d = np.full(len(values), self.order[1])
+            orders = [(self.order[0], self.order[2])]
         else:
             d = needs_differencing(seen).astype(int)
             orders = list(product(range(MAX_LAGS + 1), range(MAX_LAGS + 1)))
@@ -67,21 +77,31 @@ class Arima(Model):
 
 
 def _integrate(ar: Floats, rows: Bools) -> Floats:
-    """Multiply the AR polynomial of some rows by (1 - B)."""
+    """Multiply the AR polynomial of `rows` by (1 - B), where B is the lag operator.
+
+    Every row of the result has one more lag than `ar`.
+    """
     longer = np.pad(ar, ((0, 0), (0, 1)))
     change = np.concatenate([np.ones((len(ar), 1)), -ar], axis=1)
     return longer + rows[:, None] * change
 
 
 def predict(values: Floats, ar: Floats, ma: Floats, origins: Ints, horizon: int) -> Floats:
-    """Filter centred series, and extend them from each origin. A gap takes its own prediction.
+    """Forecast centred series from each origin by the ARMA recursion.
+
+        y(t) = Σ ar(k) y(t - k) + Σ ma(k) e(t - k) + e(t)
+
+    Future shocks e are zero. A gap in the history is filled by its own prediction.
 
     Args:
-        values: Shape (series, period).
+        values: The series y, shape (series, period).
         ar: Shape (series, lag), with any differencing multiplied in.
         ma: Shape (series, lag).
         origins: Positions in `values`.
-        horizon: Periods to extend by.
+        horizon: How many periods to forecast.
+
+    Returns:
+        Shape (series, origin, horizon).
     """
     lags = max(ar.shape[1], ma.shape[1], 1)
     ar, ma = (np.pad(part, ((0, 0), (0, lags - part.shape[1]))).T[::-1] for part in (ar, ma))

@@ -1,4 +1,4 @@
-"""Estimating ARMA models by regressions, which batch over series where likelihoods do not."""
+"""Estimate ARMA models by regressions, which vectorise over series as likelihoods do not."""
 
 from __future__ import annotations
 
@@ -24,7 +24,16 @@ ROUNDING = 1e-9
 
 
 def kpss_statistic(values: Floats, lags: int) -> Floats:
-    """The KPSS statistic for stationarity about a level, for each of (series, period)."""
+    """Return the KPSS statistic for stationarity about a level, shape (series,).
+
+        statistic = Σ S(t)² / (n² × long-run variance)
+
+    S(t) is the running sum of the n centred values.
+
+    Args:
+        values: Shape (series, period). NaN marks a gap.
+        lags: The autocovariances in the long-run variance, which have Bartlett weights.
+    """
     known = ~np.isnan(values)
     centred = filled(values - known_mean(values, axis=1)[:, None])
     covariances = _lagged_products(centred, lags)
@@ -35,19 +44,24 @@ def kpss_statistic(values: Floats, lags: int) -> Floats:
 
 
 def needs_differencing(values: Floats) -> Bools:
-    """Whether the KPSS test rejects stationarity at 5%."""
+    """Return whether the KPSS test rejects stationarity at 5%, for each row of (series, period)."""
     lags = int(KPSS_LAGS * np.sqrt(values.shape[1]) / KPSS_ROOT_PERIODS)
     return kpss_statistic(values, lags) > KPSS_5_PERCENT
 
 
 def fit_arma(values: Floats, orders: list[tuple[int, int]]) -> tuple[Floats, Floats]:
-    """The Hannan-Rissanen estimate of the (p, q) with the least AICc, for each series.
+    """Return each series' Hannan-Rissanen estimate, for the order (p, q) with the least AICc.
 
-    An estimate that is not stationary and invertible is passed over, in the end for white noise.
+    The series is regressed on its own lags, and on the lagged residuals of a long autoregression.
+
+        AICc = n log(residual sum of squares) + 2 k n / (n - k - 1),   k = p + q + 1
+
+    An estimate that is not stationary and invertible is skipped. If all are, the result is white
+    noise.
 
     Args:
         values: Centred, stationary series, shape (series, period).
-        orders: The candidates.
+        orders: The candidates for (p, q).
 
     Returns:
         AR and MA coefficients, each of shape (series, lag), and zero past the chosen order.
@@ -79,6 +93,7 @@ def fit_arma(values: Floats, orders: list[tuple[int, int]]) -> tuple[Floats, Flo
 
 
 def _lagged_products(values: Floats, lags: int) -> Floats:
+    """Return Σ y(t) y(t - k) for each k from 0 to `lags`, shape (lags + 1, series)."""
     periods = values.shape[1]
     return np.array(
         [
@@ -89,7 +104,7 @@ def _lagged_products(values: Floats, lags: int) -> Floats:
 
 
 def _long_ar_residuals(values: Floats) -> Floats:
-    """Residuals of a long Yule-Walker autoregression, which stand in for the unseen shocks."""
+    """Return the residuals of a long Yule-Walker autoregression, as estimates of the shocks."""
     lags = int(np.clip(values.shape[1] // PERIODS_PER_LAG, 1, MAX_LONG_AR_LAGS))
     covariances = _lagged_products(values, lags).T
     toeplitz = covariances[:, np.abs(np.subtract.outer(np.arange(lags), np.arange(lags)))]
@@ -101,7 +116,11 @@ def _long_ar_residuals(values: Floats) -> Floats:
 
 
 def _is_stable(coefficients: Floats) -> Bools:
-    """Whether an AR polynomial's partial autocorrelations all lie inside (-1, 1)."""
+    """Return whether each row of AR coefficients, shape (series, lag), is stationary.
+
+    It is if all its partial autocorrelations lie inside (-1, 1), by a margin. They come from
+    running the Durbin-Levinson recursion backwards.
+    """
     stable = np.ones(len(coefficients), dtype=bool)
     while coefficients.shape[1]:
         stable &= np.abs(coefficients[:, -1]) < MAX_PARTIAL_AUTOCORRELATION

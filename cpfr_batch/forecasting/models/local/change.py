@@ -1,4 +1,4 @@
-"""A lasting step, or a steady rise or decline, that stands far out from the noise."""
+"""Detect and forecast a lasting step, or a steady rise or decline, that stands out from noise."""
 
 from __future__ import annotations
 
@@ -18,17 +18,18 @@ from cpfr_batch.core.arrays import (
 from cpfr_batch.forecasting.decomposition.history import History
 from cpfr_batch.forecasting.models.base import ClaimingModel
 
-# Judgement: in memories. What is looked at, and how long ago a step or a slope may have begun.
+# Judgement: in memories, the window that is searched, the least and the greatest age of a step, and
+# the ages at which a slope may have begun.
 WINDOW = 4
 STEP_AGES = 0.3, 2.5
 SLOPE_AGES = (1.5, 2.5, 4)
 # Judgement: in memories. A younger step may be an unflagged promotion, and is believed in part.
-LASTING = 0.5
-# Judgement: belief grows from none to full between these squared standard scores.
-EVIDENCE = 40.0, 90.0
-# Judgement: the other members follow a smaller change than this share well enough.
+LASTING_STEP_AGE = 0.5
+# Judgement: belief in a change grows from 0 to 1 between these values of its squared t statistic.
+EVIDENCE_RANGE = 40.0, 90.0
+# Judgement: the other members follow a change well enough if it is under this share of the mean.
 MIN_CHANGE = 0.15
-# Judgement: a change rests on this many known periods since it began, and before it ended.
+# Judgement: a change needs MIN_SINCE known periods after it began, and MIN_BEFORE before it ended.
 MIN_SINCE, MIN_BEFORE = 3, 5
 # Judgement: in memories, how long a steady slope is expected to go on.
 SLOPE_LIFE = 4
@@ -36,12 +37,15 @@ SLOPE_LIFE = 4
 
 @dataclass(frozen=True)
 class Change(ClaimingModel):
-    """The level since a step, or a slope carried on. Where it finds neither, a plain level.
+    """A model that forecasts the level since a step, or continues a slope with damping.
 
-    A change is sought in each series and in its SKU's total, which shows a smaller one.
+    Where it finds neither, it forecasts a plain level. A change is sought in each series and in its
+    SKU's total, where a smaller one can be seen. The model claims a share of the consensus equal to
+    its belief in the change.
     """
 
-    # Judgement: it mostly repeats the plain levels, and earns its share by claiming it.
+    # Judgement: small, as it mostly repeats the plain levels. It claims more when it finds a
+    # change.
     prior_weight = 0.1
 
     def forecast(self, history: History) -> Floats:
@@ -52,10 +56,17 @@ class Change(ClaimingModel):
 
 
 def _changes(history: History) -> tuple[Floats, Floats]:
-    """The baseline ahead, shape (series, origin, horizon), and the belief in it, without that."""
+    """Find each series' change at each origin, taking its SKU's if the belief in that is stronger.
+
+    Returns:
+        The forecast of the baseline, shape (series, origin, horizon), and the belief in the change,
+        from 0 to 1, shape (series, origin).
+    """
     levels = decayed_mean(history.baseline, history.memory)[:, history.origins]
-    paths, beliefs = np.repeat(levels[..., None], history.horizon, axis=2), np.zeros(levels.shape)
-    sku, stores = history.sku, np.bincount(history.sku)
+    paths = np.repeat(levels[..., None], history.horizon, axis=2)
+    beliefs = np.zeros(levels.shape)
+    sku = history.sku
+    stores = np.bincount(sku)
     for index, origin in enumerate(history.origins):
         window = history.baseline[:, : origin + 1][:, -WINDOW * history.memory :]
         _, path, belief = _best_change(window, history)
@@ -63,48 +74,68 @@ def _changes(history: History) -> tuple[Floats, Floats]:
             usual = filled(known_mean(window, axis=1))[:, None] * ~np.isnan(window)
             total = ratio(group_sum(filled(window), sku), group_sum(usual, sku))
             fitted, sku_path, sku_belief = (part[sku] for part in _best_change(total, history))
-            share = ratio(filled(window).sum(axis=1), filled(fitted + 0 * window).sum(axis=1))
+            fitted = np.where(np.isnan(window), np.nan, fitted)
+            share = ratio(filled(window).sum(axis=1), filled(fitted).sum(axis=1))
             follows = (sku_belief > belief) & (stores[sku] > 1) & ~np.isnan(share)
             path = np.where(follows[:, None], share[:, None] * sku_path, path)
             belief = np.where(follows, sku_belief, belief)
-        paths[belief > 0, index], beliefs[:, index] = path[belief > 0], belief
+        paths[belief > 0, index] = path[belief > 0]
+        beliefs[:, index] = belief
     return paths, beliefs
 
 
 def _best_change(window: Floats, history: History) -> tuple[Floats, Floats, Floats]:
-    """Each row's fit to the window, its path over the horizon, and the belief in the change."""
+    """Regress each row of `window` on every candidate step and slope, and keep the best fit.
+
+        evidence = size² × Σ (shape - its mean)² / (residual variance × (1 + r) / (1 - r))
+
+    That is the squared t statistic of the change's size, allowing for the residuals' lag-one
+    autocorrelation r. The belief rises from 0 to 1 as the evidence crosses EVIDENCE_RANGE.
+
+    Returns:
+        The fitted values, shape (row, period), their path ahead, shape (row, horizon), and the
+        belief in the change, shape (row,).
+    """
     length, memory = window.shape[1], history.memory
-    shapes, ahead, trust = _shapes(length, memory, history.horizon)
-    known, mean = ~np.isnan(window), filled(known_mean(window, axis=1))[:, None]
+    shapes, ahead, trust = _candidate_shapes(length, memory, history.horizon)
+    known = ~np.isnan(window)
+    mean = filled(known_mean(window, axis=1))[:, None]
     if not len(shapes):
-        return window * 0 + mean, np.repeat(mean, history.horizon, axis=1), np.zeros(len(window))
-    centred, count = filled(window - mean), known.sum(axis=1, keepdims=True)
+        flat = np.where(known, mean, np.nan)
+        return flat, np.repeat(mean, history.horizon, axis=1), np.zeros(len(window))
+    centred = filled(window - mean)
+    count = known.sum(axis=1, keepdims=True)
     shape_mean = ratio(known @ shapes.T, count, 0.0)
     spread = known @ (shapes**2).T - count * shape_mean**2
     since, before = (known @ (part.T * 1.0) for part in (shapes > 0, shapes < 1))
     spread *= (since >= MIN_SINCE) & (before >= MIN_BEFORE) & (spread > ROUNDING)
     slopes = ratio(centred @ shapes.T, spread, 0.0)
-    best, rows = (
-        np.round(slopes**2 * spread / (mean**2 + 1e-12), 9).argmax(axis=1),
-        np.arange(len(window)),
-    )
+    best = np.round(slopes**2 * spread / (mean**2 + 1e-12), 9).argmax(axis=1)
+    rows = np.arange(len(window))
     size, offset = slopes[rows, best, None], shape_mean[rows, best, None]
     fitted, path = (mean + size * (part[best] - offset) for part in (shapes, ahead))
     misses = filled(window - fitted)
     squares = (misses**2).sum(axis=1)
-    lately = ratio((misses**2 * shapes[best]).sum(axis=1), (known * shapes[best]).sum(axis=1), 0.0)
-    # Misses that run together are a wandering level, which makes a change of its own accord.
-    wander = ratio((misses[:, 1:] * misses[:, :-1]).sum(axis=1), squares, 0.0).clip(0, 0.9)
-    noise = (
-        np.maximum(ratio(squares, count[:, 0] - 3, np.inf), lately) * (1 + wander) / (1 - wander)
+    variance_since = ratio(
+        (misses**2 * shapes[best]).sum(axis=1), (known * shapes[best]).sum(axis=1), 0.0
     )
+    # Autocorrelated residuals mean a wandering level, which can look like a change by chance.
+    autocorrelation = ratio((misses[:, 1:] * misses[:, :-1]).sum(axis=1), squares, 0.0).clip(0, 0.9)
+    variance = np.maximum(ratio(squares, count[:, 0] - 3, np.inf), variance_since)
+    noise = variance * (1 + autocorrelation) / (1 - autocorrelation)
     evidence = size[:, 0] ** 2 * spread[rows, best] / (noise + 1e-12)
-    belief = ((evidence - EVIDENCE[0]) / (EVIDENCE[1] - EVIDENCE[0])).clip(0, 1) * trust[best]
+    weak, strong = EVIDENCE_RANGE
+    belief = ((evidence - weak) / (strong - weak)).clip(0, 1) * trust[best]
     return fitted, path, belief * (np.abs(size) > MIN_CHANGE * mean)[:, 0]
 
 
-def _shapes(length: int, memory: int, horizon: int) -> tuple[Floats, Floats, Floats]:
-    """Steps and slopes that rise from 0 to 1: in the window, ahead, and the trust in each."""
+def _candidate_shapes(length: int, memory: int, horizon: int) -> tuple[Floats, Floats, Floats]:
+    """Return the candidate steps and slopes, which rise from 0 to 1 in a window of `length`.
+
+    Returns:
+        Their values in the window, shape (candidate, length), their values ahead, shape (candidate,
+        horizon), and the most that each may be believed, shape (candidate,).
+    """
     age = np.arange(length)[::-1]
     steps = np.arange(max(round(STEP_AGES[0] * memory), 3), min(STEP_AGES[1] * memory, length - 4))
     slopes = np.array([span * memory for span in SLOPE_AGES if span * memory <= length])
@@ -112,5 +143,5 @@ def _shapes(length: int, memory: int, horizon: int) -> tuple[Floats, Floats, Flo
     return (
         np.vstack([age < steps[:, None], (1 - age / slopes[:, None]).clip(0)]),
         np.vstack([np.ones((len(steps), horizon)), 1 + onward / slopes[:, None]]),
-        np.r_[(steps / (LASTING * memory)).clip(max=1), np.ones(len(slopes))],
+        np.r_[(steps / (LASTING_STEP_AGE * memory)).clip(max=1), np.ones(len(slopes))],
     )

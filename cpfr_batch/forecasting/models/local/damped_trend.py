@@ -1,4 +1,4 @@
-"""Holt's linear smoothing, with a trend that fades."""
+"""Forecast by Holt's linear smoothing with a damped trend."""
 
 from __future__ import annotations
 
@@ -21,9 +21,16 @@ Fraction = Annotated[float, Field(gt=0, le=1)]
 
 @dataclass(frozen=True)
 class DampedTrend(Model):
-    """Each series chooses its smoothing, unless `alpha` is given.
+    """Holt's method on the baseline. With φ = `damping` and e the one-step error,
 
-    The trend moves by `alpha * beta` of each error, and keeps `damping` of itself each period.
+        level = level + φ trend + alpha e
+        trend = φ trend + alpha beta e
+        forecast(h) = level + (φ + φ² + ... + φ^h) trend
+
+    Attributes:
+        alpha: The level's smoothing. By default each series chooses it by its past errors.
+        beta: The trend's smoothing, as a share of `alpha`. By default 1 / memory.
+        damping: The share of the trend that is kept each period. By default 1 - 1 / memory.
     """
 
     alpha: Fraction | None = None
@@ -52,7 +59,7 @@ class DampedTrend(Model):
         return history.restore(least_loss(forecasts, losses))
 
     def _smooth(self, values: Floats, alpha: float, beta: float, damping: float) -> Floats:
-        """The level and the trend after each period, shape (2, series, period)."""
+        """Return the level and the trend after each period, shape (2, series, period)."""
         known = ~np.isnan(values)
         count = known.cumsum(axis=1)
         # A chosen alpha starts as a running mean, so that a slow one forgets the first value.

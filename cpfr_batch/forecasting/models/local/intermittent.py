@@ -1,4 +1,4 @@
-"""Intermittent demand, after Teunter, Syntetos and Babai (2011)."""
+"""Forecast intermittent demand, after Teunter, Syntetos and Babai (2011)."""
 
 from __future__ import annotations
 
@@ -19,7 +19,10 @@ SIZE_SPAN = 2
 
 @dataclass(frozen=True)
 class Intermittent(Model):
-    """The chance of a sale times its size. The chance falls while nothing sells."""
+    """A flat forecast: the smoothed chance of a sale times the smoothed size of a sale.
+
+    The chance is updated in every period, so it falls while nothing sells.
+    """
 
     def forecast(self, history: History) -> Floats:
         baseline = history.baseline

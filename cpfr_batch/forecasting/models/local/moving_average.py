@@ -1,4 +1,4 @@
-"""The mean of the last periods (Wang and Xu's F1)."""
+"""Forecast by the mean of the last periods (Wang and Xu's F1)."""
 
 from __future__ import annotations
 
@@ -18,7 +18,11 @@ WINDOWS = {"day": (182, 91, 28, 14, 7), "week": (52, 26, 13, 6, 3), "month": (24
 
 @dataclass(frozen=True)
 class MovingAverage(Model):
-    """Each series chooses its window, unless `window` is given."""
+    """A flat forecast at the mean of the baseline's last periods.
+
+    Attributes:
+        window: How many periods to average. By default each series chooses by its past errors.
+    """
 
     window: Annotated[int, Field(ge=1)] | None = None
 

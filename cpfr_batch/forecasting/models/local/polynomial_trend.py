@@ -1,4 +1,4 @@
-"""A least-squares polynomial in time, extrapolated (Wang and Xu's F3)."""
+"""Forecast by extrapolating a least-squares polynomial in time (Wang and Xu's F3)."""
 
 from __future__ import annotations
 
@@ -26,9 +26,10 @@ ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class PolynomialTrend(Model):
-    """Each series chooses a degree up to 2 by BIC on its recent history.
+    """A polynomial trend in the baseline, whose degree (0 to 2) is chosen by BIC on recent history.
 
-    A given `degree` is fitted to the whole history.
+    Attributes:
+        degree: A fixed degree for all series. It is fitted to the whole history.
     """
 
     degree: Annotated[int, Field(ge=0, le=5)] | None = None
@@ -44,21 +45,24 @@ class PolynomialTrend(Model):
         return history.restore(np.stack(forecasts, axis=1))
 
     def _extrapolate(self, history: History, origin: int, window: int) -> Floats:
+        """Fit the `window` periods up to `origin`, and forecast the baseline: (series, horizon)."""
         values = _last_known(history.baseline[:, : origin + 1], window)
         degrees = range(MAX_DEGREE + 1) if self.degree is None else [self.degree]
-        length, size = values.shape[1], max(degrees) + 1
+        length = values.shape[1]
+        size = max(degrees) + 1
         time = np.arange(1 - length, history.horizon + 1) / length
         powers = time[:, None] ** np.arange(2 * size - 1)
         sums = ~np.isnan(values) @ powers[:length]
         gram = sums[:, np.add.outer(np.arange(size), np.arange(size))]
         gram = gram + INVERTIBLE_DIAGONAL * np.eye(size)
         moment = filled(values) @ powers[:length, :size]
-        count, squares = sums[:, 0].clip(1), (filled(values) ** 2).sum(axis=1)
+        count = sums[:, 0].clip(1)
+        squares = (filled(values) ** 2).sum(axis=1)
         forecasts, losses = [], []
         for terms in (degree + 1 for degree in degrees):
             fit = np.linalg.solve(gram[:, :terms, :terms], moment[:, :terms, None])[..., 0]
             residual = (squares - (fit * moment[:, :terms]).sum(axis=1)).clip(ROUNDING * squares)
-            # The exponential of BIC / n.
+            # This ranks fits as BIC = n log(residual / n) + terms × log(n) does.
             loss = residual * count ** (terms / count)
             enough = count >= PERIODS_PER_SQUARED_DEGREE * (terms - 1) ** 2
             losses.append(np.where(enough, loss, np.inf))
@@ -67,7 +71,7 @@ class PolynomialTrend(Model):
 
 
 def _last_known(values: Floats, window: int) -> Floats:
-    """The last `window` periods. A series with nothing known in them holds its earlier mean."""
+    """Return the last `window` periods. A series with none of them known gets its earlier mean."""
     recent = values[:, -window:].copy()
     empty = np.isnan(recent).all(axis=1)
     recent[empty] = known_mean(values[empty], axis=1)[:, None]

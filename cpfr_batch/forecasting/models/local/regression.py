@@ -1,4 +1,4 @@
-"""The regression on drivers and seasons, about a level that is shared with the SKU's stores."""
+"""Forecast by the fitted drivers and seasons, about a level that partly follows the SKU's."""
 
 from __future__ import annotations
 
@@ -19,7 +19,10 @@ MOVEMENT_SHARE = 0.5
 
 @dataclass(frozen=True)
 class Regression(Model):
-    """A series' long-run level, moved as its SKU has moved lately, times the fitted effects."""
+    """A series' long-run level, moved as its SKU has moved lately, times the fitted effects.
+
+    level = long-run level × (1 + MOVEMENT_SHARE × (SKU's recent / SKU's long-run level - 1))
+    """
 
     def forecast(self, history: History) -> Floats:
         long_run, recent = (

@@ -1,4 +1,4 @@
-"""Last year's path, scaled by the growth since."""
+"""Forecast by last year's path, scaled by the growth since."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ from cpfr_batch.forecasting.models.base import Model
 
 # Judgement: the memories over which noise is judged. It changes more slowly than the level.
 NOISE_SPAN = 4
-# Judgement: noise counts as a cushion of extra sales that followed the path of the level above.
-# The cushion equals the level where demand changes by about a third each period.
+# Judgement: a path is shrunk toward its SKU's by a cushion of extra sales that followed that path.
+# The cushion is this many times (mean absolute change)² / level, so it equals the level where
+# demand changes by about a third each period.
 CUSHION_PER_NOISE = 10
 # Judgement: a higher peak last year is more likely a fault than a season.
 MAX_OVER_LEVEL = 20
@@ -21,10 +22,13 @@ MAX_OVER_LEVEL = 20
 
 @dataclass(frozen=True)
 class Seasonal(Model):
-    """Trusts last year's pattern in full, where the decomposition shrinks it.
+    """A model that repeats last year's pattern in full, where the decomposition shrinks it.
 
-    A noisy series follows the summed path of its SKU's stores, and a steady one its own. With
-    less than a year of history this is a plain level.
+        forecast = level now × path × effect of drivers and events
+        path = demand a year before the target / level a year before the origin
+
+    A noisy series' path is shrunk toward that of its SKU's stores together. With less than a year
+    of history the path is 1, which leaves a plain level.
     """
 
     # Judgement: half a plain level's, as it repeats last year's noise too.

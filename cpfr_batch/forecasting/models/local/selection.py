@@ -1,4 +1,4 @@
-"""Choosing a model's parameters for each series, by the errors made before each origin."""
+"""Choose a model's parameters for each series, by the errors made before each origin."""
 
 from __future__ import annotations
 
@@ -14,15 +14,15 @@ RELATIVE_TIE, ABSOLUTE_TIE = 1e-9, 1e-18
 
 
 def middle_step(history: History) -> int:
-    """The step ahead at which candidates are judged."""
+    """Return the step ahead at which candidates are scored: mid-horizon, up to half a memory."""
     return min((history.horizon + 1) // 2, history.memory // 2)
 
 
 def running_loss(history: History, ahead: Floats) -> Floats:
-    """Discounted squared errors at each origin, shape (series, origin).
+    """Return the discounted sum of squared errors up to each origin, shape (series, origin).
 
     Args:
-        history: Gives the baseline.
+        history: Gives the baseline, which is what is forecast.
         ahead: The forecast made in each period for `middle_step` later, shape (series, period).
     """
     squares = filled(history.baseline - lagged(ahead, middle_step(history))) ** 2
@@ -32,7 +32,12 @@ def running_loss(history: History, ahead: Floats) -> Floats:
 
 
 def least_loss(forecasts: list[Floats], losses: list[Floats]) -> Floats:
-    """Take each series' forecast with the least loss at each origin, and the first of a tie."""
+    """Return the candidate forecast with the least loss, for each series and origin.
+
+    Args:
+        forecasts: One for each candidate, of shape (series, origin) or (series, origin, horizon).
+        losses: One for each candidate, of shape (series, origin). The first wins a tie.
+    """
     best, best_loss = forecasts[0], losses[0]
     for forecast, loss in zip(forecasts[1:], losses[1:], strict=True):
         better = loss < best_loss * (1 - RELATIVE_TIE) - ABSOLUTE_TIE
@@ -42,6 +47,14 @@ def least_loss(forecasts: list[Floats], losses: list[Floats]) -> Floats:
 
 
 def best_level(history: History, levels: list[Floats]) -> Floats:
-    """Demand from whichever (series, period) estimate of the level has forecast best."""
+    """Return a forecast of demand from whichever candidate level has had the least loss.
+
+    Args:
+        history: The batch.
+        levels: Each candidate's level of the baseline after each period, shape (series, period).
+
+    Returns:
+        Shape (series, origin, horizon).
+    """
     losses = [running_loss(history, level) for level in levels]
     return history.restore(least_loss([level[:, history.origins] for level in levels], losses))

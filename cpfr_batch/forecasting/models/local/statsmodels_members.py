@@ -1,4 +1,4 @@
-"""statsmodels' own ARIMA and ETS, fitted series by series. Slow, and so off by default."""
+"""Forecast by statsmodels' ARIMA and ETS, series by series. They are slow, so in no preset."""
 
 from __future__ import annotations
 
@@ -15,12 +15,14 @@ from cpfr_batch.forecasting.models.local.arima import Lags
 
 
 class _SeriesBySeries(Model):
+    """A model that is fitted afresh to each series' baseline at each origin."""
+
     # Judgement: a likelihood with several parameters needs about this many periods.
     min_history = 10
 
     @abstractmethod
     def extend(self, values: Floats, horizon: int) -> Floats:
-        """Fit one series without gaps, and forecast it."""
+        """Fit one series that has no gaps, and return its forecast, shape (horizon,)."""
 
     def forecast(self, history: History) -> Floats:
         forecasts = np.full(history.factor.shape, np.nan)

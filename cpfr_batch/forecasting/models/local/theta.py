@@ -1,4 +1,4 @@
-"""The Theta method, as smoothing with half the drift (Hyndman and Billah, 2003)."""
+"""Forecast by the Theta method, as smoothing with half the drift (Hyndman and Billah, 2003)."""
 
 from __future__ import annotations
 
@@ -21,22 +21,28 @@ DRIFT_SHARE = 0.5
 
 @dataclass(frozen=True)
 class Theta(Model):
-    """Each series chooses its smoothing."""
+    """Exponential smoothing of the baseline, plus half the slope of a line through its history.
+
+        forecast(h) = level + DRIFT_SHARE × slope × (age + h)
+
+    The age is the mean age of the data in the level, which lags a trend by that much. The slope
+    comes from discounted least squares. Each series chooses its smoothing by its past errors.
+    """
 
     # Judgement: a slope from fewer periods is noise.
     min_history = 8
 
     def forecast(self, history: History) -> Floats:
         baseline, origins = history.baseline, history.origins
-        time = np.arange(baseline.shape[1]) + 0 * baseline
+        known = ~np.isnan(baseline)
+        time = np.where(known, np.arange(baseline.shape[1]), np.nan)
         decay = 1 - 1 / (DRIFT_SPAN * history.memory)
         count, t, tt, y, ty = (
             decayed_sum(filled(part), decay)[:, origins]
-            for part in (1 + 0 * time, time, time**2, baseline, time * baseline)
+            for part in (known.astype(float), time, time**2, baseline, time * baseline)
         )
-        drift = (
-            DRIFT_SHARE * ratio(count * ty - t * y, (count * tt - t**2).round(6), 0.0)[..., None]
-        )
+        slope = ratio(count * ty - t * y, (count * tt - t**2).round(6), 0.0)
+        drift = DRIFT_SHARE * slope[..., None]
         forecasts, losses = [], []
         for span in (span * history.memory for span in SPANS):
             level = decayed_mean(baseline, span)

@@ -1,4 +1,9 @@
-"""What the models that learn across series share: their examples, and their two fits."""
+"""Draw the training examples for a pooled model, and fit it.
+
+A pooled model predicts a correction: the ratio of demand to a plain forecast. It is trained twice.
+The early fit sees the data up to the first origin and serves the past origins, so that their errors
+are out of sample. The late fit sees all the data and serves the last origin.
+"""
 
 from __future__ import annotations
 
@@ -27,19 +32,22 @@ EARLY_EFFORT = 0.5
 MAX_DRAWS_PER_PERIOD = 4
 # Measured: a period this old is drawn 1/e as often, so that last year's seasons still count.
 RECENCY_YEARS = 1.0
-# Judgement: a SKU's stores share their shocks. With this many a correction is half believed.
+# Judgement: a correction is half applied if the examples cover this many pairs of SKU and period. A
+# SKU's stores share their shocks, so they count once.
 HALF_TRUST_SKU_PERIODS = 3000
 # Judgement: the memories over which a series' usual demand and noise are taken, to outlast a lull.
 USUAL_SPAN = 10
-# Measured: a sale counts as no more than this many usual ones plus their noise, so that it cannot
-# rule the fit. A cap on usual demand would cut every sale of a slow mover, and bias it down.
+# Measured: a target is capped at this many times a usual sale plus its noise, so that one sale
+# cannot rule the fit. A cap based on mean demand would cut every sale of a slow mover, and bias it
+# down.
 MAX_LARGE_SALES = 4
 # Judgement: bounds on the two parts of an example's weight, so that no few examples rule the fit.
-# Its size is the plain forecast over usual demand, and below the least it is left out.
+# An example's size is the plain forecast over usual demand. Below MIN_SIZE it is left out.
 LEVEL_OVER_NOISE_RANGE = (0.2, 8)
 MIN_SIZE, MAX_SIZE = 1e-3, 10
 # Measured: a correction to the decomposition that all series share rests on only a few dates,
-# however many examples show it. It is held within this range, as this many examples give it.
+# however many examples show it. So it is held within COMMON_RANGE. It is estimated from about
+# COMMON_EXAMPLES forecasts.
 COMMON_RANGE = (0.85, 1.04)
 COMMON_EXAMPLES = 2000
 
@@ -49,9 +57,14 @@ Predictor = Callable[[Floats], Floats]
 
 @dataclass(frozen=True)
 class Examples:
-    """Features, demand over the plain forecast, and how much each example counts.
+    """A training set for a pooled model.
 
-    `trust` is the share of a learned correction to apply, and `effort` that of the usual training.
+    Attributes:
+        features: Shape (example, feature).
+        target: Demand over the plain forecast, shape (example,).
+        weight: How much each example counts, with a mean of 1, shape (example,).
+        trust: The share of the learned correction to apply, which is less with less data.
+        effort: The share of the usual training to do.
     """
 
     features: Floats
@@ -62,7 +75,10 @@ class Examples:
 
 
 class PooledModel(Model):
-    """Learns one correction to a plain forecast from all series."""
+    """A model that learns one correction to a plain forecast from all series.
+
+    A subclass implements `train`. Its `description` gives the features and the plain forecast.
+    """
 
     description: ClassVar[type[Description]] = Features
 
@@ -71,49 +87,68 @@ class PooledModel(Model):
         """Return a picklable function from features to the expected target."""
 
     def fit(self, sample: History) -> Model:
+        """Train the early and the late fit, and return the model that forecasts with them."""
         early, late = sample.once(early_and_late_examples, self.description)
         if late is None:
             raise UnavailableError(f"the history gives it under {MIN_EXAMPLES} examples")
-        first, last = (self.train(some) if some else None for some in (early, late))
-        fits = [*[(first, early)] * (len(sample.origins) - 1), (last, late)]
+        predict_early = self.train(early) if early else None
+        predict_late = self.train(late)
+        past_origins = len(sample.origins) - 1
+        fits = [(predict_early, early)] * past_origins + [(predict_late, late)]
         inputs = sample.once(_inputs_by_origin, self.description)
         by_origin = [
-            _Fit(predict, examples.trust, self._restraint(predict, *known))
+            _OriginFit(predict, examples.trust, self._restraint(predict, *known))
             if predict and examples
             else None
             for (predict, examples), known in zip(fits, inputs, strict=True)
         ]
-        return _Fitted(by_origin, self.description, self.prior_weight)
+        return _FittedPooledModel(by_origin, self.description, self.prior_weight)
 
     def _restraint(self, predict: Predictor, features: Floats, plain: Floats) -> Floats:
-        """What brings the correction that all series share within bounds, at each step."""
+        """Return the factor for each step that holds the mean correction within COMMON_RANGE.
+
+        It never takes the corrected total below the plain forecasts' total. It is 1 for a model
+        that does not start from the decomposition.
+
+        Args:
+            predict: The trained model.
+            features: One origin's, shape (series, step, feature).
+            plain: The plain forecast from that origin, shape (series, step).
+        """
         if self.description is not Features:
             return np.ones(1)
         rows = slice(None, None, -(-plain.size // COMMON_EXAMPLES))
         weight = np.sqrt(filled(plain[rows]))
         corrections = predict(features[rows].reshape(weight.size, -1)).reshape(weight.shape)
         common = ratio((weight * corrections).sum(axis=0), weight.sum(axis=0), 1.0)
-        # Among lumpy series the smallest are rightly raised a lot, and the total must not pay.
+        # Among lumpy series the smallest are rightly raised a lot, which lifts the mean correction.
+        # Scaling all series down for that would make the total too low.
         of_total = ratio((weight**2 * corrections).sum(axis=0), (weight**2).sum(axis=0), 1.0)
         least = ratio(1.0, of_total, 1.0).clip(max=1)
         return np.asarray(np.maximum(ratio(common.clip(*COMMON_RANGE), common, 1.0), least))
 
     def forecast(self, history: History) -> Floats:
+        """Train on `history` itself, and forecast it. A run uses what `fit` returns instead."""
         return self.fit(history).forecast(history)
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _OriginFit:
+    """The trained model for one origin.
+
+    forecast = plain × (1 + trust × (predict(features) × restraint - 1))
+    """
+
     predict: Predictor
     trust: float
     restraint: Floats
 
 
 @dataclass(frozen=True)
-class _Fitted(Model):
-    """One fit from before the past origins, which keeps their errors honest, and one from now."""
+class _FittedPooledModel(Model):
+    """A trained pooled model, with a fit for each origin that had enough examples."""
 
-    by_origin: list[_Fit | None]
+    by_origin: list[_OriginFit | None]
     description: type[Description]
     prior_weight: float
 
@@ -129,8 +164,12 @@ class _Fitted(Model):
 
 
 def _inputs_by_origin(history: History, kind: type[Description]) -> list[tuple[Floats, Floats]]:
-    """For each origin, the features and the plain forecast of the targets that are needed."""
-    series, features = np.arange(len(history.units))[:, None], history.once(kind)
+    """Return the features and the plain forecast of each origin's needed targets.
+
+    They have shapes (series, step, feature) and (series, step).
+    """
+    series = np.arange(len(history.units))[:, None]
+    features = history.once(kind)
     return [
         features.describe(series, np.array([[origin]]), np.flatnonzero(needed)[None] + 1)
         for origin, needed in zip(history.origins, history.needed, strict=True)
@@ -140,17 +179,22 @@ def _inputs_by_origin(history: History, kind: type[Description]) -> list[tuple[F
 def early_and_late_examples(
     sample: History, kind: type[Description]
 ) -> tuple[Examples | None, Examples | None]:
+    """Return the examples known at the first origin, and those known at the last.
+
+    Either is None if there are too few.
+    """
     span = USUAL_SPAN * sample.memory
     usual = decayed_mean(sample.units, span)
     noise = np.sqrt(decayed_mean((sample.units - lagged(sample.units, 1)) ** 2, span))
     # A steady series' errors say more than a noisy one's.
     steadiness = np.sqrt(filled(ratio(usual, noise), 1.0).clip(*LEVEL_OVER_NOISE_RANGE))
-    large_sale = decayed_mean(np.where(sample.units > 0, sample.units, np.nan), span) + filled(
-        noise
-    )
+    usual_sale = decayed_mean(np.where(sample.units > 0, sample.units, np.nan), span)
+    large_sale = usual_sale + filled(noise)
     draw = partial(_draw_examples, sample.once(kind), usual, large_sale, steadiness)
     early = draw(sample.origins[0], MAX_EARLY_EXAMPLES)
-    return early and replace(early, effort=EARLY_EFFORT), draw(sample.origins[-1], MAX_EXAMPLES)
+    if early is not None:
+        early = replace(early, effort=EARLY_EFFORT)
+    return early, draw(sample.origins[-1], MAX_EXAMPLES)
 
 
 def _draw_examples(
@@ -161,8 +205,20 @@ def _draw_examples(
     last: int,
     limit: int,
 ) -> Examples | None:
-    """A seeded draw of forecasts whose actuals are known by period `last`."""
-    sample, random = description.history, np.random.default_rng(0)
+    """Draw past forecasts to train on, with a fixed seed. Return None if there are too few.
+
+    An example is a series, a target period, and a random origin up to a horizon before it.
+
+    Args:
+        description: Gives the history, the features and the plain forecast.
+        usual: Long-run mean demand, shape (series, period), as are the next two.
+        large_sale: A usual sale plus its noise. Actuals are capped at a multiple of it.
+        steadiness: The part of the weight that favours series with little noise.
+        last: The last period that may be a target.
+        limit: The most examples to draw.
+    """
+    sample = description.history
+    random = np.random.default_rng(0)
     known = ~np.isnan(sample.units[:, : last + 1])
     series, target = np.nonzero(known[:, 1:] & (known.cumsum(axis=1)[:, :-1] > 0))
     if len(series) < MIN_EXAMPLES:

@@ -1,4 +1,4 @@
-"""How a forecast is described to a model that learns across series."""
+"""Compute the features that every pooled model has, and define how a model adds its own."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from cpfr_batch.forecasting.decomposition.history import History
 # Judgement: keep logarithms finite at zero sales.
 RATIO_OFFSET = 0.1
 LEVEL_OFFSET = 1e-3
-# Judgement: last bits must never decide a tree's split.
+# Judgement: features are rounded, so that floating-point noise never decides a tree's split.
 DECIMALS = 4
 # Judgement: spans in memories, each two or three times the last, for a model to choose among.
 LEVEL_SPANS = {"fastest": 0.2, "fast": 0.45, "medium": 1, "slow": 3, "slowest": 10}
@@ -33,13 +33,20 @@ SALE_CHANCE_SPAN = 3
 
 
 class Description(ABC):
-    """Running summaries of a batch's `demand`, from which any origin's features are read off.
+    """Running summaries of a batch's demand, from which the features of any origin are read off.
 
-    Features are ratios, so that every size of series is alike.
+    Features are mostly ratios to the level, so that large and small series look alike. All the
+    summaries have shape (series, period), and a subclass may add to them.
+
+    Attributes:
+        level: The level on which the plain forecast is built.
+        in_units: Summaries in units of demand, by name. Each gives a log ratio to the level.
+        unitless: Summaries that are features as they stand, by name.
     """
 
     def __init__(self, history: History, demand: Floats) -> None:
-        self.history, memory = history, history.memory
+        self.history = history
+        memory = history.memory
         levels = {name: decayed_mean(demand, span * memory) for name, span in LEVEL_SPANS.items()}
         self.level = (1 - SLOW_SHARE) * levels.pop("medium") + SLOW_SHARE * levels["slow"]
         self.in_units = {
@@ -57,15 +64,15 @@ class Description(ABC):
         }
 
     def names(self) -> list[str]:
-        """The features' names, in the order of the last axis of `describe`."""
+        """Return the features' names, in the order of the last axis of `describe`."""
         first = np.zeros((1, 1), dtype=np.int64)
         return list(self._by_name(first, first, first + 1)[0])
 
     def describe(self, series: Ints, origin: Ints, steps: Ints) -> tuple[Floats, Floats]:
-        """Features of forecasts, and a plain forecast for a model to scale.
+        """Return the features of some forecasts, and the plain forecast for a model to correct.
 
         Args:
-            series: Shape (pair, 1).
+            series: The series of each pair of a series and an origin, shape (pair, 1).
             origin: The last period seen, shape (pair, 1) or (1, 1).
             steps: How far ahead each pair looks, shape (pair, step) or (1, step).
 
@@ -79,6 +86,7 @@ class Description(ABC):
         return np.ascontiguousarray(np.moveaxis(table, 0, -1)), plain
 
     def _by_name(self, series: Ints, origin: Ints, steps: Ints) -> tuple[dict[str, Floats], Floats]:
+        """Return the features by name, not yet broadcast or rounded, and the plain forecast."""
         level = self.level[series, origin]
         features = {
             f"{name}_over_level": log_ratio(values[series, origin], level)
@@ -93,8 +101,13 @@ class Description(ABC):
     def of_targets(
         self, series: Ints, origin: Ints, steps: Ints, level: Floats
     ) -> tuple[dict[str, Floats], Floats]:
-        """What is known of the periods ahead, and their plain forecast from that level."""
+        """Return the features of the target periods by name, and their plain forecast.
+
+        `level` is the level at each origin, shape (pair, 1). The other arguments are those of
+        `describe`. The features must broadcast to the forecast's shape, (pair, step).
+        """
 
 
 def log_ratio(values: Floats, scale: Floats) -> Floats:
+    """Return log(values / scale), offset to be finite at zero. It is 0 where there is no scale."""
     return np.log((ratio(values, scale, 1.0) + RATIO_OFFSET) / (1 + RATIO_OFFSET))

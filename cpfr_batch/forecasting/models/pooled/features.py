@@ -1,4 +1,4 @@
-"""A description of the baseline, and of the factors that the decomposition found."""
+"""Compute features from the baseline, and from the factors that the decomposition found."""
 
 from __future__ import annotations
 
@@ -18,20 +18,25 @@ from cpfr_batch.forecasting.decomposition.history import History
 from cpfr_batch.forecasting.decomposition.seasons import SEASON_TERMS, season_period
 from cpfr_batch.forecasting.models.pooled.description import Description, log_ratio
 
-# Judgement: in memories. A gap is soon over.
+# Judgement: in memories, the span of the share of unknown periods. Short, as a gap is soon over.
 GAP_SPAN = 0.3
 # Judgement: in memories. Short, to tell a promotion's first periods from its later ones.
 EARLIER_LIFT_SPANS = {"last": 0, "fastest": 0.15, "fast": 0.35}
-# Judgement: in memories, for periods that are promoted, or not, as the target is. Promotions are
-# rare, so most of these are long.
+# Judgement: in memories, the spans of means over "like" periods: promoted ones if the target is
+# promoted, and the others if it is not. Promotions are rare, so most of these are long.
 LIKE_FAST_SPAN, LIKE_SLOW_SPAN, LIKE_UNITS_SPAN = 0.7, 4, 2
 # Judgement: keeps logarithms finite at zero sales. Last year's are single periods, and so noisy.
 LAST_YEAR_OFFSET = 0.3
-# Judgement: last bits must never decide whether a period is promoted.
+# Judgement: floating-point noise must never decide whether a period is promoted.
 MIN_PROMOTED_LOG_LIFT = 1e-9
 
 
 class Features(Description):
+    """The features for a model that corrects the decomposition.
+
+    The plain forecast is the baseline's level times the factors of drivers, events and seasons.
+    """
+
     def __init__(self, history: History) -> None:
         super().__init__(history, history.baseline)
         baseline, memory = history.baseline, history.memory
@@ -45,7 +50,7 @@ class Features(Description):
         }
         for name, group in history.groups.items():
             self.unitless[f"group:{name}"] = np.broadcast_to(group[:, None] * 1.0, baseline.shape)
-        planned = history.drivers and not history.unplanned
+        planned = bool(history.drivers) and not history.unplanned
         self.drivers = _DriverFeatures(history) if planned else None
 
     def of_targets(
@@ -75,7 +80,7 @@ class Features(Description):
     def _last_year(
         self, series: Ints, origin: Ints, steps: Ints, plain: Floats
     ) -> dict[str, Floats]:
-        """Last year's path from the same origin over the plain forecast, and growth since."""
+        """Return two features: last year's path over the plain forecast, and the growth since."""
         before = origin - self.history.year_lag
         now = self.undriven_level[series, origin]
         then = np.where(before >= 0, self.undriven_level[series, before.clip(0)], np.nan)
@@ -88,17 +93,22 @@ class Features(Description):
         }
 
     def _sku_momentum(self, values: Floats) -> Floats:
-        """How the SKU's stores together stand against their level."""
+        """Return the log ratio of `values` to the level, both summed by SKU: (series, period)."""
         sku = self.history.sku
         total, usual = (group_sum(filled(part), sku) for part in (values, self.level))
         return log_ratio(total, usual)[sku]
 
 
 class _DriverFeatures:
-    """Where a period stands in a promotion, and how such periods have gone for this series."""
+    """The features of a target's place in a promotion, and of how such periods have sold.
+
+    A period counts as promoted if the series' own drivers raise its demand, by the coefficients of
+    the first origin.
+    """
 
     def __init__(self, history: History) -> None:
-        effects, memory, self.horizon = history.driver_effects, history.memory, history.horizon
+        effects, memory = history.driver_effects, history.memory
+        self.horizon = history.horizon
         # The drivers' own terms come first, before the chain's means and the weekdays.
         self.terms = dict(zip(history.drivers, effects.terms, strict=False))
         self.usual = {name: decayed_mean(term, memory) for name, term in self.terms.items()}
@@ -125,6 +135,7 @@ class _DriverFeatures:
     def by_name(
         self, series: Ints, origin: Ints, steps: Ints, level: Floats, plain: Floats
     ) -> dict[str, Floats]:
+        """Return the drivers' features by name, each of shape (pair, step)."""
         target = origin + steps
         features = {}
         for name, term in self.terms.items():
@@ -151,7 +162,11 @@ class _DriverFeatures:
 def _log_factor(
     factor: LogFactor, history: History, series: Ints, origin: Ints, steps: Ints
 ) -> Floats:
-    """As it was known at one of the history's origins, or else as an example to learn from."""
+    """Return a log factor in the targets, shape (pair, step).
+
+    For a forecast from one of the history's origins, it is the factor as known at that origin. For
+    training examples, it is the factor fitted to the past.
+    """
     if origin.size == 1 and origin.item() in history.origins:
         ahead = factor.ahead[:, np.searchsorted(history.origins, origin.item())]
         return np.asarray(np.broadcast_to(ahead, (len(ahead), history.horizon))[series, steps - 1])

@@ -1,4 +1,4 @@
-"""Evaluating trained trees on many rows at once.
+"""Evaluate trained trees on many rows at once.
 
 Walking a tree row by row spends most of its time on mispredicted branches. Here each leaf is a bit,
 and each feature's value clears the bits of the leaves that it rules out, which leaves one bit a
@@ -29,13 +29,14 @@ ANY_VALUE = (-np.inf, np.inf)
 
 @dataclass(frozen=True)
 class Forest:
-    """Sums the leaves that each row reaches. A word holds the bits of some leaves of one tree.
+    """Trees as bit masks. A word is a 32-bit integer with the bits of some leaves of one tree.
 
     Attributes:
-        cuts: By feature, the upper edge of each bin. Features may not be NaN.
-        reachable: By feature, the leaves that each bin allows: shape (bin, word).
-        values: Shape (word, LEAVES_PER_WORD + 1). The last is 0, for a word with no bit left.
-        leaves: The bits of each word that stand for a leaf.
+        cuts: By feature, the upper edge of each bin.
+        reachable: By feature, the bits of the leaves that each bin allows, shape (bin, word).
+        values: Each leaf's value, shape (word, LEAVES_PER_WORD + 1). The last column is 0, for a
+            word with no bit left.
+        leaves: The bits of each word that stand for a leaf, shape (word,).
     """
 
     cuts: dict[int, Floats]
@@ -44,19 +45,28 @@ class Forest:
     leaves: Ints
 
     def __call__(self, features: Floats) -> Floats:
+        """Return the sum of the leaves that each row reaches, shape (row,).
+
+        Args:
+            features: Shape (row, feature). They may not be NaN.
+        """
         bins = {column: cut.searchsorted(features[:, column]) for column, cut in self.cuts.items()}
-        words, sums = len(self.values), np.empty(len(features))
-        first_leaf, step = np.arange(words) * self.values.shape[1], WORDS_AT_ONCE // words + 1
+        words = len(self.values)
+        sums = np.empty(len(features))
+        first_leaf = np.arange(words) * self.values.shape[1]
+        step = WORDS_AT_ONCE // words + 1
         for start in range(0, len(sums), step):
             rows = slice(start, start + step)
             left = np.tile(self.leaves, (len(sums[rows]), 1))
             for column, reachable in self.reachable.items():
                 left &= reachable.take(bins[column][rows], axis=0)
+            # If only bit k is left, `left - 1` has k bits set. If none is, it wraps round to 32.
             sums[rows] = self.values.take(first_leaf + np.bitwise_count(left - 1)).sum(axis=1)
         return sums
 
 
 def forest_of(trees: list[Node]) -> Forest:
+    """Build a `Forest` from the root nodes of LightGBM's trees."""
     by_place: dict[int, tuple[float, Ranges]] = {}
     words = 0
     for tree in trees:
@@ -79,6 +89,7 @@ def forest_of(trees: list[Node]) -> Forest:
 
 
 def _leaves(tree: Node) -> Iterator[tuple[float, Ranges]]:
+    """Yield each leaf's value, and the ranges of the features that lead to it."""
     waiting: list[tuple[Node, Ranges]] = [(tree, {})]
     while waiting:
         node, ranges = waiting.pop()

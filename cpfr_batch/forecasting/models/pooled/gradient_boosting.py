@@ -1,4 +1,4 @@
-"""One LightGBM model for all series."""
+"""Forecast by one LightGBM model for all series."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from cpfr_batch.forecasting.models.base import UnavailableError
 from cpfr_batch.forecasting.models.pooled.base import Examples, PooledModel, Predictor
 from cpfr_batch.forecasting.models.pooled.forest import Forest, forest_of
 
-# Measured: the learning rate times the trees, together with their number and their leaves.
+# Measured: the learning rate times the number of trees. It was tuned with `trees` and `leaves`.
 TOTAL_LEARNING_RATE = 10
 # Judgement: with few trees, larger steps would overshoot.
 MAX_LEARNING_RATE = 0.3
@@ -30,7 +30,12 @@ TreeCount = Annotated[int, Field(ge=1, le=5000)]
 
 @dataclass(frozen=True)
 class GradientBoosting(PooledModel):
-    """Trees that correct the plain forecast, under a Tweedie loss."""
+    """Boosted trees that correct the plain forecast, trained under a Tweedie loss.
+
+    Attributes:
+        trees: The number of boosting rounds.
+        leaves: The most leaves that a tree may have.
+    """
 
     # Measured: 75 trees of 31 leaves gave a lower error on the benchmarks than 60 of 24.
     trees: TreeCount = 75
@@ -59,7 +64,7 @@ class GradientBoosting(PooledModel):
             "feature_fraction": FEATURE_SHARE,
             "max_bin": MAX_BINS,
             "bin_construct_sample_cnt": BINNING_EXAMPLES,
-            # From the plain forecast, so that it stands where the trees find nothing.
+            # Start from the plain forecast, so that it stands where the trees find nothing.
             "boost_from_average": False,
             "num_threads": 1,
             "deterministic": True,
@@ -73,6 +78,8 @@ class GradientBoosting(PooledModel):
 
 @dataclass(frozen=True)
 class _Trees:
+    """A picklable predictor. The Tweedie objective has a log link, so it exponentiates the sum."""
+
     log_correction: Forest
 
     def __call__(self, features: Floats) -> Floats:

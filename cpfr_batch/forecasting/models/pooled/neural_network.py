@@ -1,4 +1,4 @@
-"""A network with two hidden layers, trained across series (Wang and Xu's F5)."""
+"""Forecast by a network with two hidden layers, trained across series (Wang and Xu's F5)."""
 
 from __future__ import annotations
 
@@ -37,10 +37,14 @@ ADAM_EPSILON = 1e-6
 
 @dataclass(frozen=True)
 class NeuralNetwork(PooledModel):
-    """Chooses its number of epochs by the loss on held-out examples, unless `epochs` is given.
+    """A ReLU network that corrects the plain forecast, trained under a Poisson loss.
 
-    The standardised inputs are blurred by `noise` in training, which keeps it from learning one
-    SKU's one promotion by heart.
+    Attributes:
+        hidden: The sizes of the two hidden layers.
+        epochs: A fixed number of epochs. By default the epoch with the least loss on held-out
+            examples is kept.
+        noise: The standard deviation of the noise that is added to the standardised inputs in
+            training. It keeps the network from learning one SKU's one promotion by heart.
     """
 
     # Judgement: small enough to train quickly on one core.
@@ -82,6 +86,8 @@ class NeuralNetwork(PooledModel):
 
 @dataclass(frozen=True)
 class _Network:
+    """A picklable predictor: the trained layers, and the centre and spread of their inputs."""
+
     layers: Layers
     centre: Floats
     spread: Floats
@@ -92,13 +98,22 @@ class _Network:
 
 
 def loss(layers: Layers, inputs: Floats, target: Floats, weight: Floats) -> float:
-    """The mean weighted Poisson loss, whose minimum is at the expected value."""
+    """Return the mean weighted Poisson loss, whose minimum is at the expected target.
+
+        loss = mean(weight × (exp(output) - target × output))
+
+    Args:
+        layers: Each layer's weights and biases.
+        inputs: Standardised features, shape (example, feature).
+        target: Shape (example,).
+        weight: Shape (example,).
+    """
     output = _activations(layers, inputs)[-1][:, 0]
     return float((weight * (np.exp(output) - target * output)).mean())
 
 
 def gradients(layers: Layers, inputs: Floats, target: Floats, weight: Floats) -> list[Floats]:
-    """The gradient of `loss` for each layer's weights and biases, by backpropagation."""
+    """Return the gradient of `loss` by backpropagation: each layer's weights, then its biases."""
     *below, output = _activations(layers, inputs)
     error = (np.exp(output) - target[:, None]) * weight[:, None] / len(inputs)
     result: list[Floats] = []
@@ -114,6 +129,7 @@ def _standardised(features: Floats, centre: Floats, spread: Floats) -> Floats:
 
 
 def _activations(layers: Layers, inputs: Floats) -> list[Floats]:
+    """Return the inputs, each hidden layer's activations, and last the log correction."""
     values = [inputs]
     for weights, bias in layers[:-1]:
         values.append(np.maximum(values[-1] @ weights + bias, 0))
@@ -122,6 +138,7 @@ def _activations(layers: Layers, inputs: Floats) -> list[Floats]:
 
 
 def _initial_layers(sizes: list[int], random: np.random.Generator) -> Layers:
+    """Return random layers of the given widths, with weights of variance 1 / inputs."""
     layers: Layers = [
         (random.normal(0, rows**-0.5, (rows, size)).astype(np.float32), np.zeros(size, np.float32))
         for rows, size in pairwise(sizes)
@@ -140,6 +157,7 @@ class _Adam:
         self.steps = 0
 
     def step(self, slopes: list[Floats], rate: float) -> None:
+        """Take one step at the learning rate `rate`, given the gradient for each array."""
         self.steps += 1
         correction = (1 - (1 - SQUARE_GAIN) ** self.steps) ** 0.5
         correction /= 1 - (1 - MEAN_GAIN) ** self.steps

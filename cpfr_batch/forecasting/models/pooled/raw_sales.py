@@ -1,4 +1,7 @@
-"""Trees that see sales with their seasons and promotions in, and so share no fault of the rest."""
+"""Forecast by trees that see sales with their seasons and promotions left in.
+
+The other models all rest on the decomposition, so this one does not share their faults.
+"""
 
 from __future__ import annotations
 
@@ -18,18 +21,22 @@ from cpfr_batch.forecasting.models.pooled.gradient_boosting import GradientBoost
 HALF_WINDOW = {"day": 3, "week": 1, "month": 0}
 # Judgement: the weeks over which a weekday's mean is taken.
 WEEKDAY_SPAN = 6
-# Measured: it starts to give way at the first ratio to the flat level, and has at the second.
-GIVES_WAY = 1.5, 2.5
+# Measured: the trees start to give way to the decomposition where it foresees a move by the first
+# ratio, up or down, and give way fully at the second.
+DEFERRAL_RATIOS = 1.5, 2.5
 
 
 class RawFeatures(Description):
+    """The features of undecomposed demand. The plain forecast is a flat level."""
+
     def __init__(self, history: History) -> None:
         super().__init__(history, history.units)
         units = history.units
         self.around = window_mean(units, 2 * HALF_WINDOW[history.period] + 1)
         self.weekday_means = np.empty_like(units)
-        for day in range(7 if history.period == "day" else 0):
-            self.weekday_means[:, day::7] = decayed_mean(units[:, day::7], WEEKDAY_SPAN)
+        if history.period == "day":
+            for day in range(7):
+                self.weekday_means[:, day::7] = decayed_mean(units[:, day::7], WEEKDAY_SPAN)
         self.usual_drivers = {
             name: decayed_mean(values, history.memory)
             for name, values in history.drivers.items()
@@ -39,8 +46,11 @@ class RawFeatures(Description):
     def of_targets(
         self, series: Ints, origin: Ints, steps: Ints, level: Floats
     ) -> tuple[dict[str, Floats], Floats]:
-        history, target, features = self.history, origin + steps, dict[str, Floats]()
+        history = self.history
+        target = origin + steps
+        features: dict[str, Floats] = {}
         if history.period == "day":
+            # The last day up to the origin that has the target's weekday.
             same_weekday = self.weekday_means[series, (target + -steps // 7 * 7).clip(0)]
             features["weekday_mean_over_level"] = log_ratio(same_weekday, level)
             features["weekday"] = target % 7 * 1.0
@@ -54,20 +64,19 @@ class RawFeatures(Description):
                 f"driver_over_usual:{name}": planned - usual[series, origin],
                 f"driver_over_last:{name}": planned - before,
             }
-        return features, level + 0.0 * steps
+        return features, np.repeat(level, steps.shape[1], axis=1)
 
     def _last_year(
         self, series: Ints, origin: Ints, steps: Ints, level: Floats
     ) -> dict[str, Floats]:
+        """Return the features of the same time last year, and of the place in the year."""
         history = self.history
 
         def at(values: Floats, period: Ints) -> Floats:
             return np.where(period >= 0, values[series, period.clip(0)], np.nan)
 
-        source, then = (
-            history.year_earlier(origin, steps),
-            at(self.level, origin - history.year_lag),
-        )
+        source = history.year_earlier(origin, steps)
+        then = at(self.level, origin - history.year_lag)
         around = at(self.around, np.minimum(source + HALF_WINDOW[history.period], origin))
         return {
             "last_year_over_its_level": log_ratio(at(history.units, source), then),
@@ -80,7 +89,7 @@ class RawFeatures(Description):
 
 @dataclass(frozen=True)
 class RawSales(GradientBoosting):
-    """Its plain forecast is a flat level, so the trees learn all the patterns themselves."""
+    """Boosted trees that correct a flat level, and so must learn all the patterns themselves."""
 
     # Measured: more trees cost time and gain nothing.
     trees: TreeCount = 50
@@ -90,7 +99,8 @@ class RawSales(GradientBoosting):
     prior_weight = 4.0
 
     def fit(self, sample: History) -> Model:
-        trees, both = super().fit(sample), sample.once(early_and_late_examples, RawFeatures)
+        trees = super().fit(sample)
+        both = sample.once(early_and_late_examples, RawFeatures)
         early, late = (examples.trust if examples else 0.0 for examples in both)
         trust = np.where(sample.origins < sample.origins[-1], early, late)
         return _Deferring(trees, trust[:, None], self.prior_weight)
@@ -98,11 +108,17 @@ class RawSales(GradientBoosting):
 
 @dataclass(frozen=True)
 class _Deferring(Model):
-    """Gives way to the decomposition where that foresees a sharp move from the flat level.
+    """The fitted trees, mixed with the decomposition's forecast where that foresees a sharp move.
 
-    The calendar's moves are too rare for trees to learn. So may a driver's be, and the trees' past
-    errors show that only for moves as large as the past origins had. With few examples it gives
-    way in part everywhere.
+        forecast = kept × trees + (1 - kept) × decomposition
+
+    `kept` falls from 1 to 0 as the move crosses DEFERRAL_RATIOS. Sharp moves of the calendar are
+    too rare for trees to learn, so they count in full. A driver's may be too rare as well, but the
+    trees' past errors show that for moves as large as the past origins had, so only the excess over
+    those counts. With few examples, `kept` is lowered everywhere.
+
+    Attributes:
+        trust: The `Examples.trust` of each origin's fit, shape (origin, 1).
     """
 
     trees: Model
@@ -113,15 +129,17 @@ class _Deferring(Model):
         flat, level = (
             history.once(kind).level[:, history.origins] for kind in (RawFeatures, Features)
         )
-        decomposed, calendar = history.restore(level), history.by_events + history.by_season
+        decomposed = history.restore(level)
+        calendar = history.by_events + history.by_season
         lately = decayed_mean(np.exp(calendar.past), history.memory)[:, history.origins]
-        move = _distance(decomposed, flat)
+        move = _log_distance(decomposed, flat)
         tested = np.maximum.accumulate((move * history.needed).max(axis=2), axis=1)
         untested = move - lagged(tested, 1, 0.0)[..., None]
-        sharpness = np.maximum(_distance(np.exp(calendar.ahead), lately), untested)
-        kept = np.interp(sharpness, np.log(GIVES_WAY), [1, 0]) * (1 - (1 - self.trust) ** 2)
+        sharpness = np.maximum(_log_distance(np.exp(calendar.ahead), lately), untested)
+        kept = np.interp(sharpness, np.log(DEFERRAL_RATIOS), [1, 0]) * (1 - (1 - self.trust) ** 2)
         return np.asarray(kept * self.trees.forecast(history) + (1 - kept) * decomposed)
 
 
-def _distance(ahead: Floats, level: Floats) -> Floats:
+def _log_distance(ahead: Floats, level: Floats) -> Floats:
+    """Return |log(ahead / level)|, shape (series, origin, horizon). `level` has no horizon axis."""
     return np.asarray(np.abs(np.log(ratio(ahead, level[..., None], 1.0).clip(ROUNDING))))
