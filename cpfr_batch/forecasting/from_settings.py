@@ -1,4 +1,4 @@
-"""The models and the combiner that the settings ask for."""
+"""Build the models, the combiner and the blender that the settings ask for."""
 
 from __future__ import annotations
 
@@ -12,12 +12,17 @@ from cpfr_batch.forecasting.combination.statistical import FALLBACK
 from cpfr_batch.forecasting.models.base import Model
 from cpfr_batch.forecasting.models.catalogue import BUILT_IN, PRESETS, RETIRED, build_model
 
-# Names that rows of the scores and the exceptions go by.
+# The scores and the exceptions use these names for rows of their own, so no partner may have one.
 RESERVED = ("consensus", "statistical", "combined", "average", "naive", "overrides", FALLBACK)
 
 
 def build_models(settings: Settings) -> dict[str, Model]:
-    """The unfitted models by name, in the order of their names."""
+    """Return the unfitted models by name, sorted by name.
+
+    Raises:
+        InputError: If a model cannot be built, a partner's name is taken, a section of the settings
+            names a model that is not a member, or all prior weights are zero.
+    """
     parameters, weights = settings.models.parameters, settings.combination.prior_weights
     named = [name for name in RETIRED if name in parameters or name in weights]
     names = settings.models.members or PRESETS[settings.preset] + named
@@ -30,7 +35,8 @@ def build_models(settings: Settings) -> dict[str, Model]:
         ("models.parameters", set(parameters)),
         ("combination.prior_weights", set(weights)),
     ]:
-        for name in sorted(given - set(names)):
+        if unknown := given - set(names):
+            name = min(unknown)
             raise InputError(f'[{section}] names "{name}", not a member. {nearest(name, names)}')
     if not any(weights.get(name, 1) for name in names):
         raise InputError("[combination.prior_weights] are all zero. Give some model a weight.")
@@ -38,7 +44,14 @@ def build_models(settings: Settings) -> dict[str, Model]:
 
 
 def build_blender(settings: Settings, models: int) -> Blender:
-    options, partners = settings.combination, settings.partners_of("sales").values()
+    """Return the blender of the models with the partners that forecast sales, yet to learn.
+
+    Args:
+        settings: The run's settings.
+        models: How many models there are. The "average" method weighs a partner as one model.
+    """
+    options = settings.combination
+    partners = settings.partners_of("sales").values()
     equal = options.method == "average"
     return Blender(
         prior=np.array(
@@ -51,6 +64,7 @@ def build_blender(settings: Settings, models: int) -> Blender:
 
 
 def build_combiner(settings: Settings, models: dict[str, Model]) -> Combiner:
+    """Return the combiner of `models`, yet to learn. Prior weights in the settings come first."""
     options = settings.combination
     prior = np.array([options.prior_weights.get(n, m.prior_weight) for n, m in models.items()])
     if not prior.any():

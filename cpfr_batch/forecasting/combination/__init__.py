@@ -1,1 +1,1 @@
-"""Making one forecast of several members'. Arrays in, arrays out."""
+"""Combine several members' forecasts into one."""

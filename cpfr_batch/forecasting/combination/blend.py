@@ -1,7 +1,7 @@
-"""The second combination: the models' consensus as one member, and each partner as another.
+"""Combine the models' consensus, as one member, with each partner's forecast as another.
 
-Partners come and go by series and period, so each pair's covariance rests on the errors that the
-two have in common, and the weights are solved for whoever is present.
+Partners come and go by series and period. So each pair's covariance is estimated from the errors
+that the two have in common, and the weights are solved for the members that are present.
 """
 
 from __future__ import annotations
@@ -28,7 +28,8 @@ MIN_EIGENVALUE = 0.002
 FULL_RECORD_PERIODS = 6
 # Judgement: λ is pulled to halfway between the geometric mean and the arithmetic one.
 PARTNER_POWER_PRIOR = 0.5
-# Judgement: the power mean's shift. Below the models', since a partner's zero is often knowledge.
+# Judgement: the power mean's shift over the level. It is smaller than among the models, since a
+# partner who forecasts zero often knows something.
 PARTNER_SHIFT_SHARE = 0.002
 # Judgement: where the models were all but exact, this share of the worst member's variance stands
 # in for theirs, which keeps the ratios in bounds.
@@ -39,12 +40,15 @@ TINY = 1e-12
 
 @dataclass(frozen=True)
 class Blend:
-    """One batch, ready to be combined. Member 0 is the models.
+    """One batch's members and their error covariance, ready to combine. Member 0 is the models.
 
     Attributes:
-        members: With the partners' biases corrected.
-        covariance: Over the models' error variance, shape (series, member, member).
-        earned: How far each partner's record has replaced its prior weight, shape (partner,).
+        members: The forecasts, with the partners' biases corrected.
+        covariance: Relative to the models' error variance, shape (series, member, member).
+        prior: Each partner's share of the consensus while it has no record, shape (partner,).
+        earned: How far each partner's record has replaced its prior weight, from 0 to 1, shape
+            (partner,).
+        power: The power mean's λ.
     """
 
     members: MemberForecasts
@@ -54,7 +58,17 @@ class Blend:
     power: float
 
     def weights(self, allowed: Bools) -> Floats:
-        """Weights for the members allowed in each period, shape (series, period, member)."""
+        """Return the members' weights, shape (series, period, member).
+
+        A partner moves from its prior weight to its minimum-variance weight v as it earns a record:
+
+            weight = u + earned × v × (1 - Σ u),   u = (1 - earned) × prior
+
+        The models take the rest. The weights sum to one, or to zero if no member is allowed.
+
+        Args:
+            allowed: The members that may have weight, shape (series, period, member).
+        """
         count = allowed.shape[-1]
         on_record = allowed & np.r_[True, self.earned > 0]
         covariance = np.repeat(self.covariance, allowed.shape[1], axis=0)
@@ -64,30 +78,42 @@ class Blend:
         unproven /= unproven.sum(axis=-1, keepdims=True).clip(1)
         partners = unproven + self.earned * learned * (1 - unproven.sum(axis=-1, keepdims=True))
         models = (1 - partners.sum(axis=-1, keepdims=True)).clip(0)
-        # The trace of weight lets a partner stand in where the models know nothing.
+        # The tiny extra weight lets a partner stand in where the models have no forecast.
         weights = np.concatenate([models, partners + TINY * ~allowed[..., :1]], axis=-1) * allowed
         return ratio(weights, weights.sum(axis=-1, keepdims=True), 0.0)
 
     def mean(self, weights: Floats) -> Floats:
-        """The consensus from the last origin, shape (series, horizon)."""
+        """Return the consensus from the last origin, shape (series, horizon).
+
+        Args:
+            weights: Shape (series, horizon, member).
+        """
         values = np.where(weights > 0, self.members.forecasts[:, -1], np.nan)
         return power_mean(values, weights, self.power, self.members.shift[:, 0])
 
     def usual_weights(self) -> Floats:
-        """Each series' weights with every member that it has had, shape (series, 1, 1, member)."""
+        """Return each series' weights if every member that ever forecast it were present.
+
+        The shape is (series, 1, 1, member), which broadcasts against the members' forecasts.
+        """
         ever = np.asarray(~np.isnan(self.members.forecasts).all(axis=(1, 2)))
         return self.weights(ever[:, None])[:, None] + MIN_WEIGHT
 
 
 @dataclass(frozen=True)
 class Blender:
-    """What is learned about the partners from all series. Arrays are by partner.
+    """What is learned about the partners from all series. It makes a `Blend` of each batch.
+
+    `learn` sets the last three attributes.
 
     Attributes:
-        prior: Each partner's share of the consensus while it has no record.
-        corrects_bias: Whose bias may be corrected.
-        learns: Whether records count at all.
-        power: λ. `learn` chooses it if it is None.
+        prior: Each partner's share of the consensus while it has no record, shape (partner,).
+        corrects_bias: Whose bias may be corrected, shape (partner,).
+        learns: Whether past errors affect the weights and the forecasts at all.
+        power: The power mean's λ. `learn` chooses it if it is None.
+        biases: The factor that corrects each partner over all series, shape (partner,).
+        earned: How far each partner's record has replaced its prior weight, shape (partner,).
+        pooled: The error covariance over all series, shape (member, member).
     """
 
     prior: Floats
@@ -99,7 +125,12 @@ class Blender:
     pooled: Floats | None = None
 
     def learn(self, sample: MemberForecasts, targets: Ints) -> Blender:
-        """`targets` gives the period of each (origin, horizon)."""
+        """Return a copy that has learned the biases, the records, the pooled covariance and λ.
+
+        Args:
+            sample: The models' consensus and the partners' forecasts, for a sample of series.
+            targets: The period that each forecast is for, shape (origin, horizon).
+        """
         periods = sample.scored_periods(targets)[1:]
         biases = [
             pooled_bias(sample.forecasts[..., 1 + index], sample.actuals, count) if count else 1.0
@@ -119,17 +150,23 @@ class Blender:
         )
 
     def blend(self, members: MemberForecasts) -> Blend:
+        """Correct a batch's partners for bias, and estimate each series' error covariance.
+
+        A series' own covariance is shrunk toward the pooled one, so `learn` must come first.
+        """
         assert self.pooled is not None and self.earned is not None and self.power is not None
         members = self._corrected(members)
         own, evidence, _ = _pairwise_scatter(members)
         share = evidence / (evidence + POOLED_COVARIANCE_ERRORS)
-        # Pairs that rest on different errors need not make a covariance, so mend the spectrum.
+        # Entries that come from different sets of errors need not form a positive definite matrix,
+        # so negative eigenvalues are clipped.
         spectrum, axes = np.linalg.eigh(share * own + (1 - share) * self.pooled)
         covariance = axes * (spectrum.clip(0) + MIN_EIGENVALUE)[:, None] @ axes.transpose(0, 2, 1)
         covariance *= 1 + PARTNER_VARIANCE_HANDICAP * np.diag(np.arange(len(self.pooled)) > 0)
         return Blend(members, covariance, self.prior, self.earned, self.power)
 
     def _corrected(self, members: MemberForecasts) -> MemberForecasts:
+        """Return the members with the partners' biases corrected, and with the partners' shift."""
         assert self.biases is not None
         forecasts = members.forecasts.copy(order="K")
         for index in np.flatnonzero(self.corrects_bias & self.learns):
@@ -139,7 +176,15 @@ class Blender:
 
 
 def _pairwise_scatter(members: MemberForecasts) -> tuple[Floats, Floats, Floats]:
-    """Each pair's error products over the models', their evidence, and each series' importance."""
+    """Estimate each series' error covariance pair by pair, relative to the models' variance.
+
+    A pair's entry is Σ eᵢ eⱼ / Σ e₀², over the cells in which both of them and the models (member
+    0) have an error.
+
+    Returns:
+        That covariance and the number of independent errors behind each entry, both of shape
+        (series, member, member), and each series' importance in the pool, shape (series,).
+    """
     errors = np.ascontiguousarray(members.errors).reshape(
         len(members.level), -1, members.forecasts.shape[-1]
     )

@@ -1,4 +1,4 @@
-"""The consensus of the base models: what is learned from all series, and its use on each."""
+"""Combine the models' forecasts, by a rule that is learned from all series."""
 
 from __future__ import annotations
 
@@ -31,10 +31,11 @@ LINEAR = ("average", "optimal_linear")
 # Judgement: the candidates for λ, in half steps from the harmonic mean to the quadratic one.
 POWERS = (-1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0)
 # Measured: among the models, a λ below 1 lowers the error, as one high member then counts for less.
-# It lowers the total too, and may take it this share below what was sold.
+# It lowers the total too, which may fall at most MAX_SHORTFALL below what was sold.
 MODEL_POWERS = (0.0, 0.5, 1.0)
 MAX_SHORTFALL = 0.01
-# Judgement: nor may it take one forecast below this share of the plain mean, as one zero could.
+# Judgement: no forecast may fall below this share of the arithmetic mean, as one zero could make
+# it.
 LINEAR_FLOOR = 0.7
 # Judgement: a λ one away from the prior must lower the error by the first share, plus the second
 # over the number of series, so that chance does not choose it.
@@ -42,8 +43,8 @@ POWER_PENALTY = 0.004
 FEW_SERIES_PENALTY = 0.1
 # Judgement: enough series to choose one number, at a bounded cost.
 MAX_POWER_SERIES = 600
-# Judgement: the size of a diagonal whose minimum-variance weights are the prior weights. It keeps
-# members that are much alike from trading weight on noise.
+# Judgement: the size of a diagonal that is added to the covariance, and whose own minimum-variance
+# weights are the prior weights. It keeps similar members from trading weight on noise.
 PRIOR_WEIGHT_PULL = 0.15
 # Judgement: the power mean's shift over the level, so that one model's zero cannot zero the mean.
 MODEL_SHIFT_SHARE = 0.1
@@ -57,7 +58,7 @@ INVERTIBLE_DIAGONAL = 1e-8
 
 @dataclass(frozen=True)
 class MemberForecasts:
-    """Forecasts from several origins, and what happened. The last origin is the run's.
+    """The members' forecasts from several origins, and the actuals. The last origin is the run's.
 
     Attributes:
         forecasts: Shape (series, origin, horizon, member). NaN where a member is absent.
@@ -65,7 +66,8 @@ class MemberForecasts:
         level: Usual demand, shape (series,).
         scale: The usual change from one period to the next, shape (series,).
         shift_share: The power mean's shift, as a share of the level.
-        claims: The share that each takes whatever its record, shape (series, origin, member).
+        claims: The share of the consensus that each member takes whatever its record, shape
+            (series, origin, member). See `ClaimingModel`.
     """
 
     forecasts: Floats
@@ -77,21 +79,34 @@ class MemberForecasts:
 
     @property
     def errors(self) -> Floats:
+        """Forecast less actual, shape (series, origin, horizon, member)."""
         return self.forecasts - self.actuals[..., None]
 
     @property
     def shift(self) -> Floats:
+        """The power mean's shift in units, shape (series, 1, 1)."""
         return self.shift_share * self.level[:, None, None]
 
     def scored_periods(self, targets: Ints) -> list[int]:
-        """For each member, how many of the periods in `targets` have an error of any series."""
+        """Return, for each member, the number of distinct periods in which it has a known error.
+
+        Args:
+            targets: The period that each forecast is for, shape (origin, horizon).
+        """
         scored = np.moveaxis(np.asarray(~np.isnan(self.errors).all(axis=0)), -1, 0)
         return [len(np.unique(targets[part])) for part in scored]
 
 
 @dataclass(frozen=True)
 class Consensus:
-    """Forecasts (series, origin, horizon), weights (series, member), and a count of faults."""
+    """The combined forecast of a batch.
+
+    Attributes:
+        forecasts: Shape (series, origin, horizon).
+        weights: The members' weights at the last origin, shape (series, member).
+        infeasible: How many of the last origin's forecasts had no real power mean, and so were
+            combined linearly.
+    """
 
     forecasts: Floats
     weights: Floats
@@ -100,13 +115,17 @@ class Consensus:
 
 @dataclass(frozen=True)
 class Combiner:
-    """How to weigh and average the members.
+    """The rule by which the models are weighed and averaged.
 
     Attributes:
+        method: "average" gives equal weights, and "prior" the prior ones. "optimal_linear" gives
+            minimum-variance weights from a series' own errors, which may be negative. "bayesian"
+            shrinks the covariance toward the pooled one, and keeps the weights non-negative.
         prior: Weights before any errors are seen, shape (member,). Zero leaves a member out.
         strength: How many of a series' own errors the pooled covariance is worth.
-        power: λ. `learn` chooses it if it is None.
-        lognormal: Whether to apply exp(s²/2) at λ = 0.
+        power: The power mean's λ. `learn` chooses it if it is None.
+        lognormal: Whether to apply the correction exp(s²/2) at λ = 0.
+        pooled: The error covariance over all series, shape (member, member). `learn` sets it.
         proven: How far each member's record has replaced its prior weight, shape (member,).
         floor: The least share of the arithmetic mean that the consensus may be.
     """
@@ -121,7 +140,12 @@ class Combiner:
     floor: float = 0.0
 
     def learn(self, sample: MemberForecasts, targets: Ints) -> Combiner:
-        """Pool the covariance and choose λ. `targets` gives each (origin, horizon) its period."""
+        """Return a copy that has learned the pooled covariance, the members' records and λ.
+
+        Args:
+            sample: The models' forecasts of a sample of series.
+            targets: The period that each forecast is for, shape (origin, horizon).
+        """
         periods = np.array(sample.scored_periods(targets))
         learned = replace(
             self,
@@ -139,7 +163,14 @@ class Combiner:
         )
 
     def weights(self, members: MemberForecasts) -> Floats:
-        """Shape (series, member), over the members that forecast from the last origin."""
+        """Return each series' weights, shape (series, member).
+
+        Only members that forecast from the last origin get any. Those with a prior weight of zero
+        are used only if there is no other. The "bayesian" method moves from the prior weights to
+        the minimum-variance weights v as the members' records grow:
+
+            weight = u + (1 - Σ u) × v,   u = (1 - proven) × prior
+        """
         allowed = ~np.isnan(members.forecasts[:, -1]).any(axis=1)
         allowed &= (self.prior > 0) | ~(allowed & (self.prior > 0)).any(axis=1, keepdims=True)
         prior = (self.prior / self.prior.sum()).clip(MIN_WEIGHT)
@@ -159,7 +190,10 @@ class Combiner:
         return np.asarray(unproven + (1 - unproven.sum(axis=1, keepdims=True)) * learned)
 
     def combine(self, members: MemberForecasts) -> Consensus:
-        """The consensus at every origin. It is NaN at a past origin that no member forecast."""
+        """Return the consensus at every origin, as a weighted power mean of the members.
+
+        It is NaN at a past origin from which no member forecast. `learn` must come first.
+        """
         assert self.power is not None, "learn comes first"
         weights = self.weights(members)[:, None]
         if members.claims is not None and self.method == "bayesian":
@@ -178,9 +212,10 @@ class Combiner:
 
 
 def _unbiased_powers(members: MemberForecasts, weights: Floats) -> list[float]:
-    """The models' candidates for λ, less those that would have made the past total too low.
+    """Return the MODEL_POWERS that would not have made the total of past forecasts too low.
 
-    A series counts by the root of its level, as it is the slow movers' members that disagree most.
+    Too low is MAX_SHORTFALL below both the actual total and the total at λ = 1. Each series is
+    divided by the square root of its level, as it is the slow movers' members that disagree most.
     """
     rows = slice(None, None, -(-len(weights) // MAX_POWER_SERIES))
     values, actuals, shift = members.forecasts[rows], members.actuals[rows], members.shift[rows]
@@ -196,7 +231,16 @@ def _unbiased_powers(members: MemberForecasts, weights: Floats) -> list[float]:
 def choose_power(
     members: MemberForecasts, weights: Floats, prior: float, powers: Sequence[float] = POWERS
 ) -> float:
-    """Eq. 8 over all series, each on its own scale, with a pull toward `prior`."""
+    """Return the λ with the least past error over all series (after Wang and Xu, Eq. 8).
+
+        loss(λ) = mean over series of (RMSE / scale) × (1 + penalty × (λ - prior)²)
+
+    Args:
+        members: The forecasts and actuals.
+        weights: Shape (series, 1, 1, member).
+        prior: The λ to prefer where the errors say little.
+        powers: The candidates.
+    """
     rows = slice(None, None, -(-len(weights) // MAX_POWER_SERIES))
     values, actuals, shift = members.forecasts[rows], members.actuals[rows], members.shift[rows]
     errors = [

@@ -1,4 +1,4 @@
-"""The members' error covariance, under an inverse-Wishart prior."""
+"""Estimate the covariance of the members' errors, under an inverse-Wishart prior."""
 
 from __future__ import annotations
 
@@ -20,11 +20,11 @@ NEGLIGIBLE_VARIANCE = 1e-18
 
 @dataclass(frozen=True)
 class ErrorScatter:
-    """Each series' own evidence.
+    """Each series' own error covariance, split into a scale and a unit-free matrix.
 
     Attributes:
-        shape: Mean products of errors over `variance`, shape (series, member, member).
-        variance: The typical member's mean squared error, shape (series,).
+        shape: Mean products of errors, divided by `variance`: (series, member, member).
+        variance: The median member's mean squared error, shape (series,).
         evidence: How many independent errors the series is worth, shape (series,).
     """
 
@@ -34,15 +34,19 @@ class ErrorScatter:
 
 
 def independent_errors(count: Floats) -> Floats:
-    """How many independent errors `count` overlapping ones are worth."""
+    """Return how many independent errors n overlapping ones are worth: min(2√n, n)."""
     return np.asarray(np.minimum(ERRORS_PER_ROOT * np.sqrt(count), count))
 
 
 def scatter(errors: Floats, prior: Floats) -> ErrorScatter:
-    """Summarise errors of shape (series, origin, horizon, member), NaN where there is none.
+    """Return each series' own error covariance, taken about zero.
 
-    A member with a gap is taken to have made the others' mean error there, so that it neither
-    gains nor loses by its absence.
+    A member with a gap is taken to have made the others' mean error there, so that it neither gains
+    nor loses by its absence.
+
+    Args:
+        errors: Shape (series, origin, horizon, member). NaN where there is none.
+        prior: The members' weights in that mean error, shape (member,).
     """
     errors = np.ascontiguousarray(errors).reshape(len(errors), -1, errors.shape[-1])
     present = ~np.isnan(errors)
@@ -58,15 +62,19 @@ def scatter(errors: Floats, prior: Floats) -> ErrorScatter:
 
 
 def pooled_covariance(own: ErrorScatter, scale: Floats) -> Floats:
-    """The prior's mean, shape (member, member).
+    """Return the weighted mean of the series' unit-free covariances, shape (member, member).
 
-    A series counts by its error over its `scale`, which is how it counts in the RMSSE.
+    This is the prior's mean. A series is weighted by its evidence, and by its RMSE over its
+    `scale`, which is how it counts in the RMSSE.
     """
     importance = own.evidence * ratio(np.sqrt(own.variance), scale, 0.0).clip(max=MAX_IMPORTANCE)
     return ratio(np.tensordot(importance, own.shape, axes=1), importance.sum(), 0.0)
 
 
 def posterior_covariance(own: ErrorScatter, pooled: Floats, strength: float) -> Floats:
-    """The posterior mean for each series, under a prior worth `strength` observations."""
+    """Return each series' posterior mean covariance, shape (series, member, member).
+
+    posterior = (evidence × own + strength × pooled) / (evidence + strength)
+    """
     share = ratio(own.evidence, own.evidence + strength, 0.0)[:, None, None]
     return share * own.shape + (1 - share) * pooled

@@ -1,4 +1,4 @@
-"""The weighted power mean (Wang and Xu, Eq. 7), and the choice of its power (Eq. 8)."""
+"""Compute the weighted power mean (Wang and Xu, Eq. 7), and the errors that choose λ (Eq. 8)."""
 
 from __future__ import annotations
 
@@ -9,18 +9,20 @@ from cpfr_batch.core.arrays import Bools, Floats, filled, ratio
 
 # Judgement: below this the power mean equals the geometric mean to the last bit.
 NEGLIGIBLE_POWER = 1e-100
-# Judgement: nearer to -1 than this, a sum less one has lost digits that the plain sum keeps.
+# Judgement: where Σ w expm1(·) is nearer to -1 than this, it has lost digits that Σ w exp(·) keeps.
 MIN_PRECISE_EXCESS = -0.9
 
 
 def power_mean(values: Floats, weights: Floats, power: float, shift: ArrayLike = 0.0) -> Floats:
-    """(Σ w (f + shift)^λ)^(1/λ) - shift over the last axis: continuous in λ, finite and ≥ 0.
+    """Return the weighted power mean over the last axis: continuous in λ, finite and ≥ 0.
 
-    Negative weights can make the sum negative, and then there is no real mean. Such cells, which
-    `is_feasible` finds, get the linear combination instead.
+        mean = (Σ w (f + shift)^λ)^(1/λ) - shift
+
+    At λ = 0 it is the limit, a geometric mean. Negative weights can make the sum negative, and then
+    there is no real mean. Such cells, which `is_feasible` finds, get the linear combination.
 
     Args:
-        values: Forecasts ≥ 0, shape (..., member). NaN marks an absent member.
+        values: The forecasts f ≥ 0, shape (..., member). NaN marks an absent member.
         weights: Broadcast against `values`, and scaled to sum to one over the members present.
         power: λ.
         shift: Broadcast against the result. It keeps one zero from zeroing the mean at λ ≤ 0.
@@ -36,12 +38,16 @@ def power_mean(values: Floats, weights: Floats, power: float, shift: ArrayLike =
 
 
 def is_feasible(values: Floats, weights: Floats, power: float, shift: ArrayLike = 0.0) -> Bools:
-    """Where the power mean is a real number."""
+    """Return where the power mean is a real number. The arguments are those of `power_mean`."""
     return np.isfinite(_mean_or_nan(values, present_weights(values, weights), power, shift))
 
 
 def present_weights(values: Floats, weights: Floats) -> Floats:
-    """Weights that sum to one over the members present, and are equal if those have none."""
+    """Return the weights, scaled to sum to one over the members whose values are not NaN.
+
+    If those members have no weight between them, they share it equally. The result has the shape of
+    `values`, (..., member).
+    """
     present = ~np.isnan(values)
     weights = np.multiply(present, weights, out=np.empty_like(values, dtype=np.float64))
     total = weights.sum(axis=-1, keepdims=True)
@@ -53,12 +59,13 @@ def present_weights(values: Floats, weights: Floats) -> Floats:
 
 
 def _mean_or_nan(values: Floats, weights: Floats, power: float, shift: ArrayLike) -> Floats:
+    """Return the power mean for weights that sum to one. It is not finite where infeasible."""
     if power == 1:
         linear: Floats = (weights * filled(values)).sum(axis=-1)
         return np.where(linear >= 0, linear, np.nan)
     active = weights != 0
     shifted = values + np.asarray(shift)[..., None]
-    # Measured from the dominant member, no power can overflow.
+    # Values are divided by that of the dominant member, so that no power can overflow.
     if power > 0:
         anchor = np.where(active, shifted, 0.0).max(axis=-1)
     else:
@@ -68,7 +75,7 @@ def _mean_or_nan(values: Floats, weights: Floats, power: float, shift: ArrayLike
         if abs(power) < NEGLIGIBLE_POWER:
             log_mean = (weights * logs).sum(axis=-1)
         else:
-            # The sum less one keeps its digits near λ = 0, and the plain sum far from it.
+            # expm1 and log1p keep their precision near λ = 0, and the plain sum does far from it.
             excess = (weights * np.expm1(power * logs)).sum(axis=-1)
             log_sum = np.log1p(excess)
             if (excess < MIN_PRECISE_EXCESS).any():
@@ -82,14 +89,27 @@ def _mean_or_nan(values: Floats, weights: Floats, power: float, shift: ArrayLike
 def squared_errors(
     values: Floats, weights: Floats, actuals: Floats, power: float, shift: ArrayLike = 0.0
 ) -> Floats:
-    """Eq. 8's terms: NaN where the actual is unknown, infinite where λ is infeasible."""
+    """Return the power mean's squared errors, which are the terms of Wang and Xu's Eq. 8.
+
+    They have the shape of `actuals`. They are NaN where the actual or every member is missing, and
+    infinite where λ is infeasible. The other arguments are those of `power_mean`.
+    """
     mean = _mean_or_nan(values, present_weights(values, weights), power, shift)
     errors = (np.where(np.isfinite(mean), mean.clip(0), np.inf) - actuals) ** 2
     return np.where(np.isnan(values).all(axis=-1), np.nan, errors)
 
 
 def lognormal_correction(values: Floats, weights: Floats, actuals: Floats, shift: Floats) -> Floats:
-    """Eq. 7's factor exp(s²/2) for each series, from the geometric mean's past log errors."""
+    """Return the factor exp(s²/2) of Wang and Xu's Eq. 7, shape (series,).
+
+    s² is the mean squared log error of the geometric mean at the past origins.
+
+    Args:
+        values: Forecasts, shape (series, origin, horizon, member).
+        weights: Broadcast against `values`.
+        actuals: Shape (series, origin, horizon).
+        shift: The power mean's shift, shape (series, 1, 1).
+    """
     mean = power_mean(values, weights, 0.0, shift)
     with np.errstate(all="ignore"):
         errors = np.log((mean + shift) / (actuals + shift))

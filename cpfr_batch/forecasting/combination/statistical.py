@@ -1,4 +1,4 @@
-"""The statistical forecast: every model's forecast of a batch, and their consensus."""
+"""Make a batch's statistical forecast: run every model, and combine their forecasts."""
 
 from __future__ import annotations
 
@@ -22,13 +22,14 @@ FALLBACK = "fallback"
 
 @dataclass(frozen=True)
 class Statistical:
-    """What the models make of a batch.
+    """The models' forecasts of a batch, and their consensus.
 
     Attributes:
-        failed: The series on which each model failed, by name.
-        errors: The first error that each model raised, by name.
-        fallback: The series that it stands in for, shape (series,). If any, it is the last member.
-        combiner: The one that was used, with what it has learned.
+        failed: The series on which each model failed, by name, each of shape (series,).
+        errors: The first exception that each model raised, by name.
+        combiner: The combiner that was used, with what it has learned.
+        fallback: The series that no model could forecast, shape (series,). If there are any, their
+            recent mean is added as a last member, named FALLBACK.
     """
 
     members: MemberForecasts
@@ -40,7 +41,8 @@ class Statistical:
 
     @property
     def names(self) -> list[str]:
-        return [*self.failed, *[FALLBACK] * bool(self.fallback.any())]
+        """The members' names, in the order of the member axis."""
+        return [*self.failed, FALLBACK] if self.fallback.any() else list(self.failed)
 
     @property
     def tonight(self) -> Floats:
@@ -51,20 +53,22 @@ class Statistical:
 def forecast_statistically(
     history: History, models: dict[str, Model], combiner: Combiner, *, new: Bools, trading: Floats
 ) -> Statistical:
-    """Run the models and combine them. A combiner that has not learned yet learns here.
+    """Run the models on a batch, and combine their forecasts.
 
     Args:
         history: The batch.
-        models: Fitted, by name.
-        combiner: Weighs them.
-        new: The series that have no sales rows, shape (series,).
-        trading: The share of each period in which it is on sale, shape (series, period + horizon).
+        models: The fitted models, by name.
+        combiner: Weighs the models. If it has not learned yet, it learns from this batch.
+        new: The series that have no sales rows, shape (series,). They borrow the forecasts of their
+            SKU's other stores.
+        trading: The share of each period in which each series is on sale, shape (series, period +
+            horizon).
     """
     forecasts = run_models(models, history)
     values = forecasts.values
     if (new := new & (history.seen()[:, -1] == 0)).any():
         values = borrow_for_new_series(values, history, new)
-    # What has never sold, and has no sister store to go by, is forecast at zero.
+    # A series that has never sold, and has no other store to borrow from, is forecast at zero.
     values[(history.seen()[:, -1] == 0) & np.isnan(values[:, -1]).all(axis=(1, 2)), -1] = 0.0
     is_open = trading[:, history.targets]
     values *= is_open[..., None]
@@ -76,16 +80,14 @@ def forecast_statistically(
     if combiner.pooled is None:
         combiner = combiner.learn(members, history.targets)
     failed = dict(zip(models, forecasts.failed.T, strict=True))
-    consensus, fallback = (
-        combiner.combine(members),
-        np.asarray(np.isnan(values[:, -1]).all(axis=(1, 2))),
-    )
+    consensus = combiner.combine(members)
+    fallback = np.asarray(np.isnan(values[:, -1]).all(axis=(1, 2)))
     if fallback.any():
         recent = history.restore(decayed_mean(history.baseline, history.memory)[:, history.origins])
         stand_in = np.where(fallback[:, None, None] & history.needed, recent * is_open, np.nan)
         members = replace(members, forecasts=np.concatenate([values, stand_in[..., None]], axis=-1))
-        forecasts_with = np.where(fallback[:, None, None], stand_in, consensus.forecasts)
+        with_fallback = np.where(fallback[:, None, None], stand_in, consensus.forecasts)
         consensus = replace(
-            consensus, forecasts=forecasts_with, weights=np.c_[consensus.weights, fallback]
+            consensus, forecasts=with_fallback, weights=np.c_[consensus.weights, fallback]
         )
     return Statistical(members, consensus, failed, forecasts.errors, combiner, fallback)

@@ -1,4 +1,4 @@
-"""Minimum-variance weights."""
+"""Solve for the weights that minimise the variance of the combined error."""
 
 from __future__ import annotations
 
@@ -13,10 +13,12 @@ ROUNDING = 1e-10
 
 
 def minimum_variance_weights(covariance: Floats, allowed: Bools | None = None) -> Floats:
-    """Weights that sum to one and minimise the combined error (Wang and Xu, Eq. 6).
+    """Return the weights that sum to one and minimise the combined error (Wang and Xu, Eq. 6).
+
+        w = Σ⁻¹ 1 / (1' Σ⁻¹ 1)
 
     Args:
-        covariance: Error covariances, shape (series, member, member).
+        covariance: The error covariances Σ, shape (series, member, member).
         allowed: The members that may have weight, shape (series, member). By default, all.
 
     Returns:
@@ -31,14 +33,24 @@ def minimum_variance_weights(covariance: Floats, allowed: Bools | None = None) -
 
 
 def non_negative_weights(covariance: Floats, allowed: Bools) -> Floats:
-    """The minimum-variance weights among those ≥ 0, by an active set for all series at once."""
+    """Return the weights w ≥ 0 that sum to one and minimise w' Σ w, shape (series, member).
+
+    This is an active-set method, run on all series at once. Each step moves toward the minimum over
+    the free members. If a weight reaches zero on the way, that member is fixed at zero. Otherwise
+    the fixed member that would lower the variance fastest is freed, until there is none.
+
+    Args:
+        covariance: The error covariances Σ, shape (series, member, member).
+        allowed: The members that may have weight, shape (series, member).
+    """
     weights = ratio(allowed, allowed.sum(axis=1, keepdims=True), 0.0)
     free = allowed.copy()
     pending = np.flatnonzero(allowed.any(axis=1))
     for _ in range(MAX_STEPS_PER_MEMBER * allowed.shape[1]):
         if not len(pending):
             break
-        inner, now, rows = covariance[pending], weights[pending], np.arange(len(pending))
+        inner, now = covariance[pending], weights[pending]
+        rows = np.arange(len(pending))
         goal = minimum_variance_weights(inner, free[pending])
         room = np.where(goal < 0, ratio(now, now - goal, 0.0), np.inf)
         blocker = room.argmin(axis=1)
@@ -46,7 +58,7 @@ def non_negative_weights(covariance: Floats, allowed: Bools) -> Floats:
         now = (now + room[rows, blocker].clip(max=1)[:, None] * (goal - now)).clip(0)
         now[rows[blocked], blocker[blocked]] = 0
         free[pending[blocked], blocker[blocked]] = False
-        # A member left out helps if it covaries less with the consensus than that does with itself.
+        # A member at zero would lower the variance if (Σ w)ᵢ < w' Σ w.
         slope = (inner @ now[..., None])[..., 0]
         variance = (slope * now).sum(axis=1, keepdims=True)
         gain = np.where(allowed[pending] & ~free[pending], variance * (1 - ROUNDING) - slope, 0.0)
