@@ -1,1 +1,1 @@
-"""The distribution of demand about a forecast. Arrays in, arrays out."""
+"""Estimate the distribution of demand about a forecast."""

@@ -1,4 +1,4 @@
-"""The distributions of demand about the final forecasts, for series and for SKU totals."""
+"""Build the distributions of demand about the final forecasts, for series and for SKU totals."""
 
 from __future__ import annotations
 
@@ -23,7 +23,14 @@ from cpfr_batch.forecasting.uncertainty.totals import sku_totals
 
 @dataclass(frozen=True)
 class Distributions:
-    """Demand by series and by SKU. The past origins' errors are (series, origin, horizon)."""
+    """A batch's distributions of demand, and the past errors of its consensus.
+
+    Attributes:
+        series: The distribution for each series.
+        totals: The distribution for each SKU's total over its stores.
+        past_errors: Forecast less actual at the past origins, shape (series, origin - 1, horizon).
+        past_sizes: The expected absolute size of those errors, of the same shape.
+    """
 
     series: DemandDistribution
     totals: DemandDistribution
@@ -33,7 +40,7 @@ class Distributions:
 
 @dataclass(frozen=True)
 class ErrorModels:
-    """What past errors say of a series' errors, and of a SKU total's."""
+    """The fitted error models: one for single series, and one for SKU totals."""
 
     series: ErrorModel
     totals: ErrorModel
@@ -46,9 +53,18 @@ class ErrorModels:
         noise: SeriesNoise,
         sku: Ints,
     ) -> Distributions:
-        """The distributions about the `final` forecasts of shape (series, horizon)."""
+        """Return the distributions of demand about a batch's final forecasts.
+
+        Args:
+            final: The forecasts to publish, shape (series, horizon).
+            statistical: The models' forecasts and their consensus.
+            blend: The combination with the partners, if there are any.
+            noise: How noisy each series has been.
+            sku: Each series' SKU, numbered from 0, shape (series,).
+        """
         forecasts, predictors = _forecasts_and_predictors(statistical, blend, noise, final)
-        actuals, counts = statistical.members.actuals, noise.counts[:, 0, 0]
+        actuals = statistical.members.actuals
+        counts = noise.counts[:, 0, 0]
         sizes = error_size(predictors, self.series.coefficients)
         size = np.hypot(sizes[:, -1], noise.doubt * final)
         totals, _, of_totals = sku_totals(forecasts[:, -1:], actuals[:, -1:], size[:, None], sku)
@@ -65,11 +81,12 @@ class ErrorModels:
 def learn_error_models(
     statistical: Statistical, blend: Blend | None, noise: SeriesNoise, panel: Panel
 ) -> ErrorModels:
+    """Fit both error models to the errors of the consensus at the past origins."""
     forecasts, predictors = _forecasts_and_predictors(
         statistical, blend, noise, statistical.tonight
     )
     actuals = statistical.members.actuals
-    # With no plan, promotions will be missed again.
+    # Without a plan, promotions will be missed again, so the errors' common bias is kept.
     fit = partial(fit_error_model, centred=not panel.unplanned)
     series = fit(forecasts, actuals, predictors)
     size = error_size(predictors, series.coefficients)
@@ -79,7 +96,10 @@ def learn_error_models(
 def _forecasts_and_predictors(
     statistical: Statistical, blend: Blend | None, noise: SeriesNoise, final: Floats
 ) -> tuple[Floats, ErrorPredictors]:
-    """The consensus at every origin, ending in `final`, and what predicts its errors."""
+    """Return the consensus, shape (series, origin, horizon), and the predictors of its errors.
+
+    The past origins' forecasts include the partners, if any. The last origin's are `final`.
+    """
     forecasts = statistical.consensus.forecasts.copy()
     models_share: Floats = np.ones(1)
     if blend:

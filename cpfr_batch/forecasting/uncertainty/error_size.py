@@ -1,4 +1,10 @@
-"""How large a forecast's error is likely to be."""
+"""Predict the size of a forecast's error, which is its expected absolute value.
+
+    size = rough size × exp(Σ coefficient × predictor)
+
+The rough size comes from the series' own misses: the absolute one-step errors of an exponentially
+weighted mean of its baseline. The coefficients are fitted to past errors of the consensus.
+"""
 
 from __future__ import annotations
 
@@ -19,16 +25,17 @@ from cpfr_batch.core.arrays import (
 from cpfr_batch.forecasting.combination.statistical import Statistical
 from cpfr_batch.forecasting.decomposition.history import History
 
-# Judgement: a series' usual misses are remembered for this many memories, and recent ones for one.
+# Judgement: usual misses are averaged over this many memories, and recent ones over one memory.
 USUAL_SPAN = 4
-# Judgement: the memories over which series are seen to drift together.
+# Judgement: the memories of history that show how far series drift together.
 DRIFT_SPAN = 6
-# Judgement: until a series shows its own misses, they are a share of its level, plus for counts a
-# multiple of its root, as in Poisson noise. That presumption is worth half a miss.
+# Judgement: the prior for a series' miss is a share of its level, plus for counts a multiple of the
+# level's square root, as in Poisson noise. That prior is worth half an observed miss.
 PRESUMED_MISS_SHARE = 0.2
 PRESUMED_COUNT_MISS = 0.6
 PRESUMED_MISSES = 0.5
-# Judgement: errors grow with the lift, between its root, as for counts, and in proportion.
+# Judgement: errors grow as this power of the forecast over the level. It lies between 0.5, as for
+# counts, and 1, as for proportional noise.
 LIFT_EXPONENT = 0.75
 # Judgement: keep the predictors finite and bounded where a level, forecast or share is near zero.
 MIN_LEVEL_SHARE = 0.05
@@ -58,18 +65,21 @@ LOG_MULTIPLIER_RANGE = (-8, 4)
 
 @dataclass(frozen=True)
 class ErrorPredictors:
-    """What is known of an error beforehand. Each is of shape (series, origin, horizon).
+    """What is known of an error beforehand. Arrays broadcast to (series, origin, horizon).
 
     Attributes:
         rough_size: A first estimate of the absolute error.
-        log_multipliers: By name, anything else that may multiply it, on a log scale.
+        log_multipliers: The other predictors by name, which multiply it on a log scale.
     """
 
     rough_size: Floats
     log_multipliers: dict[str, Floats]
 
     def design(self) -> Floats:
-        """Shape (series, origin, horizon, column): a constant, the log step, then the rest."""
+        """Return the design matrix, shape (series, origin, horizon, column).
+
+        The columns are a constant, the log of the steps ahead, and then `log_multipliers`.
+        """
         steps = np.log(np.arange(1, self.rough_size.shape[2] + 1))
         columns = np.broadcast_arrays(
             np.ones_like(self.rough_size), steps, *self.log_multipliers.values()
@@ -79,16 +89,19 @@ class ErrorPredictors:
 
 @dataclass(frozen=True)
 class SeriesNoise:
-    """How each series has behaved up to each origin, in arrays of shape (series, origin, 1).
+    """How noisy each series has been up to each origin.
 
     Attributes:
-        recent: The discounted sum and count of a plain level's absolute misses.
+        level: The exponentially weighted mean of the baseline, shape (series, origin, 1).
+        recent: The discounted sum and count of that level's misses, each of the same shape.
         usual: The same, with a longer memory.
-        counts: Whether it sells whole numbers.
-        disagreement: The members' mean distance from their consensus, as a share of that.
-        drifts: Misses of the level half a horizon earlier, shape (series, period).
-        drift_sizes: Their expected size.
-        doubt: The share by which a borrowed history may be off, shape (series, 1).
+        counts: Whether the series sells whole numbers, shape (series, 1, 1).
+        disagreement: The members' mean distance from their consensus, as a share of it, shape
+            (series, origin, horizon).
+        drifts: The signed errors of the level as a forecast for half a horizon later, over the last
+            DRIFT_SPAN memories, shape (series, period).
+        drift_sizes: Their mean absolute size, of the same shape. Zero where a drift is unknown.
+        doubt: The relative error that a borrowed history may add, shape (series, 1).
     """
 
     level: Floats
@@ -101,7 +114,14 @@ class SeriesNoise:
     doubt: Floats
 
     def predictors(self, forecasts: Floats, models_share: Floats) -> ErrorPredictors:
-        """For forecasts of shape (series, origin, horizon) that partners have a share in."""
+        """Return the predictors of the errors of `forecasts`.
+
+            rough size = √(recent miss × usual miss) × (forecast / level) ^ LIFT_EXPONENT
+
+        Args:
+            forecasts: Shape (series, origin, horizon).
+            models_share: The models' weight in them, as against the partners'. It is broadcast.
+        """
         level = np.maximum(filled(self.level, forecasts), MIN_LEVEL_SHARE * forecasts) + TINY
         presumed = PRESUMED_MISS_SHARE * level + PRESUMED_COUNT_MISS * np.sqrt(level) * self.counts
         recent, usual = (
@@ -127,11 +147,18 @@ class SeriesNoise:
 def measure_noise(
     history: History, statistical: Statistical, counts: Bools, doubt: Floats
 ) -> SeriesNoise:
-    """From a batch's baseline, how far the models agree, and which series sell whole numbers."""
+    """Measure how noisy a batch's series have been, and how far the models disagree on them.
+
+    Args:
+        history: The batch.
+        statistical: The models' forecasts and their consensus.
+        counts: Which series sell whole numbers, shape (series,).
+        doubt: The relative error that a borrowed history may add, shape (series,).
+    """
     baseline, origins, memory = history.baseline, history.origins, history.memory
     consensus, members = statistical.consensus.forecasts, statistical.members.forecasts
     if history.unplanned:
-        # What the drivers explained will come unforeseen, and so is noise.
+        # Without a plan, the drivers' effects cannot be foreseen, so they count as noise.
         baseline = baseline * np.exp(history.by_drivers.past - history.by_events.past)
     levels = decayed_mean(baseline, memory)
     misses = np.abs(baseline - lagged(levels, 1))
@@ -158,7 +185,15 @@ def measure_noise(
 
 
 def fit_error_size(predictors: ErrorPredictors, errors: Floats) -> Floats:
-    """Coefficients of a log-linear model of the absolute error, by penalised quasi-likelihood."""
+    """Return the coefficients of `error_size`, shape (column,), fitted to past errors.
+
+    The model is E[|error| / rough size] = exp(design @ coefficients). It is fitted by Newton's
+    method on a Poisson quasi-likelihood, with a ridge penalty toward the prior.
+
+    Args:
+        predictors: What was known of each error beforehand.
+        errors: Shape (series, origin, horizon). NaN where unknown.
+    """
     known = np.isfinite(errors) & (predictors.rough_size > MIN_FITTED_SIZE)
     rows = slice(None, None, max(-(-int(known.sum()) // MAX_FITTED_ERRORS), 1))
     design = predictors.design()[known][rows]
@@ -181,7 +216,7 @@ def fit_error_size(predictors: ErrorPredictors, errors: Floats) -> Floats:
 
 
 def error_size(predictors: ErrorPredictors, coefficients: Floats) -> Floats:
-    """The expected absolute error, shape (series, origin, horizon)."""
+    """Return the expected absolute error, shape (series, origin, horizon)."""
     log_multiplier = (predictors.design() @ coefficients).clip(*LOG_MULTIPLIER_RANGE)
     size: Floats = predictors.rough_size * np.exp(log_multiplier)
     return size

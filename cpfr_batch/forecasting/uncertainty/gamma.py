@@ -1,4 +1,4 @@
-"""Quantiles of a gamma distribution. Importing scipy for them would add a fifth to a small run."""
+"""Compute gamma quantiles without scipy, whose import would make a small run a fifth longer."""
 
 from __future__ import annotations
 
@@ -8,26 +8,37 @@ import numpy as np
 
 from cpfr_batch.core.arrays import Floats
 
-# Judgement: the tolerance is a share of the tail's chance. The steps are only a guard.
+# Judgement: the tolerance is relative to the tail's probability. The limit on steps is a safeguard.
 MAX_STEPS, TOLERANCE = 60, 1e-7
 
 
 def gamma_quantiles(shape: float, levels: Floats) -> Floats:
-    """Of the distribution with that shape and a mean of 1, at levels from 1e-6 to 1 - 1e-6."""
+    """Return the quantiles of the gamma distribution with the given shape and a mean of 1.
+
+    They are found by Newton's method on log x, with bisection where a step leaves the bracket.
+
+    Args:
+        shape: The shape parameter, which is 1 / variance.
+        levels: Probabilities from 1e-6 to 1 - 1e-6, shape (level,).
+    """
     top = shape + 7 * math.sqrt(shape) + 15
     orders = shape + np.arange(int(top - shape + 10 * math.sqrt(top)))
     log_gammas = np.array([math.lgamma(order + 1) for order in orders])
 
-    def below(log_x: Floats) -> Floats:
-        """The distribution function, by its series (Abramowitz and Stegun, 6.5.29)."""
+    def cdf(log_x: Floats) -> Floats:
+        """Return the distribution function at scale 1 (Abramowitz and Stegun, 6.5.29).
+
+        P(x) = exp(-x) Σ x^(shape + n) / Γ(shape + n + 1),   over n = 0, 1, ...
+        """
         terms = orders * log_x[:, None] - np.exp(log_x)[:, None] - log_gammas
         return np.asarray(np.exp(terms).sum(axis=1))
 
     # The series' first term, without its falling factor, bounds each quantile from below.
     low = (np.log(levels) + log_gammas[0]) / shape
-    high, log_x = np.full_like(low, math.log(top)), np.maximum(low, math.log(shape))
+    high = np.full_like(low, math.log(top))
+    log_x = np.maximum(low, math.log(shape))
     for _ in range(MAX_STEPS):
-        miss = below(log_x) - levels
+        miss = cdf(log_x) - levels
         if (np.abs(miss) < TOLERANCE * np.minimum(levels, 1 - levels)).all():
             break
         low, high = np.where(miss < 0, log_x, low), np.where(miss > 0, log_x, high)

@@ -1,7 +1,11 @@
-"""The distribution of a sum of series, from sums that add up over batches.
+"""Estimate the distribution of a group's total demand, from terms that add up over batches.
 
-Its squared error is the series' own, plus a share of every pair's product. That share is how far
-they have erred together: at the past origins, and over a longer history about a plain level.
+With s the expected absolute error of each series, and ρ the correlation between their errors,
+
+    size² = Σ s² + ρ ((Σ s)² - Σ s²) + SHARED_DOUBT × (Σ doubt)²
+
+ρ comes from two records: the consensus's errors at the past origins ("recent"), and the errors of a
+plain level over a longer history ("long"). The doubt is the error due to borrowed histories.
 """
 
 from __future__ import annotations
@@ -15,14 +19,17 @@ from cpfr_batch.forecasting.uncertainty.quantiles import DemandDistribution, gam
 
 # Measured: series that take sales from each other offset up to this share of their squared errors.
 MAX_OFFSET = 0.3
-# Judgement: how far series err together where nothing shows it.
-PRESUMED_TOGETHER = 0.15
+# Judgement: the correlation between series' errors where there is no record to show it.
+DEFAULT_CORRELATION = 0.15
 # Judgement: a launch's series share this much of the doubt about their borrowed history.
 SHARED_DOUBT = 0.5
 
 
 def summands(distributions: Distributions, noise: SeriesNoise) -> dict[str, Floats]:
-    """What each series adds to its groups."""
+    """Return the terms that each series adds to its groups, by name, each of shape (series, ...).
+
+    Summed by group, they are the input of `demand_of_sums` and `together`.
+    """
     demand, errors = distributions.series, distributions.past_errors
     size = np.minimum(demand.size, 2 * demand.mean)
     parts = {
@@ -46,28 +53,41 @@ def summands(distributions: Distributions, noise: SeriesNoise) -> dict[str, Floa
 
 
 def demand_of_sums(sums: dict[str, Floats]) -> DemandDistribution:
-    """From the `summands`, summed by group."""
+    """Return the distribution of each group's total demand, given its summed `summands`."""
     # Measured: the geometric mean gave a lower quantile loss than either record, or their mean.
-    recent, long = _record(sums, "recent"), _record(sums, "long")
-    seen, alone = np.sqrt(filled(recent, long) * filled(long, recent))
-    together = filled(ratio(seen - alone, (1 - alone).round(9)), PRESUMED_TOGETHER)
+    recent, long = _error_ratios(sums, "recent"), _error_ratios(sums, "long")
+    seen, if_independent = np.sqrt(filled(recent, long) * filled(long, recent))
+    correlation = filled(
+        ratio(seen - if_independent, (1 - if_independent).round(9)), DEFAULT_CORRELATION
+    )
     own = sums["size squared"]
-    pairs = np.maximum(together[:, None] * (sums["size"] ** 2 - own), -MAX_OFFSET * own)
+    pairs = np.maximum(correlation[:, None] * (sums["size"] ** 2 - own), -MAX_OFFSET * own)
     squared = own + pairs + SHARED_DOUBT * sums["doubt"] ** 2
     return DemandDistribution(
         sums["forecast"], np.sqrt(squared), sums["fractional"] == 0, gamma_shapes()
     )
 
 
-def _record(sums: dict[str, Floats], name: str) -> Floats:
-    """A group's squared error over that of series in step: as seen, and were they independent."""
+def _error_ratios(sums: dict[str, Floats], name: str) -> Floats:
+    """Return a group's squared error relative to that of perfectly correlated series.
+
+    Args:
+        sums: The `summands`, summed by group.
+        name: The record to use, "recent" or "long".
+
+    Returns:
+        Shape (2, group): the ratio that was seen, and the one that independent errors would give.
+    """
     errors, sizes = np.abs(sums[f"{name} error"]), sums[f"{name} size"]
     seen = ratio(errors.sum(axis=1), sizes.sum(axis=1)) ** 2
     return np.array([seen, ratio(sums[f"{name} size squared"], (sizes**2).sum(axis=1))])
 
 
 def together(sums: dict[str, Floats]) -> Floats:
-    """The correlation between a group's series that gives the error of its sum: shape (group,)."""
+    """Return the correlation between a group's series that its total's error implies.
+
+    The result has shape (group,), is pooled over the horizon, and is clipped to lie from 0 to 1.
+    """
     own = sums["size squared"].sum(axis=1)
     excess = (demand_of_sums(sums).size ** 2).sum(axis=1) - own
     return ratio(excess, ((sums["size"] ** 2).sum(axis=1) - own).round(9), 0.0).clip(0, 1)

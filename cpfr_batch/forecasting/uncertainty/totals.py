@@ -1,4 +1,4 @@
-"""Sums over a SKU's stores. Their errors are learned afresh, as quantiles do not add up."""
+"""Sum forecasts over a SKU's stores, for an error model of their own. Quantiles do not add up."""
 
 from __future__ import annotations
 
@@ -7,16 +7,28 @@ import numpy as np
 from cpfr_batch.core.arrays import Floats, Ints, filled, group_sum, ratio
 from cpfr_batch.forecasting.uncertainty.error_size import ErrorPredictors
 
-# Judgement: how far the stores' errors move together, until the fit corrects it.
+# Judgement: the correlation between stores' errors in the rough size. The fit then corrects it.
 STORE_CORRELATION = 0.15
 
 
 def sku_totals(
     forecasts: Floats, actuals: Floats, size: Floats, sku: Ints
 ) -> tuple[Floats, Floats, ErrorPredictors]:
-    """Summed forecasts and actuals, and their errors' predictors, each (sku, origin, horizon).
+    """Sum forecasts and actuals by SKU, and build the predictors of the totals' errors.
 
-    A past total is over the stores that have both a forecast and an actual.
+    A past origin's total covers only the stores that have both a forecast and an actual. With s the
+    stores' error sizes and ρ = STORE_CORRELATION,
+
+        rough size = √((1 - ρ) Σ s² + ρ (Σ s)²)
+
+    Args:
+        forecasts: Shape (series, origin, horizon).
+        actuals: Of the same shape. NaN where unknown.
+        size: The expected absolute errors, of the same shape.
+        sku: Each series' SKU, numbered from 0, shape (series,).
+
+    Returns:
+        The total forecasts, the total actuals and the predictors, each (sku, origin, horizon).
     """
     counted = ~np.isnan(forecasts + actuals)
     counted[:, -1] = True
