@@ -12,7 +12,7 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
-# A difference this small comes from rounding.
+# A difference no larger than this is floating-point rounding error.
 ROUNDING = 1e-9
 
 
@@ -23,23 +23,38 @@ def ratio(numerator: ArrayLike, denominator: ArrayLike, otherwise: ArrayLike = n
 
 
 def filled(values: Floats, fill: ArrayLike = 0.0) -> Floats:
-    """Replace NaN."""
+    """Return the values with each NaN replaced by `fill`."""
     return np.where(np.isnan(values), fill, values)
 
 
 def known_mean(values: Floats, axis: int | tuple[int, ...] | None = None) -> Floats:
-    """The mean of the values that are not NaN. Where there is none it is NaN, with no warning."""
+    """Return the mean, ignoring NaN. Where all values are NaN it is NaN, with no warning."""
     return ratio(filled(values).sum(axis=axis), (~np.isnan(values)).sum(axis=axis))
 
 
 def known_quantile(values: Floats, level: float) -> Floats:
-    """The known value at or below that quantile of each row, or NaN: shape (row, 1)."""
+    """Return a quantile of each row, ignoring NaN and rounding down to an actual value.
+
+    Args:
+        values: Shape (row, column).
+        level: The quantile, from 0 to 1.
+
+    Returns:
+        Shape (row, 1). NaN for a row that is all NaN.
+    """
     count = (~np.isnan(values)).sum(axis=1, keepdims=True)
     return np.take_along_axis(np.sort(values, axis=1), ((count - 1).clip(0) * level).astype(int), 1)
 
 
 def root_mean_square(errors: Floats) -> Floats:
-    """Over the origins and horizons of errors of shape (series, origin, horizon, ...)."""
+    """Return the root mean square of the errors over origins and horizons, ignoring NaN.
+
+    Args:
+        errors: Shape (series, origin, horizon, ...).
+
+    Returns:
+        Shape (series, ...).
+    """
     return np.sqrt(known_mean(errors**2, axis=(1, 2)))
 
 
@@ -55,7 +70,7 @@ def lagged(values: Floats, lag: int, fill: float = np.nan) -> Floats:
 
 
 def forward_filled(values: Floats) -> Floats:
-    """Carry the last known value of each series over its gaps."""
+    """Replace each NaN in (series, period) values by the series' last known value before it."""
     result = np.array(values, order="F")
     for period in range(1, result.shape[1]):
         np.copyto(result[:, period], result[:, period - 1], where=np.isnan(result[:, period]))
@@ -63,7 +78,7 @@ def forward_filled(values: Floats) -> Floats:
 
 
 def decayed_sum(values: Floats | Bools, decay: float) -> Floats:
-    """Running sums over periods, in which a value k periods old counts decay**k."""
+    """Return running sums of (series, period) values, weighting one k periods old by decay**k."""
     result = np.array(values, dtype=np.float64, order="F")
     periods = list(result.T)
     for before, now in pairwise(periods):
@@ -72,7 +87,15 @@ def decayed_sum(values: Floats | Bools, decay: float) -> Floats:
 
 
 def decayed_mean(values: Floats, span: float) -> Floats:
-    """Exponentially weighted running means of the known values, with a memory of `span` periods."""
+    """Return exponentially weighted running means, ignoring NaN.
+
+    Args:
+        values: Shape (series, period).
+        span: The memory, in periods. The smoothing constant is 1 / span.
+
+    Returns:
+        Shape (series, period). NaN before a series' first known value.
+    """
     decay = 1 - 1 / max(span, 1.05)
     weight = decayed_sum(~np.isnan(values), decay)
     # After a very long gap the weights underflow, and the last mean still holds.
@@ -81,7 +104,14 @@ def decayed_mean(values: Floats, span: float) -> Floats:
 
 
 def sums_before(values: Floats | Bools) -> Floats:
-    """The sum of what came before each period, and last of all: shape (series, period + 1)."""
+    """Return the sum of all earlier values at each period, followed by the overall total.
+
+    Args:
+        values: Shape (series, period).
+
+    Returns:
+        Shape (series, period + 1). Column t is the sum of `values[:, :t]`.
+    """
     result = np.zeros((len(values), values.shape[1] + 1), order="F")
     result[:, 1:] = values
     # Adding all series at once is three times as fast as cumsum, which takes one at a time.
@@ -91,20 +121,34 @@ def sums_before(values: Floats | Bools) -> Floats:
 
 
 def window_sum(values: Floats | Bools, width: int, ahead: int = 0) -> Floats:
-    """Sums over the `width` periods that end `ahead` periods later, cut off at the edges."""
-    total, periods = sums_before(values), values.shape[1]
+    """Return moving sums of (series, period) values, in the same shape.
+
+    The window for period t is the `width` periods that end at t + `ahead`, inclusive. Windows are
+    cut short at both ends of the series.
+    """
+    total = sums_before(values)
+    periods = values.shape[1]
     end = np.arange(1, periods + 1) + ahead
     return total[:, end.clip(0, periods)] - total[:, (end - width).clip(0, periods)]
 
 
 def window_mean(values: Floats, width: int, ahead: int = 0) -> Floats:
-    """Means of the known values in the windows of `window_sum`."""
+    """Return moving means over the same windows as `window_sum`, ignoring NaN."""
     known = window_sum(~np.isnan(values), width, ahead)
     return ratio(window_sum(filled(values), width, ahead), known)
 
 
 def group_sum(values: Floats | Bools, group: Ints) -> Floats:
-    """Sum the rows of each group. Groups are numbered from 0 and their rows are adjacent."""
+    """Sum the rows of each group.
+
+    Args:
+        values: Shape (row, ...).
+        group: Each row's group, shape (row,). Groups are numbered from 0, and the rows of a group
+            must be adjacent.
+
+    Returns:
+        Shape (group, ...).
+    """
     starts = np.flatnonzero(np.diff(group, prepend=-1))
     if len(starts) == len(group):
         return np.array(values, dtype=np.float64)
@@ -112,5 +156,5 @@ def group_sum(values: Floats | Bools, group: Ints) -> Floats:
 
 
 def group_mean(values: Floats, group: Ints) -> Floats:
-    """The mean of the known values in each group of `group_sum`."""
+    """Return the mean of each group's rows, ignoring NaN. The shapes are those of `group_sum`."""
     return ratio(group_sum(filled(values), group), group_sum(~np.isnan(values), group))

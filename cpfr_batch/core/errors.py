@@ -11,13 +11,17 @@ class InputError(ValueError):
 
 
 class MissingFileError(InputError):
-    """A table's path names no file."""
+    """A table's path matches no file.
+
+    Attributes:
+        table: The table's name in the settings, such as "sales" or "partners.retailer".
+    """
 
     table = ""
 
 
 class PassingError(InputError):
-    """An input that cannot be read for now, so that a later try may work."""
+    """A transient failure to read an input. Unlike other input errors, it is worth a retry."""
 
 
 class HeldBackError(InputError):
@@ -25,12 +29,15 @@ class HeldBackError(InputError):
 
 
 def is_warning(line: str) -> bool:
-    """Of a line that is told to a person. It may decide how that is shown, and no more."""
+    """Return whether a line of output is a warning.
+
+    This goes by the wording, so use it only to choose a colour or a log level, never for logic.
+    """
     return line.startswith("Warning")
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that suggests the likeliest choice, or else lists them."""
+    """Return a sentence that suggests the choice closest to `word`, or else lists all choices."""
     choices = list(choices)
     if close := get_close_matches(word, choices, n=1):
         return f'Did you mean "{close[0]}"?'

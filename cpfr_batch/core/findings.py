@@ -1,4 +1,4 @@
-"""What was dropped, corrected or guessed, as values that functions return."""
+"""Findings: records of the input that was dropped, corrected or guessed, returned as values."""
 
 from __future__ import annotations
 
@@ -9,13 +9,17 @@ from typing import Generic, NamedTuple, SupportsInt, TypeVar
 
 import polars as pl
 
-CODES_NAMED = 5
+MAX_CODES_SHOWN = 5
 REJECTED_COLUMNS = {"file": pl.String, "row": pl.Int64, "reason": pl.String, "table": pl.String}
 
 
 @dataclass(frozen=True)
 class Guess:
-    """Something about a file that was worked out. A person must see a `doubtful` one."""
+    """Something that was inferred about a file, such as its date format.
+
+    Attributes:
+        doubtful: Whether it is uncertain enough that the user must be warned.
+    """
 
     text: str
     doubtful: bool = False
@@ -23,7 +27,11 @@ class Guess:
 
 @dataclass(frozen=True)
 class Correction:
-    """How often something was changed or assumed."""
+    """A count of how often the input was changed or an assumption was made.
+
+    Attributes:
+        what: A description. Counts with the same description are added up.
+    """
 
     what: str
     count: SupportsInt
@@ -31,14 +39,14 @@ class Correction:
 
 @dataclass(frozen=True)
 class Caution:
-    """A warning: a whole sentence for a person."""
+    """A warning for the user, as a whole sentence."""
 
     message: str
 
 
 @dataclass(frozen=True, eq=False)
 class Rejection:
-    """Input rows that were set aside, in the REJECTED_COLUMNS."""
+    """Input rows that were rejected, as a table with the REJECTED_COLUMNS."""
 
     rows: pl.DataFrame
 
@@ -56,35 +64,43 @@ class WithFindings(NamedTuple, Generic[Value_co]):
 
 
 def rejection(table: str, rows: pl.DataFrame, reason: pl.Expr | None = None) -> Rejection:
-    """Set rows aside. They have `file` and `row`, and a `fault` unless a reason is given."""
+    """Return the finding that some input rows were rejected.
+
+    Args:
+        table: The name of the input table.
+        rows: The rejected rows, with the columns `file` and `row`.
+        reason: Why each row was rejected. By default, the rows' `fault` column.
+    """
     why = pl.col("fault") if reason is None else reason
     rows = rows.with_columns(reason=why, table=pl.lit(table))
     return Rejection(rows.select(pl.col(n).cast(kind) for n, kind in REJECTED_COLUMNS.items()))
 
 
 def some_of(codes: pl.Series, what: str) -> str:
-    """For a message: how many codes there are, and the first few."""
+    """Return the number of distinct codes and the first few, as in "2 store(s) (S01, S02)"."""
     codes = codes.unique().sort()
-    names = ", ".join(codes.head(CODES_NAMED)) + ", ..." * (len(codes) > CODES_NAMED)
+    names = ", ".join(codes.head(MAX_CODES_SHOWN))
+    if len(codes) > MAX_CODES_SHOWN:
+        names += ", ..."
     return f"{len(codes):,} {what}(s) ({names})"
 
 
 def corrections(findings: Iterable[Finding]) -> dict[str, int]:
-    """The counts that are not zero, in the order of their names."""
+    """Return the total count of each correction, sorted by description and without zeros."""
     counts: Counter[str] = Counter()
     for finding in findings:
         if isinstance(finding, Correction):
             counts[finding.what] += int(finding.count)
-    return dict(sorted((+counts).items()))
+    return {what: count for what, count in sorted(counts.items()) if count > 0}
 
 
 def warnings(findings: Iterable[Finding]) -> list[str]:
-    """Each message once."""
+    """Return the distinct warning messages, in the order in which they first appear."""
     return list(dict.fromkeys(f.message for f in findings if isinstance(f, Caution)))
 
 
 def rejected_rows(findings: Iterable[Finding]) -> pl.DataFrame:
-    """Each row once for each of its reasons, in the order of the files."""
+    """Return all rejected rows, once for each distinct reason, sorted by table, file and row."""
     parts = [finding.rows for finding in findings if isinstance(finding, Rejection)]
     rows = pl.concat([pl.DataFrame(schema=REJECTED_COLUMNS), *parts])
     return rows.sort("table", "file", "row", maintain_order=True).unique(maintain_order=True)

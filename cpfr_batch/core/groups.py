@@ -1,4 +1,4 @@
-"""Groups of series: what they have in common, and their sums, which add up over batches."""
+"""Sums over groups of series, which can be computed for each batch and then merged."""
 
 from __future__ import annotations
 
@@ -13,28 +13,44 @@ from cpfr_batch.core.arrays import Floats, group_sum
 
 @dataclass(frozen=True)
 class Groups:
-    """`keys` has a sorted row for each group, and each of the `sums` has it as its first axis."""
+    """Arrays summed by groups of series.
+
+    Attributes:
+        keys: One row for each group, sorted: the grouping columns, and `row`, the position of the
+            group's first row in the table that was grouped.
+        sums: The summed arrays by name, each of shape (group, ...).
+    """
 
     keys: pl.DataFrame
     sums: dict[str, Floats]
 
 
 def grouped(series: pl.DataFrame, columns: list[str], arrays: dict[str, Floats]) -> Groups:
-    """Sum by those columns, in which a null is a value like any other. With none, sum all."""
+    """Sum arrays over the series that share their values in `columns`.
+
+    Args:
+        series: One row for each series.
+        columns: What to group by. Null is a value like any other. With no columns, all series form
+            one group.
+        arrays: By name, each of shape (series, ...).
+    """
     rows = series.select(*columns, row=pl.int_range(pl.len())).sort(*columns, "row")
-    group = rows.select(pl.struct(*columns, pl.col("row") * 0).rle_id()).to_series()
-    order, number = rows["row"].to_numpy(), group.to_numpy().astype(np.int64)
+    # A struct needs at least one field, and `columns` may be empty.
+    constant = pl.repeat(0, pl.len()).alias("row")
+    group = rows.select(pl.struct(*columns, constant).rle_id()).to_series()
+    order = rows["row"].to_numpy()
+    number = group.to_numpy().astype(np.int64)
     keys = rows.filter(np.diff(number, prepend=-1) > 0)
     return Groups(keys, {name: group_sum(part[order], number) for name, part in arrays.items()})
 
 
 def common_value(column: str) -> pl.Expr:
-    """The one value that all rows of a group have, or else null."""
+    """Return an aggregation that gives the value that all rows of a group share, or else null."""
     return pl.when(pl.n_unique(column) == 1).then(pl.first(column)).alias(column)
 
 
 def merged(parts: Iterable[Groups]) -> Groups:
-    """The sums of several batches' groups, holding no more than two at a time."""
+    """Add up the sums of several batches, holding only the total and one batch in memory."""
     remaining = iter(parts)
     whole = next(remaining)
     for part in remaining:

@@ -20,7 +20,7 @@ ROW_GROUP = 65_536
 
 
 def locate(path: str) -> Path:
-    """A local path, or for `s3://` an object that behaves like one."""
+    """Return a local path, or for an `s3://` URL an object that behaves like a `Path`."""
     if "://" not in path:
         return Path(path).expanduser()
     if not path.startswith("s3://") or "@" in path.split("/")[2] or "?" in path.split("/")[2]:
@@ -33,7 +33,7 @@ def locate(path: str) -> Path:
         from upath import UPath
     except ImportError:
         raise InputError('s3:// paths need the s3 extra: pip install ".[s3]".') from None
-    # Other processes write here too, so listings must not be remembered.
+    # Other processes write here too, so listings must not be cached.
     return cast(Path, UPath(path, use_listings_cache=False))
 
 
@@ -42,14 +42,17 @@ def is_local(path: Path) -> bool:
 
 
 def make_folder(path: Path) -> None:
-    """Make a folder. An object store has none, and its buckets are not ours to make."""
+    """Create a local folder and its parents.
+
+    On an object store this does nothing: it has no folders, and we never create buckets.
+    """
     if is_local(path):
         path.mkdir(parents=True, exist_ok=True)
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Write a file that appears whole or not at all."""
+    """Open a file for an atomic write: it appears at `path` only if the block ends normally."""
     make_folder(path.parent)
     if not is_local(path):
         with tempfile.TemporaryFile() as spool:
@@ -70,11 +73,13 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_bytes(path: Path, content: bytes) -> None:
+    """Write a file atomically."""
     with replacing(path) as file:
         file.write(content)
 
 
 def copy(source: Path, target: Path) -> None:
+    """Copy a file atomically. If the target is on an object store, the source must be too."""
     if is_local(target):
         with source.open("rb") as original, replacing(target) as file:
             shutil.copyfileobj(original, file)
@@ -83,7 +88,11 @@ def copy(source: Path, target: Path) -> None:
 
 
 def write_parquet(path: Path, table: pl.DataFrame | pl.LazyFrame, *, lasting: bool = True) -> None:
-    """A file that is not `lasting` is work in progress, and favours speed over size."""
+    """Write a table to a Parquet file atomically.
+
+    Args:
+        lasting: False for an intermediate file, which is written for speed rather than size.
+    """
     with replacing(path) as file:
         table.lazy().sink_parquet(
             file,
@@ -98,12 +107,12 @@ def read_parquet(path: Path) -> pl.DataFrame:
 
 
 def scan_parquet(*paths: Path) -> pl.LazyFrame:
-    """Scan files of ours in order. Their names are taken as they are, never as patterns."""
+    """Scan Parquet files that we wrote, in order. Their paths are never treated as globs."""
     return pl.scan_parquet([str(path) for path in paths], glob=False, hive_partitioning=False)
 
 
 def children(folder: Path) -> list[Path]:
-    """What a folder holds, sorted. A missing folder holds nothing."""
+    """Return a folder's entries, sorted, or an empty list if the folder does not exist."""
     return sorted(folder.iterdir(), key=str) if folder.exists() else []
 
 

@@ -21,10 +21,11 @@ PERIODS = [*DAYS, *MONTHS]
 
 @dataclass(frozen=True)
 class Calendar:
-    """Periods numbered from the one that starts on `first`.
+    """An endless sequence of periods, in which period 0 starts on `first`.
 
     Attributes:
-        marks_end: Whether a period goes by its last day, and not its first.
+        period: "day", "week", "month" or "quarter".
+        marks_end: Whether a period is labelled by its last day instead of its first.
     """
 
     period: str
@@ -32,7 +33,7 @@ class Calendar:
     marks_end: bool = False
 
     def start(self, index: ArrayLike) -> Dates:
-        """The first day of each period."""
+        """Return the first day of each period."""
         number: Any = np.asarray(index, dtype=np.int64)
         if self.period in DAYS:
             return np.asarray(np.datetime64(self.first) + number * DAYS[self.period])
@@ -40,7 +41,7 @@ class Calendar:
         return np.asarray(month.astype("datetime64[D]") + self.first.day - 1)
 
     def end(self, index: ArrayLike) -> Dates:
-        """The last day of each period."""
+        """Return the last day of each period."""
         return np.asarray(self.start(np.asarray(index) + 1) - 1)
 
     def first_day(self, index: int) -> dt.date:
@@ -50,11 +51,11 @@ class Calendar:
         return self.first_day(index + 1) - DAY
 
     def label(self, index: ArrayLike) -> Dates:
-        """The date that each period goes by."""
+        """Return the date that labels each period: its last day if `marks_end`, else its first."""
         return self.end(index) if self.marks_end else self.start(index)
 
     def index(self, dates: Dates | dt.date) -> Ints:
-        """The period that holds each date."""
+        """Return the number of the period that contains each date."""
         days = np.asarray(dates, dtype="datetime64[D]")
         if self.period in DAYS:
             return np.asarray((days - np.datetime64(self.first)).astype(int) // DAYS[self.period])
@@ -63,44 +64,57 @@ class Calendar:
         return np.asarray(elapsed // MONTHS[self.period])
 
     def index_of(self, dates: pl.Series) -> Ints:
+        """Return the number of the period that contains each date of a polars column."""
         return self.index(dates.to_numpy())
 
     def is_label(self, dates: Dates) -> NDArray[np.bool_]:
-        """Which dates name a period: a month may go by either of its ends."""
+        """Return which dates label a period. For months and quarters, either end counts."""
         index = self.index(dates)
         if self.period in MONTHS:
             return np.asarray((dates == self.start(index)) | (dates == self.end(index)))
         return np.asarray(dates == self.label(index))
 
     def last_ended_by(self, day: dt.date) -> int:
+        """Return the number of the last period that ends on or before `day`."""
         return int(self.index(day + DAY)) - 1
 
     def renumbered(self, index: int) -> Calendar:
-        """The same periods, numbered from the one that is now `index`."""
+        """Return the same calendar, renumbered so that period `index` becomes period 0."""
         return replace(self, first=self.first_day(index))
 
     def days_within(self, first: Dates, last: Dates, index: Ints) -> Ints:
-        """How many days of each span fall in each period, shape (span, period)."""
+        """Return how many days of each date range fall in each period.
+
+        Args:
+            first: The first day of each range, shape (range,).
+            last: The last day of each range, inclusive, shape (range,).
+            index: Period numbers, shape (period,).
+
+        Returns:
+            Shape (range, period).
+        """
         start = np.maximum(first[:, None], self.start(index))
         end = np.minimum(last[:, None], self.end(index))
         days: Ints = ((end - start).astype(int) + 1).clip(0)
         return days
 
     def days(self, index: ArrayLike) -> Ints:
-        """The length of each period."""
+        """Return the length of each period, in days."""
         return np.asarray((self.end(index) - self.start(index)).astype(int) + 1)
 
 
 def calendar_through(period: str, date: dt.date, *, marks_end: bool) -> Calendar:
-    """The calendar in which `date` names a period.
+    """Return the calendar in which `date` is the first day of a period, or the last if `marks_end`.
 
-    The first or the last day of a month names that calendar month, whichever end dates mark.
+    For months and quarters, the first or last day of a month always gives whole calendar months,
+    whatever `marks_end` says. Any day after the 28th counts as a month's last.
     """
     if period in DAYS:
-        return Calendar(period, date - DAY * (DAYS[period] - 1) * marks_end, marks_end)
+        first = date - DAY * (DAYS[period] - 1) if marks_end else date
+        return Calendar(period, first, marks_end)
     if date.day == 1:
         return Calendar(period, date)
     if date.day > 28 or (date + DAY).day == 1 or (marks_end and date.day == 28):
         after = (date.replace(day=28) + 4 * DAY).replace(day=1)
         return Calendar(period, after, marks_end=True)
-    return Calendar(period, date + DAY * marks_end, marks_end)
+    return Calendar(period, date + DAY if marks_end else date, marks_end)

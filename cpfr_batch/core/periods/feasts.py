@@ -13,7 +13,8 @@ from dateutil.relativedelta import SU, TH, relativedelta
 from cpfr_batch.core.errors import InputError
 
 RAMADAN_DAYS = 30
-# Feasts that people shop for in many countries: a country that keeps each, and its name there.
+# Feasts that people shop for in many countries. Each one's dates are looked up in the public
+# holidays of a country that observes it, so this gives that country and the holiday's name there.
 WORLD_FEASTS = {
     "Eid al-Fitr": ("NG", "Eid al-Fitr"),
     "Eid al-Adha": ("NG", "Eid al-Adha"),
@@ -23,7 +24,8 @@ WORLD_FEASTS = {
     "Passover": ("IL", "Pesach"),
     "Rosh Hashanah": ("IL", "Rosh Hashanah"),
 }
-# Sundays, as a month and which one in it. Britain's follows Easter.
+# By country: the month, and which Sunday in it, where -1 is the last. In the LENTEN_MOTHERS_DAY
+# countries, such as Britain, Mother's Day is three weeks before Easter.
 MOTHERS_DAY = {"ES": (5, 1), "PT": (5, 1), "HU": (5, 1), "LT": (5, 1), "FR": (5, -1), "SE": (5, -1)}
 MOTHERS_DAY |= {"NO": (2, 2), "AR": (10, 3), "RU": (11, -1)}
 FATHERS_DAY = {"AU": (9, 1), "NZ": (9, 1), "BR": (8, 2), "AT": (6, 2), "BE": (6, 2)}
@@ -35,12 +37,14 @@ SAME_FEAST_DAYS = 2
 
 @dataclass(frozen=True)
 class Feast:
-    """Its day in each year.
+    """A yearly holiday or shopping day.
 
     Attributes:
-        is_kept_here: Whether the country is known to keep it, so that once is evidence enough.
-        run_up: The days before it over which people shop or fast for it.
-        weeks_before: How far before it a period may have an effect of its own.
+        days: Its date in each year.
+        is_kept_here: Whether the run's country is known to observe it. If so, one occurrence is
+            enough to estimate its effect on days or weeks.
+        run_up: The number of days before it over which people shop or fast for it.
+        weeks_before: How many weeks before it a period may have an effect of its own.
     """
 
     days: list[dt.date]
@@ -50,17 +54,28 @@ class Feast:
 
 
 def public_holidays(country: str, first: dt.date, last: dt.date) -> dict[dt.date, str]:
-    """Names by date, for a code such as "DE", or "DE-BY" for a region."""
+    """Return the names of the public holidays from `first` to `last` inclusive, by date.
+
+    Args:
+        country: A code such as "DE", or "DE-BY" for a region.
+    """
     days = _holidays(country, first.year, last.year)
     return {day: name for day, name in days.items() if first <= day <= last}
 
 
 @cache
 def feasts(country: str | None, first_year: int, last_year: int) -> dict[str, Feast]:
-    """By name. Without a country, only Easter's and the widespread shopping days."""
-    years, code = range(first_year, last_year + 1), (country or "").upper().partition("-")[0]
+    """Return the feasts that may affect demand in those years, by name.
+
+    Without a country, these are Easter, Ascension, Whitsun and the widespread shopping days. A
+    country adds its public holidays, and other feasts that are observed in many countries. A public
+    holiday that coincides with a feast already listed marks it as observed, and is not added again.
+    """
+    years = range(first_year, last_year + 1)
+    code = (country or "").upper().partition("-")[0]
 
     def sundays(month: int, which: int) -> list[dt.date]:
+        """Return the month's nth Sunday in each year. A `which` of -1 is the last Sunday."""
         start = relativedelta(day=1 if which > 0 else 31, weekday=SU(which))
         return [dt.date(year, month, 1) + start for year in years]
 
@@ -105,13 +120,15 @@ def feasts(country: str | None, first_year: int, last_year: int) -> dict[str, Fe
             found[key] = replace(found[key], is_kept_here=True)
         if not same:
             found[f"holiday: {name}"] = Feast(days, is_kept_here=True)
-    # Where it is kept, Ramadan comes first, so that the feasts within it are judged without it.
+    # Ramadan is the run-up to Eid al-Fitr. Where it is observed it comes first, so that its effect
+    # is removed before those of the feasts within it are estimated.
     eid = found["Eid al-Fitr"]
     return {"Eid al-Fitr": eid, **found} if eid.is_kept_here else found
 
 
 @cache
 def _holidays(country: str, first_year: int, last_year: int) -> dict[dt.date, str]:
+    """Return the names of a country's holidays, sorted by date. "; " separates a day's names."""
     import holidays
 
     code, _, region = country.upper().partition("-")
@@ -128,9 +145,10 @@ def _holidays(country: str, first_year: int, last_year: int) -> dict[dt.date, st
 
 
 def _first_days(days: list[dt.date]) -> list[dt.date]:
-    """Of a feast that lasts several days."""
+    """Return the first day of each occurrence of a feast that may last several days."""
     return [day for i, day in enumerate(days) if not i or (day - days[i - 1]).days > RAMADAN_DAYS]
 
 
 def _is_part_of(days: list[dt.date], others: list[dt.date]) -> bool:
+    """Return whether each of `days` is within SAME_FEAST_DAYS of one of `others`."""
     return all(any(abs((day - other).days) <= SAME_FEAST_DAYS for other in others) for day in days)

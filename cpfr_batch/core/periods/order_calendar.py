@@ -33,7 +33,7 @@ class Duration(NamedTuple):
     days: int
 
     def after(self, start: Ints | int, days: Days, times: Ints | int = 1) -> Ints:
-        """Return the day that is this long, or so many `times` as long, after `start`."""
+        """Return the day that is `times` this duration after the day `start`."""
         return days.later(start, times * self.periods) + times * self.days
 
 
@@ -49,7 +49,8 @@ class OrderCalendar(NamedTuple):
         placed = self.review_period.after(0, days, times=np.arange(most + 2))
         placed = placed[: (placed < days.limit).sum() + 1]
         arrives = self.lead_time.after(placed, days)
-        # Orders from a long month's last days all arrive on a short month's last.
+        # Orders placed on a long month's last days can all arrive on a short month's last day.
+        # Each must still cover at least one day.
         lasts_until = np.maximum(arrives[1:], arrives[:-1] + 1)
         columns = np.c_[placed[:-1], arrives[:-1], placed[1:], lasts_until]
         return [Cycle(*row) for row in columns.tolist()]

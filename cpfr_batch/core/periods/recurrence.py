@@ -1,4 +1,4 @@
-"""A way in which periods come round again. Arrays alone, so that the numeric layers can use it."""
+"""A recurring calendar pattern, held as plain arrays so that the numeric layers can use it."""
 
 from __future__ import annotations
 
@@ -9,14 +9,18 @@ from cpfr_batch.core.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Recurrence:
-    """Classes of periods that may each have an effect on demand, such as the days before Easter.
+    """A calendar pattern that sorts periods into classes, each with its own effect on demand.
+
+    For example, "day of the month" has 31 classes, and "before Easter" has one.
 
     Attributes:
-        periods: Those that are in a class, ascending, over the history and the horizon.
-        label: Each one's class, numbered from 0.
-        share: How much of each period its class covers, from 0 to 1.
-        min_occurrences: How often a class must have come round before its effect is believed.
-        memory: If set, the periods over which its effects fade, so that only recent ones count.
+        periods: The numbers of the periods that are in any class, ascending, over the history and
+            the horizon.
+        label: The class of each of `periods`, numbered from 0.
+        share: How much of each of `periods` its class covers, from 0 to 1.
+        min_occurrences: How often a class must have occurred before its effect is estimated.
+        memory: If set, a period's weight in the estimate is exp(-age / memory), with its age in
+            periods, so that recent ones count most.
     """
 
     name: str

@@ -9,13 +9,13 @@ from pydantic import Field, field_validator
 from cpfr_batch.core.settings.section import Section, as_lists
 
 Text = Annotated[str, Field(min_length=1)]
-# X12's code for the kind of an id, such as 01 for a DUNS number. ZZ is one that both sides agree.
+# X12's code for the kind of an id, such as 01 for a DUNS number. ZZ means mutually defined.
 Qualifier = Annotated[str, Field(pattern=r"^[0-9A-Z]{2}$")]
 ItemCode = Literal["buyer", "seller"]
 
 
 class Interchange(Section):
-    """Who sends documents to whom, and whose codes the SKUs are."""
+    """The sender and receiver of exported documents, and whose item codes the SKUs are."""
 
     sender: Text | None = None
     sender_qualifier: Qualifier = "ZZ"
@@ -26,7 +26,7 @@ class Interchange(Section):
 
 
 class Export(Section):
-    """Some of a run's numbers, in one format at one place."""
+    """One export: which of a run's numbers to write, in what format, and where."""
 
     format: Literal["csv", "xlsx", "x12-830", "ubl"]
     to: Text
@@ -37,7 +37,10 @@ class Export(Section):
     item_code: ItemCode | None = None
 
     def addressed(self, shared: Interchange) -> Interchange:
-        """The receiver is never the shared one, who would then get every partner's numbers."""
+        """Return the `shared` interchange settings with this export's receiver and item code.
+
+        The receiver never falls back to the shared one, who would then get every partner's numbers.
+        """
         own = self.model_dump(include={"receiver", "receiver_qualifier"})
         return shared.model_copy(update=own | {"item_code": self.item_code or shared.item_code})
 

@@ -13,13 +13,13 @@ from cpfr_batch.core.settings.section import Section, as_lists
 
 
 def calendar_named(text: str) -> str | None:
-    """The retail calendar that a setting names, if it is no path."""
+    """Return the built-in retail calendar that `text` names, or None if it names none."""
     name = re.sub(r"[\s_-]", "", text.casefold())
     return {"nrf": "nrf", "454": "nrf", "nrf454": "nrf", "walmart": "walmart"}.get(name)
 
 
 class File(Section):
-    """Where a table is, and how to read it where that cannot be worked out."""
+    """An input table's path, and options for reading it that otherwise are inferred."""
 
     path: str | None = None
     columns: dict[str, str] = {}
@@ -57,13 +57,17 @@ class File(Section):
 
 
 class PlanFile(File):
-    """The plan. A `realised` one is the drivers that the sales show after the run's date."""
+    """The plan of future drivers.
+
+    Attributes:
+        realised: Whether to take the drivers from the sales after the run's date, as replays do.
+    """
 
     realised: bool = False
 
 
 class SalesFile(File):
-    """The sales table, and what its absent and repeated rows mean."""
+    """The sales table, with options for what its absent and repeated rows mean."""
 
     absent: Literal["auto", "zero", "unknown"] = "auto"
     repeated: Literal["sum", "error"] = "sum"

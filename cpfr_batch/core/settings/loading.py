@@ -16,15 +16,24 @@ from cpfr_batch.core.errors import InputError, nearest
 from cpfr_batch.core.settings.files import calendar_named
 from cpfr_batch.core.settings.model import Settings
 
-# Top-level keys that hold a table's place, as text or as a section with `path`.
+# Top-level keys that hold a table's path, as text or as a section with `path`.
 TABLES = ("sales", *LISTINGS, *INPUT_TABLES)
 # The keys of a table's section that name a file.
 PATH_KEYS = "path", "mapping", "calendar"
 
 
 def load_settings(config: str | os.PathLike[str] | None = None, /, **changes: Any) -> Settings:
-    """Settings from a TOML file, if any, with `changes` laid over it. A change of None is none."""
-    values = _with_sections(_read(Path(config))) if config else {}
+    """Load and validate the settings.
+
+    Args:
+        config: The path of a TOML file, if any.
+        changes: Settings that override the file's. Sections are merged key by key, and None leaves
+            a setting as it is.
+
+    Raises:
+        InputError: If the file cannot be read, or a setting is unknown or invalid.
+    """
+    values = _with_sections(_read_toml(Path(config))) if config else {}
     if config:
         _anchor_paths(values, Path(config).parent)
     try:
@@ -33,11 +42,12 @@ def load_settings(config: str | os.PathLike[str] | None = None, /, **changes: An
         raise InputError("\n".join(_describe(fault) for fault in error.errors())) from None
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read_toml(path: Path) -> dict[str, Any]:
+    """Parse a TOML file in UTF-8, or in UTF-16 with a byte order mark."""
     try:
         raw = path.read_bytes()
-        wide = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
-        return tomllib.loads(raw.decode("utf-16" if wide else "utf-8-sig"))
+        is_utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
+        return tomllib.loads(raw.decode("utf-16" if is_utf16 else "utf-8-sig"))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path of the config file.") from None
     except UnicodeDecodeError:
@@ -47,7 +57,10 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _with_sections(values: dict[str, Any]) -> dict[str, Any]:
-    """Turn a bare path into a section, so that a flag changes a table's place and nothing else."""
+    """Expand each table that is given as a bare path into the section {"path": ...}.
+
+    A flag that gives a path then overrides only the path, and the table's other options stay.
+    """
 
     def section(value: Any) -> Any:
         return {"path": os.fspath(value)} if isinstance(value, str | os.PathLike) else value
@@ -59,7 +72,10 @@ def _with_sections(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def _anchor_paths(values: dict[str, Any], folder: Path) -> None:
-    """Paths in a file are relative to it, so that it works from any directory."""
+    """Make relative paths in `values` relative to the config file's `folder`, in place.
+
+    The file then works from any directory. URLs and names of retail calendars are left alone.
+    """
     tables = [values.get(name) for name in TABLES]
     if isinstance(values.get("partners"), dict):
         tables += values["partners"].values()
@@ -73,11 +89,14 @@ def _anchor_paths(values: dict[str, Any], folder: Path) -> None:
     for export in exports.values() if isinstance(exports, dict) else ():
         to = export.get("to") if isinstance(export, dict) else None
         if to and isinstance(to, str) and "://" not in to:
-            # A Path would drop the last slash, which asks for a folder.
-            export["to"] = str(folder / os.path.expanduser(to)) + "/" * to.endswith(("/", os.sep))
+            export["to"] = str(folder / os.path.expanduser(to))
+            # A trailing slash asks for a folder, and Path drops it.
+            if to.endswith(("/", os.sep)):
+                export["to"] += "/"
 
 
 def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `base` with `changes` merged in recursively, skipping changes that are None."""
     result = dict(base)
     for key, value in changes.items():
         if isinstance(value, Mapping) and isinstance(result.get(key, {}), Mapping):
@@ -88,9 +107,11 @@ def _merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
 
 
 def _describe(fault: Mapping[str, Any]) -> str:
+    """Return a message for the user from one of pydantic's validation errors."""
     name = ".".join(str(part) for part in fault["loc"])
     if fault["type"] == "extra_forbidden":
-        key, keys = fault["loc"][-1], list(_section_at(fault["loc"][:-1]).model_fields)
+        key = fault["loc"][-1]
+        keys = list(_section_at(fault["loc"][:-1]).model_fields)
         elsewhere = [path for path in setting_names() if path.split(".")[-1] == key]
         hint = f'Did you mean "{elsewhere[0]}"?' if elsewhere else nearest(key, keys)
         return f'There is no setting "{name}". {hint}'
@@ -101,6 +122,7 @@ def _describe(fault: Mapping[str, Any]) -> str:
 
 
 def _section_at(location: tuple[Any, ...]) -> type[BaseModel]:
+    """Return the model of the section at a pydantic error's location."""
     section: type[BaseModel] = Settings
     for part in location:
         if field := section.model_fields.get(part):
@@ -109,6 +131,7 @@ def _section_at(location: tuple[Any, ...]) -> type[BaseModel]:
 
 
 def _inner_section(annotation: Any) -> type[BaseModel] | None:
+    """Return the model that a field's type is or contains, as in `dict[str, Export]`, or None."""
     for kind in (annotation, *get_args(annotation)):
         if isinstance(kind, type) and issubclass(kind, BaseModel):
             return kind
@@ -116,7 +139,7 @@ def _inner_section(annotation: Any) -> type[BaseModel] | None:
 
 
 def setting_names(section: type[BaseModel] = Settings) -> Iterator[str]:
-    """Every key's dotted name."""
+    """Yield the dotted name of every setting, such as "gates.min_share"."""
     for name, field in section.model_fields.items():
         if inner := _inner_section(field.annotation):
             yield from (f"{name}.{key}" for key in setting_names(inner))

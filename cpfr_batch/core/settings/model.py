@@ -21,6 +21,7 @@ MAX_LEVELS = 50
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 WEEKDAYS = get_args(Weekday)
 
+# A field for each input table. Type checkers cannot follow a base class that is built at run time.
 if TYPE_CHECKING:
     TableSections = Section
 else:
@@ -28,25 +29,25 @@ else:
 
 
 class Models(Section):
-    """Which base models run."""
+    """Which base models run, and any fixed parameters for them."""
 
     members: Annotated[list[str], Field(min_length=1)] | None = None
     parameters: dict[str, dict[str, Any]] = {}
 
 
 class Combination(Section):
-    """How the members become one forecast."""
+    """How the members are combined into one forecast."""
 
     method: Literal["bayesian", "average", "optimal_linear", "prior"] = "bayesian"
     power: Annotated[float, Field(ge=-100, le=100)] | None = None
     prior_weights: dict[str, Amount] = {}
-    # Measured: lower than 60 or 200 in error. A series has some 15 independent errors.
+    # Measured: 30 gives a lower error than 60 or 200. A series has some 15 independent errors.
     prior_strength: Amount = 30.0
     lognormal_correction: bool = False
 
 
 class Orders(Section):
-    """What the inventory table leaves open."""
+    """Settings for orders, including defaults for values that the inventory table lacks."""
 
     service_level: Annotated[float, Field(gt=0, lt=1)] = 0.95
     fractile: Literal["chain", "retailer"] = "chain"
@@ -54,7 +55,7 @@ class Orders(Section):
 
 
 class Gates(Section):
-    """When a feed counts as broken."""
+    """The thresholds at which a feed counts as broken, so that the run is not published."""
 
     late_periods: Annotated[int, Field(ge=0)] = 2
     min_share: Share = 0.4
@@ -67,7 +68,7 @@ class Gates(Section):
 
 
 class Limits(Section):
-    """How long anything may take."""
+    """Time limits for a task, for the wait for the output folder, and for a lease on S3."""
 
     task_minutes: Annotated[float, Field(gt=0, le=100_000)] = 240.0
     lock_minutes: Annotated[float, Field(ge=0)] = 240.0
@@ -75,7 +76,7 @@ class Limits(Section):
 
 
 class Settings(TableSections):
-    """Everything that decides a run."""
+    """All the settings of a run."""
 
     out: str = "cpfr-out"
     horizon: Annotated[int, Field(ge=1, le=MAX_HORIZON)] = 8
@@ -115,27 +116,32 @@ class Settings(TableSections):
     exports: dict[str, Export] = {}
 
     def table(self, name: str) -> File:
-        """The section of one of the INPUT_TABLES or the LISTINGS."""
+        """Return the section for "sales", or for one of the INPUT_TABLES or LISTINGS."""
         section: File = getattr(self, name)
         return section
 
     @property
     def chosen_runner(self) -> str | None:
+        """The runner that is set, "dask" if only a Dask address is set, or else None."""
         return self.runner or ("dask" if self.dask_address else None)
 
     def partners_of(self, forecasts: Forecasts) -> dict[str, PartnerFile]:
-        """Those that send that, in the order of their names."""
+        """Return the partners that forecast sales, or those that forecast orders, by name.
+
+        They are sorted by name. A partner that does not say forecasts sales.
+        """
         partners = sorted(self.partners.items())
         return {n: p for n, p in partners if (p.forecasts or "sales") == forecasts}
 
     @property
     def quantile_columns(self) -> dict[str, float]:
-        """Levels by column name, ascending: p10, p50, p90 and any others asked for."""
+        """The quantile levels by column name, ascending: p10, p50, p90 and any others asked for."""
         levels = sorted({0.1, 0.5, 0.9, *self.quantiles})
         return {f"p{100 * level:.10g}": level for level in levels}
 
     @model_validator(mode="after")
     def _tables_go_together(self) -> Self:
+        """Check the rules that involve more than one section."""
         if self.table("receipts").path and not self.table("inventory").path:
             raise ValueError("receipts are of use only with stock, so give --inventory too")
         for name, partner in self.partners.items():
@@ -157,7 +163,10 @@ class Settings(TableSections):
     @field_validator("levels", mode="before")
     @classmethod
     def _as_texts(cls, value: Any) -> Any:
-        """A level may also be a list of its columns, and one level needs no list."""
+        """Normalise `levels` to a list of texts, each of which joins its columns with commas.
+
+        A level may be given as a list of its columns, and a single level needs no outer list.
+        """
         if not isinstance(value, list | tuple):
             return [value]
         return [",".join(map(str, v)) if isinstance(v, list | tuple) else v for v in value]

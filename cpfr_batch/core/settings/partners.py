@@ -27,7 +27,7 @@ class PartnerFile(File):
     believe: bool = False
 
     @model_validator(mode="after")
-    def _knows_its_cases(self) -> Self:
+    def _check_case_pack(self) -> Self:
         if self.unit == "cases" and not (self.case_pack or self.mapping):
             raise ValueError('unit = "cases" needs case_pack, or a mapping with that column')
         if self.unit == "units" and self.case_pack:
@@ -36,24 +36,24 @@ class PartnerFile(File):
 
 
 class Settlement(Section):
-    """What becomes of a period with a partner gap."""
+    """The rule that sets the forecast in a period with a partner gap."""
 
     rule: Literal["set_aside", "partner", "average", "higher", "lower"] = "set_aside"
     partner: str | None = None
 
     @model_validator(mode="after")
-    def _names_its_partner(self) -> Self:
+    def _check_partner(self) -> Self:
         if (self.rule == "partner") != (self.partner is not None):
             raise ValueError('rule = "partner" and partner = "NAME" go together')
         return self
 
 
 class ScopedSettlement(Settlement, Scope):
-    """Another settlement for some SKUs, stores or horizons. A later one wins."""
+    """A different settlement rule for some SKUs, stores or horizons. A later rule wins."""
 
 
 class Corrections(Settlement):
-    """The loop that combines, tests and corrects."""
+    """Settings for the loop that combines forecasts, tests for exceptions and corrects them."""
 
     rounds: Annotated[int, Field(ge=0, le=20)] = 3
     far_out: Annotated[float, Field(gt=1)] = 2.0

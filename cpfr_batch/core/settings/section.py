@@ -12,7 +12,7 @@ Amount = Annotated[float, Field(ge=0)]
 
 
 class Section(BaseModel):
-    """Unchanging, and strict about unknown keys."""
+    """The base class of every section: immutable, and an unknown key is an error."""
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
@@ -20,13 +20,13 @@ class Section(BaseModel):
 
 
 def section_of(names: Iterable[str], inner: type[Section]) -> type[Section]:
-    """A base class that has an `inner` section under each name."""
+    """Create a section class that has one field of type `inner` for each of `names`."""
     fields: dict[str, Any] = {name: (inner, inner()) for name in names}
     return create_model(f"{inner.__name__}Sections", __base__=Section, **fields)
 
 
 class Scope(Section):
-    """Some SKUs, stores, values of their attributes, and horizons. What is left out means all."""
+    """A selection by SKU, store, attribute values and horizon. A key left out selects all."""
 
     skus: list[str] | None = None
     stores: list[str] | None = None
@@ -35,11 +35,10 @@ class Scope(Section):
 
     @property
     def values(self) -> list[tuple[str, list[str]]]:
-        """Each column that it names, with the values that are in it."""
+        """The columns that the scope filters on, each with the values that it selects."""
         codes = [("sku", self.skus), ("store", self.stores)]
-        return [(name, values) for name, values in codes if values is not None] + [
-            *self.where.items()
-        ]
+        given = [(name, values) for name, values in codes if values is not None]
+        return [*given, *self.where.items()]
 
     @field_validator("where", mode="before")
     @classmethod
@@ -48,7 +47,11 @@ class Scope(Section):
 
 
 def as_lists(value: Any) -> Any:
-    """A table of values by column, where one value needs no list."""
+    """Normalise a mapping of columns to values, so that every column has a list.
+
+    A single value is wrapped in a list, and booleans become "true" or "false". Anything but a dict
+    is returned as it is, for pydantic to judge.
+    """
     if not isinstance(value, dict):
         return value
     lists = {name: v if isinstance(v, list | tuple) else [v] for name, v in value.items()}

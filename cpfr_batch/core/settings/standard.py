@@ -9,7 +9,10 @@ from cpfr_batch.core.settings.section import Amount, Scope, Section, section_of
 
 
 class Threshold(Section):
-    """A gap is an exception when it passes both. What is left out keeps its earlier value."""
+    """The size that a gap must exceed, both in percent and in units, to be an exception.
+
+    A key that is left out keeps its value from the default, the section or an earlier rule.
+    """
 
     percent: Amount | None = None
     units: Amount | None = None
@@ -24,11 +27,15 @@ else:
 
 
 class Rule(Thresholds, Scope):
-    """Other thresholds for some SKUs, stores or horizons. A later rule wins."""
+    """Different thresholds for some SKUs, stores or horizons. A later rule wins."""
 
 
 class Standard(Thresholds):
-    """The whole standard."""
+    """The thresholds for every kind of exception, and the rules that vary them by scope.
+
+    Attributes:
+        high_impact: The impact at which high priority starts.
+    """
 
     high_impact: Amount | None = None
     rules: list[Rule] = []
