@@ -11,6 +11,7 @@ from cpfr_batch.core.version import __version__
 
 
 def build_parser() -> argparse.ArgumentParser:
+    """Build the parser for `cpfr` and all its subcommands."""
     parser = argparse.ArgumentParser(
         prog="cpfr",
         description="Consensus forecasts, exceptions and orders for retailers and their suppliers.",
@@ -31,7 +32,7 @@ def build_parser() -> argparse.ArgumentParser:
         )
 
     run = command("run", "forecast and publish", "sales.parquet --out forecasts --horizon 8")
-    _run_options(run)
+    _add_run_options(run)
     run.add_argument(
         "--force", dest="ignore_gates", action="store_true", help="same as --ignore-gates"
     )
@@ -41,7 +42,7 @@ def build_parser() -> argparse.ArgumentParser:
         "run past dates as they would have run",
         "sales.parquet --from 2024-01-01 --to 2024-03-31",
     )
-    _run_options(backfill, dated=False)
+    _add_run_options(backfill, dated=False)
     backfill.add_argument("--from", dest="first", type=_date, required=True, metavar="DATE")
     backfill.add_argument("--to", dest="last", type=_date, required=True, metavar="DATE")
     backfill.add_argument("--daily", action="store_true", help="run every day, not every period")
@@ -59,7 +60,7 @@ def build_parser() -> argparse.ArgumentParser:
     serve.add_argument("--cron", default="30 3 * * *", help="default: 03:30 every day")
     serve.add_argument("--timezone", metavar="ZONE", help="default: the timezone setting")
 
-    _run_options(
+    _add_run_options(
         command(
             "check", "show how the inputs are understood", "sales.csv --partner retailer=plan.xlsx"
         )
@@ -94,10 +95,15 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--name", help="write the config's [exports.NAME], with no other flags")
 
     backtest = command("backtest", "score runs from past origins", "sales.parquet --origins 4")
-    _run_options(backtest)
-    backtest.add_argument("--origins", type=_count, default=3, metavar="N", help="default: 3")
+    _add_run_options(backtest)
     backtest.add_argument(
-        "--step", type=_count, metavar="N", help="periods between origins (default: the horizon)"
+        "--origins", type=_positive_integer, default=3, metavar="N", help="default: 3"
+    )
+    backtest.add_argument(
+        "--step",
+        type=_positive_integer,
+        metavar="N",
+        help="periods between origins (default: the horizon)",
     )
 
     economics = command(
@@ -116,7 +122,7 @@ def build_parser() -> argparse.ArgumentParser:
         economics.add_argument(
             flag, type=float, default=default, required=not default, help=meaning
         )
-    _plot(economics, "the map of where accuracy falls")
+    _add_plot_option(economics, "the map of where accuracy falls")
 
     explain = command(
         "explain", "show why a series got its forecast", "cpfr-out --sku 1001 --store 7"
@@ -125,7 +131,7 @@ def build_parser() -> argparse.ArgumentParser:
     explain.add_argument("--sku", required=True)
     explain.add_argument("--store", help="needed if the SKU is in several")
     explain.add_argument("--as-of", type=_date, metavar="DATE", help="default: the latest run")
-    _plot(explain, "the chart")
+    _add_plot_option(explain, "the chart")
 
     combine = command(
         "combine",
@@ -141,7 +147,7 @@ def build_parser() -> argparse.ArgumentParser:
         default="errors",
         help="what the weights come from (default: errors)",
     )
-    _plot(combine, "the curve of error against λ")
+    _add_plot_option(combine, "the curve of error against λ")
 
     demo = command("demo", "run three nights of a simulated chain", "--out cpfr-demo")
     demo.add_argument(
@@ -150,11 +156,12 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="DIR",
         help="a new folder, or an earlier demo's, which starts afresh (default: cpfr-demo)",
     )
-    _runner_options(demo, default="prefect")
+    _add_runner_options(demo, default="prefect")
     return parser
 
 
-def _run_options(parser: argparse.ArgumentParser, *, dated: bool = True) -> None:
+def _add_run_options(parser: argparse.ArgumentParser, *, dated: bool = True) -> None:
+    """Add the flags shared by the commands that read a run's inputs. `dated` adds --as-of."""
     add = parser.add_argument
     add("sales", nargs="?", metavar="SALES", help="a file, folder or glob of sku, date and units")
     add("--config", metavar="FILE.toml", help="settings, which flags override")
@@ -182,22 +189,23 @@ def _run_options(parser: argparse.ArgumentParser, *, dated: bool = True) -> None
     )
     add("--preset", choices=["best", "fast"], help="fast leaves out the models that are trained")
     add("--ignore-gates", action="store_true", help="publish even if the feed looks broken")
-    _runner_options(parser, default="prefect if PREFECT_API_URL is set, else local")
+    _add_runner_options(parser, default="prefect if PREFECT_API_URL is set, else local")
     add("--dask-address", metavar="ADDRESS", help="run the batches on this scheduler's cluster")
 
 
-def _runner_options(parser: argparse.ArgumentParser, *, default: str) -> None:
+def _add_runner_options(parser: argparse.ArgumentParser, *, default: str) -> None:
+    """Add the flags for how batches run. `default` is only the help text for --runner."""
     add = parser.add_argument
     add("--runner", choices=["local", "prefect", "dask"], help=f"default: {default}")
     add("--workers", type=int, metavar="N", help="batches at once (default: one a core)")
     add("--batch-size", type=int, metavar="N", help="series in a batch, which sets the memory")
 
 
-def _plot(parser: argparse.ArgumentParser, what: str) -> None:
+def _add_plot_option(parser: argparse.ArgumentParser, what: str) -> None:
     parser.add_argument("--plot", type=Path, metavar="FILE", help=f"save {what} (png, svg or pdf)")
 
 
-def _count(text: str) -> int:
+def _positive_integer(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
     return int(text)

@@ -1,4 +1,4 @@
-"""`cpfr backfill`."""
+"""`cpfr backfill`: run past dates as they would have run."""
 
 from __future__ import annotations
 
@@ -13,20 +13,21 @@ from cpfr_batch.publishing.summary import summary_lines
 
 
 def main(arguments: argparse.Namespace) -> None:
+    """Run each date of the range, printing its headline and any warnings not yet printed."""
     settings = settings_from(arguments)
-    said: set[str] = set()
+    printed: set[str] = set()
 
-    def fill(runner: Runner) -> None:
+    def run_dates(runner: Runner) -> None:
         options = {"daily": arguments.daily, "redo": arguments.force, "progress": progress}
         for as_of, manifest in backfill(
             settings, runner, arguments.first, arguments.last, **options
         ):
             lines = summary_lines(manifest) if manifest else [f"{as_of} is finished, so skipped."]
             for line in [lines[0], *filter(is_warning, lines)]:
-                if line not in said:
+                if line not in printed:
                     say(line)
-                    said.add(line)
+                    printed.add(line)
 
     with progress_bar() as progress:
-        with_runner(settings, "cpfr-backfill", fill)
+        with_runner(settings, "cpfr-backfill", run_dates)
     say(f"Files: {settings.out}/runs")

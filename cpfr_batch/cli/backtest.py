@@ -1,4 +1,4 @@
-"""`cpfr backtest`."""
+"""`cpfr backtest`: score runs from past origins."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from cpfr_batch.jobs.backtest import backtest
 
 
 def main(arguments: argparse.Namespace) -> None:
+    """Run the backtest, and print its scores and warnings."""
     settings = settings_from(arguments)
     with progress_bar() as progress:
         result = with_runner(
@@ -19,7 +20,8 @@ def main(arguments: argparse.Namespace) -> None:
             "cpfr-backtest",
             lambda runner: backtest(settings, runner, arguments.origins, arguments.step, progress),
         )
-    manifest, scores = result.manifest, result.tables["scores"]
+    manifest = result.manifest
+    scores = result.tables["scores"]
     say(
         f"Backtest of {manifest.series:,} series, as of {', '.join(map(str, manifest.origins))}.",
         "bold",

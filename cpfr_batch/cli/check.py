@@ -1,4 +1,4 @@
-"""`cpfr check`."""
+"""`cpfr check`: show how the inputs are understood."""
 
 from __future__ import annotations
 
@@ -14,12 +14,16 @@ REJECTS_SHOWN = 10
 
 
 def main(arguments: argparse.Namespace) -> None:
+    """Read the inputs without forecasting, and print what was inferred, corrected and rejected."""
     with progress_bar() as progress:
         progress("Reading", 0, 1)
-        check_exports(settings := settings_from(arguments))
+        settings = settings_from(arguments)
+        check_exports(settings)
         checked = check(settings)
     job, findings = checked.job, checked.findings
-    timeline, calendar, series = job.timeline, job.timeline.calendar, sum(job.batch_sizes)
+    timeline = job.timeline
+    calendar = timeline.calendar
+    series = sum(job.batch_sizes)
     say(f"{series:,} series by {calendar.period}, as of {timeline.as_of}.", "bold")
     first, last = calendar.label([0, timeline.origin])
     say(f"History: {timeline.origin + 1} {calendar.period}s, {first} to {last}.")

@@ -1,4 +1,4 @@
-"""`cpfr combine`."""
+"""`cpfr combine`: compare combinations of any table's forecast columns."""
 
 from __future__ import annotations
 
@@ -24,12 +24,14 @@ from cpfr_batch.reading.rows.columns import KNOWN_DRIVERS, UNITS
 
 MAX_MEMBERS = 10
 SUBSETS_SHOWN = 30
-PERIOD_NAMES = {"date", "day", "week", "month", "quarter", "year", "period", "sku", "store", "id"}
+# Columns with these names identify a row, so they are members only if --members names them.
+KEY_COLUMNS = {"date", "day", "week", "month", "quarter", "year", "period", "sku", "store", "id"}
 
 
 def main(arguments: argparse.Namespace) -> None:
+    """Print the members' weights, each combination's scores, and the best subsets of members."""
     names = [name.strip() for name in arguments.members.split(",")] if arguments.members else []
-    rows = _read(arguments.table, arguments.actual, names)
+    rows = _read_complete_rows(arguments.table, arguments.actual, names)
     names = rows.columns[1:]
     actuals, forecasts = rows[:, 0].to_numpy(), rows[:, 1:].to_numpy()
     comparison = compare(forecasts, actuals, arguments.covariance)
@@ -47,7 +49,7 @@ def main(arguments: argparse.Namespace) -> None:
         ["Member", "Weight"],
         [(name, f"{weight:.5f}") for name, weight in zip(names, comparison.weights, strict=True)],
     )
-    show_table("Combinations", ["Method", "SSE", "MSE", "MAPE", "RMSPE"], _methods(comparison))
+    show_table("Combinations", ["Method", "SSE", "MSE", "MAPE", "RMSPE"], _method_rows(comparison))
     ranking = rank_subsets(forecasts, actuals, arguments.covariance)
     show_table(
         f"The best {len(ranking[:SUBSETS_SHOWN])} of {len(ranking)} subsets, at their best λ",
@@ -60,14 +62,20 @@ def main(arguments: argparse.Namespace) -> None:
     say("\nThese scores are in sample: the weights and λ were fitted to the rows that they score.")
 
 
-def _read(path: str, actual: str, names: list[str]) -> pl.DataFrame:
-    """The actual and then the members, in the rows that have them all."""
+def _read_complete_rows(path: str, actual: str, names: list[str]) -> pl.DataFrame:
+    """Read the actuals and then the members' columns, keeping the rows that have them all.
+
+    Args:
+        actual: The column of actuals.
+        names: The members' columns. If empty, all other numeric columns are members, except those
+            that are named like a period or an id, or count up by one.
+    """
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
         known = {"units": UNITS, **KNOWN_DRIVERS}
         schema = Schema({n: known.get(n, NUMBER) for n in (actual, *names)}, keeps_names=True)
         table = Reader(Path(scratch)).open(schema, File(path=path), "table")
         extras = (
-            [] if names else [c for c in table.extras if c.lower().strip("_") not in PERIOD_NAMES]
+            [] if names else [c for c in table.extras if c.lower().strip("_") not in KEY_COLUMNS]
         )
         rows = table.collect(table.scan(extras))
     extras = [c for c in extras if not (rows[c].diff().drop_nulls() == 1).all()]
@@ -88,7 +96,8 @@ def _read(path: str, actual: str, names: list[str]) -> pl.DataFrame:
     return complete
 
 
-def _methods(comparison: Comparison) -> list[list[object]]:
+def _method_rows(comparison: Comparison) -> list[list[object]]:
+    """Return a table row for each combination method: its name, SSE, MSE, MAPE and RMSPE."""
     average = paper_measures(np.mean(comparison.forecasts, axis=1), comparison.actuals)
     powers = {"Optimal linear, λ = 1": 1.0, "λ = 2": 2.0, "λ = ½": 0.5, "λ = -1": -1.0}
     if (best := comparison.best_power()) is not None:

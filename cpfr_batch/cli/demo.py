@@ -1,4 +1,4 @@
-"""`cpfr demo`."""
+"""`cpfr demo`: run three nights of a simulated chain."""
 
 from __future__ import annotations
 
@@ -25,7 +25,9 @@ FIRST, SECOND, LAST = NIGHTS
 
 
 def main(arguments: argparse.Namespace) -> None:
-    folder, tables = DemoFolder(arguments.out), story.input_tables()
+    """Write the simulated inputs, run the three nights, and narrate what happens in each."""
+    folder = DemoFolder(arguments.out)
+    tables = story.input_tables()
     store = folder.store
     flags = {
         "runner": arguments.runner or "prefect",
@@ -36,15 +38,17 @@ def main(arguments: argparse.Namespace) -> None:
 
     def nights(runner: Runner) -> None:
         # To save time, only the last night trains models.
-        _night(folder.settings(**flags, as_of=FIRST, preset="fast"), runner)
+        _run_night(folder.settings(**flags, as_of=FIRST, preset="fast"), runner)
         _tell_promotion(store, FIRST, DECIDED)
         decision = folder.write("simulated-decision", _decision(store))
         say(f"  The demo's simulated decision takes the retailer's number: {decision}")
 
-        _night(folder.settings(**flags, as_of=SECOND, preset="fast", overrides=decision), runner)
+        _run_night(
+            folder.settings(**flags, as_of=SECOND, preset="fast", overrides=decision), runner
+        )
         _tell_override(store)
 
-        _night(settings, runner)
+        _run_night(settings, runner)
         _tell_worth(store, tables["sales"])
         _tell_centre(store)
         _tell_promotion(store, LAST, OPEN)
@@ -60,7 +64,8 @@ def main(arguments: argparse.Namespace) -> None:
     _tell_next_steps(folder)
 
 
-def _night(settings: Settings, runner: Runner) -> None:
+def _run_night(settings: Settings, runner: Runner) -> None:
+    """Run one night, and print its headline and warnings."""
     with progress_bar() as progress:
         manifest = run(settings, runner, progress)
     topics = manifest.counts.open_topics
@@ -74,11 +79,13 @@ def _night(settings: Settings, runner: Runner) -> None:
 
 
 def _decision(store: RunStore) -> pl.DataFrame:
+    """Return the override that accepts the retailer's forecast of the first promotion."""
     topics = store.scan(FIRST, "topics").filter(kind="partner_gap", sku=DECIDED.sku).collect()
-    return story.decision(topics["id"][0], _retailers_number(store, FIRST, DECIDED))
+    return story.decision(topics["id"][0], _retailer_forecast(store, FIRST, DECIDED))
 
 
-def _retailers_number(store: RunStore, night: dt.date, promotion: Promotion) -> float:
+def _retailer_forecast(store: RunStore, night: dt.date, promotion: Promotion) -> float:
+    """Return the retailer's forecast for the promoted SKU and week, summed over the stores."""
     members = store.scan(night, "members").filter(promotion.rows, member="retailer")
     return _total(members, "forecast")
 
@@ -88,18 +95,20 @@ def _total(rows: pl.LazyFrame, column: str) -> float:
 
 
 def _tell_promotion(store: RunStore, night: dt.date, promotion: Promotion) -> None:
+    """Print what the retailer and the models each forecast for a promotion."""
     models = _total(store.scan(night, "consensus").filter(promotion.rows), "statistical")
     say(
         f"  First topic: only the retailer knows of a promotion of {promotion.sku} "
         f"in the week of {promotion.date}."
     )
     say(
-        f"  It expects {_retailers_number(store, night, promotion):,.0f} units, "
+        f"  It expects {_retailer_forecast(store, night, promotion):,.0f} units, "
         f"and the models {models:,.0f}."
     )
 
 
 def _tell_override(store: RunStore) -> None:
+    """Print the promotion's forecast on the second night, with and without the override."""
     rows = store.scan(SECOND, "consensus").filter(DECIDED.rows)
     say(
         f"  The decision is applied: that week's forecast is {_total(rows, 'forecast'):,.0f} "
@@ -108,6 +117,7 @@ def _tell_override(store: RunStore) -> None:
 
 
 def _tell_worth(store: RunStore, sales: pl.DataFrame) -> None:
+    """Print what the override and the partners added in accuracy, and the consensus in profit."""
     added = store.scan(LAST, "value_added").collect().rows_by_key("member", named=True, unique=True)
     overrides, retailer = added["overrides"], added["retailer"]
     say(
@@ -130,6 +140,7 @@ def _tell_worth(store: RunStore, sales: pl.DataFrame) -> None:
 
 
 def _tell_centre(store: RunStore) -> None:
+    """Print what the distribution centre orders today and plans to order later."""
     plan = store.scan(LAST, "order_plan").filter(store=CENTRE).drop_nulls("order")
     today, *later = plan.group_by("date").agg(pl.sum("order")).sort("date").collect()["order"]
     say(
@@ -139,7 +150,9 @@ def _tell_centre(store: RunStore) -> None:
 
 
 def _tell_next_steps(folder: DemoFolder) -> None:
-    out, decisions = str(folder.root), f"decisions-{LAST}.csv"
+    """Print the report's path and some commands to try."""
+    out = str(folder.root)
+    decisions = f"decisions-{LAST}.csv"
 
     def suggest(purpose: str, *arguments: str) -> None:
         say(f"  {purpose}:\n    {shlex.join([*_program(), *arguments])}")
@@ -163,7 +176,10 @@ def _tell_next_steps(folder: DemoFolder) -> None:
 
 
 def _program() -> list[str]:
-    """As it was called, since after `make demo` no cpfr is on the PATH."""
+    """Return the command that starts this program in the user's shell.
+
+    It follows how the program was called, since after `make demo` there is no `cpfr` on the PATH.
+    """
     called = sys.argv[0]
     if Path(called).stem != "cpfr":
         return [sys.executable, "-m", "cpfr_batch"]

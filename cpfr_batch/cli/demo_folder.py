@@ -35,29 +35,38 @@ prices = "inputs/prices.csv"
 retailer = "inputs/retailer.csv"
 manufacturer = "inputs/manufacturer.csv"
 """
-# What the demo writes over, or its runs build on.
+# The entries of a folder that the demo would overwrite, or that its runs would build on.
 USED_NAMES = "cpfr.toml", "inputs", "latest.json", "partners", "revisions", "runs"
+# Where the first release's demo kept its sales. A folder that it made may be cleared too.
 FIRST_RELEASES_SALES = "synthetic-inputs", "sales.parquet"
 
 
 class DemoFolder:
-    """An output folder that also holds the inputs."""
+    """The demo's output folder, which also holds its inputs and its config file."""
 
     def __init__(self, out: str) -> None:
         self.store = RunStore(out)
         self.root = self.store.root
-        self.config, self.inputs = self.root / "cpfr.toml", self.root / "inputs"
+        self.config = self.root / "cpfr.toml"
+        self.inputs = self.root / "inputs"
         self.is_local = storage.is_local(self.root)
 
     def settings(self, **flags: Any) -> Settings:
-        """Those of cpfr.toml, from its text, as a config cannot be read from an object store."""
+        """Return the settings of the demo's cpfr.toml, overridden by `flags`.
+
+        They are parsed from CONFIG, because a config file cannot be read from an object store.
+        """
         values = tomllib.loads(CONFIG)
         paths = {name: str(self.root / path) for name, path in values.items() if name in TABLES}
         partners = {name: str(self.root / path) for name, path in values["partners"].items()}
         return load_settings(**values | paths | flags | {"partners": partners, "out": self.root})
 
     def start_afresh(self, tables: dict[str, pl.DataFrame], tell: Tell) -> None:
-        """Clear an earlier demo's runs, and write the inputs and cpfr.toml."""
+        """Delete an earlier demo's runs, and write the inputs and cpfr.toml.
+
+        Raises:
+            InputError: If the folder holds runs or inputs that no demo made.
+        """
         if not self._is_free_or_ours(tables["sales"].write_csv().encode()):
             raise InputError(
                 f"{self.root} holds runs or inputs that this demo did not make, so it was left "
@@ -73,15 +82,26 @@ class DemoFolder:
             storage.write_bytes(self.config, CONFIG.encode())
 
     def write(self, name: str, table: pl.DataFrame) -> Path:
+        """Write a table to the inputs folder as CSV, and return its path."""
         path = self.inputs / f"{name}.csv"
         storage.write_bytes(path, table.write_csv().encode())
         return path
 
     def _is_free_or_ours(self, sales: bytes) -> bool:
-        """The simulated sales are the proof. A mere marker would outlast a later, real run."""
-        path, dates = self.inputs / "sales.csv", self.store.dates()
-        read = [self.store.manifest(as_of).inputs["sales"].path or "" for as_of in dates]
-        if read and all(Path(name).parts[-2:] == FIRST_RELEASES_SALES for name in read):
+        """Return whether the folder is unused or holds only a demo's work, and so may be cleared.
+
+        A run counts as the demo's if it read the simulated sales. A marker file would not be safe,
+        as it would still be there after a later run on real data.
+
+        Args:
+            sales: The content of the demo's sales.csv.
+        """
+        path = self.inputs / "sales.csv"
+        dates = self.store.dates()
+        sales_paths = [self.store.manifest(as_of).inputs["sales"].path or "" for as_of in dates]
+        if sales_paths and all(
+            Path(name).parts[-2:] == FIRST_RELEASES_SALES for name in sales_paths
+        ):
             return not (self.config.exists() or self.inputs.exists())
         if not (path.exists() and path.read_bytes() == sales):
             return not any((self.root / name).exists() for name in USED_NAMES)

@@ -1,4 +1,4 @@
-"""`cpfr economics`."""
+"""`cpfr economics`: show what collaborating is worth."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from cpfr_batch.economics import collaboration_worth
 
 
 def main(arguments: argparse.Namespace) -> None:
+    """Print accuracy, orders and profit for the retailer alone and with collaboration."""
     prices = arguments.price, arguments.wholesale, arguments.cost
     model = {name: getattr(arguments, name) for name in ("kappa", "q", "rho", "mean")}
     worth = collaboration_worth(*prices, **model)

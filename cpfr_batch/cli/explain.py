@@ -1,4 +1,4 @@
-"""`cpfr explain`."""
+"""`cpfr explain`: show why a series got its forecast."""
 
 from __future__ import annotations
 
@@ -21,18 +21,21 @@ from cpfr_batch.planning.evaluation.diagnostics import Diagnostics, diagnose
 from cpfr_batch.publishing.series import history_dates, rows_of, series_details
 from cpfr_batch.store.runs import RunStore
 
-PERIODS_ACROSS = 6
+PERIODS_PER_TABLE = 6
 
 
 def main(arguments: argparse.Namespace) -> None:
+    """Print one series' forecast, members, exceptions, decisions, orders and diagnostics."""
     store, as_of = _find_run(arguments.folder, arguments.as_of)
-    manifest, tables = store.manifest(as_of), partial(store.scan, as_of)
+    manifest = store.manifest(as_of)
+    tables = partial(store.scan, as_of)
     chosen = _find_series(tables, manifest.series_tables, arguments.sku, arguments.store)
     rows = {
         name: rows_of(tables, name, chosen).collect()
         for name in manifest.series_tables
         if name != "totals"
     }
+    # Only a distribution centre has no sales history.
     if rows["history"].is_empty():
         _explain_centre(chosen, rows, as_of, arguments.plot)
         return
@@ -45,7 +48,7 @@ def main(arguments: argparse.Namespace) -> None:
         draw_series(details, *dates, diagnostics, arguments.plot)
     say(f"SKU {details['sku']} in store {details['store']}, as of {as_of}", "bold")
     if store.has_table(as_of, "listings"):
-        _show_listed(tables, chosen, rows["borrowed"])
+        _show_listings(tables, chosen, rows["borrowed"])
     show_frame(
         "Forecast",
         rows["consensus"].select(
@@ -53,9 +56,9 @@ def main(arguments: argparse.Namespace) -> None:
         ),
     )
     _show_members(rows["weights"], rows["members"])
-    _show_changes(rows["exceptions"], rows["decisions"])
+    _show_exceptions_and_decisions(rows["exceptions"], rows["decisions"])
     if store.has_table(as_of, "listings"):
-        _show_scoped(tables, chosen)
+        _show_scoped_decisions(tables, chosen)
     _show_orders(rows)
     _show_diagnostics(diagnostics)
 
@@ -63,15 +66,17 @@ def main(arguments: argparse.Namespace) -> None:
 def _explain_centre(
     chosen: pl.DataFrame, rows: dict[str, pl.DataFrame], as_of: dt.date, plot: str | None
 ) -> None:
+    """Print a distribution centre's exceptions, decisions and orders for one SKU."""
     if plot:
         raise InputError("A centre has no sales to plot. Leave out --plot, or name a store.")
     say("SKU {} at the centre {}, as of {}".format(*chosen.row(0), as_of), "bold")
     say("Its demand is its stores' orders.")
-    _show_changes(rows["exceptions"], rows["decisions"])
+    _show_exceptions_and_decisions(rows["exceptions"], rows["decisions"])
     _show_orders(rows)
 
 
 def _show_orders(rows: dict[str, pl.DataFrame]) -> None:
+    """Print the order and the order plan, if any. `rows` has the series' rows by table name."""
     if "orders" not in rows or rows["orders"].is_empty():
         return
     order = rows["orders"].drop("as_of", *SERIES).row(0, named=True)
@@ -87,7 +92,12 @@ def _show_orders(rows: dict[str, pl.DataFrame]) -> None:
 
 
 def _find_run(path: str, as_of: dt.date | None) -> tuple[RunStore, dt.date]:
-    """`path` is an output folder, or one run's folder inside it."""
+    """Return the output folder and the date of the run to explain.
+
+    Args:
+        path: An output folder, or one run's folder inside it, which overrides `as_of`.
+        as_of: The run's date, or None for the latest.
+    """
     store = RunStore(path)
     if (store.root / "manifest.json").exists() and store.root.absolute().parent.name == "runs":
         as_of = dt.date.fromisoformat(
@@ -105,7 +115,12 @@ def _find_run(path: str, as_of: dt.date | None) -> tuple[RunStore, dt.date]:
 
 
 def _find_series(tables: Tables, names: list[str], sku: str, store: str | None) -> pl.DataFrame:
-    """Or a centre, if it is named."""
+    """Return the one-row table of the `sku` and `store` that the user asked for.
+
+    Args:
+        names: The names of the tables that the run has.
+        store: A store or a distribution centre. It may be None if only one store sells the SKU.
+    """
     series = tables("history").select(SERIES)
     stores = series.filter(sku=sku).collect()
     if stores.is_empty():
@@ -122,29 +137,33 @@ def _find_series(tables: Tables, names: list[str], sku: str, store: str | None) 
         stores = pl.concat([stocked.join(stores, SERIES, "anti"), stores])
     chosen = chosen if store is None else stores.filter(store=store)
     if chosen.height != 1:
+        flag = "another --store" if store else "--store"
         raise InputError(
-            f'Give {"another " * bool(store)}--store for sku "{sku}". Its stores include: '
-            f"{', '.join(stores['store'][:12])}."
+            f'Give {flag} for sku "{sku}". Its stores include: {", ".join(stores["store"][:12])}.'
         )
     return chosen
 
 
-def _listed(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
-    """The cells of the series' product and store."""
+def _listing_cells(tables: Tables, chosen: pl.DataFrame) -> pl.DataFrame:
+    """Return the rows of `listings` for the series' product and store, one for each attribute."""
     its_own = (pl.col(name) == chosen[name].item() for name in SERIES)
     return tables("listings").filter(pl.any_horizontal(its_own)).collect()
 
 
-def _show_listed(tables: Tables, chosen: pl.DataFrame, borrowed: pl.DataFrame) -> None:
+def _show_listings(tables: Tables, chosen: pl.DataFrame, borrowed: pl.DataFrame) -> None:
+    """Print the attributes of the series' product and store, and whose history it borrows."""
     for code, title in zip(SERIES, ("Product", "Store"), strict=True):
-        if cells := _listed(tables, chosen).drop_nulls(code)["column", "value"].rows():
+        if cells := _listing_cells(tables, chosen).drop_nulls(code)["column", "value"].rows():
             say(f"{title}: {'; '.join(f'{column} {value}' for column, value in cells)}")
     if borrowed.height:
         show_frame("Its history is borrowed", borrowed.select("basis", *LENDER, "share"))
 
 
-def _show_scoped(tables: Tables, chosen: pl.DataFrame) -> None:
-    values = chosen.row(0, named=True) | dict(_listed(tables, chosen)["column", "value"].rows())
+def _show_scoped_decisions(tables: Tables, chosen: pl.DataFrame) -> None:
+    """Print the decisions whose scopes include the series."""
+    values = chosen.row(0, named=True) | dict(
+        _listing_cells(tables, chosen)["column", "value"].rows()
+    )
     columns = "date", "until", "action", "units", "percent", "reason", "author", "issued"
     rows = [
         (described(scope_of(row)), *(row[name] for name in columns))
@@ -156,6 +175,7 @@ def _show_scoped(tables: Tables, chosen: pl.DataFrame) -> None:
 
 
 def _show_members(weights: pl.DataFrame, members: pl.DataFrame) -> None:
+    """Print the members' weights and forecasts, with bias-corrected forecasts where they differ."""
     weights = weights.sort("weight", descending=True)
     powers = [f"λ = {cell(weights['power'].first())} among the models"]
     if weights["partner_power"].count():
@@ -170,14 +190,14 @@ def _show_members(weights: pl.DataFrame, members: pl.DataFrame) -> None:
         .sort("date", "member")
         .pivot("date", index="member", values="forecast")
     )
-    for start in range(1, across.width, PERIODS_ACROSS):
+    for start in range(1, across.width, PERIODS_PER_TABLE):
         show_frame(
             "Members' forecasts",
-            across.select("member", *across.columns[start : start + PERIODS_ACROSS]),
+            across.select("member", *across.columns[start : start + PERIODS_PER_TABLE]),
         )
 
 
-def _show_changes(exceptions: pl.DataFrame, decisions: pl.DataFrame) -> None:
+def _show_exceptions_and_decisions(exceptions: pl.DataFrame, decisions: pl.DataFrame) -> None:
     say("\nExceptions" if exceptions.height else "\nNo exceptions.", "bold")
     for row in exceptions.iter_rows(named=True):
         say(f"  {row['kind']} ({row['status']}): {row['message']} {row['resolution'] or ''}")
@@ -188,6 +208,7 @@ def _show_changes(exceptions: pl.DataFrame, decisions: pl.DataFrame) -> None:
 
 
 def _show_diagnostics(diagnostics: Diagnostics | None) -> None:
+    """Print the history's autocorrelations and the result of its stationarity test."""
     if diagnostics is None:
         say("\nThe history is too short or too even for diagnostics.")
         return

@@ -1,4 +1,4 @@
-"""`cpfr export`."""
+"""`cpfr export`: write the latest forecast or order plan for a partner."""
 
 from __future__ import annotations
 
@@ -17,16 +17,18 @@ from cpfr_batch.store.runs import RunStore
 
 
 def main(arguments: argparse.Namespace) -> None:
+    """Write one export of the latest run, as the flags or a named export in the config describe."""
     store = RunStore(arguments.folder)
     if (as_of := store.latest()) is None:
         raise store.holds_no_run()
     if not store.has(as_of):
         raise InputError(f"latest.json names the run of {as_of}, which is missing. Run it again.")
-    job_of = _from_flags if arguments.name is None else _by_name
+    job_of = _job_from_flags if arguments.name is None else _job_by_name
     write_export(job_of(arguments, store, store.manifest(as_of)), say_line)
 
 
-def _by_name(arguments: argparse.Namespace, store: RunStore, manifest: Manifest) -> ExportJob:
+def _job_by_name(arguments: argparse.Namespace, store: RunStore, manifest: Manifest) -> ExportJob:
+    """Build the job for the config's [exports.NAME] section."""
     if not arguments.config:
         raise InputError("--name needs --config, the file that has the export.")
     if arguments.format or arguments.to or arguments.orders or arguments.where:
@@ -41,25 +43,29 @@ def _by_name(arguments: argparse.Namespace, store: RunStore, manifest: Manifest)
     return named_job(store, manifest, settings, arguments.name)
 
 
-def _from_flags(arguments: argparse.Namespace, store: RunStore, manifest: Manifest) -> ExportJob:
+def _job_from_flags(
+    arguments: argparse.Namespace, store: RunStore, manifest: Manifest
+) -> ExportJob:
+    """Build the job from --format, --to, --orders and --where."""
     if not (arguments.format and arguments.to):
         raise InputError("Give --format and --to, or else --config and --name.")
     export = Export(
         format=arguments.format,
         to=arguments.to,
         orders=arguments.orders,
-        where=_filter(arguments.where),
+        where=_parse_where(arguments.where),
     )
     settings = manifest.settings
     if arguments.config:
         settings = load_settings(arguments.config).model_dump()
         inputs = [arguments.config, *targets.input_paths(settings)]
         targets.check_target(export.to, arguments.folder, inputs)
-    _keep_clear_of(settings.get("exports", {}), export.to)
+    _refuse_named_targets(settings.get("exports", {}), export.to)
     return ExportJob(store, manifest, export, Interchange(**settings.get("interchange", {})))
 
 
-def _filter(flags: list[str]) -> dict[str, list[str]]:
+def _parse_where(flags: list[str]) -> dict[str, list[str]]:
+    """Parse --where COLUMN=VALUE flags into the values to keep, by column."""
     where: dict[str, list[str]] = {}
     for flag in flags:
         column, _, value = flag.partition("=")
@@ -69,8 +75,11 @@ def _filter(flags: list[str]) -> dict[str, list[str]]:
     return where
 
 
-def _keep_clear_of(named: Mapping[str, Mapping[str, str]], to: str) -> None:
-    """A partner collects from there, and must find only its own numbers."""
+def _refuse_named_targets(named: Mapping[str, Mapping[str, str]], to: str) -> None:
+    """Raise InputError if the path `to` overlaps the destination of a named export.
+
+    A partner collects files from there, and must find only its own numbers.
+    """
     for name, export in named.items():
         if targets.overlap(export["to"], to):
             raise InputError(

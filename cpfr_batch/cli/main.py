@@ -14,7 +14,7 @@ from cpfr_batch.core.workers.process import tune_process
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Return 0 on success, 2 for bad input or settings, and 1 for anything else."""
+    """Run a command, and return 0 on success, 2 for bad input or settings, and otherwise 1."""
     arguments = build_parser().parse_args(argv)
     tune_process()
     try:

@@ -20,6 +20,7 @@ Result = TypeVar("Result")
 
 
 def settings_from(arguments: argparse.Namespace) -> Settings:
+    """Return the settings of the --config file, if any, overridden by the other flags."""
     flags = {key: value for key, value in vars(arguments).items() if key in Settings.model_fields}
     partners: dict[str, str] = {}
     for name, _, path in (flag.partition("=") for flag in arguments.partner):
@@ -36,6 +37,7 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
 
 
 def _with_column(settings: Settings, flag: str) -> Settings:
+    """Return the settings with one --column [TABLE.]NAME=HEADER flag applied."""
     key, _, header = flag.partition("=")
     table, _, name = key.rpartition(".")
     if not (name and header):
@@ -55,11 +57,19 @@ def _with_column(settings: Settings, flag: str) -> Settings:
 
 
 def with_runner(settings: Settings, name: str, job: Callable[[Runner], Result]) -> Result:
-    """Do `job` locally, or as a Prefect flow called `name`."""
-    if (settings.chosen_runner or ("prefect" if prefect_is_configured() else "local")) == "local":
+    """Call `job` with the runner that the settings ask for, and return its result.
+
+    If they name none, Prefect is used when it is configured. A Prefect or Dask runner with no
+    configured API starts a temporary server.
+
+    Args:
+        name: The name of the flow, if the job runs under Prefect.
+    """
+    chosen = settings.chosen_runner or ("prefect" if prefect_is_configured() else "local")
+    if chosen == "local":
         with Runner(settings.workers, settings.limits, say) as runner:
             return job(runner)
-    # The server's logs stay whole, and the terminal shows our own messages.
+    # Silence Prefect on the terminal, which shows our own messages. The server still gets all logs.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     if not prefect_is_configured():
         os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_ENABLED", "true")
@@ -72,19 +82,23 @@ def with_runner(settings: Settings, name: str, job: Callable[[Runner], Result]) 
 
 
 def prefect_is_configured() -> bool:
-    """Whether Prefect has an API's address. Asking Prefect would cost every run its import."""
+    """Return whether the environment, the active profile or prefect.toml gives a Prefect API URL.
+
+    The files are read directly, because importing Prefect to ask it would slow down every run.
+    """
     if os.environ.get("PREFECT_API_URL"):
         return True
     home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
-    profiles = _toml(Path(os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml")))
+    profiles = _toml_or_empty(Path(os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml")))
     active = os.environ.get("PREFECT_PROFILE", profiles.get("active"))
     return bool(
         profiles.get("profiles", {}).get(active, {}).get("PREFECT_API_URL")
-        or _toml(Path("prefect.toml")).get("api", {}).get("url")
+        or _toml_or_empty(Path("prefect.toml")).get("api", {}).get("url")
     )
 
 
-def _toml(path: Path) -> dict[str, Any]:
+def _toml_or_empty(path: Path) -> dict[str, Any]:
+    """Return a TOML file's content, or an empty dict if it is missing or invalid."""
     try:
         return tomllib.loads(path.read_text())
     except (OSError, ValueError):

@@ -1,4 +1,4 @@
-"""`cpfr rollback`."""
+"""`cpfr rollback`: withdraw the latest run, and keep its files."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from cpfr_batch.store.runs import RunStore
 
 
 def main(arguments: argparse.Namespace) -> None:
+    """Withdraw the latest run, and print where its files are and which run is now the latest."""
     store = RunStore(arguments.folder)
     done = roll_back(store, say)
     say(f"Withdrew the run of {done['as_of']}. The latest is now that of {done['before']}.", "bold")

@@ -1,4 +1,4 @@
-"""`cpfr run`."""
+"""`cpfr run`: forecast and publish."""
 
 from __future__ import annotations
 
@@ -17,15 +17,18 @@ from cpfr_batch.store.runs import RunStore
 
 
 def main(arguments: argparse.Namespace) -> int:
+    """Do one run, and return the exit code: 1 if it was published but an export failed, else 0."""
     try:
-        run_and_tell(settings_from(arguments))
+        run_and_export(settings_from(arguments))
     except ExportError as error:
         complain(str(error))
         return 1
     return 0
 
 
-def run_and_tell(settings: Settings) -> None:
+def run_and_export(settings: Settings) -> None:
+    """Forecast and publish, print the summary, and then write the named exports."""
+
     def night(runner: Runner) -> None:
         with progress_bar() as progress:
             manifest = run(settings, runner, progress)
@@ -37,7 +40,12 @@ def run_and_tell(settings: Settings) -> None:
 
 
 def _summarise(settings: Settings, manifest: Manifest) -> None:
+    """Print the run's summary, with a note if another run is still the latest."""
     for index, line in enumerate(summary_lines(manifest)):
-        say(line, style="yellow" if is_warning(line) else None if index else "bold")
-    if (latest := RunStore(settings.out).latest()) != manifest.as_of and latest:
+        if is_warning(line):
+            say(line, "yellow")
+        else:
+            say(line, "bold" if index == 0 else None)
+    latest = RunStore(settings.out).latest()
+    if latest and latest != manifest.as_of:
         say(f"latest.json still names the run of {latest}.", "yellow")

@@ -1,4 +1,4 @@
-"""`cpfr serve`."""
+"""`cpfr serve`: serve the nightly and backfill flows."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from cpfr_batch.jobs.named_exports import check_exports
 
 
 def main(arguments: argparse.Namespace) -> None:
+    """Check the settings, and then serve the flows until the process is stopped."""
     settings = load_settings(arguments.config, timezone=arguments.timezone)
     if not settings.timezone:
         raise InputError('A schedule needs its zone. Give --timezone, such as "Europe/Paris".')

@@ -1,4 +1,4 @@
-"""`cpfr status`."""
+"""`cpfr status`: show the latest run's date and health."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from cpfr_batch.store.runs import RunStore
 
 
 def main(arguments: argparse.Namespace) -> int:
+    """Print the latest run's summary and problems, and return 1 if it has any problem, else 0."""
     store = RunStore(arguments.folder)
     if (as_of := store.latest()) is None:
         raise store.holds_no_run()
@@ -35,4 +36,4 @@ def main(arguments: argparse.Namespace) -> int:
         problems.append("a rollback is not finished. Run cpfr rollback again")
     for problem in problems:
         say(f"Problem: {problem}.", "red")
-    return int(bool(problems))
+    return 1 if problems else 0

@@ -18,31 +18,34 @@ from cpfr_batch.core.errors import is_warning
 if TYPE_CHECKING:
     import polars as pl
 
+# Control characters other than newline, and those that change the direction of text.
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def plain(text: str) -> str:
-    """Text with control characters spelled out, and safe for the terminal's encoding."""
+    """Escape control characters, and any character that the terminal's encoding lacks."""
     text = _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
     encoding = sys.stdout.encoding or "utf-8"
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def say(text: str = "", style: str | None = None) -> None:
+    """Print text to standard output, in a Rich `style` such as "bold" if one is given."""
     _console().print(plain(text), style=style, soft_wrap=True)
 
 
 def say_line(text: str) -> None:
-    """In yellow, if it is a warning."""
+    """Print a line, in yellow if it is a warning."""
     say(text, "yellow" if is_warning(text) else None)
 
 
 def complain(text: str) -> None:
+    """Print an error message to standard error, in red."""
     _console(stderr=True).print(plain(f"Error: {text}"), style="red", soft_wrap=True)
 
 
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print a table, with its first column on the left and the rest on the right."""
+    """Print a table, with its first column aligned left and the rest aligned right."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for index, name in enumerate(header):
         table.add_column(plain(name), justify="right" if index else "left", overflow="fold")
@@ -53,10 +56,12 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object
 
 
 def show_frame(title: str, frame: pl.DataFrame) -> None:
+    """Print a frame as a table, with spaces for the underscores in its column names."""
     show_table(title, [name.replace("_", " ") for name in frame.columns], frame.rows())
 
 
 def cell(value: object) -> str:
+    """Format a value for a table. None and NaN become a dash."""
     if value is None or value != value:
         return "-"
     if isinstance(value, float):
@@ -66,7 +71,10 @@ def cell(value: object) -> str:
 
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal, which leaves nothing behind, and nothing in a log file."""
+    """Show a progress bar, and yield the function `update(doing, done, total)` that moves it.
+
+    The bar is erased at the end. Nothing is shown unless standard error is a terminal.
+    """
     console = _console(stderr=True)
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
     with Progress(
