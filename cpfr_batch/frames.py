@@ -20,28 +20,39 @@ from cpfr_batch.jobs.runner import Runner
 
 
 def forecast(sales: Any, horizon: int | None = None, **options: Any) -> pl.DataFrame:
-    """The consensus forecast of every series: the `consensus` of `forecast_tables`."""
-    return _tables(sales, horizon, options)["consensus"]
+    """Return the consensus forecast of every series.
+
+    This is the `consensus` table of `forecast_tables`, which describes the arguments.
+    """
+    return _run_in_temporary_folder(sales, horizon, options)["consensus"]
 
 
 def forecast_tables(
     sales: Any, horizon: int | None = None, **options: Any
 ) -> dict[str, pl.DataFrame]:
-    """Every table of a run, by name. Warnings and rejected rows raise a `UserWarning`.
+    """Run a forecast, and return all its tables by name.
+
+    The run's warnings and any rejected rows are reported as a `UserWarning`.
 
     Args:
         sales: A polars, pandas or Arrow frame, or a path.
         horizon: How many periods to forecast.
-        options: `config`, the path of a settings file; and any setting, with sections as dicts.
-            A table's `path` may be a frame.
+        options: `config`, the path of a settings file; and any setting, with sections as dicts. A
+            table's `path` may be a frame.
 
     Raises:
         InputError: If a table or a setting is unusable.
     """
-    return _tables(sales, horizon, options)
+    return _run_in_temporary_folder(sales, horizon, options)
 
 
-def _tables(sales: Any, horizon: int | None, options: dict[str, Any]) -> dict[str, pl.DataFrame]:
+def _run_in_temporary_folder(
+    sales: Any, horizon: int | None, options: dict[str, Any]
+) -> dict[str, pl.DataFrame]:
+    """Do a run in a temporary folder, and return its tables by name.
+
+    The folder's path is removed from all messages, since it means nothing to the caller.
+    """
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
         folder = Path(scratch)
         options = {
@@ -52,11 +63,11 @@ def _tables(sales: Any, horizon: int | None, options: dict[str, Any]) -> dict[st
             "report": False,
         }
         options |= {
-            name: _stored(options[name], folder / name) for name in TABLES if name in options
+            name: _as_setting(options[name], folder / name) for name in TABLES if name in options
         }
         partners = (options.get("partners") or {}).items()
         options["partners"] = {
-            name: _stored(table, folder / f"partner {quote(name, safe='')}")
+            name: _as_setting(table, folder / f"partner {quote(name, safe='')}")
             for name, table in partners
         }
         try:
@@ -78,20 +89,29 @@ def _tables(sales: Any, horizon: int | None, options: dict[str, Any]) -> dict[st
     return tables | {"rejected": rejected}
 
 
-def _stored(table: Any, path: Path) -> Any:
-    """Put a frame where the reading layer will find it. Anything else is a setting already."""
+def _as_setting(table: Any, path: Path) -> Any:
+    """Return a table's setting, with each frame in it written to Parquet and replaced by its path.
+
+    Args:
+        table: A frame, a path, None, or a section whose `path`, `mapping` and `calendar` may be
+            frames.
+        path: Where to write the table's frame. A mapping or a calendar is written beside it.
+    """
     if table is None or isinstance(table, str | os.PathLike):
-        return table and os.fspath(table)
+        return os.fspath(table) if table else table
     if isinstance(table, dict):
         places = {key: path.with_name(f"{path.name} {key}") for key in ("mapping", "calendar")}
         places["path"] = path
-        stored = {key: _stored(table[key], place) for key, place in places.items() if key in table}
+        stored = {
+            key: _as_setting(table[key], place) for key, place in places.items() if key in table
+        }
         return table | stored
     _as_polars(table, path.name).lazy().sink_parquet(path)
     return str(path)
 
 
 def _as_polars(frame: Any, name: str) -> pl.DataFrame | pl.LazyFrame:
+    """Convert a pandas or Arrow frame to polars. `name` is the table's, for the error message."""
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
         return frame
     if hasattr(frame, "reset_index"):
@@ -102,6 +122,7 @@ def _as_polars(frame: Any, name: str) -> pl.DataFrame | pl.LazyFrame:
 
 
 def _from_pandas(frame: Any) -> pl.DataFrame:
+    """Convert a pandas frame, keeping a named index as columns and periods as their start times."""
     frame = frame.reset_index(drop=not any(frame.index.names))
     columns = {}
     for name, column in frame.items():

@@ -1,4 +1,4 @@
-"""Simulated data: a chain for tests and benchmarks, and the story that the demo tells on one."""
+"""Simulated data: a retail chain for tests and benchmarks, and the demo's inputs."""
 
 from cpfr_batch.synthetic.simulation import FIRST_WEEK, WEEKS, simulate
 

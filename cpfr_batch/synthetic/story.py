@@ -12,13 +12,14 @@ from cpfr_batch.synthetic.simulation import FIRST_WEEK, WEEKS, Simulation, simul
 
 STORES = "Northgate", "Southfield", "Harbour Quay", "Moor Lane", "Market Square", "Sandy Bay"
 CENTRE, CENTRE_NAME = "DC1", "Midvale Depot"
-# The centre has run low on this by the last night.
+# The centre has run low on this SKU by the last night.
 SHORT_SKU = "ground-coffee-regular"
-# A third off, and what the simulation's other promotions sell at that price.
+# Factors on price and units: a third off, and the lift that the simulation gives such a promotion.
 PROMOTION_PRICE, PROMOTION_LIFT = 0.67, 2.7
 
 
 def monday(week: int) -> dt.date:
+    """Return the first day of a week of the simulation, whose weeks are numbered from 0."""
     return FIRST_WEEK + dt.timedelta(weeks=week)
 
 
@@ -29,7 +30,12 @@ NIGHTS = [monday(week) - dt.timedelta(1) for week in FIRST_UNSOLD_WEEKS]
 
 @dataclass(frozen=True)
 class Promotion:
-    """It is in no plan. The retailer's forecasts have it from the week `announced`."""
+    """A promotion that is missing from the plan, so that only the retailer's forecasts have it.
+
+    Attributes:
+        week: The number of the week in which it runs.
+        announced: The number of the first week whose issue of those forecasts includes it.
+    """
 
     sku: str
     week: int
@@ -41,17 +47,23 @@ class Promotion:
 
     @property
     def rows(self) -> pl.Expr:
+        """A filter for the rows of the promoted SKU and week."""
         return (pl.col("sku") == self.sku) & (pl.col("date") == self.date)
 
 
+# The demo decides the first promotion's topic itself, and leaves the second open for the user.
 DECIDED = Promotion("orange-juice-regular", week=WEEKS - 1, announced=WEEKS - 2)
 OPEN = Promotion("ice-cream-regular", week=WEEKS + 3, announced=WEEKS)
 
 
 def input_tables() -> dict[str, pl.DataFrame]:
-    """By name. Rows say when they were `issued`, so the same tables serve every night."""
+    """Return the demo's input tables by name.
+
+    The stock counts and the partners' forecasts say when they were `issued`, so the same tables
+    serve every night.
+    """
     chain = simulate(stores=len(STORES))
-    # Launches would crowd the story's topics.
+    # List every series from the start, since topics about launches would distract from the demo's.
     chain = replace(chain, listed=np.ones_like(chain.listed))
     plan = chain.table(slice(FIRST_UNSOLD_WEEKS[0], None), price=chain.price, promo=chain.promo)
     manufacturer = chain.partner(bias=1.12, noise=0.08, seed=2)
@@ -70,7 +82,12 @@ def input_tables() -> dict[str, pl.DataFrame]:
 
 
 def decision(topic: str, units: float) -> pl.DataFrame:
-    """On the first morning's topic, in the columns that the page downloads."""
+    """Return the first morning's override, in the columns that the report page downloads.
+
+    Args:
+        topic: The id of the topic that it decides.
+        units: The forecast for the promoted SKU and week, over all stores.
+    """
     row = {
         "id": topic,
         "date": DECIDED.date,
@@ -83,7 +100,7 @@ def decision(topic: str, units: float) -> pl.DataFrame:
 
 
 def _sales(chain: Simulation) -> pl.DataFrame:
-    """The tills know of a promotion once it has run."""
+    """Return the sales, including the units and the price of the promotion that has run."""
 
     def promoted(column: str, factor: float) -> pl.Expr:
         return pl.col(column) * pl.when(DECIDED.rows).then(factor).otherwise(1)
@@ -96,6 +113,7 @@ def _sales(chain: Simulation) -> pl.DataFrame:
 
 
 def _retailer(chain: Simulation) -> pl.DataFrame:
+    """Return the retailer's forecasts, which include each promotion once it is announced."""
     knows = [p.rows & (pl.col("issued") >= monday(p.announced)) for p in (DECIDED, OPEN)]
     lift = pl.when(pl.any_horizontal(knows)).then(PROMOTION_LIFT).otherwise(1)
     return chain.partner(bias=1.0, noise=0.08, seed=1).with_columns(
@@ -104,18 +122,24 @@ def _retailer(chain: Simulation) -> pl.DataFrame:
 
 
 def _stores(chain: Simulation) -> pl.DataFrame:
+    """Return the stores, and the one distribution centre that supplies them all."""
     stores = chain.stores().with_columns(name=pl.Series(STORES), dc=pl.lit(CENTRE))
     return pl.concat([stores, pl.DataFrame({"store": CENTRE, "name": CENTRE_NAME})], how="diagonal")
 
 
 def _prices(chain: Simulation) -> pl.DataFrame:
+    """Return each SKU's regular price, with wholesale at 70% of it and cost at 40%."""
     regular = chain.series.select("sku", price=chain.price.max(axis=1)).unique(maintain_order=True)
     price = pl.col("price")
     return regular.with_columns(wholesale=(0.7 * price).round(2), cost=(0.4 * price).round(2))
 
 
 def _stock(chain: Simulation, week: int) -> pl.DataFrame:
-    """That Monday's count. Each place has enough until its next delivery, a week away."""
+    """Return the stock count of the stores and the centre on the Monday of `week`.
+
+    Each has enough until its next delivery, a week away, except that on the last night the centre
+    is short of SHORT_SKU.
+    """
     this_week, next_week = chain.expected[:, week], chain.expected[:, week + 1]
     is_promoted = (chain.series["sku"] == DECIDED.sku).to_numpy()
     this_week = this_week * np.where(is_promoted & (week == DECIDED.week), PROMOTION_LIFT, 1)
