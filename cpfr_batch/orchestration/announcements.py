@@ -21,6 +21,7 @@ TOP_EXCEPTIONS = 20
 
 
 def tell_published(manifest: Manifest) -> None:
+    """Emit the Prefect event that says that a run was published."""
     out, as_of = manifest.settings["out"], manifest.as_of
     store = RunStore(out)
     emit_event(
@@ -36,17 +37,25 @@ def tell_published(manifest: Manifest) -> None:
 
 
 def tell_held_back(settings: Settings, why: str) -> None:
-    latest, as_of = RunStore(settings.out).latest(), settings.as_of
+    """Emit the Prefect event that says that a gate stopped a run, and why."""
+    latest = RunStore(settings.out).latest()
+    as_of = settings.as_of
     emit_event(
         HELD_BACK_EVENT,
         resource={"prefect.resource.id": f"cpfr.run.{as_of or 'next'}", "cpfr.out": settings.out},
-        payload={"as_of": as_of and str(as_of), "latest": latest and str(latest), "reason": why},
+        payload={
+            "as_of": str(as_of) if as_of else None,
+            "latest": str(latest) if latest else None,
+            "reason": why,
+        },
     )
 
 
 def post_artifacts(manifest: Manifest) -> None:
-    store, as_of = RunStore(manifest.settings["out"]), manifest.as_of
-    summary = "\n".join(f"- {_as_text(line)}" for line in summary_lines(manifest))
+    """Create Prefect artifacts with the run's summary and its worst exceptions."""
+    store = RunStore(manifest.settings["out"])
+    as_of = manifest.as_of
+    summary = "\n".join(f"- {_escape_markdown(line)}" for line in summary_lines(manifest))
     create_markdown_artifact(summary, key="cpfr-summary", description=f"The run of {as_of}")
     rows = worst_exceptions(partial(store.scan, as_of), TOP_EXCEPTIONS).select(
         "priority", "kind", "sku", "store", pl.col("impact").round(1), "message"
@@ -54,6 +63,6 @@ def post_artifacts(manifest: Manifest) -> None:
     create_table_artifact(rows.to_dicts(), key="cpfr-exceptions", description=f"As of {as_of}")
 
 
-def _as_text(line: str) -> str:
-    """Keep users' paths and names from being read as Markdown or HTML."""
+def _escape_markdown(line: str) -> str:
+    """Escape a line, so that users' paths and names are not read as Markdown or HTML."""
     return re.sub(r"([\\`*_\[\]<>&|~!#])", r"\\\1", " ".join(line.split()))

@@ -25,13 +25,14 @@ Result = TypeVar("Result")
 
 
 class DaskRunner(PrefectRunner):
-    """Uses the settings' scheduler, or else starts a cluster on this machine."""
+    """A runner that uses the settings' Dask scheduler, or else starts a cluster on this machine."""
 
     def __init__(self, settings: Settings, tell: Callable[[str], None] | None) -> None:
         super().__init__(settings.workers, settings.limits, tell)
         self.address, self.workers = settings.dask_address, settings.workers
 
     def __enter__(self) -> Self:
+        """Connect to the cluster, and wait until it has a worker."""
         with ExitStack() as stack:
             self.client: Any = stack.enter_context(self._connect(stack))
             if not self.client.nthreads():
@@ -42,25 +43,32 @@ class DaskRunner(PrefectRunner):
         return self
 
     def tasks_at_once(self) -> int:
-        """With room for the cluster to grow, unless the settings say how many."""
+        """Return how many batch tasks may run at once.
+
+        Unless `workers` is set, this is twice the cluster's threads, to leave it room to grow.
+        """
         return self.workers or 2 * self._threads()
 
     def batch_function(self, function: BatchFunction, count: int) -> BatchFunction:
+        """Wrap a batch's function so that a call runs it on the cluster and waits for it."""
+
         def on_cluster(path: str, index: int) -> None:
             self._results([self._submit(function, path, index)])
 
         return on_cluster
 
     def spread(self) -> Spread:
+        """Return a parallel map over the cluster's workers."""
         return Spread(self._threads(), self._on_cluster, self._for_files)
 
     def _connect(self, stack: ExitStack) -> Any:
+        """Return a Dask client. If a local cluster is started for it, `stack` will close that."""
         if not self.address:
             local = LocalCluster(
                 n_workers=self.pool.workers,
                 threads_per_worker=1,
                 silence_logs=logging.CRITICAL,
-                # Left alone, Dask listens on every interface.
+                # By default, Dask listens on every interface.
                 host="127.0.0.1",
                 dashboard_address=None,
                 worker_dashboard_address="127.0.0.1:0",
@@ -78,9 +86,11 @@ class DaskRunner(PrefectRunner):
         return max(sum(self.client.nthreads().values()), 1)
 
     def _submit(self, function: Callable[..., Any], *arguments: object) -> Any:
+        """Submit a call under a unique key, so that Dask never reuses an earlier result."""
         return self.client.submit(function, *arguments, key=f"cpfr-{uuid.uuid4().hex}")
 
     def _results(self, futures: list[Any]) -> list[Any]:
+        """Wait up to the task time limit for each result, and then release or cancel them all."""
         try:
             return [future.result(self.seconds) for future in futures]
         except TimeoutError:
@@ -92,6 +102,7 @@ class DaskRunner(PrefectRunner):
         return self._results([self._submit(function, item) for item in items])
 
     def _for_files(self, files: list[str]) -> Spread:
+        """Return the cluster's spread if all its workers see the same files, else the local one."""
         own = stamps(files)
         if all(theirs == own for theirs in self.client.run(stamps, files).values()):
             return self.spread()

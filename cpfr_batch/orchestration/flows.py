@@ -64,12 +64,15 @@ def backfill(
 
 
 def business_date(scheduled: dt.datetime, zone: str) -> dt.date:
-    """Prefect gives scheduled times in UTC, whatever the schedule's zone."""
+    """Return the date to run as of: the day before the scheduled time, in the business's zone.
+
+    Prefect gives scheduled times in UTC, whatever the schedule's zone.
+    """
     return scheduled.astimezone(ZoneInfo(zone)).date() - dt.timedelta(days=1)
 
 
 def in_flow(settings: Settings, name: str, job: Callable[[Runner], Result], tell: Tell) -> Result:
-    """Do `job` inside a flow, with the runner that the settings ask for."""
+    """Call `job` inside a Prefect flow called `name`, with the runner that the settings ask for."""
     results: list[Result] = []
 
     def work() -> None:
@@ -89,9 +92,11 @@ def serve_flows(config: str, cron: str, timezone: str) -> None:
         raise InputError(
             f'--cron "{cron}" is not a schedule. 02:00 daily is "0 2 * * *".'
         ) from None
-    alone = ConcurrencyLimitConfig(limit=1, collision_strategy=ConcurrencyLimitStrategy.ENQUEUE)
+    one_at_a_time = ConcurrencyLimitConfig(
+        limit=1, collision_strategy=ConcurrencyLimitStrategy.ENQUEUE
+    )
     shared: dict[str, Any] = {
-        "concurrency_limit": alone,
+        "concurrency_limit": one_at_a_time,
         "entrypoint_type": EntrypointType.MODULE_PATH,
     }
     deployments = [
@@ -109,6 +114,7 @@ def serve_flows(config: str, cron: str, timezone: str) -> None:
 
 
 def _runner(settings: Settings, tell: Tell | None = None) -> Runner:
+    """Return the Dask runner if the settings ask for it, and otherwise the Prefect runner."""
     if settings.chosen_runner != "dask":
         return PrefectRunner(settings.workers, settings.limits, tell)
     if not find_spec("distributed"):
