@@ -1,4 +1,4 @@
-"""Taking an output folder to change it, and noting there how the last attempt failed."""
+"""Locking an output folder in order to change it, and recording there why an attempt failed."""
 
 from __future__ import annotations
 
@@ -9,24 +9,34 @@ from contextlib import contextmanager, suppress
 from cpfr_batch.core import storage
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.settings.model import Limits
-from cpfr_batch.store.locks import Lock, holding, made_for_a_run
+from cpfr_batch.store.locks import Lock, creating_folder, holding
 from cpfr_batch.store.rollback import begin_rollback, finish_rollback
 from cpfr_batch.store.runs import RunStore, read_json, write_json
 
 FAILURE = ".failure.json"
+# Shows the user a message.
 Tell = Callable[[str], None]
 
 
 @contextmanager
 def locked(store: RunStore, purpose: str, limits: Limits, tell: Tell) -> Iterator[Lock]:
-    """Keep others waiting."""
-    with made_for_a_run(store.root), holding(store.root, purpose, limits, tell) as lock:
+    """Hold the output folder's lock for the block, creating the folder if necessary.
+
+    An interrupted rollback is finished first. If the block raises and the lock is still held, the
+    failure is recorded. After an InputError the work in progress is deleted too, since a retry
+    cannot help.
+
+    Args:
+        purpose: What the lock is for, such as "the demo". It is shown to anyone who has to wait.
+        tell: Shows the user a message.
+    """
+    with creating_folder(store.root), holding(store.root, purpose, limits, tell) as lock:
         if intent := finish_rollback(store):
             tell(f"Finished the interrupted rollback of {intent['as_of']}.")
         try:
             yield lock
         except Exception as error:
-            # The first fault is the one to report.
+            # A failure in this clean-up must not hide the original error.
             with suppress(Exception):
                 lock.confirm()
                 if isinstance(error, InputError):
@@ -36,12 +46,16 @@ def locked(store: RunStore, purpose: str, limits: Limits, tell: Tell) -> Iterato
 
 
 def roll_back(store: RunStore, tell: Tell) -> dict[str, str]:
-    """Return which run was withdrawn, where it is `kept`, and the one `before` it."""
+    """Withdraw the latest run, or finish an interrupted rollback, under the folder's lock.
+
+    Returns:
+        The rollback's intent, as `finish_rollback` describes it.
+    """
     latest = store.latest()
     limits = (
         store.manifest(latest).settings.get("limits", {}) if latest and store.has(latest) else {}
     )
-    with made_for_a_run(store.root), holding(store.root, "a rollback", Limits(**limits), tell):
+    with creating_folder(store.root), holding(store.root, "a rollback", Limits(**limits), tell):
         begin_rollback(store)
         intent = finish_rollback(store)
     assert intent
@@ -49,11 +63,12 @@ def roll_back(store: RunStore, tell: Tell) -> dict[str, str]:
 
 
 def note_failure(store: RunStore, error: Exception) -> None:
+    """Record an error's time and message for `cpfr status`, if the folder has a published run."""
     if store.latest():
         when = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
         write_json(store.root / FAILURE, {"when": when, "message": str(error) or repr(error)})
 
 
 def last_failure(store: RunStore) -> dict[str, str] | None:
-    """Of the last attempt, if nothing has been published since."""
+    """Return the last failure's `when` and `message`, unless a run has been published since."""
     return read_json(store.root / FAILURE) if (store.root / FAILURE).exists() else None

@@ -1,4 +1,4 @@
-"""The control numbers of exported documents. They lie outside the runs, and so outlast them."""
+"""The counter of exported documents' control numbers, kept outside the runs to outlast them."""
 
 from __future__ import annotations
 
@@ -14,21 +14,21 @@ from cpfr_batch.store.locks import holding
 from cpfr_batch.store.runs import RunStore, read_json, write_json
 
 FOLDER = "control_numbers"
-# ISA13 has nine digits.
-HIGHEST = 999_999_999
+# X12's interchange control number, ISA13, has nine digits.
+MAX_CONTROL_NUMBER = 999_999_999
 
 
 @contextmanager
 def control_number(store: RunStore, limits: Limits, tell: Tell) -> Iterator[int]:
-    """Take the next number, and keep other exports waiting, though not a run.
+    """Yield the next control number, under a lock that blocks other exports but not runs.
 
-    It is saved before it is used, so a failed export leaves a gap and never a repeat.
+    The number is saved before it is used, so a failed export leaves a gap and never a repeat.
     """
     folder = store.root / FOLDER
     storage.make_folder(folder)
     with holding(folder, "an export", limits, tell) as lock:
         path = folder / "last.json"
-        if (last := _last(path)) >= HIGHEST:
+        if (last := _last_number(path)) >= MAX_CONTROL_NUMBER:
             raise InputError(
                 f"{path}: all control numbers of nine digits are used. Agree with the partners to "
                 'begin again, and set "last" to 0.'
@@ -38,7 +38,8 @@ def control_number(store: RunStore, limits: Limits, tell: Tell) -> Iterator[int]
         yield last + 1
 
 
-def _last(path: Path) -> int:
+def _last_number(path: Path) -> int:
+    """Return the last control number that was used, or 0 if the counter does not exist yet."""
     try:
         last = read_json(path)["last"]
     except FileNotFoundError:

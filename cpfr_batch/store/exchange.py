@@ -17,7 +17,13 @@ class CannotExchangeError(OSError):
 
 
 def move_into_place(staged: Path, target: Path) -> None:
-    """Afterwards `staged` is gone, or holds what was at `target`."""
+    """Move the folder `staged` to `target` atomically.
+
+    If `target` exists, the two are swapped, and `staged` then holds the old content.
+
+    Raises:
+        CannotExchangeError: If `target` exists and this system cannot swap folders.
+    """
     target.parent.mkdir(parents=True, exist_ok=True)
     _sync(staged)
     if target.exists():
@@ -28,6 +34,7 @@ def move_into_place(staged: Path, target: Path) -> None:
 
 
 def _exchange(first: bytes, second: bytes) -> None:
+    """Swap two paths atomically, with Linux's renameat2 or macOS's renamex_np."""
     libc = None if sys.platform == "win32" else ctypes.CDLL(None, use_errno=True)
     if libc and hasattr(libc, "renameat2"):
         failed = libc.renameat2(AT_FDCWD, first, AT_FDCWD, second, RENAME_EXCHANGE)

@@ -1,4 +1,4 @@
-"""One run at a time in an output folder, on a disk or an object store."""
+"""Locks that allow one run at a time in an output folder, on a disk or an object store."""
 
 from __future__ import annotations
 
@@ -23,16 +23,18 @@ POLL_SECONDS, REMOTE_POLL_SECONDS = 0.1, 1.0
 
 
 class Lock(Protocol):
+    """An exclusive lock between processes: a `DiskLock` or a `Lease`."""
+
     def try_acquire(self) -> bool: ...
 
     def confirm(self) -> None:
-        """Raise if it is no longer held."""
+        """Raise an error if the lock is no longer held."""
 
     def release(self) -> None: ...
 
 
 class DiskLock:
-    """The system lets go of it when its process ends."""
+    """A lock on a local file, which the operating system releases when the process ends."""
 
     def __init__(self, path: Path) -> None:
         self._lock = FileLock(path)
@@ -43,7 +45,7 @@ class DiskLock:
         return self._lock.is_locked
 
     def confirm(self) -> None:
-        pass
+        """Do nothing, since a file lock cannot lapse."""
 
     def release(self) -> None:
         self._lock.release()
@@ -53,8 +55,20 @@ class DiskLock:
 def holding(
     root: Path, purpose: str, limits: Limits, tell: Callable[[str], None]
 ) -> Iterator[Lock]:
-    """Whoever waits holds the queue, so that a backfill cannot take the folder straight back."""
-    local, deadline = storage.is_local(root), time.monotonic() + 60 * limits.lock_minutes
+    """Wait for a folder's lock, and hold it for the block.
+
+    A process holds a second lock, the queue, while it waits. Without that, a backfill could release
+    the folder after one date and take it straight back for the next, ahead of the waiter.
+
+    Args:
+        purpose: What the lock is for. It is shown to anyone who has to wait.
+        tell: Shows the user a message, here about who holds the folder.
+
+    Raises:
+        TimeoutError: If the wait lasts longer than `limits.lock_minutes`.
+    """
+    local = storage.is_local(root)
+    deadline = time.monotonic() + 60 * limits.lock_minutes
     queue, lock = (
         DiskLock(root / name) if local else Lease(root / name, 60 * limits.lease_minutes)
         for name in (QUEUE, LOCK)
@@ -70,7 +84,8 @@ def holding(
                     "End that one, or raise limits.lock_minutes."
                 )
             if holder != told:
-                tell(f"Waiting for {root}, which is in use by {(told := holder)}.")
+                tell(f"Waiting for {root}, which is in use by {holder}.")
+                told = holder
             time.sleep(POLL_SECONDS if local else REMOTE_POLL_SECONDS)
 
     with ExitStack() as held:
@@ -88,6 +103,7 @@ def holding(
 
 
 def _holder(root: Path) -> str:
+    """Return the description of who holds the folder, or "" if there is none."""
     with suppress(OSError):
         return (root / HOLDER).read_bytes().decode(errors="replace")
     return ""
@@ -99,8 +115,12 @@ def _clear_holder(root: Path) -> None:
 
 
 @contextmanager
-def made_for_a_run(root: Path) -> Iterator[None]:
-    """A folder that was made for a run that is refused is taken away again."""
+def creating_folder(root: Path) -> Iterator[None]:
+    """Create a local output folder for the block, and undo that if the input is refused.
+
+    After an InputError, if the folder holds nothing but lock files, they are deleted, and so are
+    the folders that were created here.
+    """
     if not storage.is_local(root):
         yield
         return
@@ -114,7 +134,7 @@ def made_for_a_run(root: Path) -> Iterator[None]:
     try:
         yield
     except InputError:
-        # The locks are let go by now, as Windows deletes no open file.
+        # The locks must have been released by now, as Windows cannot delete an open file.
         if {path.name for path in storage.children(root)} <= {LOCK, QUEUE}:
             with suppress(OSError):
                 for name in (QUEUE, LOCK):

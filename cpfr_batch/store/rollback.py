@@ -1,4 +1,7 @@
-"""Withdrawing the latest run. Once its intent is written, whoever has the folder finishes it."""
+"""Withdrawing the latest run, in a way that survives a crash.
+
+The intent is written to a file first. Whoever next holds the folder's lock then carries it out.
+"""
 
 from __future__ import annotations
 
@@ -12,6 +15,13 @@ INTENT = ".rollback.json"
 
 
 def begin_rollback(store: RunStore) -> None:
+    """Write the intent to withdraw the latest run, unless a rollback is already under way.
+
+    The run to go back to is the last earlier one that covers all SKUs.
+
+    Raises:
+        InputError: If there is no such run, or it is damaged.
+    """
     if is_rolling_back(store):
         return
     if (latest := store.latest()) is None:
@@ -36,11 +46,20 @@ def begin_rollback(store: RunStore) -> None:
 
 
 def is_rolling_back(store: RunStore) -> bool:
+    """Return whether a rollback has begun and not finished."""
     return (store.root / INTENT).exists()
 
 
 def finish_rollback(store: RunStore) -> dict[str, str] | None:
-    """Return the intent, if there was one. Each step may be done twice."""
+    """Carry out the pending rollback, if there is one.
+
+    This makes the earlier run the latest, and moves the withdrawn run's files aside. Every step is
+    idempotent, so it can be called again after a crash.
+
+    Returns:
+        None if nothing was pending. Otherwise the intent: the withdrawn run's date `as_of` and
+        former `path`, the folder where its files are `kept`, and the date of the run `before` it.
+    """
     if not is_rolling_back(store):
         return None
     intent = read_json(store.root / INTENT)
@@ -50,7 +69,9 @@ def finish_rollback(store: RunStore) -> dict[str, str] | None:
     if not (kept / "manifest.json").exists():
         if store.snapshot_path(as_of).exists():
             storage.copy(store.snapshot_path(as_of), kept / "partners.parquet")
+        # The manifest is copied last, so that its presence shows that the copy is complete.
         for file in sorted(storage.children(source), key=lambda f: f.name == "manifest.json"):
+            # Excel keeps a lock file of this name beside an open workbook.
             if not file.name.startswith("~$"):
                 storage.copy(file, kept / file.name)
     store.delete(as_of)
