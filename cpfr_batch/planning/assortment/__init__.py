@@ -1,1 +1,1 @@
-"""Series that begin or end, and what they borrow from others."""
+"""Life cycles: when series start and end, and whose history the young ones borrow."""

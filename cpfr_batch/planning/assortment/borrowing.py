@@ -1,4 +1,8 @@
-"""Filling the history of a young series from those that it is linked to."""
+"""Fill in the history of a young series from its lenders, the series that it is linked to.
+
+Spans here are in memories. One memory is `Panel.memory` periods, the span over which a level of
+sales is usually judged.
+"""
 
 from __future__ import annotations
 
@@ -23,24 +27,30 @@ from cpfr_batch.forecasting.decomposition.drivers import REGULAR_PRICE_QUANTILE
 from cpfr_batch.forecasting.decomposition.panel import Panel
 from cpfr_batch.planning.assortment.launches import LENDER
 
-# Judgement: by how much of itself a borrowed forecast is likely to miss, beyond the usual.
+# Judgement: the extra error of a borrowed forecast, as a share of that forecast, by a link's basis.
 DOUBT = {"replaces": 0.1, "like": 0.3, "group": 0.6}
-# Judgement: own sales over this share of a memory halve that doubt.
+# Judgement: the extra error halves once the series has this many memories of its own sales.
 DOUBT_SPAN = 0.15
-# Judgement: the borrowed level counts for this share of a memory of one's own sales, and for these
-# many units more.
+# Judgement: when a borrowed history is rescaled, the lender's level weighs as much as this many
+# memories of sales, plus this many units.
 PRIOR_MEMORIES, PRIOR_UNITS = 0.015, 4.0
-# Judgement: a lender that would have sold this many units since its last sale has been run down.
+# Judgement: a lender that would usually have sold this many units since its last sale has been run
+# down: its stock was left to run out.
 MISSED_UNITS = 8
-# Judgement: one whose last sale is more memories than this before its end had simply stopped.
+# Judgement: a lender whose last sale is more than this many memories before its end was not run
+# down, but had stopped selling.
 RUN_DOWN_SPAN = 2
 
 
 @dataclass(frozen=True)
 class Past:
-    """Some series' demand, with their drivers and the share of each period that they are alive.
+    """The demand history of some series, with their drivers and life spans.
 
-    `units` are of shape (series, period), and the others (series, period + horizon).
+    Attributes:
+        units: Demand, shape (series, period). NaN where unknown.
+        drivers: By name, each of shape (series, period + horizon).
+        alive: The share of each period that lies between the series' start and its end, shape
+            (series, period + horizon).
     """
 
     units: Floats
@@ -48,18 +58,23 @@ class Past:
     alive: Floats
 
     def take(self, rows: Ints) -> Past:
+        """Return the series at those row numbers."""
         drivers = {name: values[rows] for name, values in self.drivers.items()}
         return Past(self.units[rows], drivers, self.alive[rows])
 
 
 @dataclass(frozen=True)
 class Borrowed:
-    """What the models are given in place of a batch's own past. The rest is of shape (series,).
+    """The history that the models are given for a batch, and how far it is borrowed.
 
     Attributes:
-        doubt: The share of the forecast by which that may be off. Zero where nothing is borrowed.
-        guessed: Where it has only a group to go by.
-        settled_from: The first period from which later sales no longer rescale its history.
+        past: The batch's own history, with borrowed values spliced in.
+        doubt: The extra error that borrowing adds, as a share of the forecast, shape (series,).
+            Zero where nothing is borrowed.
+        guessed: Whether the series borrows from a group and has no known demand of its own, shape
+            (series,).
+        settled_from: The first period from which later sales no longer rescale the borrowed
+            history, shape (series,). Zero where it is not rescaled.
     """
 
     past: Past
@@ -69,15 +84,25 @@ class Borrowed:
 
 
 def nothing_borrowed(own: Past) -> Borrowed:
-    """Unknown are the periods in which a series began or ended, and a relaunch's pause."""
+    """Return the series' own history as a `Borrowed` in which nothing is borrowed.
+
+    Demand is set to unknown in a period in which a series started or ended part way. It is also
+    unknown in the pause before a relaunch, from the last sale of the earlier life to the new start.
+    """
     alive = own.alive[:, : own.units.shape[1]]
-    partial, waiting = alive % 1 > 0, (np.cumsum(alive, axis=1) == 0) & (own.alive[:, -1:] > 0)
-    if waiting.any():
-        sold_later = np.cumsum((waiting & (own.units > 0))[:, ::-1], axis=1)[:, ::-1] > 0
-        partial |= waiting & ~sold_later
-    past = replace(own, units=np.where(partial, np.nan, own.units)) if partial.any() else own
-    none = np.zeros(len(own.units))
-    return Borrowed(past, none, none > 0, none.astype(int))
+    unknown = alive % 1 > 0
+    before_start = (np.cumsum(alive, axis=1) == 0) & (own.alive[:, -1:] > 0)
+    if before_start.any():
+        sold_later = np.cumsum((before_start & (own.units > 0))[:, ::-1], axis=1)[:, ::-1] > 0
+        unknown |= before_start & ~sold_later
+    past = replace(own, units=np.where(unknown, np.nan, own.units)) if unknown.any() else own
+    count = len(own.units)
+    return Borrowed(
+        past,
+        doubt=np.zeros(count),
+        guessed=np.zeros(count, bool),
+        settled_from=np.zeros(count, int),
+    )
 
 
 def borrow(
@@ -88,73 +113,129 @@ def borrow(
     links: pl.DataFrame,
     panel: Panel,
 ) -> Borrowed:
-    """`links` has those of the `series`, and those of their `lenders`, who may borrow in turn."""
+    """Return the history of a batch, with its lenders' history spliced into the young series.
+
+    Args:
+        own: The history of `series`, row for row.
+        lent: The history of `lenders`, row for row.
+        series: The batch's series.
+        lenders: The series that they borrow from, directly or through a chain.
+        links: The links of `series`, and those of `lenders`, which may borrow in turn.
+        panel: Gives the lengths of a memory and a year.
+    """
     start = nothing_borrowed(lent).past
     onward = links.join(lenders, SERIES, "semi")
-    turns = onward
-    while turns.height:
+    # Each pass carries history one link further along the chains among the lenders.
+    pending = onward
+    while pending.height:
         lent = _spliced(
-            start, _as_lent(lent, panel), _numbered(onward, lenders, lenders), panel
+            start,
+            _without_false_zeros(lent, panel),
+            _numbered_links(onward, lenders, lenders),
+            panel,
         ).past
-        turns = turns.join(turns.select(from_sku="sku", from_store="store"), LENDER, "semi")
+        pending = pending.join(pending.select(from_sku="sku", from_store="store"), LENDER, "semi")
     own = nothing_borrowed(own).past
-    return _spliced(own, _as_lent(lent, panel), _numbered(links, series, lenders), panel)
+    return _spliced(
+        own, _without_false_zeros(lent, panel), _numbered_links(links, series, lenders), panel
+    )
 
 
-def _numbered(links: pl.DataFrame, series: pl.DataFrame, lenders: pl.DataFrame) -> pl.DataFrame:
+def _numbered_links(
+    links: pl.DataFrame, series: pl.DataFrame, lenders: pl.DataFrame
+) -> pl.DataFrame:
+    """Return the links with the row numbers of their `series` and `lender`, sorted by those."""
     rows = links.join(series.select(SERIES).with_row_index("series"), SERIES)
     known = lenders.select(from_sku="sku", from_store="store").with_row_index("lender")
     return rows.join(known, LENDER).sort("series", "lender")
 
 
-def _as_lent(past: Past, panel: Panel) -> Past:
-    """Without the zeros of having ended, or of running out before the end."""
-    units, periods = past.units, np.arange(past.units.shape[1])
+def _without_false_zeros(past: Past, panel: Panel) -> Past:
+    """Return the lenders' history, with the zeros that do not reflect demand set to unknown.
+
+    Those are the periods after a lender's end, and all periods since its last sale if it was run
+    down. A lender does not count as run down if it sold under half its usual rate at the same time
+    last year, as the season then explains the zeros.
+    """
+    units = past.units
+    periods = np.arange(units.shape[1])
     last_sale = periods[-1] - (units[:, ::-1] > 0).argmax(axis=1, keepdims=True)
-    alive, since = past.alive[:, periods], periods > last_sale
-    usual = known_mean(np.where(~since & (periods > last_sale - panel.memory), units, np.nan), 1)
-    idle = since & (alive > 0)
+    alive = past.alive[:, periods]
+    after_last_sale = periods > last_sale
+    last_selling = ~after_last_sale & (periods > last_sale - panel.memory)
+    usual = known_mean(np.where(last_selling, units, np.nan), axis=1)
+    idle = after_last_sale & (alive > 0)
     last_year = known_mean(np.where(idle, lagged(units, panel.year_lag), np.nan), axis=1)
     run_down = (
         (usual * idle.sum(axis=1) >= MISSED_UNITS)
         & (idle.sum(axis=1) <= RUN_DOWN_SPAN * panel.memory)
         & ~(last_year < usual / 2)
     )
-    unknown = since & ((alive == 0) | run_down[:, None])
+    unknown = after_last_sale & ((alive == 0) | run_down[:, None])
     return replace(past, units=np.where(unknown, np.nan, units))
 
 
 def _spliced(own: Past, lent: Past, links: pl.DataFrame, panel: Panel) -> Borrowed:
-    """A sole successor's demand is its own and its predecessor's. Others' is rescaled to theirs."""
-    each = links.unique("series", keep="first", maintain_order=True)
-    rows, group = each["series"].to_numpy(), links["series"].rle_id().to_numpy().astype(np.int64)
-    theirs, mine = lent.take(links["lender"].to_numpy()), own.take(rows)
-    units = group_mean(theirs.units, group) * each["share"].to_numpy()[:, None]
-    periods, known = np.arange(units.shape[1]), ~np.isnan(mine.units)
+    """Return `own`, with the lenders' demand and drivers before each borrower's first known period.
+
+    A series with several lenders takes their mean, times its link's `share`. A sole successor takes
+    its predecessor's demand as it is, and adds it to its own where both sold. For any other
+    borrower, the lent demand is rescaled to its own first sales.
+
+    Args:
+        own: The history of all series, whether or not they borrow.
+        lent: The lenders' history, from `_without_false_zeros`.
+        links: From `_numbered_links`.
+        panel: Gives the lengths of a memory and a year.
+    """
+    first_links = links.unique("series", keep="first", maintain_order=True)
+    rows = first_links["series"].to_numpy()
+    group = links["series"].rle_id().to_numpy().astype(np.int64)
+    theirs = lent.take(links["lender"].to_numpy())
+    mine = own.take(rows)
+    units = group_mean(theirs.units, group) * first_links["share"].to_numpy()[:, None]
+    periods = np.arange(units.shape[1])
+    known = ~np.isnan(mine.units)
     first = np.where(known.any(axis=1), known.argmax(axis=1), len(periods))[:, None]
-    sums = ((each["basis"] == "replaces") & (each["share"] == 1)).to_numpy()[:, None]
+    is_sole_successor = (
+        (first_links["basis"] == "replaces") & (first_links["share"] == 1)
+    ).to_numpy()[:, None]
     rescaled = np.where(
-        periods < first, units * _scale(mine.units, units, first, panel), mine.units
+        periods < first, units * _demand_scale(mine.units, units, first, panel), mine.units
     )
     summed = np.where(periods < first, units, mine.units + filled(units))
     result = nothing_borrowed(Past(own.units.copy(order="F"), {}, np.ones_like(own.alive)))
-    result.past.units[rows] = np.where(sums, summed, rescaled)
+    result.past.units[rows] = np.where(is_sole_successor, summed, rescaled)
     drivers = {name: values.copy(order="F") for name, values in own.drivers.items()}
     for name, values in drivers.items():
         borrowed = group_mean(theirs.drivers[name], group)[:, periods]
         if name == "price":
             borrowed *= _price_ratio(mine.drivers[name], borrowed, first, panel)
         values[rows, : len(periods)] = np.where(periods < first, borrowed, values[rows][:, periods])
-    seen, lends = known.sum(axis=1), ~np.isnan(units).all(axis=1)
-    doubt = each["basis"].replace_strict(DOUBT).to_numpy() * lends
+    seen = known.sum(axis=1)
+    has_lent_demand = ~np.isnan(units).all(axis=1)
+    doubt = first_links["basis"].replace_strict(DOUBT).to_numpy() * has_lent_demand
     result.doubt[rows] = doubt / (1 + seen / (panel.memory * DOUBT_SPAN))
-    result.guessed[rows] = (each["basis"] == "group").to_numpy() & (seen == 0)
-    result.settled_from[rows] = np.where(~sums[:, 0] & (seen > 0), first[:, 0] + panel.memory, 0)
+    result.guessed[rows] = (first_links["basis"] == "group").to_numpy() & (seen == 0)
+    result.settled_from[rows] = np.where(
+        ~is_sole_successor[:, 0] & (seen > 0), first[:, 0] + panel.memory, 0
+    )
     return replace(result, past=Past(result.past.units, drivers, own.alive))
 
 
-def _scale(own: Floats, lent: Floats, first: Ints, panel: Panel) -> Floats:
-    """Its first sales over the lender's at that time, or just before: shape (series, 1)."""
+def _demand_scale(own: Floats, lent: Floats, first: Ints, panel: Panel) -> Floats:
+    """Return the factor that scales lent demand to the borrower's own, shape (series, 1).
+
+    It is (sold + prior) / (expected + prior). `sold` is the borrower's demand over its first
+    memory, and `expected` the lender's in the same periods. Where the lender's is unknown, its
+    level just before stands in. The prior keeps the factor near 1 while sales are few.
+
+    Args:
+        own: The borrowers' demand, shape (series, period).
+        lent: The demand that is lent to each, in the same shape.
+        first: Each borrower's first known period, shape (series, 1).
+        panel: Gives the length of a memory.
+    """
     since = np.arange(own.shape[1]) - first
     counted = (since >= 0) & (since < panel.memory) & ~np.isnan(own)
     from_end = np.cumsum((~np.isnan(lent) & (since < 0))[:, ::-1], axis=1)[:, ::-1]
@@ -167,17 +248,34 @@ def _scale(own: Floats, lent: Floats, first: Ints, panel: Panel) -> Floats:
 
 
 def _price_ratio(own: Floats, lent: Floats, first: Ints, panel: Panel) -> Floats:
-    """Another regular price is another product's, and no price change."""
-    lately = np.arange(lent.shape[1]) >= first - panel.year // 4
+    """Return the borrower's regular price over the lender's, shape (series, 1), or 1 if unknown.
+
+    Lent prices are multiplied by this, so that the gap between two products' regular prices is not
+    taken for a price change. The lender's is measured from a quarter of a year before the
+    borrower's `first` period, or over its whole history if it has no price since then.
+    """
+    is_recent = np.arange(lent.shape[1]) >= first - panel.year // 4
     theirs = filled(
-        known_quantile(np.where(lately, lent, np.nan), REGULAR_PRICE_QUANTILE),
+        known_quantile(np.where(is_recent, lent, np.nan), REGULAR_PRICE_QUANTILE),
         known_quantile(lent, REGULAR_PRICE_QUANTILE),
     )
     return filled(ratio(known_quantile(own, REGULAR_PRICE_QUANTILE), theirs), 1.0)
 
 
 def closing_days(borrowed: Borrowed, own: Floats, panel: Panel) -> Bools:
-    """The days ahead on whose weekday the lenders of an unsold series have lately been shut."""
+    """Return the days ahead on which a series with no known demand is taken to be shut.
+
+    Those are the weekdays on which its borrowed demand was unknown throughout the last memory,
+    unless that holds for all seven. Weekly and monthly data have no such days.
+
+    Args:
+        borrowed: From `borrow`.
+        own: The series' own demand, shape (series, period).
+        panel: Gives the period, the memory and the horizon.
+
+    Returns:
+        Shape (series, horizon).
+    """
     weeks = borrowed.past.units[:, -panel.memory :]
     ahead = np.zeros((len(own), panel.horizon), dtype=bool)
     if panel.period == "day" and weeks.shape[1] == panel.memory:

@@ -1,4 +1,4 @@
-"""Sales that fall outside a series' life: a trial before its start, or stock sold after its end."""
+"""Handle sales outside a series' life: a trial before its start, or stock sold after its end."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import polars as pl
 from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings, some_of
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.planning.assortment.lives import described
+from cpfr_batch.planning.assortment.lives import with_listed_columns
 from cpfr_batch.reading.tables.listings import Listing
 
 # Judgement: sales on fewer dates than this before a start are a trial, and no earlier life.
@@ -17,8 +17,20 @@ MIN_EARLIER_SALES = 4
 def without_trials(
     series: pl.DataFrame, sold: pl.LazyFrame, listings: list[Listing], timeline: Timeline
 ) -> WithFindings[pl.DataFrame]:
-    """The series, with a `first_sale` that passes over trials. With `like`, all before is one."""
-    lives, calendar = described(series, listings).drop_nulls("starts"), timeline.calendar
+    """Return the series with a `first_sale` that ignores trial sales, and a count of those.
+
+    Sales before the period in which a series starts are a trial if there are fewer than
+    MIN_EARLIER_SALES. If its product or store has a `like`, they are a trial however many there
+    are.
+
+    Args:
+        series: With `first_sale` and `new`.
+        sold: The valid sales rows with positive units, up to the origin.
+        listings: The products and the stores.
+        timeline: The run's.
+    """
+    calendar = timeline.calendar
+    lives = with_listed_columns(series, listings).drop_nulls("starts")
     if lives.is_empty():
         return WithFindings(series, [])
     has_like = [
@@ -46,11 +58,13 @@ def without_trials(
 def selling_outside_life(
     series: pl.DataFrame, sold: pl.LazyFrame, timeline: Timeline
 ) -> list[Finding]:
-    """A series that sold in the last period, and is forecast at zero, may have a wrong date."""
-    first, last = (
-        timeline.calendar.first_day(timeline.origin),
-        timeline.calendar.last_day(timeline.origin + 1),
-    )
+    """Return a warning for series that sold in the last period but are forecast at zero.
+
+    Such a series had ended before that period, or does not start until after the next, so one of
+    its dates may be wrong. `sold` has the valid sales rows with positive units.
+    """
+    first = timeline.calendar.first_day(timeline.origin)
+    last = timeline.calendar.last_day(timeline.origin + 1)
     idle = series.filter((pl.col("ends") < first) | (pl.col("starts") > last)).select(SERIES)
     if idle.is_empty():
         return []

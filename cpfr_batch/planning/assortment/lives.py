@@ -1,4 +1,4 @@
-"""When each series begins and ends."""
+"""Work out when each series starts and ends."""
 
 from __future__ import annotations
 
@@ -16,17 +16,24 @@ from cpfr_batch.core.grid import Grid
 from cpfr_batch.core.periods.calendar import DAY
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.scopes import nearest_value
-from cpfr_batch.planning.assortment.sources import lately
+from cpfr_batch.planning.assortment.sources import first_recent_day
 from cpfr_batch.reading.tables.listings import Listing
 
 
 def settled(listing: Listing, series: pl.DataFrame, timeline: Timeline) -> WithFindings[Listing]:
-    """With a start for each successor, and an end for what it replaces.
+    """Return the listing with a start for each successor, and an end for each replaced code.
 
-    It then has a row for every code of the series, with `first_sale` and whether it is `listed`.
+    A successor without `starts` starts on its first sale, or else on the horizon's first day. A
+    replaced code ends on the day before its first successor starts, if not earlier.
+
+    The result also has a row for every unlisted code of `series`, and two more columns:
+    `first_sale`, and `listed`, which is null for those added rows.
+
+    Raises:
+        InputError: If `like` and `replaces` form a cycle, or a code ends before it starts.
     """
     key, name = listing.key, listing.name
-    generations(listing, "replaces", "like")
+    generations(listing, "replaces", "like")  # Called only to refuse a cycle.
     sold = series.group_by(key).agg(pl.min("first_sale"))
     rows = listing.rows.with_columns(listed=True).join(sold, key, "full", coalesce=True).sort(key)
     findings = _unknown_sources(listing, rows[key])
@@ -51,12 +58,15 @@ def settled(listing: Listing, series: pl.DataFrame, timeline: Timeline) -> WithF
     replaced = rows.group_by(pl.col("replaces").alias(key)).agg(ends=pl.min("starts") - DAY)
     rows = rows.join(replaced, key, "left", maintain_order="left")
     rows = rows.with_columns(ends=pl.min_horizontal("ends", "ends_right")).drop("ends_right")
-    for row in rows.filter(pl.col("ends") < pl.col("starts")).head(1).rows(named=True):
+    if (backwards := rows.filter(pl.col("ends") < pl.col("starts"))).height:
+        row = backwards.row(0, named=True)
         raise InputError(
             f'{name}: {key} "{row[key]}" ends or is replaced on {row["ends"]}, before it starts '
             f"on {row['starts']}. Mend the dates."
         )
-    missed = rows.filter(pl.col("first_sale").is_null(), pl.col("starts") < lately(timeline))
+    missed = rows.filter(
+        pl.col("first_sale").is_null(), pl.col("starts") < first_recent_day(timeline)
+    )
     if (missed := missed.drop_nulls("replaces")).height:
         findings.append(
             Caution(
@@ -68,7 +78,17 @@ def settled(listing: Listing, series: pl.DataFrame, timeline: Timeline) -> WithF
 
 
 def generations(listing: Listing, *links: str) -> list[list[str]]:
-    """The codes that take part in those links, each after the one that it names."""
+    """Return the linked codes in topological order, as one list for each generation.
+
+    Each code is in a later list than the code that it names.
+
+    Args:
+        listing: The products or the stores.
+        *links: The columns in which one code names another, such as "replaces".
+
+    Raises:
+        InputError: If the links form a cycle.
+    """
     graph: TopologicalSorter[str] = TopologicalSorter()
     for link in links:
         for code, source in listing.rows.drop_nulls(link)[listing.key, link].rows():
@@ -87,8 +107,11 @@ def generations(listing: Listing, *links: str) -> list[list[str]]:
     return found
 
 
-def described(series: pl.DataFrame, listings: list[Listing]) -> pl.DataFrame:
-    """The series with their attributes, and the days that product and store have in common."""
+def with_listed_columns(series: pl.DataFrame, listings: list[Listing]) -> pl.DataFrame:
+    """Return the series with their product's and store's attributes, and `starts` and `ends`.
+
+    A series starts on the later of the two starts, and ends on the earlier of the two ends.
+    """
     series = series.with_columns(starts=pl.lit(None, pl.Date), ends=pl.lit(None, pl.Date))
     for listing in listings:
         rows = listing.rows.select(listing.key, "starts", "ends", *listing.attributes)
@@ -101,9 +124,14 @@ def described(series: pl.DataFrame, listings: list[Listing]) -> pl.DataFrame:
 
 
 def alive_share(grid: Grid) -> Floats:
-    """The share of each period's days that are in a series' life: (series, period + horizon)."""
-    calendar, count = grid.timeline.calendar, grid.timeline.origin + 1 + grid.timeline.horizon
-    periods, share = np.arange(count), np.ones((grid.shape[0], count), order="F")
+    """Return the share of each period's days that lie between a series' start and its end.
+
+    Returns:
+        Shape (series, period + horizon).
+    """
+    calendar = grid.timeline.calendar
+    periods = np.arange(grid.timeline.origin + 1 + grid.timeline.horizon)
+    share = np.ones((grid.shape[0], len(periods)), order="F")
     limited = (grid.series["starts"].is_not_null() | grid.series["ends"].is_not_null()).to_numpy()
     lives = grid.series.filter(limited)
     first = lives["starts"].fill_null(dt.date.min).to_numpy()
@@ -113,6 +141,7 @@ def alive_share(grid: Grid) -> Floats:
 
 
 def _unknown_sources(listing: Listing, known: pl.Series) -> list[Finding]:
+    """Return warnings for the first three `like`, and `replaces`, that name no `known` code."""
     return [
         Caution(
             f'{listing.name}: `{link}` of {listing.key} "{code}" is "{source}", which is neither '
