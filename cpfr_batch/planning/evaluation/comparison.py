@@ -1,4 +1,4 @@
-"""Wang and Xu's comparison of combinations, in sample, on any forecasts of one series."""
+"""Compare ways to combine the forecasts of one series, in sample, as Wang and Xu do."""
 
 from __future__ import annotations
 
@@ -19,29 +19,41 @@ POWER_LIMIT = 10.0
 
 @dataclass(frozen=True)
 class Comparison:
-    """Forecasts of shape (period, member), their actuals, and the weights of Eq. 6."""
+    """The members' forecasts of one series, ready to be combined by a power mean at any λ.
+
+    Attributes:
+        forecasts: Shape (period, member).
+        actuals: Shape (period,).
+        weights: The minimum-variance weights of Eq. 6, shape (member,).
+    """
 
     forecasts: Floats
     actuals: Floats
     weights: Floats
 
     def scores(self, power: float) -> dict[str, float] | None:
-        """The paper's measures at this λ, or None if the consensus is not real in some period."""
+        """Return the paper's measures at this λ, or None if the mean is not real in some period."""
         if not is_feasible(self.forecasts, self.weights, power).all():
             return None
         return paper_measures(power_mean(self.forecasts, self.weights, power), self.actuals)
 
     def sse(self, power: float) -> float:
-        """Infinite where λ is infeasible."""
+        """Return the sum of squared errors at this λ, which is infinite if λ is infeasible."""
         return float(squared_errors(self.forecasts, self.weights, self.actuals, power).sum())
 
     def best_power(self) -> float | None:
-        """The feasible λ with the least squared error (Eq. 8), within ±POWER_LIMIT."""
+        """Return the λ within ±POWER_LIMIT that has the least squared error (Eq. 8).
+
+        The best point of a grid is refined by a bounded search. The result is None if no point of
+        the grid is feasible.
+        """
         grid = np.linspace(-POWER_LIMIT, POWER_LIMIT, 81)
         errors = np.array([self.sse(power) for power in grid])
         if np.isinf(errors).all():
             return None
-        best, ceiling = grid[errors.argmin()], 2 * errors.min()
+        best = grid[errors.argmin()]
+        # The search needs finite values, also where λ is infeasible.
+        ceiling = 2 * errors.min()
         found = minimize_scalar(
             lambda power: min(self.sse(power), ceiling),
             bounds=np.clip([best - 0.25, best + 0.25], -POWER_LIMIT, POWER_LIMIT),
@@ -51,7 +63,14 @@ class Comparison:
 
 
 def compare(forecasts: Floats, actuals: Floats, covariance: Covariance) -> Comparison | None:
-    """Weigh the members, or return None if one of them is a combination of the others."""
+    """Return the members with their weights, or None if one is a linear combination of the others.
+
+    Args:
+        forecasts: Shape (period, member).
+        actuals: Shape (period,).
+        covariance: Whether the weights come from the forecasts' deviations from the actuals
+            ("errors") or from their own means ("forecasts").
+    """
     centre = actuals[:, None] if covariance == "errors" else forecasts.mean(axis=0)
     matrix = (forecasts - centre).T @ (forecasts - centre) / len(actuals)
     if np.linalg.matrix_rank(matrix, hermitian=True) < len(matrix):
@@ -62,7 +81,13 @@ def compare(forecasts: Floats, actuals: Floats, covariance: Covariance) -> Compa
 def rank_subsets(
     forecasts: Floats, actuals: Floats, covariance: Covariance
 ) -> list[tuple[tuple[int, ...], float, float]]:
-    """Each subset of two or more members with its best λ and SSE, best first."""
+    """Rank every subset of two or more members by its squared error at its best λ.
+
+    The arguments are those of `compare`. A subset with no weights or no feasible λ is left out.
+
+    Returns:
+        For each subset, best first: its members' column numbers, its λ and its SSE.
+    """
     ranking = []
     for size in range(2, forecasts.shape[1] + 1):
         for subset in combinations(range(forecasts.shape[1]), size):
@@ -73,7 +98,7 @@ def rank_subsets(
 
 
 def paper_measures(forecasts: Floats, actuals: Floats) -> dict[str, float]:
-    """SSE, MSE, MAPE and RMSPE. The last two pass over actuals of zero."""
+    """Return the SSE, MSE, MAPE and RMSPE. The last two skip periods whose actual is zero."""
     errors = forecasts - actuals
     relative = ratio(errors, actuals)
     return {

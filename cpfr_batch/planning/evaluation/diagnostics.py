@@ -15,7 +15,15 @@ MAX_LAGS = 14
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """Correlations from lag 1, the size beyond which they are no chance, and the ADF p-value."""
+    """The autocorrelations of one series, and a test of its stationarity.
+
+    Attributes:
+        acf: Autocorrelations from lag 1, shape (lag,).
+        pacf: Partial autocorrelations from lag 1, shape (lag,).
+        bound: The size beyond which a correlation is significant at the 5% level.
+        unit_root_p: The p-value of the augmented Dickey-Fuller test. A low one suggests that the
+            series is stationary.
+    """
 
     acf: Floats
     pacf: Floats
@@ -24,7 +32,10 @@ class Diagnostics:
 
 
 def diagnose(units: Floats) -> Diagnostics | None:
-    """None for a series that is short or constant. An unknown period repeats the one before."""
+    """Return the diagnostics of one series' demand, or None if it is too short or constant.
+
+    `units` has shape (period,). An unknown period takes the value of the one before.
+    """
     from statsmodels.tsa.stattools import acf, adfuller, pacf
 
     values = forward_filled(units[None])[0]

@@ -1,4 +1,4 @@
-"""Scoring the sums of a level against the sums of what was sold."""
+"""Score the forecasts of a level's groups against the sums of what was sold."""
 
 from __future__ import annotations
 
@@ -15,13 +15,19 @@ MIN_KNOWN = 0.5
 
 
 def sold_by_group(past: PastRun, columns: list[str]) -> Groups:
-    """Of the run's series. One whose sales are unknown counts as its forecast."""
+    """Sum a past run's actuals over the groups that `columns` define.
+
+    Returns:
+        Three sums, each of shape (group, horizon). "actual" is the demand, in which a series with
+        unknown sales counts as its forecast. "known" is the forecast of the series with known
+        sales, and "cells" is their number.
+    """
     forecast, actuals = past.column("forecast"), past.actuals
     known = ~np.isnan(forecast + actuals)
     sums = {
         "actual": np.where(known, actuals, filled(forecast)),
         "known": np.where(known, forecast, 0.0),
-        "cells": known * 1.0,
+        "cells": known.astype(float),
     }
     return grouped(past.grid.series, columns, sums)
 
@@ -29,8 +35,16 @@ def sold_by_group(past: PastRun, columns: list[str]) -> Groups:
 def level_sums(
     level: str, published: pl.DataFrame, sold: Groups, quantiles: dict[str, float]
 ) -> pl.DataFrame:
-    """`score_sums` of a level's published rows."""
-    columns, actuals = sold.keys.drop("row").columns, sold.sums["actual"]
+    """Return the `score_sums` of one level of a past run.
+
+    Args:
+        level: The level's name.
+        published: That run's rows of the `levels` table.
+        sold: From `sold_by_group`, merged over all batches.
+        quantiles: The probability of each quantile column, such as 0.1 for "p10".
+    """
+    columns = sold.keys.drop("row").columns
+    actuals = sold.sums["actual"]
     keys = sold.keys.with_row_index("series").with_columns(level=pl.lit(level))
     rows = published.drop("series").join(keys, ["level", *columns], nulls_equal=True)
     values = {name: np.full(actuals.shape, np.nan) for name in ("forecast", *quantiles)}

@@ -1,4 +1,7 @@
-"""Judging a collaboration on past data: each party's accuracy, and the profit of its orders."""
+"""Judge a collaboration on past data: each party's accuracy, and the profit of its orders.
+
+A party is a partner or the statistical forecast.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,12 @@ from cpfr_batch.core.arrays import Floats
 
 @dataclass(frozen=True)
 class PartyForecast:
-    """Forecasts of shape (series, horizon), and the RMSE known at their origin, by series."""
+    """One party's forecasts from one origin.
+
+    Attributes:
+        forecasts: Shape (series, horizon).
+        past_error: The party's RMSE as it was known at that origin, shape (series,).
+    """
 
     forecasts: Floats
     past_error: Floats
@@ -23,7 +31,16 @@ class PartyForecast:
 def error_sums(
     skus: pl.Series, parties: dict[str, PartyForecast], actuals: Floats
 ) -> list[pl.DataFrame]:
-    """Moments of each pair's errors by SKU, over the periods that both forecast."""
+    """Return, for each ordered pair of parties, the sums by SKU that `accuracies` needs.
+
+    They are the sums of the errors `x` of `party` and `y` of `other`, and of their squares and
+    product, over the periods that both forecast.
+
+    Args:
+        skus: Each series' SKU.
+        parties: By name.
+        actuals: Shape (series, horizon).
+    """
     sums = []
     for (name, one), (other, two) in product(parties.items(), repeat=2):
         if name != other:
@@ -34,7 +51,10 @@ def error_sums(
 
 
 def accuracies(sums: list[pl.DataFrame]) -> pl.DataFrame:
-    """Accuracy (1 / error variance) and error correlation, by SKU and, with no SKU, in total."""
+    """Return each party's accuracy (1 / error variance), and its error correlation with each other.
+
+    `sums` are from `error_sums`. There are rows for each SKU, and total rows with a null SKU.
+    """
 
     def covariance(first: str, second: str) -> pl.Expr:
         rows = pl.col("rows")
@@ -55,19 +75,32 @@ def profit_sums(
     actuals: Floats,
     prices: Floats,
 ) -> list[pl.DataFrame]:
-    """The profit of ordering each period once, at a critical fractile, as in the paper's model.
+    """Return the profit by SKU of ordering on each party's forecast, and on the consensus.
 
-    `prices` is of shape (3, series, 1): retail, wholesale and cost.
+    As in the model of Galbreth, Kurtuluş and Shor, each period has one newsvendor order: the
+    forecast plus z times the past RMSE. z is the normal quantile of a critical fractile, which is 1
+    - wholesale / price for the retailer and 1 - cost / price for the chain.
+
+    Args:
+        skus: Each series' SKU.
+        consensus: The published forecast.
+        parties: By name.
+        actuals: Shape (series, horizon).
+        prices: Retail price, wholesale price and cost, shape (3, series, 1).
+
+    Returns:
+        A table for each fractile and party, with the retailer's, the supplier's and the chain's
+        profit on both forecasts.
     """
     price, wholesale, cost = prices
     sums = []
     for fractile, outlay in (("retailer", wholesale), ("chain", cost)):
         levels, which = np.unique(np.nan_to_num(1 - outlay / price, nan=0.5), return_inverse=True)
-        score = np.array([NormalDist().inv_cdf(level) for level in levels])[which].reshape(-1, 1)
+        z_score = np.array([NormalDist().inv_cdf(level) for level in levels])[which].reshape(-1, 1)
         for name, party in parties.items():
             terms = {}
             for on, source in (("alone", party), ("consensus", consensus)):
-                order = (source.forecasts + score * source.past_error[:, None]).clip(0)
+                order = (source.forecasts + z_score * source.past_error[:, None]).clip(0)
                 terms[f"retailer_{on}"] = price * np.minimum(order, actuals) - wholesale * order
                 terms[f"supplier_{on}"] = (wholesale - cost) * order
                 terms[f"chain_{on}"] = terms[f"retailer_{on}"] + terms[f"supplier_{on}"]
@@ -78,18 +111,22 @@ def profit_sums(
 
 
 def profits(sums: list[pl.DataFrame]) -> pl.DataFrame:
-    """Profit by SKU and, with no SKU, in total."""
+    """Add up `profit_sums` into rows for each SKU, and total rows with a null SKU."""
     return _with_total(sums, ["party", "fractile"])
 
 
 def _by_sku(skus: pl.Series, terms: dict[str, Floats]) -> pl.DataFrame:
-    """Sum the cells in which every term is known."""
+    """Sum (series, horizon) terms by SKU, over the cells in which all are known.
+
+    `rows` counts those cells.
+    """
     known = ~np.isnan(sum(terms.values()))
     sums = {name: np.where(known, values, 0.0).sum(axis=1) for name, values in terms.items()}
     return pl.DataFrame({"sku": skus, "rows": known.sum(axis=1), **sums}).group_by("sku").sum()
 
 
 def _with_total(sums: list[pl.DataFrame], keys: list[str]) -> pl.DataFrame:
+    """Add up the sums by SKU and `keys`, and also over all SKUs, in rows with a null SKU."""
     rows = pl.concat(sums)
     both = pl.concat([rows, rows.with_columns(sku=pl.lit(None, pl.String))])
     return both.group_by("sku", *keys).sum().filter(pl.col("rows") > 0).sort("sku", *keys)

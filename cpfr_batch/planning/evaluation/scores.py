@@ -11,7 +11,14 @@ MIN_STEPS = 4
 
 
 def naive_scale(history: Floats) -> Floats:
-    """The RMSSE's denominator for each series. NaN for one that is flat or very short."""
+    """Return the RMSSE's denominator: the RMSE of forecasting each period by the one before.
+
+    Args:
+        history: Demand, shape (series, period).
+
+    Returns:
+        Shape (series,). NaN for a series that is flat, or has fewer than MIN_STEPS known changes.
+    """
     squares = (history - lagged(history, 1)) ** 2
     scale = np.sqrt(known_mean(squares, axis=1))
     return np.where(((~np.isnan(squares)).sum(axis=1) >= MIN_STEPS) & (scale > 0), scale, np.nan)
@@ -24,25 +31,30 @@ def score_sums(
     scale: Floats,
     quantiles: dict[float, Floats] | None = None,
 ) -> pl.DataFrame:
-    """One row for each horizon, and one with a null horizon for them all.
+    """Return the sums of one forecast's errors, from which `scores` computes the measures.
 
     Args:
-        name: The forecast's.
-        forecasts: Shape (series, horizon). Only cells with both values are scored.
+        name: The forecast's name, for the `member` column.
+        forecasts: Shape (series, horizon). Only cells with a forecast and an actual are scored.
         actuals: The same shape.
-        scale: From `naive_scale`.
-        quantiles: By level, with 0.1 and 0.9 among them.
+        scale: From `naive_scale`, shape (series,).
+        quantiles: Quantile forecasts in the shape of `forecasts`, by probability. 0.1 and 0.9 must
+            be among them.
+
+    Returns:
+        One row for each horizon, after one with a null horizon for them all.
     """
     errors = forecasts - actuals
     actuals = np.where(np.isnan(errors), np.nan, actuals)
-    relative, scaled = ratio(errors, actuals), np.abs(errors) / scale[:, None]
+    relative = ratio(errors, actuals)
+    scaled = np.abs(errors) / scale[:, None]
     terms = {
-        "rows": ~np.isnan(errors) * 1.0,
+        "rows": (~np.isnan(errors)).astype(float),
         "actual": actuals,
         "error": errors,
         "absolute": np.abs(errors),
         "squared": errors**2,
-        "sold": ~np.isnan(relative) * 1.0,
+        "sold": (~np.isnan(relative)).astype(float),
         "absolute_share": np.abs(relative),
         "squared_share": relative**2,
     }
@@ -51,8 +63,8 @@ def score_sums(
             np.maximum(q * (actuals - v), (q - 1) * (actuals - v)) for q, v in quantiles.items()
         ]
         terms["pinball"] = 2 * np.mean(losses, axis=0)
-        terms["covered"] = ((actuals >= quantiles[0.1]) & (actuals <= quantiles[0.9])) * 1.0
-        terms["above"] = (actuals > quantiles[0.9]) * 1.0
+        terms["covered"] = ((actuals >= quantiles[0.1]) & (actuals <= quantiles[0.9])).astype(float)
+        terms["above"] = (actuals > quantiles[0.9]).astype(float)
     sums = {term: filled(values).sum(axis=0) for term, values in terms.items()}
     sums = {term: np.r_[values.sum(), values] for term, values in sums.items()}
     by_series = np.c_[np.sqrt(known_mean(scaled**2, axis=1)), scaled]
@@ -63,7 +75,7 @@ def score_sums(
 
 
 def scores(sums: list[pl.DataFrame]) -> pl.DataFrame:
-    """The measures for each member and horizon. One that is undefined is null."""
+    """Add up `score_sums` into the measures of each member and horizon, null where undefined."""
 
     def over(top: str, bottom: str) -> pl.Expr:
         defined = (pl.sum(bottom) > 0) & pl.col(top).is_not_null().any()

@@ -1,4 +1,4 @@
-"""Scoring past runs on one batch, as sums that add up over batches."""
+"""Score past runs on one batch, as sums that add up over batches."""
 
 from __future__ import annotations
 
@@ -14,12 +14,20 @@ from cpfr_batch.planning.evaluation.profit import PartyForecast, error_sums, pro
 from cpfr_batch.planning.evaluation.scores import naive_scale, score_sums
 from cpfr_batch.planning.evaluation.value_added import value_sums
 
-# By the name of the table that they become.
+# Partial sums, by the name of the output table that they are added up into.
 Sums = dict[str, list[pl.DataFrame]]
 
 
 def collaboration_sums(runs: list[PastRun], prices: Floats | None) -> Sums:
-    """What partners and overrides did to accuracy and, given `margin_prices`, to profit."""
+    """Return the sums that show what partners and overrides did to accuracy and profit.
+
+    Args:
+        runs: The past runs to score.
+        prices: From `margin_prices`. Without them, profit is left out.
+
+    Returns:
+        The sums for the tables `value_added`, `parties` and `profit`.
+    """
     sums: Sums = defaultdict(list)
     for past in runs:
         skus, actuals = past.grid.series["sku"], past.actuals
@@ -46,8 +54,18 @@ def collaboration_sums(runs: list[PastRun], prices: Floats | None) -> Sums:
 
 
 def accuracy_sums(past: PastRun, levels: dict[str, float]) -> list[pl.DataFrame]:
+    """Return the `score_sums` of a past run's consensus, its members and three benchmarks.
+
+    The benchmarks are the statistical forecast, the plain average of the members, and the naive
+    forecast, which repeats the last known demand.
+
+    Args:
+        past: The run to score.
+        levels: The probability of each quantile column, such as 0.1 for "p10".
+    """
     history, actuals = past.history, past.actuals
-    scale, final = naive_scale(history), past.column("forecast")
+    scale = naive_scale(history)
+    final = past.column("forecast")
     quantiles = {level: past.column(name) for name, level in levels.items()}
     members = past.by_member("forecast")
     last_sold = np.nan_to_num(forward_filled(history)[:, -1:])
@@ -66,7 +84,11 @@ def accuracy_sums(past: PastRun, levels: dict[str, float]) -> list[pl.DataFrame]
 def margin_prices(
     prices: pl.DataFrame | None, stock: pl.DataFrame | None, grid: Grid
 ) -> Floats | None:
-    """Retail, wholesale and cost, shape (3, series, 1), from the prices or else the inventory."""
+    """Return the retail price, wholesale price and cost, shape (3, series, 1).
+
+    They come from the prices table or, if that has no rows, from the inventory rows that give
+    margins. The result is None if neither has any.
+    """
     if stock is not None and (prices is None or prices.is_empty()):
         prices = stock.filter(basis="margins")
     if prices is None or prices.is_empty():

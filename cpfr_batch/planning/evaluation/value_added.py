@@ -13,7 +13,17 @@ _SUMS = ("rows", "actual", "own", "with", "without")
 def value_sums(
     name: str, own: Floats, with_it: Floats, without: Floats, actuals: Floats
 ) -> pl.DataFrame:
-    """Absolute errors summed over the periods for which the member gave a number."""
+    """Return one row of summed absolute errors, from which `value_added` computes WAPEs.
+
+    All arrays have shape (series, horizon), and only cells that are known in all four count.
+
+    Args:
+        name: A partner's name, or "overrides".
+        own: Its own numbers. NaN where it gave none.
+        with_it: The forecast with those numbers.
+        without: The forecast without them.
+        actuals: Demand.
+    """
     scored = ~np.isnan(own + with_it + without + actuals)
     errors = [np.abs(values - actuals)[scored].sum() for values in (own, with_it, without)]
     sums = [float(scored.sum()), actuals[scored].sum(), *errors]
@@ -21,7 +31,10 @@ def value_sums(
 
 
 def value_added(sums: list[pl.DataFrame]) -> pl.DataFrame:
-    """WAPEs by member. `value_added` is the WAPE that it saved, so more is better."""
+    """Add up `value_sums` into each member's own WAPE, and the WAPE with and without it.
+
+    The column `value_added` is the WAPE that the member saved, so more is better.
+    """
     empty = pl.DataFrame(schema={"member": pl.String, **dict.fromkeys(_SUMS, pl.Float64)})
     totals = pl.concat([empty, *sums]).group_by("member").sum().filter(pl.col("rows") > 0)
     actual = pl.when(pl.col("actual") > 0).then("actual")

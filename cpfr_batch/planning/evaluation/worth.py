@@ -17,16 +17,23 @@ from cpfr_batch.core.errors import InputError
 
 @dataclass(frozen=True)
 class Worth:
-    """Each field has the arguments' broadcast shape.
+    """The model's accuracies, orders and profits, without collaboration and with it.
+
+    Each field has the broadcast shape of the arguments of `collaboration_worth`.
 
     Attributes:
         accuracy_alone: The retailer's best accuracy without collaboration (Lemma 1).
-        joint: Whether both invest alike. Otherwise investment is targeted at one (Lemma 2).
-        retailer_accuracy: When collaborating. If targeted, the retailer is taken as the investor.
+        joint: Whether both parties invest alike. Otherwise investment is targeted at one (Lemma 2).
+        retailer_accuracy: The retailer's accuracy when collaborating. If investment is targeted,
+            the retailer is taken as the investor.
+        supplier_accuracy: The supplier's accuracy when collaborating.
+        pooled_accuracy: The accuracy of their two signals combined.
         less_accurate: Whether the pooled accuracy is below the one alone (Proposition 1).
         order_alone: The expected order at the retailer's fractile.
-        order_together: The expected order at the chain's.
-        chain_profit_alone: With the supplier making exactly what the retailer orders.
+        order_together: The expected order at the chain's fractile.
+        retailer_profit_alone: The retailer's expected profit, after the cost of its signal.
+        chain_profit_alone: That plus the profit of a supplier who makes exactly what is ordered.
+        chain_profit_together: The chain's expected profit, after the cost of both signals.
     """
 
     accuracy_alone: Floats
@@ -52,14 +59,25 @@ def collaboration_worth(
     rho: ArrayLike = 0.3,
     mean: ArrayLike = 100.0,
 ) -> Worth:
-    """Solve the model. `rho` is the correlation of the signals' errors, and `mean` is demand's.
+    """Return the best accuracies, and their orders and profits, with and without collaboration.
+
+    The arguments may be arrays, which are broadcast together.
+
+    Args:
+        price: The retail price of a unit.
+        wholesale: What the retailer pays the supplier for a unit.
+        cost: What a unit costs the supplier.
+        kappa: κ in κA^q, the cost of a signal of accuracy A.
+        q: The exponent in that cost.
+        rho: The correlation of the two signals' errors.
+        mean: Mean demand.
 
     Raises:
         InputError: Unless 0 < cost ≤ wholesale < price, 0 ≤ rho < 1, and the rest are positive.
     """
     given = (np.asarray(value, float) for value in (price, wholesale, cost, kappa, q, rho, mean))
     r, w, c, k, power, p, mu = np.broadcast_arrays(*given)
-    for name, values, sound, rule in [
+    for name, values, valid, rule in [
         ("price", r, r > 0, "above 0"),
         ("wholesale", w, w < r, "below the retail price"),
         ("cost", c, (c > 0) & (c <= w), "above 0, and no more than the wholesale price"),
@@ -68,23 +86,26 @@ def collaboration_worth(
         ("rho", p, (p >= 0) & (p < 1), "at least 0 and below 1"),
         ("mean", mu, mu > 0, "above 0"),
     ]:
-        if (unsound := values[~(sound & np.isfinite(values))]).size:
-            raise InputError(f"{name} is {unsound[0]:g}, and must be {rule}.")
+        if (invalid := values[~(valid & np.isfinite(values))]).size:
+            raise InputError(f"{name} is {invalid[0]:g}, and must be {rule}.")
     return _solve(r, w, c, k, power, p, mu)
 
 
 def _solve(
     r: Floats, w: Floats, c: Floats, kappa: Floats, q: Floats, rho: Floats, mean: Floats
 ) -> Worth:
+    """Solve the model in closed form. `r`, `w` and `c` are the price, wholesale price and cost."""
     from scipy.special import ndtri  # Here, so that a nightly run does not pay for the import.
 
     z_alone, z_together = ndtri(1 - w / r), ndtri(1 - c / r)
     loss_alone, loss_together = (
         r * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi) for z in (z_alone, z_together)
     )
-    exponent, slope = 2 / (1 + 2 * q), 2 * q * kappa
+    exponent = 2 / (1 + 2 * q)
+    slope = 2 * q * kappa
     alone = (loss_alone / slope) ** exponent
-    cost_if_joint, cost_if_targeted = 2 ** (1 - q) * (1 + rho) ** q, 1 + rho ** (2 * q)
+    cost_if_joint = 2 ** (1 - q) * (1 + rho) ** q
+    cost_if_targeted = 1 + rho ** (2 * q)
     joint = cost_if_targeted > cost_if_joint
     least_cost = np.minimum(cost_if_joint, cost_if_targeted)
     pooled = (loss_together / slope / least_cost) ** exponent
