@@ -9,7 +9,7 @@ from cpfr_batch.store.manifest import BacktestManifest
 
 
 def backtest_page(tables: dict[str, pl.DataFrame], manifest: BacktestManifest) -> bytes:
-    """Tables by SKU are shown in total."""
+    """Return the backtest's HTML page. Of a table that is by SKU, only the total rows are shown."""
     data = {key: manifest.as_json()[key] for key in ("origins", "period", "series", "warnings")}
     for name in ("scores", "level_scores", "value_added", "parties", "profit"):
         rows = tables.get(name, pl.DataFrame())

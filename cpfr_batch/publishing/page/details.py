@@ -1,4 +1,4 @@
-"""What the page has beside a scope's lines: its band, and for one series, notes and weights."""
+"""What the page shows beside a chart: the band and, for one series, notes, weights and order."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.grid import SERIES, Tables
-from cpfr_batch.publishing.page.lines import Lines, short
+from cpfr_batch.publishing.page.lines import Lines, compact_lists
 from cpfr_batch.publishing.page.outline import CENTRES, SERIES_LEVEL, Outline
 from cpfr_batch.publishing.page.pages import records
 from cpfr_batch.publishing.series import rows_of
@@ -20,12 +20,21 @@ MAX_NOTES, MAX_CLEANED = 5, 30
 def bands(
     tables: Tables, outline: Outline, levels: dict[str, list[str]]
 ) -> dict[int, dict[str, Any]]:
-    """By scope, for the sums whose quantiles the run has."""
+    """Return the `p10` and `p90` over the horizon of scopes with several series, by scope number.
+
+    Quantiles do not add up, so a scope has a band only if the run published one for it: as a group
+    of one of its levels, or as a SKU's total.
+
+    Args:
+        tables: The run's tables.
+        outline: The scopes that the page shows.
+        levels: The columns of each of the run's levels, by its name.
+    """
     wanted: dict[frozenset[tuple[str, str | None]], list[int]] = defaultdict(list)
-    everything = len(outline.scopes[0].points)
+    total_series = len(outline.scopes[0].points)
     for index, scope in enumerate(outline.scopes):
-        if len(scope.points) > 1 and (not scope.skus or len(scope.points) == everything):
-            values = {} if len(scope.points) == everything else scope.values
+        if len(scope.points) > 1 and (not scope.skus or len(scope.points) == total_series):
+            values = {} if len(scope.points) == total_series else scope.values
             wanted[frozenset(values.items())].append(index)
     sums = [(tables("levels").filter(level=name), columns) for name, columns in levels.items()]
     found: dict[int, dict[str, Any]] = {}
@@ -38,13 +47,18 @@ def bands(
             rows = rows.join(shown, columns, "semi", nulls_equal=True)
         groups = rows.sort("date").group_by("as_of", *columns).agg("p10", "p90").collect()
         for row in groups.rows(named=True):
-            band = {name: short(np.array(row[name], float)) for name in ("p10", "p90")}
+            band = {name: compact_lists(np.array(row[name], float)) for name in ("p10", "p90")}
             found |= dict.fromkeys(wanted[frozenset((name, row[name]) for name in columns)], band)
     return found
 
 
 def of_single_points(lines: Lines) -> dict[int, dict[str, Any]]:
-    """By scope: exceptions, cleaned cells, weights, overrides and today's order."""
+    """Return the details of each scope that is one series or one centre, by scope number.
+
+    They are its main exceptions (`notes`), the dates of its open ones (`open_dates`), the status of
+    any for having stopped selling (`stopped`), its latest cleaned values (`cleanings`), its
+    members' `weights` and today's `orders`. Each is a list of rows, and each row a list of values.
+    """
     outline, tables = lines.outline, lines.tables
     alone = [(n, s) for n, s in enumerate(outline.scopes) if s.level in (SERIES_LEVEL, CENTRES)]
     chosen = pl.DataFrame([{"scope": index, **scope.values} for index, scope in alone])

@@ -1,4 +1,4 @@
-"""Assembling a page that holds its own data, styles and scripts."""
+"""Assemble an HTML page that holds its own data, styles and scripts."""
 
 from __future__ import annotations
 
@@ -13,12 +13,15 @@ import polars as pl
 _ASSETS = files("cpfr_batch.publishing.page") / "assets"
 _IMPORT = re.compile(r'^import (\{[^}]*\}) from "\./(\w+)\.js";$', re.MULTILINE)
 _EXPORT = re.compile(r"^export (?=(?:const|function) (\w+))", re.MULTILINE)
-# Whatever gets into the page, it can load nothing and send nothing.
+# The content security policy: even if markup were injected, the page could load and send nothing.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
 
 
 def render_page(name: str, data: dict[str, Any]) -> bytes:
-    """The page `name`. Its script writes the data as text, and never as markup."""
+    """Return the page `name` ("report" or "backtest"), with `data` embedded as JSON.
+
+    The page's script writes the data as text, and never as markup.
+    """
     # With no "<" in the data, nothing in it can end its script element.
     payload = json.dumps(data, default=str, allow_nan=False, separators=(",", ":"))
     payload = payload.replace("<", "\\u003c")
@@ -35,13 +38,17 @@ def render_page(name: str, data: dict[str, Any]) -> bytes:
 
 
 def records(rows: pl.DataFrame) -> list[dict[str, Any]]:
-    """Rows for a page, without NaN or idle digits."""
+    """Return the rows as dicts for JSON, with None for NaN and floats to six significant digits."""
     return rows.with_columns(pl.selectors.float().fill_nan(None).round_sig_figs(6)).to_dicts()
 
 
 @cache
 def _bundled(entry: str) -> str:
-    """A file cannot import from disk, so each module becomes a function, after those it needs."""
+    """Return the JavaScript module `entry` and all that it imports, as one script.
+
+    A page that is opened from disk cannot import modules. So each becomes a function that returns
+    its exports, and is placed after those that it needs.
+    """
     modules: dict[str, str] = {}
 
     def add(name: str) -> None:

@@ -1,4 +1,4 @@
-"""A run's series and centres, with their attributes and their names."""
+"""A run's points, which are its series and its centres, with their attributes and names."""
 
 from __future__ import annotations
 
@@ -8,27 +8,29 @@ import polars as pl
 
 from cpfr_batch.core.grid import SERIES, Tables
 
-# No attribute has a space in its name.
+# Working columns. No attribute has a space in its name, so these cannot clash with one.
 POINT, SIZE, NO_SALES = "its number", "its size", "has no sales"
-# The attribute that names a code, in order of preference.
-NAMING = {
+# The attributes that may hold a code's display name, in order of preference.
+NAME_COLUMNS = {
     "sku": "product_name name item_name sku_name description product_description title product",
     "store": "store_name name shop_name location_name store_description description",
 }
 NOT_ATTRIBUTES = "starts", "ends", "like", "replaces"
-# Attributes to browse by, beside the run's levels: how many, and with up to how many values.
+# Beside the run's levels, the page offers up to this many further attributes of each listing to
+# browse by, each with up to this many values.
 MAX_FURTHER, MAX_VALUES = 8, 500
 
 
 @dataclass(frozen=True)
 class Points:
-    """The series, and then the centres.
+    """A run's series and then its centres, numbered from 0.
 
     Attributes:
-        rows: Each POINT's codes and attributes, its SIZE, and NO_SALES for a centre.
+        rows: One for each point, with its number (POINT), codes and attributes. SIZE is its total
+            forecast, or a centre's expected demand. NO_SALES is true for a centre.
         groupings: The columns of each level that lies between the total and a SKU.
-        product_columns: The attributes that go with the SKU.
-        names: For `sku` and `store`, each code with its `name`.
+        product_columns: The attributes that come from the products.
+        names: For `sku` and `store`, a table of each code with its display `name`.
     """
 
     rows: pl.DataFrame
@@ -38,13 +40,22 @@ class Points:
 
     @property
     def columns(self) -> list[str]:
+        """The names of the code and attribute columns."""
         return [name for name in self.rows.columns if name not in (POINT, SIZE, NO_SALES)]
 
     def numbered(self, rows: pl.LazyFrame) -> pl.LazyFrame:
+        """Return the rows with the POINT of their series. Rows that match no point are dropped."""
         return rows.join(self.rows.lazy().select(*SERIES, POINT), SERIES)
 
 
 def described_points(tables: Tables, levels: list[list[str]], *, has_orders: bool) -> Points:
+    """Return a run's points, with the attributes that the page can group them by.
+
+    Args:
+        tables: The run's tables.
+        levels: The columns of each of the run's levels.
+        has_orders: Whether the run has an `orders` table, which is where the centres are found.
+    """
     rows = (
         tables("consensus")
         .group_by(SERIES)
@@ -69,25 +80,30 @@ def described_points(tables: Tables, levels: list[list[str]], *, has_orders: boo
         for columns in levels
         if {*columns} - {"sku"} and {*columns} != {*SERIES}
     }
-    wanted, names, of_products = {name for columns in levels for name in columns}, {}, []
+    wanted = {name for columns in levels for name in columns}
+    names = {}
+    product_columns = []
     for code in SERIES:
         cells = listed.drop_nulls(code).select(code, "column", "value")
         counts = dict(
             cells.group_by("column").agg(pl.n_unique("value")).sort("value", "column").rows()
         )
-        naming = next((name for name in NAMING[code].split() if name in counts), "")
-        names[code] = cells.filter(column=naming).select(code, name="value")
-        most = min(MAX_VALUES, cells[code].n_unique() - 1)
-        further = [n for n in counts if 1 < counts[n] <= most and n != naming][:MAX_FURTHER]
+        name_column = next((name for name in NAME_COLUMNS[code].split() if name in counts), "")
+        names[code] = cells.filter(column=name_column).select(code, name="value")
+        max_values = min(MAX_VALUES, cells[code].n_unique() - 1)
+        further = [n for n in counts if 1 < counts[n] <= max_values and n != name_column][
+            :MAX_FURTHER
+        ]
         for name in (name for name in counts if name in wanted or name in further):
             values = cells.filter(column=name).select(code, pl.col("value").alias(name))
             points = points.join(values, code, "left", maintain_order="left")
             groupings.setdefault(frozenset([name]), [name])
-            of_products += [name] * (code == "sku")
+            if code == "sku":
+                product_columns.append(name)
     if points.filter(~pl.col(NO_SALES))["store"].n_unique() > 1:
         groupings.setdefault(frozenset(["store"]), ["store"])
     # A level's attribute may be blank throughout.
     points = points.with_columns(
         pl.lit(None, pl.String).alias(n) for n in wanted - {*points.columns}
     )
-    return Points(points, sorted(groupings.values(), key=len), of_products, names)
+    return Points(points, sorted(groupings.values(), key=len), product_columns, names)

@@ -19,7 +19,13 @@ MAX_OPEN, MAX_RESOLVED, MAX_SERIES = 300, 50, 12
 
 @dataclass(frozen=True)
 class ShownTopics:
-    """A card and a scope for each. `urgent` has their largest series' POINT and RANK."""
+    """The topics that the page shows.
+
+    Attributes:
+        cards: What the page says of each topic.
+        scopes: Each topic's scope, in the same order.
+        urgent: The POINT of each topic's largest series, and its RANK within the topic, from 1.
+    """
 
     cards: list[dict[str, Any]]
     scopes: list[Shown]
@@ -27,7 +33,11 @@ class ShownTopics:
 
 
 def shown_topics(tables: Tables, points: Points, room: int) -> ShownTopics:
-    """A topic's scope is what a number for it would set: its SKUs, in its store or else in all."""
+    """Return the first open and resolved topics, each with its card and its scope.
+
+    A topic's scope is what an override for it would set: its SKUs, in its store if it has one, and
+    else in all stores. At most `room` open topics are shown, and a sixth as many resolved ones.
+    """
     limits = {"open": min(MAX_OPEN, room), "resolved": min(MAX_RESOLVED, room // 6)}
     topics = pl.concat(
         [tables("topics").filter(status=s).head(n) for s, n in limits.items()]
@@ -55,19 +65,25 @@ def shown_topics(tables: Tables, points: Points, room: int) -> ShownTopics:
     topics = topics.join(
         largest.group_by(id="topic").agg(points=POINT), "id", "left", maintain_order="left"
     )
-    cards, finder = records(topics), _Finder(points)
+    cards = records(topics)
+    finder = _ScopeFinder(points)
     scopes = [finder.scope(card["skus"], card["store"]) for card in cards]
     for card in cards:
         card["takes_numbers"] = bool(card.pop("skus")) and not KINDS[card["kind"]].is_about_stock
     return ShownTopics(cards, scopes, largest.select(POINT, RANK))
 
 
-class _Finder:
+class _ScopeFinder:
+    """An index of the points by SKU, for finding each topic's scope quickly."""
+
     def __init__(self, points: Points) -> None:
         self.rows = points.rows.select(*SERIES, POINT, NO_SALES).sort("sku")
 
     def scope(self, skus: list[str], store: str | None) -> Shown:
-        """Centres count only where there is no series. With neither, it is about everything."""
+        """Return the scope of those SKUs in that store. No SKUs, or no store, means all of them.
+
+        Centres are included only if no series matches. If nothing matches, the scope is the total.
+        """
         rows = self.rows
         if len(skus) == 1:
             first, end = (rows["sku"].search_sorted(skus[0], side) for side in ("left", "right"))
@@ -82,5 +98,6 @@ class _Finder:
             return self.scope([], None)
         values = {"sku": skus[0]} if len(skus) == 1 else {}
         members = np.sort(rows[POINT].to_numpy()[selling if selling.any() else inside])
-        values |= {} if store is None else {"store": store}
+        if store is not None:
+            values["store"] = store
         return Shown(TOPIC, {**values}, members, skus if len(skus) > 1 else None)
