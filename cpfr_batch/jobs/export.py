@@ -1,4 +1,4 @@
-"""Exporting a published run: its numbers are read, kept by a filter, and written in a format."""
+"""Export a published run: read its numbers, filter them, and write them in a format."""
 
 from __future__ import annotations
 
@@ -29,9 +29,10 @@ from cpfr_batch.store.control_numbers import control_number
 from cpfr_batch.store.manifest import Manifest
 from cpfr_batch.store.runs import RunStore
 
-# The formats that are addressed and numbered, with what each allows in a party's id.
+# The formats that have a sender, a receiver and a control number, with their rule for a party's id.
 DOCUMENTS = {"x12-830": x12.PARTY, "ubl": ubl.CODE}
 
+# The format that each file ending stands for. No export may have an ending that maps to "".
 ENDINGS = {".csv": "csv", ".xlsx": "xlsx", ".xml": "ubl"}
 ENDINGS |= dict.fromkeys((".gz", ".zip", ".xls", ".parquet", ".json"), "")
 
@@ -41,7 +42,11 @@ class ExportJob:
     """One export of one run.
 
     Attributes:
-        section: Where in the settings its receiver is given.
+        store: The output folder that has the run.
+        manifest: The run's.
+        export: What to write, in which format, and where.
+        ids: The sender and the receiver of its documents.
+        section: The section of the settings that gives its receiver, for messages.
     """
 
     store: RunStore
@@ -52,26 +57,27 @@ class ExportJob:
 
 
 def check_ids(export: Export, ids: Interchange) -> None:
+    """Refuse a sender or receiver id that the export's format cannot carry."""
     for role in PLACEHOLDERS:
         if export.format in DOCUMENTS and (code := getattr(ids, role)):
             DOCUMENTS[export.format].check(role, [code])
 
 
 def check_ending(export: Export) -> None:
-    """A program that trusts the name would misread the file."""
+    """Refuse a file ending that stands for another format, as a program would misread the file."""
     ending = os.path.splitext(export.to)[1].lower()
     if ENDINGS.get(ending, export.format) != export.format:
         raise InputError(f"{export.to} would hold {export.format}. Give it another ending.")
 
 
 def write_export(job: ExportJob, tell: Tell) -> None:
-    """Write it, and `tell` what was written and what was left out."""
+    """Check and write one export, and `tell` what was written and what was left out."""
     export, manifest = job.export, job.manifest
     check_ids(export, job.ids)
     targets.check_target(export.to, str(job.store.root), targets.input_paths(manifest.settings))
     check_ending(export)
     targets.check_not_read(export.to, manifest)
-    quantities, warnings = _read(job)
+    quantities, warnings = _read_quantities(job)
     notes = []
     if export.format in DOCUMENTS:
         sku = quantities.series["sku"].rle_id().cast(pl.Int64).to_numpy()
@@ -91,8 +97,9 @@ def write_export(job: ExportJob, tell: Tell) -> None:
 
 
 def _write_documents(job: ExportJob, quantities: Quantities, tell: Tell) -> list[str]:
-    """Return what there is to say about them."""
-    to, settings, is_x12 = job.export.to, job.manifest.settings, job.export.format == "x12-830"
+    """Write whole units as X12 or UBL under a new control number, and return the lines to tell."""
+    to, settings = job.export.to, job.manifest.settings
+    is_x12 = job.export.format == "x12-830"
     warnings = x12.check(quantities) if is_x12 else ubl.check(quantities)
     with control_number(job.store, Limits(**settings.get("limits", {})), tell) as number:
         now = dt.datetime.now(ZoneInfo(settings["timezone"]) if settings["timezone"] else None)
@@ -115,8 +122,10 @@ def _write_documents(job: ExportJob, quantities: Quantities, tell: Tell) -> list
     ]
 
 
-def _read(job: ExportJob) -> tuple[Quantities, list[str]]:
-    store, manifest, export, as_of = job.store, job.manifest, job.export, job.manifest.as_of
+def _read_quantities(job: ExportJob) -> tuple[Quantities, list[str]]:
+    """Return the forecast or order plan of the series that the filter keeps, and any warnings."""
+    store, manifest, export = job.store, job.manifest, job.export
+    as_of = manifest.as_of
     _check_tables(job)
     has_listings = store.has_table(as_of, "listings")
     listings = store.scan(as_of, "listings").collect() if has_listings else NO_LISTINGS
@@ -125,20 +134,23 @@ def _read(job: ExportJob) -> tuple[Quantities, list[str]]:
     def series_of(name: str) -> pl.DataFrame:
         return store.scan(as_of, name).filter(date=manifest.dates[0]).select(SERIES).collect()
 
-    every, warnings = series_of("consensus"), list[str]()
+    all_series = series_of("consensus")
+    warnings: list[str] = []
     if export.orders:
-        series, warnings = ordering_series(every, series_of(table), listings, export.where)
+        series, warnings = ordering_series(all_series, series_of(table), listings, export.where)
     else:
-        series = forecast_series(every, listings, export.where)
+        series = forecast_series(all_series, listings, export.where)
     series = series.sort(SERIES)
     units = np.full((series.height, len(manifest.dates)), np.nan)
     cells = store.scan(as_of, table).join(series.lazy().with_row_index(), SERIES)
-    found, first = 0, manifest.periods.index(manifest.dates[0])
+    first = manifest.periods.index(manifest.dates[0])
+    found = 0
     for part in cells.select("index", "date", column).collect_batches():
         period = manifest.periods.index_of(part["date"]) - first
         units[part["index"].to_numpy(), period] = part[column].to_numpy()
         found += part.height
-    # No lock is held, so that an export need not wait for a night's run.
+    # No lock is held, so that an export need not wait for a night's run. The run may therefore
+    # have been replaced in the meantime.
     if store.latest() != as_of or store.manifest(as_of).run_id != manifest.run_id:
         raise RuntimeError(f"the run of {as_of} was replaced while it was read. Export again.")
     unknown = np.isnan(units)
@@ -160,12 +172,13 @@ def _read(job: ExportJob) -> tuple[Quantities, list[str]]:
         calendar=manifest.periods,
         issued=as_of + DAY,
         are_orders=export.orders,
-        has_stores=not (every["store"] == ONLY_STORE).all(),
+        has_stores=not (all_series["store"] == ONLY_STORE).all(),
     )
     return quantities, warnings
 
 
 def _check_tables(job: ExportJob) -> None:
+    """Refuse a run whose tables are damaged, or that lacks one that this export needs."""
     store, manifest, as_of = job.store, job.manifest, job.manifest.as_of
     earlier = f"The run of {as_of} is from a release that kept no"
     if damaged := {"consensus", "order_plan"}.intersection(store.damaged(as_of)):
@@ -178,8 +191,8 @@ def _check_tables(job: ExportJob) -> None:
         return
     if {"products", "stores"} & manifest.inputs.keys():
         raise InputError(f"The run of {as_of} has lost its listings. Run that date again.")
-    for name in (name for name in job.export.where if name.casefold() not in SERIES):
+    if attributes := [name for name in job.export.where if name.casefold() not in SERIES]:
         raise InputError(
-            f'{earlier} products or stores, so it has no "{name}". Filter by sku or store, or run '
-            "that date again with those tables."
+            f'{earlier} products or stores, so it has no "{attributes[0]}". Filter by sku or '
+            "store, or run that date again with those tables."
         )

@@ -1,4 +1,4 @@
-"""The exports that the settings name, which follow a night's run."""
+"""Check the exports that the settings name, and write them after a night's run."""
 
 from __future__ import annotations
 
@@ -18,13 +18,14 @@ from cpfr_batch.store.runs import RunStore
 
 
 class ExportError(RuntimeError):
-    """A run is published, and some of its exports are not."""
+    """The run was published, but some of its exports failed."""
 
 
 def check_exports(settings: Settings) -> None:
-    """Before a run, refuse what the settings alone show to be wrong.
+    """Refuse, before a run, any export that the settings alone show to be wrong.
 
-    A fault of the data or of a disk is left to the export, so that it costs no night's run.
+    A fault in the data or on a disk is left for the export to find, so that it does not stop the
+    night's run.
     """
     check_targets(settings)
     has_listings = any(settings.table(name).path for name in LISTINGS)
@@ -41,6 +42,7 @@ def check_exports(settings: Settings) -> None:
 
 
 def check_targets(settings: Settings) -> None:
+    """Refuse exports that overlap each other, the inputs or the runs, or have a wrong ending."""
     for (name, one), (other_name, other) in combinations(settings.exports.items(), 2):
         if targets.overlap(one.to, other.to):
             raise InputError(
@@ -54,6 +56,7 @@ def check_targets(settings: Settings) -> None:
 
 
 def named_job(store: RunStore, manifest: Manifest, settings: Settings, name: str) -> ExportJob:
+    """Return the job that exports a run as the settings' `[exports.NAME]` describes."""
     export = settings.exports[name]
     return ExportJob(
         store, manifest, export, export.addressed(settings.interchange), f"exports.{name}"
@@ -61,13 +64,18 @@ def named_job(store: RunStore, manifest: Manifest, settings: Settings, name: str
 
 
 def write_exports(settings: Settings, manifest: Manifest, runner: Runner) -> None:
-    """Each is tried, whatever becomes of the others."""
+    """Write all the named exports of a run, if it is the latest and covers all SKUs.
+
+    Raises:
+        ExportError: If any of them failed, after all have been tried.
+    """
     if not settings.exports:
         return
-    store, failures = RunStore(settings.out), []
+    store = RunStore(settings.out)
     if store.latest() != manifest.as_of or manifest.only_skus:
         runner.tell(f"Nothing is exported, as the run of {manifest.as_of} is not the latest.")
         return
+    failures = []
     for name in settings.exports:
         try:
             runner.stage(write_export, named_job(store, manifest, settings, name), runner.tell)
@@ -80,6 +88,6 @@ def write_exports(settings: Settings, manifest: Manifest, runner: Runner) -> Non
             f"{len(settings.exports)} export(s) failed. Repeat one with cpfr export "
             f"{settings.out} --config FILE --name NAME.\n" + "\n".join(failures)
         )
-        with suppress(OSError):  # The exports' faults are the ones to report.
+        with suppress(OSError):  # A failure to note them must not hide the exports' faults.
             note_failure(store, error)
         raise error

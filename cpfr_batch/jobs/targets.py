@@ -1,4 +1,4 @@
-"""Where an export may be written, and putting its files there."""
+"""Check where an export may be written, and put its files there."""
 
 from __future__ import annotations
 
@@ -18,21 +18,27 @@ from cpfr_batch.publishing.exports.ubl import FILE_NAME
 from cpfr_batch.store.control_numbers import FOLDER
 from cpfr_batch.store.manifest import Manifest
 
-# What an output folder keeps for itself, beside its hidden files.
+# The names in an output folder that no export may use. Hidden names are reserved too.
 RESERVED = "runs", "revisions", "partners", "withdrawn", "backtest", "latest.json", FOLDER
-# An earlier export's document, or what was left of one when it was killed.
-EARLIER = re.compile(rf"{FILE_NAME}|\.{FILE_NAME}\.\w+\.partial")
+# The name of an earlier export's UBL document, or of the partial file that a killed export left.
+EARLIER_DOCUMENT = re.compile(rf"{FILE_NAME}|\.{FILE_NAME}\.\w+\.partial")
 
 
 def input_paths(settings: Mapping[str, Any]) -> list[str]:
-    """From settings as a manifest has them."""
+    """Return the paths of all input tables and partners, from settings as a manifest has them."""
     tables = [*(settings.get(name, {}) for name in TABLES), *settings["partners"].values()]
     return [table[key] for table in tables for key in PATH_KEYS if table.get(key)]
 
 
 def check_target(to: str, out: str, inputs: Iterable[str]) -> None:
-    """Refuse a place that a run writes or reads."""
-    target, root = _full(to), _full(out)
+    """Refuse a target that overlaps the files that a run writes or reads.
+
+    Args:
+        to: The export's file or folder.
+        out: The runs' output folder.
+        inputs: The inputs' paths, which may be globs.
+    """
+    target, root = _comparable(to), _comparable(out)
     name = target.removeprefix(root).split("/")[0]
     if root.startswith(target) or (
         target.startswith(root) and (name in RESERVED or name[0] == ".")
@@ -41,11 +47,11 @@ def check_target(to: str, out: str, inputs: Iterable[str]) -> None:
             f"{to} is where the runs keep their own files. Export to another place, such as "
             f"{storage.locate(out) / 'exports'}/NAME."
         )
-    for folder in (_real(to), *_real(to).parents):
+    for folder in (_resolved(to), *_resolved(to).parents):
         if folder.name == "runs" and (folder.parent / "latest.json").exists():
             raise InputError(f"{to} is among the runs of {folder.parent}. Export to another place.")
     for path in inputs:
-        if overlap(to, path) or _matches(target, _full(path)):
+        if overlap(to, path) or _glob_matches(target, _comparable(path)):
             raise InputError(
                 f"{to} would replace the input {path}, or be read as a part of it. Export to "
                 "another place."
@@ -53,7 +59,10 @@ def check_target(to: str, out: str, inputs: Iterable[str]) -> None:
 
 
 def check_not_read(to: str, manifest: Manifest) -> None:
-    """A manifest's paths may be relative to another directory, so an input is known by content."""
+    """Refuse a target file that has the name and the content of one of the run's inputs.
+
+    Paths cannot be compared, as a manifest's may be relative to another directory.
+    """
     target = storage.locate(to)
     files = [file for table in manifest.inputs.values() for file in table.files.items()]
     digests = {digest for name, digest in files if Path(name).name == target.name}
@@ -64,54 +73,66 @@ def check_not_read(to: str, manifest: Manifest) -> None:
 
 
 def overlap(one: str, other: str) -> bool:
-    """Whether they are the same place, or one is inside the other."""
-    one, other = _full(one), _full(other)
+    """Return whether two paths are the same place, or one is inside the other."""
+    one, other = _comparable(one), _comparable(other)
     return one.startswith(other) or other.startswith(one)
 
 
 def names_folder(to: str) -> bool:
+    """Return whether the path ends with a slash, or is an existing folder."""
     return to.endswith(("/", os.sep)) or storage.locate(to).is_dir()
 
 
 def write_file(to: str, chunks: Iterable[bytes]) -> None:
+    """Write the chunks to the file `to`, which is replaced only once they are all written."""
     path = storage.locate(to)
     if names_folder(to) or (path.exists() and not path.is_file()):
         raise InputError(f"{to} is not a file, and this format is one. Give a file's name.")
-    with _writable(to), storage.replacing(path) as file:
+    with _explaining_write_errors(to), storage.replacing(path) as file:
         file.writelines(chunks)
 
 
 def write_folder(to: str, documents: Iterable[tuple[str, Iterable[bytes]]]) -> None:
-    """Leave these documents in the folder and nothing else, since it goes whole to one partner."""
+    """Write the documents into the folder `to`, in place of those of an earlier export.
+
+    The whole folder goes to one partner, so it is refused if it holds anything else that is not
+    hidden. If writing fails, no document is left in it.
+
+    Args:
+        to: The folder.
+        documents: Each one's file name, and its content in chunks.
+    """
     folder = storage.locate(to)
     if folder.is_file():
         raise InputError(f"{to} is a file, and each store has a document. Give a folder.")
-    with _writable(to):
+    with _explaining_write_errors(to):
         for other in storage.children(folder):
-            if not EARLIER.fullmatch(other.name) and not other.name.startswith("."):
+            if not EARLIER_DOCUMENT.fullmatch(other.name) and not other.name.startswith("."):
                 raise InputError(
                     f"{to} holds {other.name}, which may not be for this partner. Move it, or "
                     "give a folder of its own to this export."
                 )
-        _clear(folder)
+        _remove_documents(folder)
         try:
             for name, chunks in documents:
                 with storage.replacing(folder / name) as file:
                     file.writelines(chunks)
         except BaseException:
-            # Some of the stores would pass for all of them.
-            _clear(folder)
+            # A partner would take the documents of some stores for the complete set.
+            _remove_documents(folder)
             raise
 
 
-def _clear(folder: Path) -> None:
+def _remove_documents(folder: Path) -> None:
+    """Delete the documents that an export wrote in the folder."""
     for file in storage.children(folder):
-        if EARLIER.fullmatch(file.name):
+        if EARLIER_DOCUMENT.fullmatch(file.name):
             file.unlink()
 
 
 @contextmanager
-def _writable(to: str) -> Iterator[None]:
+def _explaining_write_errors(to: str) -> Iterator[None]:
+    """Turn an error from a bad path or missing rights into an InputError that names `to`."""
     try:
         yield
     except (FileExistsError, FileNotFoundError, NotADirectoryError, PermissionError) as error:
@@ -120,18 +141,22 @@ def _writable(to: str) -> Iterator[None]:
         ) from None
 
 
-def _real(path: str) -> Path:
+def _resolved(path: str) -> Path:
+    """Return the path, with symbolic links resolved if it is local."""
     place = storage.locate(path)
     return Path(os.path.realpath(place)) if storage.is_local(place) else place
 
 
-def _full(path: str) -> str:
-    """With links followed, a slash at its end, and no case, which some disks ignore."""
-    return _real(path).as_posix().casefold().rstrip("/") + "/"
+def _comparable(path: str) -> str:
+    """Return the path in a form that can be compared by prefix.
+
+    Links are resolved, it ends with a slash, and its case is folded, since some disks ignore case.
+    """
+    return _resolved(path).as_posix().casefold().rstrip("/") + "/"
 
 
-def _matches(target: str, pattern: str) -> bool:
-    """Whether a glob finds the target, or a folder that it is in."""
+def _glob_matches(target: str, pattern: str) -> bool:
+    """Return whether a glob matches the target or a folder above it. Both are `_comparable`."""
     names, wanted = target.split("/")[:-1], pattern.split("/")[:-1]
     if "**" in wanted:
         return fnmatchcase(target, pattern.replace("**/", "*") + "*")

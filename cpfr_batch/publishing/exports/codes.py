@@ -12,10 +12,16 @@ from cpfr_batch.reading.documents.items import check_digit
 
 @dataclass(frozen=True)
 class CodeRule:
-    """Nothing is cut or replaced to fit, as that could make one code into another.
+    """The limits that a format puts on a code, such as a SKU, a store or a party's id.
+
+    A code that breaks them is refused. It is never cut or altered to fit, as that could turn one
+    code into another.
 
     Attributes:
-        forbidden: A pattern of the characters that the `format` has no way to write.
+        format: The format's name, for messages.
+        forbidden: A regular expression for the characters that the format cannot write.
+        shortest: The least number of characters.
+        longest: The greatest number of characters, if there is a limit.
     """
 
     format: str
@@ -24,6 +30,7 @@ class CodeRule:
     longest: int | None = None
 
     def check(self, what: str, codes: Iterable[str]) -> None:
+        """Raise an InputError for the first code that breaks the rule. `what` names its kind."""
         forbidden = re.compile(self.forbidden)
         for code in codes:
             if found := forbidden.search(code):
@@ -43,5 +50,5 @@ class CodeRule:
 
 
 def is_gtin(code: str) -> bool:
-    """Whether it has 12, 13 or 14 digits, of which the last checks the others."""
+    """Return whether the code has 12, 13 or 14 digits, and the last is a valid GS1 check digit."""
     return bool(re.fullmatch(r"[0-9]{12,14}", code)) and check_digit(code[:-1]) == code[-1]

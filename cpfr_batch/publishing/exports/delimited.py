@@ -10,12 +10,14 @@ import polars as pl
 from cpfr_batch.publishing.exports.quantities import Quantities
 
 CHUNK_ROWS = 100_000
-# A spreadsheet would run such a cell, so it gets an apostrophe. One that has apostrophes there
-# already gets another, so that formats/conversion.py can always take one off.
+# A spreadsheet would run a cell that starts like this as a formula, so it gets a leading
+# apostrophe. One that has apostrophes there already gets another, so that
+# reading/formats/conversion.py can always take one off.
 FORMULA = r"^('*[=+\-@\t\r\n])"
 
 
 def csv_chunks(quantities: Quantities) -> Iterator[bytes]:
+    """Yield the CSV file in chunks of about CHUNK_ROWS rows. An unknown quantity gets no row."""
     codes = quantities.codes.select(pl.all().str.replace(FORMULA, "'$1"))
     dates = pl.Series(quantities.dates)
     step = max(CHUNK_ROWS // len(dates), 1)
@@ -26,6 +28,6 @@ def csv_chunks(quantities: Quantities) -> Iterator[bytes]:
             date=dates[period], units=units[series, period], issued=quantities.issued
         )
         text = rows.write_csv(
-            include_header=not start, quote_style="non_numeric", float_scientific=False
+            include_header=start == 0, quote_style="non_numeric", float_scientific=False
         )
         yield text.encode()

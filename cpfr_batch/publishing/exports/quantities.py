@@ -16,13 +16,15 @@ from cpfr_batch.core.periods.calendar import Calendar
 
 @dataclass(frozen=True)
 class Quantities:
-    """A forecast or an order plan.
+    """The forecast or order plan that one export writes.
 
     Attributes:
         series: `sku` and `store`, sorted.
-        units: Shape (series, period). NaN where unknown, but each series has a number.
-        dates: What each period goes by in the `calendar`.
-        has_stores: False if the run's sales name none.
+        units: Shape (series, period). NaN where unknown, but each series has at least one number.
+        dates: The date that labels each period in the `calendar`.
+        issued: The day after the run's as-of date.
+        are_orders: True for an order plan, and False for a forecast.
+        has_stores: False if the run's sales name no stores.
     """
 
     series: pl.DataFrame
@@ -35,7 +37,7 @@ class Quantities:
 
     @property
     def codes(self) -> pl.DataFrame:
-        """The columns that name a series to a partner."""
+        """The columns that identify a series to a partner: `sku`, and `store` if there are any."""
         return self.series if self.has_stores else self.series.select("sku")
 
     @property
@@ -47,11 +49,14 @@ class Quantities:
 
     @property
     def horizon(self) -> tuple[dt.date, dt.date]:
-        """It ends with the last number, lest the unknown periods after it be read as zero."""
+        """The first day of the first period, and the last day of the last one that has a number.
+
+        Later periods are left out, so that a partner does not read their unknowns as zero.
+        """
         known = np.flatnonzero(~np.isnan(self.units).all(axis=0))
         return self.spans[0][0], self.spans[known[-1]][1]
 
     def skus(self) -> Iterator[slice]:
-        """The series of each SKU."""
+        """Return the slice of rows that each SKU has in `series` and `units`."""
         starts = self.series["sku"].is_first_distinct().arg_true().to_list()
         return (slice(*ends) for ends in pairwise([*starts, self.series.height]))

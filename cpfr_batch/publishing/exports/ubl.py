@@ -1,4 +1,4 @@
-"""UBL 2.2 Forecast. Its lines have no place, so each store gets a document."""
+"""Write UBL 2.2 Forecast documents, one for each store, as a line cannot name a location."""
 
 from __future__ import annotations
 
@@ -19,25 +19,29 @@ from cpfr_batch.publishing.exports.quantities import Quantities
 CODE = CodeRule("UBL", r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
 NAMESPACE = "urn:oasis:names:specification:ubl:schema:xsd"
 OTHER_CODES = {"buyer": "BuyersItemIdentification", "seller": "SellersItemIdentification"}
-# The names that `file_name` gives.
+# Matches every name that `file_name` returns.
 FILE_NAME = r"cpfr-[0-9A-Za-z_]{0,40}-[0-9a-f]{16}\.xml"
 
 
 def check(quantities: Quantities) -> list[str]:
-    """Refuse what UBL cannot carry. There is nothing to warn of."""
+    """Refuse codes that UBL cannot carry, and return warnings, of which there are none."""
     for column in quantities.series:
         CODE.check(column.name, column.unique(maintain_order=True))
     return []
 
 
 def file_name(store: str) -> str:
-    """The digest keeps apart codes that differ only in case, or in what a name cannot have."""
+    """Return the file name of a store's document.
+
+    A digest of the code keeps apart stores that differ only in case, or in characters that a file
+    name cannot have.
+    """
     readable = re.sub(r"[^0-9A-Za-z]", "_", store[:40])
     return f"cpfr-{readable}-{hashlib.sha256(store.encode()).hexdigest()[:16]}.xml"
 
 
 def documents(quantities: Quantities, heading: Heading) -> Iterator[tuple[str, Iterator[bytes]]]:
-    """Each store's file name and content, from whole units."""
+    """Yield each store's file name, and its content in chunks. The units must be whole."""
     stores = quantities.series.with_row_index().group_by("store").agg("index").sort("store")
     for number, (store, rows) in enumerate(zip(*stores, strict=True), start=1):
         yield file_name(store), _document(quantities, heading, number, store, rows)
@@ -46,6 +50,7 @@ def documents(quantities: Quantities, heading: Heading) -> Iterator[tuple[str, I
 def _document(
     quantities: Quantities, heading: Heading, number: int, store: str, rows: pl.Series
 ) -> Iterator[bytes]:
+    """Yield one store's XML in chunks. `rows` are the row numbers of its series in `quantities`."""
     purpose = "ORDER_FORECAST" if quantities.are_orders else "SALES_FORECAST"
     party = _party(store, ' schemeName="store"')
     buyer = f"<cac:BuyerCustomerParty><cac:Party>{party}</cac:Party></cac:BuyerCustomerParty>\n"
@@ -64,7 +69,8 @@ def _document(
         f"<cac:ReceiverParty>{_party(heading.receiver)}</cac:ReceiverParty>\n"
         f"{buyer if quantities.has_stores else ''}"
     ).encode()
-    periods, line = [_period(*span) for span in quantities.spans], 0
+    periods = [_period(*span) for span in quantities.spans]
+    line = 0
     for sku, row in zip(quantities.series["sku"].gather(rows), rows, strict=True):
         item = _item(sku, heading)
         for period, units in zip(periods, quantities.units[row].tolist(), strict=True):
@@ -92,6 +98,7 @@ def _period(first: dt.date, last: dt.date) -> str:
 
 
 def _item(sku: str, heading: Heading) -> str:
+    """Return the Item element, with the SKU as a GTIN, or else the buyer's or seller's code."""
     kind, scheme = OTHER_CODES[heading.ids.item_code], ""
     if heading.ids.gtins and is_gtin(sku):
         kind, scheme = "StandardItemIdentification", ' schemeID="GTIN"'

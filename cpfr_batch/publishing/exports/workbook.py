@@ -23,8 +23,12 @@ CODE_WIDTH, NUMBER_WIDTH, CHUNK_CELLS = 18, 11, 100_000
 
 
 def workbook(quantities: Quantities) -> bytes:
-    """xlsxwriter makes all but the rows, for which it needs a minute at 300,000 series."""
-    codes, content = quantities.codes, io.BytesIO()
+    """Return the content of the xlsx file.
+
+    xlsxwriter makes the workbook without its data rows, and their XML is then spliced in. Writing
+    the rows through xlsxwriter takes a minute at 300,000 series.
+    """
+    codes = quantities.codes
     if codes.height >= MAX_ROWS:
         raise InputError(
             f"A sheet holds {MAX_ROWS - 1:,} series, and this export has {codes.height:,}. Keep "
@@ -34,6 +38,7 @@ def workbook(quantities: Quantities) -> bytes:
         CODE.check(column.name, column.unique(maintain_order=True))
     empty, styles = _with_no_rows(quantities)
     extent = xl_range(0, 0, codes.height, codes.width + len(quantities.dates))
+    content = io.BytesIO()
     with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
         for name in (name for name in empty.namelist() if name != SHEET):
             book.writestr(name, empty.read(name))
@@ -48,8 +53,9 @@ def workbook(quantities: Quantities) -> bytes:
 
 
 def _with_no_rows(quantities: Quantities) -> tuple[zipfile.ZipFile, list[int]]:
-    """And the numbers of its styles for text and for units."""
-    codes, content = quantities.codes, io.BytesIO()
+    """Return a workbook with only the header row, and the indices of its text and number styles."""
+    codes = quantities.codes
+    content = io.BytesIO()
     headers = [*codes.columns, "issued", *map(str, quantities.dates)]
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
         sheet = book.add_worksheet("Orders" if quantities.are_orders else "Forecast")
@@ -62,9 +68,14 @@ def _with_no_rows(quantities: Quantities) -> tuple[zipfile.ZipFile, list[int]]:
 
 
 def _rows(quantities: Quantities, text: int, number: int) -> Iterator[bytes]:
-    """An inline string is never taken for a formula or a number. An unknown has no cell."""
+    """Yield the XML of the data rows in chunks. `text` and `number` are the styles' indices.
+
+    Codes are inline strings, which are never taken for a formula or a number. An unknown quantity
+    gets no cell.
+    """
     codes = quantities.codes.with_columns(issued=pl.lit(str(quantities.issued)))
-    periods, row = [*map(str, quantities.dates)], pl.col("index").cast(pl.String)
+    periods = [*map(str, quantities.dates)]
+    row = pl.col("index").cast(pl.String)
     cells = []
     for place, name in enumerate([*codes.columns, *periods]):
         start = f'<c r="{xl_col_to_name(place)}{{}}"'

@@ -1,4 +1,4 @@
-"""X12 830, the planning schedule, in version 4010."""
+"""Write an X12 830, the planning schedule, in version 4010."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ SKU = CodeRule("X12", r"[*>~]|[^ -~]", longest=48)
 STORE, PARTY = replace(SKU, longest=80), replace(SKU, shortest=2, longest=15)
 # CTT01 has six digits and a quantity fifteen. An SDQ has room for ten stores, and an FST for 50.
 MAX_ITEMS, MAX_QUANTITY, STORES_PER_SDQ, MAX_SDQS = 999_999, 10**15 - 1, 10, 50
+# The LIN segment's qualifier: for a GTIN by its length, and for another code by whose it is.
 GTINS = {12: "UP", 13: "EN", 14: "UK"}
 OTHER_CODES = {"buyer": "IN", "seller": "VN"}
 END = "~\n"
@@ -32,11 +33,13 @@ def check(quantities: Quantities) -> list[str]:
     starts = [rows.start for rows in quantities.skus()]
     if np.add.reduceat(np.nan_to_num(quantities.units), starts).max() > MAX_QUANTITY:
         raise InputError("X12 cannot carry a quantity of over 15 digits. Check the run.")
-    # These two lose no number, and the user could seldom mend them, so they are not refused.
-    warnings = [
-        f'X12 asks for store codes of two characters or more, so a partner may refuse "{store}".'
-        for store in stores.filter(stores.str.len_chars() < 2).head(1)
-    ]
+    # The next two faults lose no number, and the user could seldom mend them, so they only warn.
+    warnings = []
+    if len(too_short := stores.filter(stores.str.len_chars() < 2)):
+        warnings.append(
+            "X12 asks for store codes of two characters or more, so a partner may refuse "
+            f'"{too_short[0]}".'
+        )
     if (most := np.diff([*starts, quantities.series.height]).max()) > MAX_SDQS * STORES_PER_SDQ:
         warnings.append(
             f"a SKU has {most:,} stores, and X12 asks for at most {MAX_SDQS * STORES_PER_SDQ} "
@@ -46,7 +49,10 @@ def check(quantities: Quantities) -> list[str]:
 
 
 def interchange(quantities: Quantities, heading: Heading) -> Iterator[bytes]:
-    """Of whole units. It has one transaction, unless there are more SKUs than one can count."""
+    """Yield the whole interchange, from ISA to IEA, in chunks. The units must be whole.
+
+    It has one transaction set for every MAX_ITEMS SKUs, which is the most that CTT01 can count.
+    """
     ids, number, issued = heading.ids, heading.control_number, heading.issued
     yield (
         f"ISA*00*{'':10}*00*{'':10}*{ids.sender_qualifier}*{heading.sender:15}"
@@ -54,19 +60,23 @@ def interchange(quantities: Quantities, heading: Heading) -> Iterator[bytes]:
         f"*U*00401*{number:09}*0*P*>{END}"
         f"GS*PS*{heading.sender}*{heading.receiver}*{issued:%Y%m%d*%H%M%S}*{number}*X*004010{END}"
     ).encode()
-    items, transactions = _items(quantities, heading), 0
+    items = _items(quantities, heading)
+    transactions = 0
     for _ in range(0, quantities.series["sku"].n_unique(), MAX_ITEMS):
         transactions += 1
         yield f"ST*830*{transactions:04}{END}{_bfr(quantities, heading, transactions)}".encode()
-        lines, segments = 0, len(["ST", "BFR", "CTT", "SE"])
+        lines = 0
+        segments = len(["ST", "BFR", "CTT", "SE"])
         for item in islice(items, MAX_ITEMS):
-            lines, segments = lines + 1, segments + len(item)
+            lines += 1
+            segments += len(item)
             yield (END.join(item) + END).encode()
         yield f"CTT*{lines}{END}SE*{segments}*{transactions:04}{END}".encode()
     yield f"GE*{transactions}*{number}{END}IEA*1*{number:09}{END}".encode()
 
 
 def _bfr(quantities: Quantities, heading: Heading, transaction: int) -> str:
+    """Return the BFR segment, which gives a transaction set's reference, kind and dates."""
     first, last = quantities.horizon
     # Sales are dated by consumption (BB). Planned shipment (PS) is the nearest to an order's date.
     basis, kind = ("PS", "") if quantities.are_orders else ("BB", "****MN")
@@ -77,7 +87,11 @@ def _bfr(quantities: Quantities, heading: Heading, transaction: int) -> str:
 
 
 def _items(quantities: Quantities, heading: Heading) -> Iterator[list[str]]:
-    """The segments of each SKU."""
+    """Yield the segments of each SKU.
+
+    LIN and UIT give the item and its unit. Each period with a number then has an FST with the SKU's
+    total, and SDQs that split it by store.
+    """
     spans = [f"{first:%Y%m%d}*{last:%Y%m%d}" for first, last in quantities.spans]
     skus, stores = quantities.series["sku"], quantities.series["store"]
     for rows in quantities.skus():
