@@ -39,7 +39,10 @@ STYLE = {
 
 @contextmanager
 def saved_figure(path: Path, height: float = 4.5) -> Iterator[Figure]:
-    """A figure that is written to `path`, in the format of its ending."""
+    """Yield a figure to draw on, and then save it to `path`, in the format of its ending.
+
+    `height` is in inches.
+    """
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path}: a chart's name must end in .png, .svg or .pdf.")
     if not path.parent.is_dir():
@@ -53,7 +56,7 @@ def saved_figure(path: Path, height: float = 4.5) -> Iterator[Figure]:
 
 
 def draw_power_curve(comparison: Comparison, path: Path) -> None:
-    """Squared error against λ, with the infeasible values shaded."""
+    """Save a chart of the power mean's squared error against λ, with infeasible values shaded."""
     powers = np.linspace(-POWER_LIMIT, POWER_LIMIT, 801)
     errors = np.array([comparison.sse(power) for power in powers])
     with saved_figure(path) as figure:
@@ -74,13 +77,16 @@ def draw_power_curve(comparison: Comparison, path: Path) -> None:
 def draw_accuracy_map(
     price: float, wholesale: float, cost: float, q: float, rho: float, path: Path
 ) -> None:
-    """Figure 1 of Galbreth, Kurtuluş and Shor: where collaborating lowers accuracy, by margin."""
+    """Save a map of the margins at which collaborating lowers accuracy, with these prices marked.
+
+    This is Figure 1 of Galbreth, Kurtuluş and Shor. The numbers are as in `collaboration_worth`.
+    """
     margins = np.linspace(0.002, 0.998, 400)
     chain, retailer = np.meshgrid(margins, margins)
     worth = collaboration_worth(1, 1 - np.minimum(retailer, chain), 1 - chain, q=q, rho=rho)
     with saved_figure(path, height=6) as figure:
         axes = figure.subplots()
-        regions = np.ma.masked_where(retailer > chain, worth.less_accurate * 1.0)
+        regions = np.ma.masked_where(retailer > chain, worth.less_accurate.astype(float))
         axes.contourf(chain, retailer, regions, [-0.5, 0.5, 1.5], colors=[SKY, ORANGE])
         point = axes.plot(1 - cost / price, 1 - wholesale / price, "ko", label="your prices")
         keys = [Patch(color=SKY, label="more accurate"), Patch(color=ORANGE, label="less accurate")]
@@ -99,7 +105,15 @@ def draw_series(
     diagnostics: Diagnostics | None,
     path: Path,
 ) -> None:
-    """A series' history and forecasts, above its autocorrelations."""
+    """Save a chart of one series' history and forecasts, above its autocorrelations.
+
+    Args:
+        details: From `series_details`.
+        past: The ISO date of each period of history.
+        future: The ISO date of each period of the horizon.
+        diagnostics: If None, the autocorrelations are left out.
+        path: The picture file.
+    """
     before, ahead = np.array(past, "datetime64[D]"), np.array(future, "datetime64[D]")
     with saved_figure(path, height=6.5 if diagnostics else 4.5) as figure:
         axes = figure.subplot_mosaic("aa;aa;bc" if diagnostics else "a")

@@ -13,6 +13,8 @@ from cpfr_batch.store.manifest import Manifest
 
 
 def rows_of(tables: Tables, name: str, chosen: pl.DataFrame) -> pl.LazyFrame:
+    """Return the rows of the table `name` that belong to the `chosen` series."""
+    # The join alone would do, but a filter lets the scan skip most of the table.
     among = (pl.col(column).is_in(chosen[column].unique().implode()) for column in SERIES)
     return (
         tables(name)
@@ -22,13 +24,18 @@ def rows_of(tables: Tables, name: str, chosen: pl.DataFrame) -> pl.LazyFrame:
 
 
 def history_dates(manifest: Manifest, count: int) -> list[str]:
-    """The dates of the last `count` periods of history."""
+    """Return the ISO dates of the last `count` periods of history."""
     end = manifest.counts.periods_of_history
     return [str(date) for date in manifest.periods.label(np.arange(end - count, end))]
 
 
 def series_details(tables: Tables, manifest: Manifest, series: pl.DataFrame) -> dict[str, Any]:
-    """One series' sales, forecast and band, and its `partners`' numbers by date."""
+    """Return one series' history and forecasts as plain values. `series` has that one row.
+
+    Returns:
+        Its codes; `units`, a list over the history; `forecast`, `p10` and `p90`, lists over the
+        horizon; and `partners`, each partner's forecasts by ISO date.
+    """
 
     def lists(table: str, values: pl.Expr) -> dict[str, list[Any]]:
         values = values.cast(pl.Float64).fill_nan(None).round(2)

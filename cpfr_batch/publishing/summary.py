@@ -6,11 +6,18 @@ from cpfr_batch.store.manifest import Manifest
 
 
 def summary_lines(manifest: Manifest, out: str | None = None) -> list[str]:
+    """Return the lines that sum up a run for a person.
+
+    Args:
+        manifest: The run's.
+        out: The output folder to show in the paths. By default it is the one in the run's settings.
+    """
     counts, dates = manifest.counts, manifest.dates
     folder = f"{(out or manifest.settings['out']).rstrip('/')}/{manifest.path}"
+    plural = "s" if len(dates) > 1 else ""
     lines = [
-        f"Forecast {counts.series:,} series for {len(dates)} {manifest.period}"
-        f"{'s' * (len(dates) > 1)}, {dates[0]} to {dates[-1]}, as of {manifest.as_of}."
+        f"Forecast {counts.series:,} series for {len(dates)} {manifest.period}{plural}, "
+        f"{dates[0]} to {dates[-1]}, as of {manifest.as_of}."
     ]
     if topics := counts.open_topics:
         lines.append(
@@ -39,4 +46,6 @@ def summary_lines(manifest: Manifest, out: str | None = None) -> list[str]:
         )
     lines += [f"Warning: {warning}" for warning in manifest.warnings]
     lines.append(f"Files: {folder}")
-    return lines + [f"Report: {folder}/report.html"] * manifest.settings["report"]
+    if manifest.settings["report"]:
+        lines.append(f"Report: {folder}/report.html")
+    return lines
