@@ -12,6 +12,8 @@ from cpfr_batch.forecasting.models.base import ClaimingModel, Model, Unavailable
 
 # Judgement: a forecast this many times the largest sale, after drivers and seasons, is a fault.
 MAX_OVER_LARGEST_SALE = 100
+# Judgement: a model that raises on each of this many unlike series alone raises on all.
+TRIAL_SERIES = 8
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class ModelForecasts:
 
 
 def fit_models(models: dict[str, Model], sample: History) -> tuple[dict[str, Model], list[str]]:
-    """The models that could be fitted, and a warning for each of the others."""
+    """Fit each model on the sample. Return those that could be, and a warning for each other."""
     fitted, warnings = {}, []
     for name, model in models.items():
         try:
@@ -54,7 +56,7 @@ def run_models(models: dict[str, Model], history: History) -> ModelForecasts:
     errors, claims = {}, np.zeros((*seen.shape, len(models)))
     for index, (name, model) in enumerate(models.items()):
         raised: list[str] = []
-        forecasts = _isolating_failures(model, history, raised)
+        forecasts = _forecast_where_possible(model, history, raised)
         sound = (np.isfinite(forecasts) & (forecasts <= limit)) | ~history.needed
         able = seen >= max(model.min_history, 1)
         able[:, :-1] &= ~history.revised
@@ -69,7 +71,13 @@ def run_models(models: dict[str, Model], history: History) -> ModelForecasts:
 
 
 def borrow_for_new_series(values: Floats, history: History, new: Bools) -> Floats:
-    """Give series with no history their SKU's mean baseline, with their own drivers."""
+    """Give the `new` series their SKU's mean baseline, with their own drivers and seasons.
+
+    Args:
+        values: The models' forecasts, shape (series, origin, horizon, model).
+        history: Of the batch.
+        new: The series that have no history, shape (series,).
+    """
     factor = history.factor[:, -1, :, None]
     siblings = group_mean(values[:, -1] / factor, history.sku)[history.sku]
     values = values.copy(order="K")
@@ -77,8 +85,40 @@ def borrow_for_new_series(values: Floats, history: History, new: Bools) -> Float
     return values
 
 
-def _isolating_failures(model: Model, history: History, raised: list[str]) -> Floats:
-    """Halve a batch on which a model raises, until only the series at fault are left out."""
+def _forecast_where_possible(model: Model, history: History, raised: list[str]) -> Floats:
+    """Return a model's forecasts, with NaN for the series on which it raises.
+
+    Each error's text is added to `raised`.
+    """
+    if (forecasts := _attempt(model, history, raised)) is not None:
+        return forecasts
+    trials = (history.take(slice(row, row + 1)) for row in _trial_series(history))
+    if all(_attempt(model, trial, raised) is None for trial in trials):
+        return np.full(history.factor.shape, np.nan)
+    return _by_halves(model, history, raised)
+
+
+def _trial_series(history: History) -> list[int]:
+    """Return a few series, evenly spread from the longest and largest to the shortest."""
+    order = np.lexsort((filled(history.units).sum(axis=1), history.seen()[:, -1]))[::-1]
+    places = np.linspace(0, len(order) - 1, min(TRIAL_SERIES, len(order)))
+    return [int(order[round(place)]) for place in places]
+
+
+def _by_halves(model: Model, history: History, raised: list[str]) -> Floats:
+    """Halve a batch on which a model has raised, until only the series at fault are left out."""
+    if len(history.units) == 1:
+        return np.full(history.factor.shape, np.nan)
+    middle, parts = len(history.units) // 2, []
+    for rows in (slice(middle), slice(middle, None)):
+        half = history.take(rows)
+        forecasts = _attempt(model, half, raised)
+        parts.append(_by_halves(model, half, raised) if forecasts is None else forecasts)
+    return np.concatenate(parts)
+
+
+def _attempt(model: Model, history: History, raised: list[str]) -> Floats | None:
+    """Return a model's forecasts of all series, or None if it raises."""
     try:
         with np.errstate(all="ignore"):
             forecasts = np.asarray(model.forecast(history), dtype=np.float64)
@@ -88,9 +128,5 @@ def _isolating_failures(model: Model, history: History, raised: list[str]) -> Fl
         raise
     except Exception as error:
         raised.append(repr(error))
-        if len(history.units) == 1:
-            return np.full(history.factor.shape, np.nan)
-        middle = len(history.units) // 2
-        halves = [history.take(rows) for rows in (slice(middle), slice(middle, None))]
-        return np.concatenate([_isolating_failures(model, half, raised) for half in halves])
+        return None
     return forecasts

@@ -5,7 +5,7 @@ from cpfr_batch.forecasting.decomposition.decompose import decompose
 from cpfr_batch.forecasting.models.catalogue import PRESETS, build_model
 from cpfr_batch.forecasting.models.ensemble import fit_models, run_models
 from cpfr_batch.models import Model
-from tests.support import forecasts, panel_of, raised, table, tables
+from tests.support import forecasts, history_of, panel_of, raised, table, tables
 
 
 class Fussy(Model):
@@ -27,6 +27,33 @@ def test_a_failure_leaves_the_model_out_of_that_series_alone():
     ]
     assert result["weights"].filter(member=name)["sku"].to_list() == ["A"]
     assert forecasts(result, "B") == pytest.approx(13)
+
+
+class NeedsVolume(Model):
+    """Raises on any series that sells less than `least`, and counts its calls."""
+
+    def __init__(self, least):
+        self.least, self.calls = least, 0
+
+    def forecast(self, history):
+        self.calls += 1
+        if (history.units < self.least).any():
+            raise RuntimeError("too small")
+        return history.restore(history.baseline[:, history.origins])
+
+
+def test_a_model_that_fails_on_every_series_is_given_up_after_a_few_calls():
+    model = NeedsVolume(1000)
+    result = run_models({"mine": model}, history_of(np.full((200, 20), 5)))
+    assert result.failed.all() and result.errors == {"mine": "RuntimeError('too small')"}
+    assert model.calls == 9
+
+
+def test_a_model_that_fails_on_nearly_every_series_keeps_the_rest():
+    units = np.full((200, 20), 5)
+    units[[17, 130]] = 50
+    result = run_models({"mine": NeedsVolume(10)}, history_of(units))
+    assert np.flatnonzero(~result.failed).tolist() == [17, 130]
 
 
 @pytest.mark.slow
