@@ -25,6 +25,13 @@ def night(cpfr, sales, *flags, code=0, **tables):
     return cpfr("run", saved(sales, "sales.parquet"), *FLAGS, *given, *flags, code=code)
 
 
+def check_night(cpfr, sales, reason, **tables):
+    """A gate must hold the night back for that reason. With none, it must be published."""
+    told = night(cpfr, sales, code=2 if reason else 0, **tables).err
+    if reason:
+        assert reason in told and "--ignore-gates" in told
+
+
 @pytest.fixture(scope="module")
 def past(tmp_path_factory):
     folder = tmp_path_factory.mktemp("past")
@@ -127,13 +134,18 @@ def test_orders_may_jump_only_with_a_stock_that_sales_explain(cpfr, on_hand, cod
     assert ("Orders come to" in outcome.err) == bool(code)
 
 
-@pytest.mark.parametrize(("stores", "loaded", "code"), [(5, 1, 0), (5, 2, 2), (1, 1, 2)])
-def test_receipts_that_are_doubled_and_stock_rows_that_go_are_held_back(cpfr, stores, loaded, code):
+@pytest.mark.parametrize(
+    ("stores", "loaded", "reason"),
+    [(5, 1, None), (5, 2, "from 13,800 to 19,800"), (1, 1, "from 13,800 to 2,760")],
+)
+def test_receipts_that_are_doubled_and_stock_rows_that_go_are_held_back(
+    cpfr, stores, loaded, reason
+):
     stock, due = STOCK.with_columns(on_hand=130), STOCK.select("sku", "store", units=100)
     night(cpfr, PAST, inventory=stock, receipts=due.with_columns(date=week(31)))
     kept = pl.col("store") <= str(stores)
     receipts = due.filter(kept).with_columns(pl.col("units") * loaded, date=week(32))
-    night(cpfr, SOLD, inventory=stock.filter(kept), receipts=receipts, code=code)
+    check_night(cpfr, SOLD, reason, inventory=stock.filter(kept), receipts=receipts)
 
 
 def test_a_feed_that_stays_broken_stays_held_back(cpfr):
@@ -153,12 +165,18 @@ def test_a_date_that_was_forced_can_be_run_again_with_either_feed(cpfr):
 
 
 @pytest.mark.parametrize(
-    ("quiet", "code"), [(range(0, 500, 3), 0), ([359], 0), ([14, 378], 0), ([378], 2)]
+    ("quiet", "reason"),
+    [
+        (range(0, 500, 3), None),
+        ([359], None),
+        ([14, 378], None),
+        ([378], "has 50 units, 25% of the usual 200"),
+    ],
 )
-def test_a_thin_day_passes_if_it_is_a_habit_or_christmas(cpfr, quiet, code):
+def test_a_thin_day_passes_if_it_is_a_habit_or_christmas(cpfr, quiet, reason):
     days = range(max(n for n in quiet if n < 380) + 1)
     units = [1 if number in quiet else 4 for number in days]
-    night(cpfr, table({f"A{sku}": units for sku in range(50)}, date=day), code=code)
+    check_night(cpfr, table({f"A{sku}": units for sku in range(50)}, date=day), reason)
 
 
 def test_no_run_is_dated_after_today(cpfr):

@@ -49,11 +49,13 @@ def env():
 
 
 def ask(env, path, **body):
-    return (
-        httpx.post(f"{env['PREFECT_API_URL']}/{path}", json=body, timeout=60)
-        .raise_for_status()
-        .json()
-    )
+    """A busy server answers 503 and has done nothing, so its clients are meant to try again."""
+
+    def answer():
+        response = httpx.post(f"{env['PREFECT_API_URL']}/{path}", json=body, timeout=60)
+        return None if response.status_code == httpx.codes.SERVICE_UNAVAILABLE else response
+
+    return eventually(answer).raise_for_status().json()
 
 
 def logged(env, run):

@@ -1,6 +1,5 @@
 import csv
 import json
-import os
 import re
 import shutil
 from pathlib import Path
@@ -8,7 +7,6 @@ from pathlib import Path
 import openpyxl
 import polars as pl
 import pytest
-from playwright.sync_api import sync_playwright
 
 from cpfr_batch.cli.main import main
 from cpfr_batch.publishing.page import run_page
@@ -51,16 +49,6 @@ def two_nights(tmp_path_factory):
 def run(two_nights, cpfr, tmp_path):
     shutil.copytree(two_nights, tmp_path, dirs_exist_ok=True)
     return Published()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium and not os.environ.get("CI"):
-        pytest.skip("needs chromium on the PATH")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=quiet)
 
 
 @pytest.fixture
