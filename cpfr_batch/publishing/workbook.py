@@ -1,4 +1,4 @@
-"""exceptions.xlsx: topics, exceptions and overrides, with room for decisions. It reads back."""
+"""exceptions.xlsx: the worklist, which planners fill in and pass back as overrides."""
 
 from __future__ import annotations
 
@@ -19,27 +19,34 @@ MAX_TOPICS, MAX_ROWS = 1000, 5000
 WIDTHS = {"sku": 22, "kind": 16, "message": 70, "reason": 30, "why": 30, "author": 14, "id": 19}
 USUAL_WIDTH = 11
 IS_ABOUT_STOCK = kind_where(lambda kind: kind.is_about_stock)
-STYLES = dict.fromkeys(("date", "until", "since", "issued"), "yyyy-mm-dd")
-STYLES |= {"consensus": "#,##0.0", "impact": "#,##0"} | dict.fromkeys(
+NUMBER_FORMATS = dict.fromkeys(("date", "until", "since", "issued"), "yyyy-mm-dd")
+NUMBER_FORMATS |= {"consensus": "#,##0.0", "impact": "#,##0"} | dict.fromkeys(
     ("units", "reach", "standing"), "General"
 )
+# The empty columns in which a planner types a decision.
 TO_FILL = ("units", "action", "reason", "author")
-HOW = (
+INSTRUCTIONS = (
     "In the yellow cells, type units or +20% and a reason, or choose {}. Save, and pass this file "
     "to --overrides."
 )
 
 
 def worklist(tables: Tables, manifest: Manifest) -> bytes:
+    """Return the workbook, with sheets of open topics, open exceptions and standing overrides."""
     counts = manifest.counts
-    topics, exceptions, overrides = _topics(tables), _exceptions(tables), _overrides(tables)
-    accept, withdraw = HOW.format("accept"), HOW.format("withdraw")
-    open_topics, still_open = sum(counts.open_topics.values()), counts.exceptions.get("open", 0)
+    topics, exceptions, overrides = (
+        _topic_rows(tables),
+        _exception_rows(tables),
+        _override_rows(tables),
+    )
+    accept, withdraw = INSTRUCTIONS.format("accept"), INSTRUCTIONS.format("withdraw")
+    open_topics = sum(counts.open_topics.values())
+    open_exceptions = counts.exceptions.get("open", 0)
     headings = (
         f"{topics.height:,} of {open_topics:,} open topics. Units are the total of a topic's SKUs "
         f"and stores in each period, as consensus is. {accept}",
-        f"{exceptions.height:,} of {still_open:,} open exceptions, by impact. Those about stock "
-        f"are among the topics. {accept}",
+        f"{exceptions.height:,} of {open_exceptions:,} open exceptions, by impact. Those about "
+        f"stock are among the topics. {accept}",
         f"{overrides.height:,} of {counts.overrides:,} standing overrides. {withdraw}",
     )
     content = io.BytesIO()
@@ -53,13 +60,14 @@ def worklist(tables: Tables, manifest: Manifest) -> bytes:
 
 
 def worst_exceptions(tables: Tables, limit: int) -> pl.DataFrame:
-    """Of the open ones, by impact."""
+    """Return up to `limit` open exceptions, those with the highest impact first."""
     order = "impact", "id"
     worst = tables("exceptions").filter(status="open").top_k(limit, by=order)
     return worst.sort(order, descending=True).collect()
 
 
 def standing_overrides(tables: Tables) -> pl.LazyFrame:
+    """Return all overrides that stand, both the scoped ones and those on single series."""
     both = pl.concat([tables("scoped_decisions"), tables("decisions")], how="diagonal")
     return both.filter(action="override")
 
@@ -68,7 +76,12 @@ def _blanks() -> list[pl.Expr]:
     return [pl.lit(None).alias(name) for name in TO_FILL]
 
 
-def _topics(tables: Tables) -> pl.DataFrame:
+def _topic_rows(tables: Tables) -> pl.DataFrame:
+    """Return the sheet of open topics, most urgent first.
+
+    A topic's `consensus` is the total forecast of its SKUs in its first period: in its store if it
+    has one, and else in all stores. It is blank for a topic about stock.
+    """
     topics = tables("topics").filter(status="open").head(MAX_TOPICS).collect()
     members = (
         topics.lazy()
@@ -87,9 +100,10 @@ def _topics(tables: Tables) -> pl.DataFrame:
     return rows.select(*shown, *_blanks(), "impact", "since", "id")
 
 
-def _exceptions(tables: Tables) -> pl.DataFrame:
+def _exception_rows(tables: Tables) -> pl.DataFrame:
+    """Return the sheet of open exceptions, without those about stock or a partner's whole file."""
     rows = worst_exceptions(tables, MAX_ROWS).drop_nulls("sku")
-    # A number typed beside a stock would be taken for an order, and would set demand.
+    # A planner would mean a number beside a stock exception as an order, but it would set demand.
     rows = rows.filter(~IS_ABOUT_STOCK)
     current = rows_of(tables, "consensus", rows.select(SERIES).unique())
     rows = rows.join(
@@ -98,7 +112,11 @@ def _exceptions(tables: Tables) -> pl.DataFrame:
     return rows.select(*KEY, "priority", "kind", "message", "consensus", *_blanks(), "impact", "id")
 
 
-def _overrides(tables: Tables) -> pl.DataFrame:
+def _override_rows(tables: Tables) -> pl.DataFrame:
+    """Return the sheet of standing overrides, with a column for each attribute of their scopes.
+
+    `standing` is the override's units as a number, or its percentage as text.
+    """
     rows = standing_overrides(tables).head(MAX_ROWS).collect()
     scopes = [json.loads(scope or "{}") for scope in rows["scope"]]
     attributes = {
@@ -120,10 +138,12 @@ def _overrides(tables: Tables) -> pl.DataFrame:
 
 
 def _write_sheet(book: xlsxwriter.Workbook, title: str, heading: str, rows: pl.DataFrame) -> None:
-    sheet, to_fill = book.add_worksheet(title), {"bg_color": "#FFF6D5", "border": 4}
+    """Add a sheet: the heading, the column names, and the rows with yellow cells to fill in."""
+    sheet = book.add_worksheet(title)
+    to_fill = {"bg_color": "#FFF6D5", "border": 4}
     formats = [
         book.add_format(
-            {"num_format": STYLES.get(name, "@")} | (to_fill if name in TO_FILL else {})
+            {"num_format": NUMBER_FORMATS.get(name, "@")} | (to_fill if name in TO_FILL else {})
         )
         for name in rows.columns
     ]
@@ -140,7 +160,8 @@ def _write_sheet(book: xlsxwriter.Workbook, title: str, heading: str, rows: pl.D
             # write_string keeps a code that starts with "=" from becoming a formula.
             write = sheet.write_string if isinstance(value, str) else sheet.write
             write(number, index, value, style)
-    action, last = rows.columns.index("action"), rows.height + 2
+    action = rows.columns.index("action")
+    last = rows.height + 2
     sheet.data_validation(2, action, last, action, {"validate": "list", "source": ACTIONS})
     sheet.autofilter(1, 0, last - 1, rows.width - 1)
     sheet.freeze_panes(2, 3)

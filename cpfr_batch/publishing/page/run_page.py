@@ -1,4 +1,4 @@
-"""report.html: the morning's topics, the levels down to each series, and room to decide."""
+"""report.html: a run's page, to review topics, drill down to each series, and make decisions."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from cpfr_batch.publishing.workbook import standing_overrides
 from cpfr_batch.store.manifest import Manifest
 
 MAX_BYTES = 9_000_000
-# Measured: what a scope takes for each of its numbers, and for its texts.
+# Measured: the bytes that a scope takes in the page for each of its numbers, and for its texts.
 BYTES_PER_NUMBER, BYTES_PER_SCOPE = 6, 900
 MAX_OVERRIDES = 500
 # What the page's scripts need to know of each kind of exception.
@@ -35,9 +35,10 @@ class Surroundings:
     """What the page needs beside the run's own tables.
 
     Attributes:
+        levels: The columns that each level splits by.
         shut: Each `store` and `date` on which it is shut.
         last_run: The date and the consensus of the run before, if it had the same periods.
-        profit: Of the earlier runs, if that is known.
+        profit: The `profit` table, which scores the earlier runs, if the run has one.
     """
 
     levels: Levels
@@ -47,22 +48,26 @@ class Surroundings:
 
 
 def run_page(tables: Tables, manifest: Manifest, around: Surroundings) -> bytes:
+    """Return the page as one HTML file, with as many scopes as fit in MAX_BYTES."""
     points = described_points(
         tables, [*around.levels.values()], has_orders="orders" in manifest.series_tables
     )
     past = tables("history").select(pl.col("units").list.len().first()).collect().item()
-    numbers = past + len(manifest.dates) * (10 + len(manifest.partners))
-    room = min(MAX_SCOPES, MAX_BYTES // (BYTES_PER_NUMBER * numbers + BYTES_PER_SCOPE))
-    whole = _whole(tables, manifest, around) | {"past_dates": history_dates(manifest, past)}
+    numbers_per_scope = past + len(manifest.dates) * (10 + len(manifest.partners))
+    scope_bytes = BYTES_PER_NUMBER * numbers_per_scope + BYTES_PER_SCOPE
+    room = min(MAX_SCOPES, MAX_BYTES // scope_bytes)
+    run_data = _run_data(tables, manifest, around) | {"past_dates": history_dates(manifest, past)}
     while True:
-        page = render_page("report", whole | _scopes(tables, manifest, around, points, past, room))
-        # Long codes and names take more than was allowed for.
+        scope_data = _scope_data(tables, manifest, around, points, past, room)
+        page = render_page("report", run_data | scope_data)
         if len(page) <= MAX_BYTES or room <= 1:
             return page
+        # Long codes and names took more than the estimate, so try again with fewer scopes.
         room = int(room * 0.9 * MAX_BYTES / len(page))
 
 
-def _whole(tables: Tables, manifest: Manifest, around: Surroundings) -> dict[str, Any]:
+def _run_data(tables: Tables, manifest: Manifest, around: Surroundings) -> dict[str, Any]:
+    """Return the page's data about the run as a whole, which is the same for any scopes."""
     described, profit = manifest.as_json(), around.profit
     errors = tables("history").select(pl.sum("past_actual", "past_error", "past_miss"))
     overrides = standing_overrides(tables).sort("issued", maintain_order=True).tail(MAX_OVERRIDES)
@@ -80,7 +85,7 @@ def _whole(tables: Tables, manifest: Manifest, around: Surroundings) -> dict[str
         "folder": manifest.settings["out"],
         "warnings": manifest.warnings[:MAX_WARNINGS],
         "further_warnings": len(manifest.warnings[MAX_WARNINGS:]),
-        "last_run": around.last_run and around.last_run[0],
+        "last_run": around.last_run[0] if around.last_run else None,
         "errors": records(errors.collect())[0],
         "value_added": records(tables("value_added").collect()),
         "profit": records(profit.filter(pl.col("sku").is_null())) if profit is not None else [],
@@ -88,15 +93,20 @@ def _whole(tables: Tables, manifest: Manifest, around: Surroundings) -> dict[str
     }
 
 
-def _scopes(
+def _scope_data(
     tables: Tables, manifest: Manifest, around: Surroundings, points: Points, past: int, room: int
 ) -> dict[str, Any]:
+    """Return the page's data about the topics and scopes that it shows, with their charts.
+
+    `past` is how many periods of history to show, and `room` about how many scopes fit.
+    """
     topics = shown_topics(tables, points, room // 4)
     outline = outline_of(points, topics.scopes, topics.urgent, room)
     lines = Lines(tables, manifest, outline, past)
     columns = lines.ahead(around.last_run[1] if around.last_run else None)
     columns |= lines.history(around.shut) | lines.plan() | {"common": outline.in_common()}
-    banded, single = bands(tables, outline, around.levels), of_single_points(lines)
+    banded = bands(tables, outline, around.levels)
+    single = of_single_points(lines)
     scopes = [
         {"level": scope.level, "values": scope.values, "series": len(scope.points)}
         | ({"sku_count": len(scope.skus)} if scope.skus else {})
@@ -106,18 +116,20 @@ def _scopes(
         | single.get(index, {})
         for index, scope in enumerate(outline.scopes)
     ]
-    own = {
-        int(s.points[0]): n
-        for n, s in enumerate(outline.scopes)
-        if s.level in (SERIES_LEVEL, CENTRES)
+    scope_of_point = {
+        int(scope.points[0]): index
+        for index, scope in enumerate(outline.scopes)
+        if scope.level in (SERIES_LEVEL, CENTRES)
     }
+    # Scope 0 is the total, and the topics' scopes follow it in the order of their cards.
     for index, card in enumerate(topics.cards, start=1):
-        card |= {"scope": index, "below": [own[p] for p in card.pop("points") or () if p in own]}
+        below = [scope_of_point[p] for p in card.pop("points") or () if p in scope_of_point]
+        card |= {"scope": index, "below": below}
     return {
         "topics": topics.cards,
         "scopes": scopes,
         "levels": [*outline.counts.items()],
-        "names": _names(
+        "names": _display_names(
             outline,
             [
                 *columns["common"],
@@ -128,7 +140,10 @@ def _scopes(
     }
 
 
-def _names(outline: Outline, mentioned: list[dict[str, Any]]) -> dict[str, list[tuple[Any, ...]]]:
+def _display_names(
+    outline: Outline, mentioned: list[dict[str, Any]]
+) -> dict[str, list[tuple[Any, ...]]]:
+    """Return (code, name) pairs for the SKUs and for the stores that `mentioned` refers to."""
     return {
         code: outline.points.names[code]
         .filter(pl.col(code).is_in([*{values[code] for values in mentioned if values.get(code)}]))

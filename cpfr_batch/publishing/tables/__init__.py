@@ -1,1 +1,1 @@
-"""What a run publishes."""
+"""The tables that a run publishes: their columns, and how their rows are built."""

@@ -18,20 +18,24 @@ SUMMARIES = {table.name: table for table in summaries.TABLES}
 
 
 def series_tables(results: BatchResults) -> dict[str, pl.DataFrame]:
-    """A batch's part of each table that the run has."""
+    """Build a batch's part of each table that the run has, by name."""
     quantiles = list(results.quantile_levels)
-    return _present({name: table.make(results, quantiles) for name, table in BY_SERIES.items()})
+    return _without_absent(
+        {name: table.make(results, quantiles) for name, table in BY_SERIES.items()}
+    )
 
 
 def summary_tables(batches: list[Sums]) -> dict[str, pl.DataFrame]:
+    """Build the summary tables from every batch's sums, by name."""
     tables = {
         name: table.make([part for sums in batches for part in sums.get(name, [])])
         for name, table in SUMMARIES.items()
     }
-    # Threads add up in any order, and a date that is run again must give the same tables.
+    # Threads add in any order, which changes the last digits. Rounding lets a date that is run
+    # again give the same tables.
     rounded = pl.col(pl.Float64).round_sig_figs(11)
-    return {name: rows.with_columns(rounded) for name, rows in _present(tables).items()}
+    return {name: rows.with_columns(rounded) for name, rows in _without_absent(tables).items()}
 
 
-def _present(tables: dict[str, pl.DataFrame | None]) -> dict[str, pl.DataFrame]:
+def _without_absent(tables: dict[str, pl.DataFrame | None]) -> dict[str, pl.DataFrame]:
     return {name: rows for name, rows in tables.items() if rows is not None}

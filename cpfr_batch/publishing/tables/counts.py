@@ -11,7 +11,12 @@ from cpfr_batch.reading.rows.points import CENTRE_COLUMNS
 
 
 def count_tables(tables: Callable[[str], pl.LazyFrame], *, has_orders: bool) -> dict[str, Any]:
-    """The `Counts` that a run's tables give."""
+    """Return those fields of the manifest's `Counts` that come from the run's tables.
+
+    Args:
+        tables: Scans a table by its name.
+        has_orders: Whether the run has an inventory, and so the tables of orders.
+    """
     groups = tables("exceptions").group_by("kind", "priority", "status").len().collect()
     still_open = groups.filter(status="open")
 
@@ -37,10 +42,10 @@ def count_tables(tables: Callable[[str], pl.LazyFrame], *, has_orders: bool) -> 
         served = tables("listings").filter(pl.col("column").is_in(CENTRE_COLUMNS))
         served = served.filter(pl.col("store") != pl.col("value")).select("store", "value")
         # What a store orders from a centre is counted once, when the centre buys it.
-        inner = orders.join(served, "store").join(
+        from_centres = orders.join(served, "store").join(
             orders, left_on=["sku", "value"], right_on=["sku", "store"], how="semi"
         )
-        bought = orders.join(inner, ["sku", "store"], "anti").select("quantity").collect()
+        bought = orders.join(from_centres, ["sku", "store"], "anti").select("quantity").collect()
         counts["orders"] = orders.select((pl.col("quantity") > 0).sum()).collect().item()
         counts["units_ordered"] = bought["quantity"].sum()
         counts["series_without_inventory"] = (

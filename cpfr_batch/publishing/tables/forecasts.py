@@ -29,7 +29,16 @@ def _consensus(results: BatchResults) -> pl.DataFrame:
 
 
 def check_sound(consensus: pl.LazyFrame, quantiles: list[str], expected_rows: int) -> None:
-    """A fault of ours must stop the run, and not reach the shelves."""
+    """Raise RuntimeError unless the consensus has `expected_rows` rows, and all are sound.
+
+    In a sound row the forecasts and quantiles are finite and not negative, and the quantiles are in
+    order. Anything else is our own bug, which must stop the run before anyone orders on it.
+
+    Args:
+        consensus: The table, or the batches' parts of it.
+        quantiles: The names of its quantile columns, ascending.
+        expected_rows: The number of series times the horizon.
+    """
     values = pl.col("forecast", "combined", "statistical", *quantiles)
     sound = pl.all_horizontal(
         values.is_finite() & (values >= 0),
@@ -59,8 +68,8 @@ CONSENSUS = OutputTable(
 def _totals(results: BatchResults) -> pl.DataFrame:
     """Build each SKU's forecast, summed over its stores."""
     totals, levels = results.distributions.totals, results.quantile_levels
-    first, stores = np.unique(results.batch.panel.sku, return_index=True, return_counts=True)[1:]
-    # A SKU in one store is its own total.
+    _, first, stores = np.unique(results.batch.panel.sku, return_index=True, return_counts=True)
+    # A SKU with only one store keeps that series' own quantiles.
     quantiles = np.where(
         (stores == 1)[:, None, None], results.quantiles[first], totals.quantiles([*levels.values()])
     )
@@ -87,7 +96,10 @@ TOTALS = OutputTable(
 
 
 def _members(results: BatchResults) -> pl.DataFrame:
-    """Build what each member said. It has rows only where it has a forecast."""
+    """Build each member's forecast and weight, with rows only where it has a forecast.
+
+    A partner also has its forecast `adjusted` for bias, and the consensus `without` it.
+    """
     names, forecasts = results.member_names, results.member_forecasts
     adjusted, without = np.full((2, *forecasts.shape), np.nan)
     if weighed := results.weighed:
@@ -121,20 +133,22 @@ MEMBERS = OutputTable(
 
 
 def _weights(results: BatchResults) -> pl.DataFrame:
-    """Build how much each member counted in each series, and how it had erred."""
+    """Build each member's mean weight in each series, and the RMSEs at the past origins."""
     names, statistical, weighed = results.member_names, results.statistical, results.weighed
     past_error = root_mean_square(statistical.members.errors)
     if weighed:
-        theirs = root_mean_square(weighed.members.errors[..., 1:])
-        past_error = np.hstack([past_error, theirs])
-    together = root_mean_square(statistical.consensus.forecasts - statistical.members.actuals)
+        of_partners = root_mean_square(weighed.members.errors[..., 1:])
+        past_error = np.hstack([past_error, of_partners])
+    statistical_error = root_mean_square(
+        statistical.consensus.forecasts - statistical.members.actuals
+    )
     order = np.argsort(names)
     series, rank = np.nonzero((~np.isnan(results.member_forecasts[..., order])).any(axis=1))
     return results.grid.rows(
         series,
         weight=results.member_weights.mean(axis=1)[series, order[rank]],
         past_error=past_error[series, order[rank]],
-        statistical_error=together[series],
+        statistical_error=statistical_error[series],
         consensus_error=root_mean_square(results.distributions.past_errors)[series],
     ).with_columns(
         member=pl.Series(sorted(names))[rank],
@@ -157,7 +171,10 @@ WEIGHTS = OutputTable(
 
 
 def _blended(results: BatchResults) -> pl.DataFrame | None:
-    """List the consensus where a rule or the freeze replaced it, to judge the partners by."""
+    """Build the consensus as it was before a rule or the freeze, wherever one of them changed it.
+
+    Later runs judge the partners by it.
+    """
     if not results.weighed:
         return None
     blended = results.final.before("rule")

@@ -12,17 +12,18 @@ from cpfr_batch.planning.assortment.launches import LENDER, LINK_COLUMNS
 from cpfr_batch.publishing.tables.results import BatchResults
 from cpfr_batch.publishing.tables.table import SERIES_COLUMNS, OutputTable, numbers
 
-# Over a year, so that the page can set the last months beside those of a year before.
-SHOWN = {"day": 455, "week": 110, "month": 48}
+# More than a year, so that the page can set the last months beside those of a year before.
+PERIODS_SHOWN = {"day": 455, "week": 110, "month": 48}
 
 
 def _history(results: BatchResults) -> pl.DataFrame:
-    """Build each series' recent past as the models saw it, for reports and `explain`.
+    """Build each series' recent demand and its summed past errors, for reports and `explain`.
 
-    One row a series, with lists that end at the origin. `promo` goes on through the horizon.
+    There is one row for each series. Its lists end at the origin, except that `promo` goes on
+    through the horizon.
     """
     panel = results.batch.panel
-    shown = min(SHOWN[panel.period], panel.units.shape[1])
+    shown = min(PERIODS_SHOWN[panel.period], panel.units.shape[1])
     promo = panel.drivers.get("promo", np.zeros((len(panel.units), shown + panel.horizon)))
     lists = {
         "units": pl.Series(np.ascontiguousarray(panel.units[:, -shown:], np.float32)),
@@ -66,7 +67,8 @@ def _cleaned(results: BatchResults) -> pl.DataFrame:
 
     A cell that was changed twice has one row, with the later reason.
     """
-    grid, life = results.grid, {"start or end": results.batch.borrowed.past.units}
+    grid = results.grid
+    life = {"start or end": results.batch.borrowed.past.units}
     steps = results.batch.sales.steps | life | results.plan.forecast.cleaning.units
     parts = [_changes(grid, "units", results.batch.sales.sold, steps)]
     for name, driver in results.plan.forecast.cleaning.drivers.items():
@@ -81,6 +83,7 @@ def _cleaned(results: BatchResults) -> pl.DataFrame:
 
 
 def cleaning_counts(cleaned: pl.DataFrame) -> list[Finding]:
+    """Count the rows of the `cleaned` table by column and reason, apart from net returns."""
     counts = cleaned.filter(pl.col("reason") != "net returns").group_by("column", "reason").len()
     return [
         Correction(f"cleaned: {column}, {reason}", count) for column, reason, count in counts.rows()
@@ -88,10 +91,21 @@ def cleaning_counts(cleaned: pl.DataFrame) -> list[Finding]:
 
 
 def _changes(grid: Grid, column: str, given: Floats, steps: dict[str, Floats]) -> pl.DataFrame:
-    reason, used = np.full_like(given, -1, dtype=np.int8), given
+    """Return a row for each known cell that a step of cleaning changed, with the last reason.
+
+    Args:
+        grid: The batch's.
+        column: The name of the input column.
+        given: Its values, shape (series, period). A driver's go on through the horizon.
+        steps: The values after each step, in order and keyed by the step's reason.
+    """
+    reason = np.full_like(given, -1, dtype=np.int8)
+    used = given
     for number, after in enumerate(steps.values()):
-        reason[(after != used) & ~np.isnan(used)], used = number, after
-    series, period = cells = np.nonzero(reason >= 0)
+        reason[(after != used) & ~np.isnan(used)] = number
+        used = after
+    cells = np.nonzero(reason >= 0)
+    series, period = cells
     date = grid.timeline.calendar.label(period)
     return grid.rows(series, date=date, value=given[cells], used=used[cells]).with_columns(
         column=pl.lit(column), reason=pl.Series(list(steps)).gather(reason[cells])
@@ -113,7 +127,7 @@ CLEANED = OutputTable(
 
 
 def _borrowed(results: BatchResults) -> pl.DataFrame:
-    """Build whose history each young series was given."""
+    """Build the links from each young series to the series whose history it borrows."""
     return results.batch.links.with_columns(as_of=results.grid.timeline.as_of)
 
 

@@ -16,9 +16,16 @@ Levels = dict[str, list[str]]
 def level_rows(
     level: str, groups: Groups, timeline: Timeline, quantiles: dict[str, float]
 ) -> pl.DataFrame:
-    """The rows of whole groups."""
+    """Return a level's rows: each group's forecast and quantiles in each period of the horizon.
+
+    Args:
+        level: Its name.
+        groups: The level's sums. Each group must be complete, with all its series added in.
+        timeline: The run's.
+        quantiles: The probability of each quantile, by its column's name.
+    """
     demand = demand_of_sums(groups.sums)
-    # A group of one series has that series' quantiles.
+    # A group of one series keeps that series' own quantiles.
     alone = (groups.sums["series"] == 1)[:, None, None]
     values = np.where(alone, groups.sums["quantiles"], demand.quantiles([*quantiles.values()]))
     group, step = np.indices(demand.mean.shape).reshape(2, -1)
@@ -39,7 +46,10 @@ def level_rows(
 def levels_table(
     parts: list[pl.LazyFrame], levels: Levels, timeline: Timeline, quantiles: list[str]
 ) -> pl.LazyFrame:
-    """From each level's rows in order, with a column for every attribute that any uses."""
+    """Join the levels' rows into one table, in the order of the `parts`.
+
+    It has a column for every attribute that any level uses, which is null for the other levels.
+    """
     attributes = dict.fromkeys(name for columns in levels.values() for name in columns)
     columns = "level", *attributes, "date", "horizon", "forecast", *quantiles, "series"
     return pl.concat(parts, how="diagonal").select(pl.lit(timeline.as_of).alias("as_of"), *columns)
@@ -52,7 +62,18 @@ def summed_again(
     columns: list[str],
     quantiles: list[str],
 ) -> pl.LazyFrame:
-    """A level of a date that was run in part. Its quantiles keep the ratios of the `known` rows."""
+    """Return a level's rows summed afresh from the consensus, after a run on only some SKUs.
+
+    Quantiles cannot be summed, so each keeps the ratio to the forecast that it has in `known`.
+
+    Args:
+        consensus: That of all SKUs, with the series' attributes.
+        known: Rows of the levels that have quantiles. The first for a group and period with a
+            positive forecast is used.
+        level: Its name.
+        columns: The columns that it splits by.
+        quantiles: The names of the quantile columns.
+    """
     key = [*columns, "date", "horizon"]
     sums = consensus.group_by(key).agg(pl.sum("forecast"), series=pl.len().cast(pl.Int64))
     ratios = known.filter(pl.col("forecast") > 0, level=level).unique(key, keep="first")

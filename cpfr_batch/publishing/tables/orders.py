@@ -12,7 +12,7 @@ from cpfr_batch.publishing.tables.table import SERIES_COLUMNS, OutputTable, numb
 
 
 def _orders(results: BatchResults) -> pl.DataFrame | None:
-    """Build a quantity for each series or centre with stock, and what explains it."""
+    """Build the order of each series or centre that has a stock row, with the figures behind it."""
     return results.replenishment.orders if results.replenishment else None
 
 
@@ -34,7 +34,7 @@ ORDERS = OutputTable(
 
 
 def _order_plan(results: BatchResults) -> pl.DataFrame | None:
-    """Build each stock's expected demand, receipts and orders, period by period."""
+    """Build each stocking point's expected demand, receipts and orders, period by period."""
     return results.replenishment.plan if results.replenishment else None
 
 
@@ -44,7 +44,7 @@ ORDER_PLAN = OutputTable(
 
 
 def _no_inventory(results: BatchResults) -> pl.DataFrame | None:
-    """Build the series that have no stock row, and so no order."""
+    """List the series that have no stock row, and so no order."""
     if results.replenishment is None:
         return None
     every = results.grid.rows(np.arange(results.grid.shape[0]))

@@ -26,7 +26,7 @@ PARTNER_RECORDS_KEY = [*SERIES, "partner", "date"]
 
 
 def _partner_records(results: BatchResults) -> pl.DataFrame | None:
-    """Build what each partner had said at each origin, which stands in if its file goes missing."""
+    """Build each partner's forecasts at each origin, for use if its file later goes missing."""
     partners = results.plan.agreement.partners
     return partners.checked.records.sort(PARTNER_RECORDS_KEY) if partners else None
 

@@ -1,4 +1,4 @@
-"""What a batch comes to, from which its tables are built."""
+"""A finished batch's results, from which its tables are built."""
 
 from __future__ import annotations
 
@@ -20,13 +20,13 @@ from cpfr_batch.planning.review import BatchPlan, Review
 
 @dataclass(frozen=True)
 class BatchResults:
-    """One batch, finished.
+    """Everything that was worked out for one batch.
 
     Attributes:
         plan: Its inputs, forecasts and orders.
-        review: Its exceptions, and the decisions to carry on.
-        distributions: Of demand about the final forecast.
-        quantile_levels: The quantiles to publish, by column name.
+        review: Its exceptions, and the decisions to carry to the next run.
+        distributions: The distributions of demand about the final forecast.
+        quantile_levels: The probability of each quantile to publish, by its column's name.
     """
 
     plan: BatchPlan
@@ -81,7 +81,10 @@ class BatchResults:
 
     @cached_property
     def member_weights(self) -> Floats:
-        """Each member's weight, in the same shape. The models share what the partners leave."""
+        """Each member's weight, shape (series, horizon, member).
+
+        The models share whatever weight the partners leave.
+        """
         own = self.statistical.consensus.weights[:, None]
         models = np.broadcast_to(own, (*self.grid.shape, own.shape[-1]))
         if not self.weighed:

@@ -13,7 +13,7 @@ EXCEPTIONS_KEY = [*KEY, "kind", "member", "against"]
 
 
 def _exceptions(results: BatchResults) -> pl.DataFrame:
-    """Build what a person should look at, and how it was settled."""
+    """Build the exceptions, both open and resolved."""
     return results.review.exceptions.sort(EXCEPTIONS_KEY)
 
 
@@ -36,7 +36,7 @@ CAUSES_KEY = [*SERIES, "id"]
 
 
 def _causes(results: BatchResults) -> pl.DataFrame:
-    """Build what is behind each gap between partners, by which they are gathered into topics."""
+    """Build the cause of each gap between partners, by which gaps are gathered into topics."""
     return results.review.exceptions.drop_nulls("cause").sort(CAUSES_KEY)
 
 
@@ -52,7 +52,7 @@ DECISIONS_KEY = [*KEY, "action", "id"]
 
 
 def _decisions(results: BatchResults) -> pl.DataFrame:
-    """Build the planners' decisions that the next run carries on with."""
+    """Build the plain decisions, each on one series and period, that carry to the next run."""
     rows = to_stored(results.review.decisions.filter(IS_PLAIN), results.grid.timeline.as_of)
     return rows.sort(DECISIONS_KEY, maintain_order=True)
 
@@ -74,13 +74,14 @@ DECISIONS = OutputTable(
 
 # Within a scope, a later row wins.
 SCOPED_DECISIONS_KEY = [*SERIES, "scope", "issued"]
+# Whether a decision has no percentage, range of dates or topic, and so goes in `decisions`.
 IS_PLAIN = pl.col("percent").is_null() & pl.col("until").is_null() & ~NAMES_A_TOPIC
 
 
 def _scoped_decisions(results: BatchResults) -> pl.DataFrame:
-    """Build the decisions that have a scope, a percentage, a range or a topic.
+    """Build the decisions on single series that have a percentage, a range of dates or a topic.
 
-    Those on single series. Publish adds the others.
+    Publish adds those with a wider scope.
     """
     rows = to_stored(results.review.decisions.filter(~IS_PLAIN), results.grid.timeline.as_of)
     return rows.sort(SCOPED_DECISIONS_KEY, maintain_order=True)

@@ -47,7 +47,7 @@ LEVEL_SCORES = OutputTable(
 
 
 def _value_added(sums: list[pl.DataFrame]) -> pl.DataFrame:
-    """Build the error that each partner, and the overrides, saved."""
+    """Build how much each partner, and the overrides, reduced the error of earlier runs."""
     return value_added(sums)
 
 
@@ -64,7 +64,7 @@ VALUE_ADDED = OutputTable(
 
 
 def _parties(sums: list[pl.DataFrame]) -> pl.DataFrame | None:
-    """Build each party's accuracy, and how its errors go with each other's."""
+    """Build each party's accuracy, and the correlation of its errors with each other party's."""
     return accuracies(sums) if sums else None
 
 

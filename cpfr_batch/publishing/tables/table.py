@@ -10,7 +10,7 @@ import polars as pl
 
 Source = TypeVar("Source")
 Columns = Mapping[str, pl.DataType | type[pl.DataType]]
-# Stands among the columns for p10, p50, p90 and whichever others a run asks for.
+# A placeholder among a table's columns for p10, p50, p90 and any other quantiles of the run.
 QUANTILES = "p*"
 
 
@@ -19,10 +19,11 @@ class OutputTable(Generic[Source]):
     """A table's columns, and how its rows are made.
 
     Attributes:
-        name: That of its file.
-        columns: These never change once released, as programs read old and new runs together.
-        key: What the rows are sorted by.
-        build: Gives the rows in the key's order, or None if the run has no such table.
+        name: The name of its file, without the suffix.
+        columns: Their types by name. They never change once released, since programs read old and
+            new runs together.
+        key: The columns that the rows are sorted by.
+        build: Returns the rows in the key's order, or None if the run has no such table.
     """
 
     name: str
@@ -34,7 +35,14 @@ class OutputTable(Generic[Source]):
         return pl.DataFrame(schema=self.columns)
 
     def make(self, source: Source, quantiles: Sequence[str] = ()) -> pl.DataFrame | None:
-        """The rows in this table's columns and types. Only an empty frame may lack some."""
+        """Build the rows in this table's columns and types, or return None if the run lacks it.
+
+        `build` must give every column, unless it gives no rows.
+
+        Args:
+            source: What `build` takes.
+            quantiles: The names of the columns that take the place of QUANTILES.
+        """
         if (rows := self.build(source)) is None:
             return None
         columns = {
@@ -48,10 +56,12 @@ class OutputTable(Generic[Source]):
 
 
 def numbers(*names: str) -> Columns:
+    """Return Float64 columns with these names."""
     return dict.fromkeys(names, pl.Float64)
 
 
 def texts(*names: str) -> Columns:
+    """Return String columns with these names."""
     return dict.fromkeys(names, pl.String)
 
 

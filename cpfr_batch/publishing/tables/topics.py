@@ -1,4 +1,4 @@
-"""The `topics` table, which keeps each topic's id from night to night and takes decisions on it."""
+"""The `topics` table: exceptions gathered into topics, whose ids last from night to night."""
 
 from __future__ import annotations
 
@@ -26,16 +26,22 @@ COLUMNS = {
     "exceptions": pl.List(pl.String),
 }
 PRIORITIES = ["high", "medium", "low"]
-# Judgement: unless the agreement sets `high_impact`, at most this many are of high priority.
+# Judgement: unless the agreement sets `high_impact`, at most this many open topics rank high.
 MAX_HIGH = 20
-# Judgement: a topic goes on from one with which it has this share of their exceptions in common.
+# Judgement: a topic continues one of last night's if the two have at least this share of the
+# larger one's exceptions in common.
 MIN_OVERLAP = 0.15
-_EVENT = "id", "kind", "date", "value", "reference"
+_EVENT_COLUMNS = "id", "kind", "date", "value", "reference"
 
 
 @dataclass(frozen=True)
 class Topics:
-    """`rows` are in the COLUMNS, most urgent first. `settled` has an `id` and its `resolution`."""
+    """A run's topics, and the exceptions that decisions on them resolve.
+
+    Attributes:
+        rows: The table, in the COLUMNS, most urgent first.
+        settled: The `id` and `resolution` of each open exception whose topic is decided.
+    """
 
     rows: pl.DataFrame
     settled: pl.DataFrame
@@ -49,18 +55,18 @@ def build_topics(
     high_impact: tuple[float | None, float],
     timeline: Timeline,
 ) -> Topics:
-    """Gather the exceptions, and settle those of each topic that is decided.
+    """Gather the exceptions into topics, rank those, and resolve the ones that are decided.
 
     Args:
-        exceptions: With the columns of the `causes`.
-        series: All of the run.
-        earlier: Last night's topics and exceptions.
+        exceptions: Tonight's, joined to the columns of the `causes` table.
+        series: All the run's series.
+        earlier: Last night's topics and exceptions, if there are any.
         decisions: The records that stand, apart from the plain ones on single series.
-        high_impact: The agreed one if any, and the default.
+        high_impact: The impact at which priority is high: the agreed one or None, and the default.
         timeline: The run's.
     """
     rows = gathered(exceptions.drop("message", "resolution").collect(), series, timeline)
-    topics = _identified(summarised(rows), rows, earlier, timeline)
+    topics = _with_ids(summarised(rows), rows, earlier, timeline)
     topics = close_topics(topics, decisions)
     is_settled = pl.col("resolution").is_not_null()
     settled = (
@@ -73,6 +79,8 @@ def build_topics(
     )
     topics = topics.join(largest.collect(), "largest", "left", maintain_order="left")
     is_open = pl.col("is_open") & ~is_settled
+    # A topic that a partner's usual noise or corrected bias explains gets the lowest priority. One
+    # with no series is about a partner's whole file, and gets the highest.
     weight = (
         pl.when("is_explained")
         .then(0)
@@ -101,13 +109,23 @@ def build_topics(
     return Topics(topics.sort(*order), settled.select("id", "resolution"))
 
 
-def _identified(
+def _with_ids(
     topics: pl.DataFrame,
     rows: pl.DataFrame,
     earlier: tuple[pl.LazyFrame, pl.LazyFrame] | None,
     timeline: Timeline,
 ) -> pl.DataFrame:
-    """Add `id` and `since`: those of last night's topic that shares most of its exceptions."""
+    """Add each topic's `id`, and the date `since` which it has been raised.
+
+    A topic inherits both from the topic of last night with which it shares the most exceptions, if
+    that reaches MIN_OVERLAP. No two inherit from the same one. Any other topic gets a new id.
+
+    Args:
+        topics: Tonight's, one row for each `topic`.
+        rows: Tonight's exceptions, each with its `topic`.
+        earlier: Last night's topics and exceptions, if there are any.
+        timeline: The run's.
+    """
     about = topics.select(
         "kind",
         "cause",
@@ -127,15 +145,16 @@ def _identified(
     listed = old_topics.select("since", old="id", id="exceptions").explode(
         "id", empty_as_null=False
     )
-    before = listed.join(old_exceptions.select(_EVENT), "id").collect()
-    common = before.join(rows.select("topic", *_EVENT), "id").filter(is_same_event())
+    before = listed.join(old_exceptions.select(_EVENT_COLUMNS), "id").collect()
+    common = before.join(rows.select("topic", *_EVENT_COLUMNS), "id").filter(is_same_event())
     counts = common.group_by("topic", "old", "since").len()
     counts = counts.join(topics.select("topic", size=pl.col("exceptions").list.len()), "topic")
     counts = counts.join(before.group_by("old").agg(old_size=pl.len()), "old")
-    # A gap that grows out of a partner's noise is news, and so is a topic that is mostly new.
+    # Measuring against the larger topic gives a new id to a gap that grows out of a partner's
+    # noise, and to a topic whose exceptions are mostly new.
     larger = pl.max_horizontal("size", "old_size")
-    heirs = counts.filter(pl.col("len") >= MIN_OVERLAP * larger).sort(
+    matches = counts.filter(pl.col("len") >= MIN_OVERLAP * larger).sort(
         "len", "old", "topic", descending=True
     )
-    heirs = heirs.unique("old", keep="first", maintain_order=True).unique("topic", keep="first")
-    return topics.update(heirs.select("topic", "since", id="old"), on="topic")
+    matches = matches.unique("old", keep="first", maintain_order=True).unique("topic", keep="first")
+    return topics.update(matches.select("topic", "since", id="old"), on="topic")
