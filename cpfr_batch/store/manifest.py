@@ -13,15 +13,24 @@ FORMAT_VERSION = 1
 
 
 class _Part(BaseModel):
+    """A manifest, or a part of one. It is frozen."""
+
     model_config = ConfigDict(frozen=True)
 
     def as_json(self) -> dict[str, Any]:
-        """A key that a run did not set is left out."""
+        """Return the fields as JSON values, leaving out those that were never set."""
         return self.model_dump(mode="json", exclude_unset=True)
 
 
 class InputDescription(_Part):
-    """How a table was read. `files` gives each one's SHA-256, and `version` a Delta table's."""
+    """How an input table was read.
+
+    Attributes:
+        path: As the settings give it.
+        files: Each file's SHA-256, by its name.
+        guesses: What was inferred about the table, and not stated by the user.
+        version: The version that was read, if it is a Delta table.
+    """
 
     path: str | None
     files: dict[str, str]
@@ -31,16 +40,25 @@ class InputDescription(_Part):
 
 
 class CalendarStart(_Part):
+    """Where a run's calendar starts, and how its periods are labelled.
+
+    Attributes:
+        first: The first day of the first period of history.
+        marks_end: Whether a period is labelled by its last day instead of its first.
+    """
+
     first: dt.date
     marks_end: bool
 
 
 class PartnerSummary(_Part):
-    """What is known of a partner.
+    """What a run learned of a partner that forecasts sales.
 
     Attributes:
-        record: How far its errors have replaced its prior weight.
-        received: The date of the run that had its last good file.
+        coverage: The share of all series that it forecasts.
+        bias_factor: The factor that corrects its forecasts, over all series.
+        record: How far its past errors have replaced its prior weight.
+        received: The date of the run that first had its last good file.
     """
 
     coverage: float
@@ -50,7 +68,18 @@ class PartnerSummary(_Part):
 
 
 class Counts(_Part):
-    """Those about orders are set only in a run with an inventory."""
+    """How much a run holds. The three counts about orders are set only if it has an inventory.
+
+    Attributes:
+        orders: How many have a quantity above zero.
+        units_ordered: Their total, without what stores order from their centres.
+        overrides: How many stand.
+        exceptions: How many there are, by status.
+        open_by_kind: The open exceptions, by kind.
+        open_by_priority: The open exceptions, by priority.
+        open_topics: The open topics, by priority.
+        reused_batches: How many batches an interrupted run had already finished.
+    """
 
     series: int
     orders: int | None = None
@@ -68,11 +97,17 @@ class Counts(_Part):
 
 
 class Manifest(_Part):
-    """manifest.json. A key that is added needs a default, so that stored runs still open.
+    """The content of manifest.json. A new field needs a default, so that stored runs still open.
 
     Attributes:
+        version: The release that made the run.
+        origin: The label of the last period of history.
+        dates: The labels of the horizon's periods.
         only_skus: The SKUs that the run holds, or None for all.
-        settings: As the release that wrote them knew them.
+        series_tables: The names of its tables that are joined from the batches' parts.
+        power: The power mean's λ among the models.
+        corrections: How often each correction was made, by its description.
+        settings: Plain JSON, since another release may have had other settings.
         timings: Seconds by stage.
         path: The run's folder, within the output folder.
     """
@@ -102,11 +137,13 @@ class Manifest(_Part):
 
     @property
     def periods(self) -> Calendar:
-        """Numbered from the first period of history."""
+        """The run's calendar, in which the first period of history is 0."""
         return Calendar(self.period, self.calendar.first, self.calendar.marks_end)
 
 
 class BacktestManifest(_Part):
+    """The content of a backtest's manifest.json. `origins` are the dates of its runs."""
+
     format_version: int
     origins: list[dt.date]
     period: str

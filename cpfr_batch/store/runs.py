@@ -17,33 +17,41 @@ from cpfr_batch.core.errors import InputError
 from cpfr_batch.store.exchange import CannotExchangeError, move_into_place
 from cpfr_batch.store.manifest import FORMAT_VERSION, Manifest
 
-# For people, who may have them open. On Windows such a file can be neither replaced nor moved.
+# The files that people may have open. On Windows, an open file can be neither replaced nor moved.
 REPORTS = "exceptions.xlsx", "report.html"
 
 
 class RunStore:
-    """An output folder."""
+    """An output folder, local or in object storage.
+
+    Attributes:
+        root: The folder itself.
+        work: The folder within it that holds the work folders of runs in progress.
+    """
 
     def __init__(self, path: str) -> None:
         self.root = storage.locate(path)
         self.work = self.root / ".work"
 
     def dates(self) -> list[dt.date]:
-        """The dates of the published runs, ascending."""
+        """Return the dates of the published runs, ascending."""
         return _dates([f.name for f in storage.children(self.root / "runs") if self.has(f.name)])
 
     def has(self, as_of: dt.date | str) -> bool:
+        """Return whether a run of that date is published."""
         return (self.root / "runs" / str(as_of) / "manifest.json").exists()
 
     def latest(self) -> dt.date | None:
+        """Return the date that latest.json points to, or None if there is no such file."""
         pointer = self.root / "latest.json"
         return dt.date.fromisoformat(read_json(pointer)["as_of"]) if pointer.exists() else None
 
     def holds_no_run(self) -> InputError:
-        """The refusal for a command that needs one."""
+        """Return the error to raise when a command needs a run and the folder has none."""
         return InputError(f"{self.root} holds no run. Give the folder that was passed to --out.")
 
     def manifest(self, as_of: dt.date) -> Manifest:
+        """Read a run's manifest. Raise InputError if its format is newer than this release's."""
         manifest = read_json(self.root / "runs" / str(as_of) / "manifest.json")
         if manifest["format_version"] > FORMAT_VERSION:
             raise InputError(
@@ -55,14 +63,14 @@ class RunStore:
         return storage.scan_parquet(self.root / self.manifest(as_of).path / f"{table}.parquet")
 
     def has_table(self, as_of: dt.date, table: str) -> bool:
-        """An earlier release wrote fewer."""
+        """Return whether the date has a run with this table. Earlier releases wrote fewer."""
         return (
             self.has(as_of)
             and (self.root / self.manifest(as_of).path / f"{table}.parquet").exists()
         )
 
     def damaged(self, as_of: dt.date) -> list[str]:
-        """The run's tables that are missing, or cannot be opened."""
+        """Return the names of the run's `series_tables` that are missing or cannot be opened."""
         names = []
         for name in self.manifest(as_of).series_tables:
             try:
@@ -72,6 +80,7 @@ class RunStore:
         return names
 
     def snapshot_path(self, as_of: dt.date) -> Path:
+        """Return the path of the partners' rows that the run of that date used."""
         return self.root / "partners" / f"{as_of}.parquet"
 
     def scan_snapshot(self, as_of: dt.date) -> pl.LazyFrame:
@@ -79,14 +88,18 @@ class RunStore:
         return storage.scan_parquet(self.snapshot_path(as_of))
 
     def snapshot_dates(self) -> list[dt.date]:
+        """Return the dates that have a snapshot of the partners' rows, ascending."""
         return _dates([file.stem for file in storage.children(self.root / "partners")])
 
     def state(self) -> list[str]:
-        """Changes whenever a run is published, since a new run builds on the earlier ones."""
+        """Return the ids of all published runs.
+
+        A run builds on the earlier ones, so unfinished work is valid only while these are the same.
+        """
         return [self.manifest(as_of).run_id for as_of in self.dates()]
 
     def work_folder(self, name: str) -> str:
-        """The place for a run's work. What crashed runs left beside it is cleared."""
+        """Return the path for the work folder `name`, and delete what other runs left behind."""
         for other in storage.children(self.work):
             if other.name != name:
                 with suppress(PermissionError):
@@ -97,9 +110,18 @@ class RunStore:
         return str((self.work / name).absolute())
 
     def publish(self, staged: Path, manifest: Manifest, snapshot: Path) -> Manifest:
-        """Put a finished folder in place, then its `snapshot` if any, and then point to it.
+        """Put a finished run in place, then its snapshot, and then point latest.json to it.
 
         After a fault at any step, it can be called again.
+
+        Args:
+            staged: The folder with the run's files.
+            manifest: The run's.
+            snapshot: The file of the partners' rows. It need not exist.
+
+        Returns:
+            The manifest as stored. Its `path` is a revision's if the folder could not be moved
+            into place atomically.
         """
         if not self.has(manifest.as_of) or self.manifest(manifest.as_of).run_id != manifest.run_id:
             try:
@@ -117,18 +139,24 @@ class RunStore:
         return manifest
 
     def point_to(self, manifest: Manifest) -> None:
-        """Make a run the latest, unless a later one is out or it lacks some SKUs."""
+        """Make a run the latest, unless the latest has a later date or this one lacks some SKUs."""
         latest = self.latest() or dt.date.min
-        # An earlier release could be made to run a day that had not come, in any zone.
+        # Earlier releases could publish a date that is still in the future in every time zone.
+        # Such a run must not stay the latest.
         is_mistake = latest > dt.datetime.now(dt.UTC).date() + dt.timedelta(1)
         if not manifest.only_skus and (manifest.as_of >= latest or is_mistake):
             self.set_latest(manifest)
 
     def set_latest(self, manifest: Manifest) -> None:
+        """Point latest.json to a run, with no checks."""
         write_json(self.root / "latest.json", {"as_of": manifest.as_of, "path": manifest.path})
 
     def prune(self, keep: int) -> list[str]:
-        """Delete all but the last `keep` runs, and never the latest. Say which had to stay."""
+        """Delete all but the last `keep` runs, and never the latest.
+
+        Returns:
+            A message for each run that could not be deleted.
+        """
         problems = []
         for as_of in sorted(set(self.dates()[:-keep]) - {self.latest()}):
             try:
@@ -138,16 +166,21 @@ class RunStore:
         return problems
 
     def delete(self, as_of: dt.date) -> None:
-        """A date's run and revisions, but not its snapshot."""
+        """Delete a date's run and its revisions, but keep its snapshot."""
         folder = self.root / "runs" / str(as_of)
         if storage.is_local(folder) and folder.exists():
             storage.make_folder(self.work)
-            folder = folder.rename(self.work / f"deleted-{uuid.uuid4().hex}")  # It goes whole.
+            # Move it away first, so that no reader finds it half deleted.
+            folder = folder.rename(self.work / f"deleted-{uuid.uuid4().hex}")
         for place in (folder / "manifest.json", folder, self.root / "revisions" / str(as_of)):
             storage.remove(place)
 
     def _publish_revision(self, staged: Path, manifest: Manifest) -> None:
-        """With no exchange, a run gets a folder that never changes, and `runs/` gets a copy."""
+        """Publish a run where folders cannot be swapped atomically, as in object storage.
+
+        The run goes to a folder under `revisions/` that never changes, and `runs/` gets a copy. In
+        both, the manifest is written last. A report that someone has open keeps its old copy.
+        """
         mirror = self.root / manifest.path
         revision = f"revisions/{manifest.as_of}/{manifest.run_id}"
         write_json(
@@ -169,6 +202,7 @@ class RunStore:
 
 
 def _dates(names: list[str]) -> list[dt.date]:
+    """Return the names that are ISO dates, as dates."""
     return [dt.date.fromisoformat(name) for name in names if re.fullmatch(r"\d{4}-\d\d-\d\d", name)]
 
 
