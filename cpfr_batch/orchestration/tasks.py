@@ -21,15 +21,25 @@ from cpfr_batch.publishing.summary import summary_lines
 from cpfr_batch.store.manifest import Manifest
 
 Result = TypeVar("Result")
+# The seconds to wait before each retry.
 RETRY_DELAYS = [2.0, 15.0]
-# A worker is ended at the limit. Its task gets a little longer, so that it can say so.
+# A worker is ended at the time limit. Its task gets this much longer, so that it can report that.
 GRACE_SECONDS = 30
+# About how many times the progress of a long step is logged.
 LOGGED_STEPS = 20
 
 
 def as_task(
     function: Callable[..., Result], name: str, run_name: str, seconds: float
 ) -> Task[..., Result]:
+    """Wrap a function as a Prefect task that is retried, and whose result is never stored.
+
+    Args:
+        function: What the task calls.
+        name: The task's name.
+        run_name: The name of each of its runs. It may name an argument, as in "{index}".
+        seconds: The time limit of each attempt.
+    """
     return Task(
         function,
         name=name,
@@ -37,18 +47,19 @@ def as_task(
         timeout_seconds=seconds,
         retries=RETRIES,
         retry_delay_seconds=RETRY_DELAYS,
-        retry_condition_fn=_may_pass,
+        retry_condition_fn=_is_worth_retrying,
         cache_policy=NO_CACHE,
         persist_result=False,
     )
 
 
-def _may_pass(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> bool:
+def _is_worth_retrying(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> bool:
+    """Return whether to retry a failed task. Bad input is not retried, unless it is transient."""
     return isinstance(state.data, PassingError) or not isinstance(state.data, InputError)
 
 
 class PrefectRunner(Runner):
-    """Batch tasks are threads that hand their work to the local runner's pool.
+    """A runner whose batch tasks are threads that hand their work to the local runner's pool.
 
     Prefect's own process pool costs far more for each task, and a killed worker breaks it for
     good. Here the task fails, and its retry gets a fresh worker.
@@ -65,30 +76,38 @@ class PrefectRunner(Runner):
         self._stack.close()
 
     def tasks_at_once(self) -> int:
+        """Return how many batch tasks may run at once."""
         return self.pool.workers
 
     def batch_function(self, function: BatchFunction, count: int) -> BatchFunction:
+        """Wrap a batch's function to run in the pool, unless `count` or the workers are just 1."""
+
         def in_pool(path: str, index: int) -> None:
             self.pool.call(function, path, index)
 
         return in_pool if min(self.pool.workers, count) > 1 else function
 
     def stage(self, function: Callable[..., Result], *arguments: object) -> Result:
-        # Prefect would copy and search any arguments that it was given.
+        """Call one stage as a Prefect task that is named after the function."""
+
+        # A closure hides the arguments from Prefect, which would copy and search them.
         def call() -> Result:
             return function(*arguments)
 
         return as_task(call, function.__name__, function.__name__, self.seconds)()
 
     def progress(self, doing: str, done: int, total: int) -> None:
+        """Write the progress to the flow's log, about LOGGED_STEPS times for a long step."""
         if done == total or not done % max(total // LOGGED_STEPS, 1):
             get_run_logger().info("%s", f"{doing}: {done} of {total} done" if total > 1 else doing)
 
     def tell(self, message: str) -> None:
+        """Show the user a message, and log it."""
         super().tell(message)
         _log(message)
 
     def published(self, manifest: Manifest) -> None:
+        """Log the run's summary, announce it, and try to post its artifacts."""
         for line in summary_lines(manifest):
             _log(line)
         self.stage(tell_published, manifest)
@@ -98,12 +117,14 @@ class PrefectRunner(Runner):
             self.tell(f"Warning: the run is published, but its artifacts are not: {fault!r}.")
 
     def held_back(self, settings: Settings, error: HeldBackError) -> None:
+        """Log and announce that a gate has stopped the run."""
         get_run_logger().error("%s", error)
         tell_held_back(settings, str(error))
 
     def batches(
         self, name: str, function: BatchFunction, work: str, indices: list[int]
     ) -> Iterator[None]:
+        """Submit a task for each batch, and yield as each succeeds. Raise any failure last."""
         each = self.batch_function(function, len(indices))
         batch = as_task(each, name, name + " batch {index}", self.seconds + GRACE_SECONDS)
         futures = [self.tasks.submit(batch, {"path": work, "index": index}) for index in indices]
