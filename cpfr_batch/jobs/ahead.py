@@ -1,4 +1,4 @@
-"""Fitting a backfill's later dates on the workers, while each date is finished in its turn."""
+"""Fitting the models for a backfill's later dates in parallel, while its runs go one by one."""
 
 from __future__ import annotations
 
@@ -15,32 +15,42 @@ from cpfr_batch.stages.learn import SHARED_MODELS, learn, saved_forecast
 from cpfr_batch.stages.opened import Opened
 from cpfr_batch.stages.prepare import prepared_apart
 
+# A work folder's pickled values, by the name of their slot.
 Files = dict[str, bytes]
 
 
 def fitted_ahead(
     runs: list[Settings], opened: Opened, runner: Runner
 ) -> Generator[Files, None, None]:
-    """For each run in order, the files that spare it the fitting."""
+    """Yield, for each run in order, the Learn stage's results to import into its work folder.
+
+    The workers fit the next few runs while the caller finishes this one. With only one worker or
+    one run, nothing is fitted ahead and each result is empty.
+    """
     if min(runner.pool.workers, len(runs)) <= 1:
         yield from ({} for _ in runs)
         return
-    threads, begun = ThreadPoolExecutor(runner.pool.workers), deque[Future[Files]]()
+    threads = ThreadPoolExecutor(runner.pool.workers)
+    pending = deque[Future[Files]]()
     try:
         for settings in runs:
-            begun.append(threads.submit(runner.in_pool, _fit_alone, settings, opened))
-            if len(begun) > runner.pool.workers:
-                yield begun.popleft().result()
-        while begun:
-            yield begun.popleft().result()
+            pending.append(threads.submit(runner.in_pool, _fit_alone, settings, opened))
+            if len(pending) > runner.pool.workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
     finally:
         threads.shutdown(cancel_futures=True)
 
 
 def _fit_alone(settings: Settings, opened: Opened) -> Files:
-    """In an empty folder, as no earlier run bears on it. The real run reports any bad input."""
+    """Prepare and Learn in a temporary folder, and return Learn's results.
+
+    No earlier run affects the fit, so it need not wait for them. If the input is bad, the result is
+    empty, and the real run reports the error.
+    """
     with suppress(InputError), prepared_apart(settings, opened=opened) as work:
         learn(str(work.folder))
         sample = work.load(JOB).sample
-        return work.given_out(saved_forecast(sample), seconds_of("learn"), SHARED_MODELS)
+        return work.export_slots(saved_forecast(sample), seconds_of("learn"), SHARED_MODELS)
     return {}

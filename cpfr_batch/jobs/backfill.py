@@ -1,4 +1,4 @@
-"""One run for each period, or each day, of a past range."""
+"""Backfill: publish a run for each period, or each day, of a past range."""
 
 from __future__ import annotations
 
@@ -32,19 +32,29 @@ def backfill(
     redo: bool = False,
     progress: Progress = no_progress,
 ) -> Iterator[tuple[dt.date, Manifest | None]]:
-    """Yield each date with its run, or with None if it was finished already.
+    """Run each date from `first` to `last`, in order, since each run builds on the one before.
 
-    Dates go in order, since each run builds on the one before.
+    Args:
+        settings: Those of every run, apart from the date.
+        runner: Decides where the stages and batches run.
+        first: The first day of the range.
+        last: Its last day. If that is not over yet, the range ends yesterday.
+        daily: Whether to run every day, and not only the last day of each period.
+        redo: Whether to run dates again that are already published.
+        progress: Is called before each date.
+
+    Yields:
+        Each date with its run's manifest, or with None if it was already published.
     """
     if not 0 <= (last - first).days < MAX_DATES:
         raise InputError(f"--to {last} must be 0 to {MAX_DATES - 1} days after --from {first}.")
-    # A day can be run once it is over.
-    if last > (yesterday := today(settings.timezone) - dt.timedelta(1)):
+    # A day can be run only once it is over.
+    yesterday = today(settings.timezone) - dt.timedelta(1)
+    if last > yesterday:
         if first > yesterday:
             raise InputError(f"--from {first} is not over yet. A backfill is of past days.")
-        runner.tell(
-            f"Warning: the backfill stops at {(last := yesterday)}, the last day that is over."
-        )
+        last = yesterday
+        runner.tell(f"Warning: the backfill stops at {last}, the last day that is over.")
     store = RunStore(settings.out)
     with opening(settings, None) as opened:
         settings = for_replay(settings, opened.inputs, realise_absent_plan=False)
@@ -64,7 +74,7 @@ def backfill(
                 if as_of in runs:
                     yield as_of, run(runs[as_of], runner, opened=opened, done_ahead=next(ahead))
                     continue
-                # The interruption may have come between a run's folder and its pointer.
+                # An interrupted backfill may have published this run but not made it the latest.
                 with locked(store, "a backfill", settings.limits, runner.tell):
                     if store.has(as_of):
                         store.point_to(store.manifest(as_of))
@@ -74,6 +84,7 @@ def backfill(
 def _period_ends(
     settings: Settings, inputs: Inputs, first: dt.date, last: dt.date
 ) -> list[dt.date]:
+    """Return the last day of each period that ends from `first` to `last`."""
     as_of_last = settings.model_copy(update={"as_of": last})
     calendar = settle_dates(inputs.sales, as_of_last)[0].timeline.calendar
     periods = range(int(calendar.index(first)), calendar.last_ended_by(last) + 1)
@@ -85,6 +96,7 @@ def _period_ends(
 
 
 def _is_finished(store: RunStore, as_of: dt.date, skus: list[str] | None) -> bool:
+    """Return whether the date has a published run that holds these SKUs. None means all."""
     if not store.has(as_of):
         return False
     held = store.manifest(as_of).only_skus

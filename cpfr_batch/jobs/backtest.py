@@ -1,4 +1,4 @@
-"""Real runs from past origins, scored against what was then sold."""
+"""Backtest: make real runs from past origins, and score them against what was then sold."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ from cpfr_batch.store.runs import RunStore
 
 @dataclass(frozen=True)
 class Backtest:
-    """Its tables by name, and a description."""
+    """A backtest's result: its tables by name, and its manifest."""
 
     tables: dict[str, pl.DataFrame]
     manifest: BacktestManifest
@@ -68,12 +68,22 @@ def backtest(
     step: int | None = None,
     progress: Progress = no_progress,
 ) -> Backtest:
-    """Score the last `origins` whose horizons are past, `step` periods apart, into OUT/backtest."""
-    # Scores are wanted for bad weeks too, and the inner runs are thrown away.
-    whole = {"gates": Gates(force=True), "skus": None, "keep_runs": None, "report": False}
-    settings = settings.model_copy(update=whole)
-    with _scratch(settings) as scratch, opening(settings, None) as opened:
+    """Run from past origins, score the runs, and write the result to OUT/backtest.
+
+    Args:
+        settings: Those of every run, apart from the date.
+        runner: Decides where the stages and batches run.
+        origins: How many to run from. The last is the latest whose whole horizon is past.
+        step: The number of periods between origins. By default, the horizon.
+        progress: Is called before each origin, and before the scoring.
+    """
+    # No gate may stop a run, since bad weeks must be scored too. The runs are thrown away, so they
+    # need no reports.
+    fixed = {"gates": Gates(force=True), "skus": None, "keep_runs": None, "report": False}
+    settings = settings.model_copy(update=fixed)
+    with _scratch_folder(settings) as scratch, opening(settings, None) as opened:
         replayed = for_replay(settings, opened.inputs, realise_absent_plan=True)
+        # The actual demand comes from preparing the inputs once more, with the longest history.
         changes: dict[str, Any] = {"out": f"{scratch}/truth", "history": MAX_HISTORY}
         changes |= {"partners": {}, "overrides": File(), "receipts": File()}
         truth = Work(runner.stage(prepare, settings.model_copy(update=changes)))
@@ -110,8 +120,16 @@ def backtest(
 
 
 def _score(store: RunStore, truth: Work, job: Job) -> WithFindings[list[Sums]]:
-    """Everything, for every run of a store."""
-    quantiles, sums, findings = job.settings.quantile_columns, list[Sums](), list[Finding]()
+    """Return the sums that score every run in `store`: each batch's, and then the levels'.
+
+    Args:
+        store: Has the runs from the past origins.
+        truth: A prepared work folder, whose batches have the actual demand.
+        job: Describes `truth`.
+    """
+    quantiles = job.settings.quantile_columns
+    sums: list[Sums] = []
+    findings: list[Finding] = []
     sold: dict[tuple[str, dt.date], list[Groups]] = defaultdict(list)
     for index in job.batches:
         batch, found = load_batch(truth, job, index)
@@ -120,13 +138,13 @@ def _score(store: RunStore, truth: Work, job: Job) -> WithFindings[list[Sums]]:
             batch.tables.get("prices"), batch.tables.get("inventory"), batch.grid
         )
         scores = [part for past in runs for part in accuracy_sums(past, quantiles)]
-        # Each period counts once, for the last run before it.
+        # For value added and profit, each period counts only for the last run before it.
         ends = [*(past.grid.timeline.origin for past in runs[1:]), job.timeline.origin]
-        once = [
+        disjoint = [
             replace(past, units=past.units[:, : end + 1])
             for past, end in zip(runs, ends, strict=True)
         ]
-        sums.append(collaboration_sums(once, prices) | {"scores": scores})
+        sums.append(collaboration_sums(disjoint, prices) | {"scores": scores})
         for (level, columns), past in product(job.levels.items(), runs):
             sold[level, past.grid.timeline.as_of].append(sold_by_group(past, columns))
         findings += found
@@ -143,8 +161,11 @@ def _score(store: RunStore, truth: Work, job: Job) -> WithFindings[list[Sums]]:
 
 
 @contextmanager
-def _scratch(settings: Settings) -> Iterator[str]:
-    """Room for the runs: a temporary folder, unless workers on other machines must reach it."""
+def _scratch_folder(settings: Settings) -> Iterator[str]:
+    """Yield a folder for the runs, and delete it afterwards.
+
+    With Dask it lies in the output folder, since workers on other machines must reach it.
+    """
     if settings.chosen_runner != "dask":
         with tempfile.TemporaryDirectory(prefix="cpfr-") as folder:
             yield folder
@@ -157,6 +178,7 @@ def _scratch(settings: Settings) -> Iterator[str]:
 
 
 def _origin_dates(timeline: Timeline, origins: int, step: int) -> list[dt.date]:
+    """Return the last day of each origin, ascending. Raise if the history is too short."""
     last = timeline.origin - timeline.horizon
     room = max((last - 1) // step + 1, 0)
     if origins > room:

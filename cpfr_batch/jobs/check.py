@@ -1,4 +1,4 @@
-"""How the inputs are understood: Prepare and the loading of each batch, with no forecast."""
+"""Check: show how the inputs are understood, by preparing and loading them with no forecast."""
 
 from __future__ import annotations
 
@@ -24,11 +24,11 @@ from cpfr_batch.store.runs import RunStore
 
 @dataclass(frozen=True)
 class CheckedInputs:
-    """What Prepare found out.
+    """What preparing and loading the inputs found.
 
     Attributes:
-        covered: For each table, the series that it says something about.
-        attributes: How many values each has.
+        covered: For each table, how many series it says something about.
+        attributes: For each attribute, how many distinct values it has.
         borrowing: How many series borrow a history, by its basis.
     """
 
@@ -40,17 +40,20 @@ class CheckedInputs:
 
 
 def check(settings: Settings) -> CheckedInputs:
-    """Nothing is written to the output folder, and a gate only warns."""
+    """Prepare the inputs and load every batch, and return what that found.
+
+    Nothing is written to the output folder, and a gate that fails only warns.
+    """
     with prepared_apart(settings, earlier=RunStore(settings.out)) as work:
-        job, findings, covered = work.load(JOB), work.load(INPUT_FINDINGS), Counter[str]()
-        borrowing, series = Counter[str](), work.load(SERIES_LIST)
+        job, findings, series = work.load(JOB), work.load(INPUT_FINDINGS), work.load(SERIES_LIST)
+        covered, borrowing = Counter[str](), Counter[str]()
         scopes = {f"partners.{n}": feed.scopes for n, feed in job.partners.items() if feed.scopes}
         scopes["overrides"] = work.load(WIDE_DECISIONS).scopes
         missing = [name for name, feed in job.partners.items() if not feed.latest_issue]
         findings += [Caution(f"The file of the partner {name} is missing.") for name in missing]
         for index in job.batches:
             batch, found = load_batch(work, job, index)
-            covered.update(_covered(batch, scopes, job.partners))
+            covered.update(_count_covered(batch, scopes, job.partners))
             borrowing.update(batch.links.unique(SERIES)["basis"])
             findings += found
     attributes = {
@@ -59,13 +62,24 @@ def check(settings: Settings) -> CheckedInputs:
     return CheckedInputs(job, findings, covered, attributes, borrowing)
 
 
-def _covered(batch: Batch, scopes: dict[str, Scopes], partners: Iterable[str]) -> dict[str, int]:
+def _count_covered(
+    batch: Batch, scopes: dict[str, Scopes], partners: Iterable[str]
+) -> dict[str, int]:
+    """Return how many of a batch's series each table and each partner says something about.
+
+    Rows for past dates do not count, apart from acceptances.
+
+    Args:
+        batch: Has its own rows of each table.
+        scopes: By table, the scopes of the rows that may span batches.
+        partners: The names of those that forecast sales.
+    """
     grid, timeline = batch.grid, batch.grid.timeline
     covered: dict[str, set[int]] = {}
     for name, rows in batch.tables.items():
         if "date" in rows.columns:
             ahead = pl.Series(timeline.calendar.index_of(rows["date"]) > timeline.origin)
-            # An acceptance outlasts its date.
+            # The acceptance of an exception still counts once its date has passed.
             rows = rows.filter(ahead | (rows["action"] == "accept") if "action" in rows else ahead)
         if RECORDS[name].at_centres:
             rows = grid.numbered(rows.drop("series")).drop_nulls("series")

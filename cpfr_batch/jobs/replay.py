@@ -1,4 +1,4 @@
-"""What backfills and backtests may use, as they replay days that are past."""
+"""Adapting the settings for backfills and backtests, which replay past dates."""
 
 from __future__ import annotations
 
@@ -8,7 +8,19 @@ from cpfr_batch.reading.inputs import Inputs
 
 
 def for_replay(settings: Settings, inputs: Inputs, *, realise_absent_plan: bool) -> Settings:
-    """Refuse tables that describe only today. An undated plan gives way to what happened."""
+    """Return the settings with which past dates can be run.
+
+    A plan with no dates of issue does not say what was planned at the time. So the realised prices,
+    promotions and opening days are taken as the plan, if the sales have any.
+
+    Args:
+        settings: As given.
+        inputs: The tables that they name.
+        realise_absent_plan: Whether to do the same when there is no plan at all.
+
+    Raises:
+        InputError: If another table describes only today, as its rows have no date of issue.
+    """
     for table in inputs.about_today:
         if "issued" not in table.columns:
             raise InputError(

@@ -21,12 +21,12 @@ from cpfr_batch.store.access import locked
 from cpfr_batch.store.manifest import Manifest
 from cpfr_batch.store.runs import RunStore
 
-# Told what is being done, how much of it is done, and of how much.
+# Is called with the name of the current step, how many of its parts are done, and their total.
 Progress = Callable[[str, int, int], None]
 
 
 def no_progress(doing: str, done: int, total: int) -> None:
-    """For callers that show none."""
+    """Ignore the progress. This is the default for callers that do not show it."""
 
 
 def run(
@@ -38,33 +38,36 @@ def run(
     done_ahead: dict[str, bytes] | None = None,
     is_kept: bool = True,
 ) -> Manifest:
-    """Forecast and publish. Batches that an interrupted run finished are not done again.
+    """Forecast, publish the run, and return its manifest.
+
+    The output folder is locked throughout. Batches that an interrupted run finished are reused.
 
     Args:
         settings: The run's.
-        runner: Where its stages and batches run.
-        progress: Told how far it is.
-        opened: Its inputs, if they are open already.
-        done_ahead: Files of its work folder that were made elsewhere.
-        is_kept: False if the output folder is thrown away, so that any date will do.
+        runner: Decides where the stages and batches run.
+        progress: Is called as the run advances.
+        opened: The inputs, if they are open already.
+        done_ahead: Values for the work folder that were computed elsewhere, as
+            `Work.export_slots` returns them.
+        is_kept: False if the output folder will be thrown away. A future date is then allowed.
     """
 
-    def told(doing: str, done: int = 0, total: int = 1) -> None:
+    def report(doing: str, done: int = 0, total: int = 1) -> None:
         progress(doing, done, total)
         runner.progress(doing, done, total)
 
     purpose = f"the run of {settings.as_of}" if settings.as_of else "a run"
     try:
         with locked(RunStore(settings.out), purpose, settings.limits, runner.tell) as lock:
-            told("Reading")
+            report("Reading")
             path = runner.stage(prepare, settings, runner.spread(), opened)
             if is_kept:
-                _refuse_the_future(Work(path), settings)
-            Work(path).take_in(done_ahead or {})
-            told("Learning")
+                _refuse_future_date(Work(path), settings)
+            Work(path).import_slots(done_ahead or {})
+            report("Learning")
             runner.stage(learn, path)
-            _run_passes(path, runner, told)
-            told("Publishing")
+            _run_passes(path, runner, report)
+            report("Publishing")
             runner.stage(assemble, path, runner.spread())
             lock.confirm()
             manifest = runner.stage(publish, path)
@@ -77,8 +80,8 @@ def run(
     return manifest
 
 
-def _refuse_the_future(work: Work, settings: Settings) -> None:
-    """Later runs could not become the latest."""
+def _refuse_future_date(work: Work, settings: Settings) -> None:
+    """Raise if the run is dated after today, as the next runs could then not become the latest."""
     as_of, now = work.load(JOB).timeline.as_of, today(settings.timezone)
     if as_of > now:
         fix = (

@@ -19,12 +19,20 @@ from cpfr_batch.store.manifest import Manifest
 
 RETRIES = 2
 Result = TypeVar("Result")
-# Given the work folder and a batch.
+# Is called with the work folder's path and a batch's number.
 BatchFunction = Callable[[str, int], None]
 
 
 class Runner:
-    """Stages run in this process, and batches in a pool. `tell` shows a person a message."""
+    """A runner that calls the stages in this process, and the batches in a pool of processes.
+
+    Use it as a context manager, which closes the pool.
+
+    Args:
+        workers: How many processes the pool has. By default, one for each usable core.
+        limits: Give the time limit of a task.
+        tell: Shows the user a message.
+    """
 
     def __init__(
         self,
@@ -33,7 +41,8 @@ class Runner:
         tell: Callable[[str], None] | None = None,
     ) -> None:
         self.seconds = 60 * (limits or Limits()).task_minutes
-        self.pool, self._tell = WorkerPool(workers or usable_cores(), self.seconds), tell
+        self.pool = WorkerPool(workers or usable_cores(), self.seconds)
+        self._tell = tell
 
     def __enter__(self) -> Self:
         return self
@@ -42,12 +51,22 @@ class Runner:
         self.pool.close()
 
     def stage(self, function: Callable[..., Result], *arguments: object) -> Result:
+        """Call one stage of a run, and return its result."""
         return function(*arguments)
 
     def batches(
         self, name: str, function: BatchFunction, work: str, indices: list[int]
     ) -> Iterator[None]:
-        """Call the function of the pass `name` on each batch, and yield as each one ends."""
+        """Call `function` on each batch, and yield once as each one finishes.
+
+        With only one worker or one batch, the calls are made in this process.
+
+        Args:
+            name: The name of the pass, for runners that label their tasks.
+            function: Does the pass on one batch.
+            work: The work folder's path.
+            indices: The batches' numbers.
+        """
         if min(self.pool.workers, len(indices)) <= 1:
             for index in indices:
                 function(work, index)
@@ -61,30 +80,32 @@ class Runner:
             threads.shutdown(cancel_futures=True)
 
     def spread(self) -> Spread:
-        """For the parts of a stage."""
+        """Return a parallel map over the workers, for a stage to spread its parts with."""
         return Spread(self.pool.workers, self._each)
 
     def in_pool(self, function: Callable[..., Result], *arguments: object) -> Result:
-        """A worker that is killed is replaced."""
+        """Call a function in a worker. If that is killed, retry in a new one, RETRIES times."""
         for _ in range(RETRIES):
             with suppress(BrokenProcessPool):
                 return self.pool.call(function, *arguments)
         return self.pool.call(function, *arguments)
 
     def progress(self, doing: str, done: int, total: int) -> None:
-        """For runners that keep a log."""
+        """Record how far the run is. Only runners that keep a log do anything here."""
 
     def tell(self, message: str) -> None:
+        """Show the user a message, if the runner was given a way to."""
         if self._tell:
             self._tell(message)
 
     def published(self, manifest: Manifest) -> None:
-        """Called when a run is out."""
+        """React to a run being published. The local runner does nothing."""
 
     def held_back(self, settings: Settings, error: HeldBackError) -> None:
-        """Called when a gate has stopped a run."""
+        """React to a gate stopping a run. The local runner does nothing."""
 
     def _each(self, function: Callable[[Any], Result], items: Sequence[Any]) -> list[Result]:
+        """Apply a function to each item in the pool, and return the results in order."""
         threads = ThreadPoolExecutor(self.pool.workers)
         try:
             return [*threads.map(partial(self.in_pool, function), items)]

@@ -34,7 +34,12 @@ from cpfr_batch.stages.work import Work
 
 
 def load_batch(work: Work, job: Job, index: int) -> WithFindings[Batch]:
-    settings, timeline, periods = job.settings, job.timeline, job.timeline.origin + 1
+    """Load a batch's rows from the work folder, and build its arrays and borrowed history.
+
+    `index` is the batch's number, or SAMPLE.
+    """
+    settings, timeline = job.settings, job.timeline
+    periods = timeline.origin + 1
     series = work.read_input(index, "series")
     assert series is not None
     grid = Grid(series, timeline)
@@ -65,20 +70,24 @@ def load_batch(work: Work, job: Job, index: int) -> WithFindings[Batch]:
         unplanned=job.unplanned,
         first_day=timeline.calendar.first,
     )
-    borrowed, links = nothing_borrowed(own), pl.DataFrame(schema=LINK_COLUMNS)
+    borrowed = nothing_borrowed(own)
+    links = pl.DataFrame(schema=LINK_COLUMNS)
     if (lenders := work.read_input(index, "lenders")) is not None:
-        rows, every = work.read_input(index, "lent"), work.read_input(index, "links")
-        assert every is not None
-        lent = _read_past(work, job, Grid(lenders, timeline), rows, pl.DataFrame())[0]
-        borrowed = borrow(own, lent, series, lenders, every, panel)
-        links = every.join(series, SERIES, "semi", maintain_order="left")
+        lent_sales = work.read_input(index, "lent")
+        # These include the lenders' own links, as a lender may borrow in its turn.
+        all_links = work.read_input(index, "links")
+        assert all_links is not None
+        lent = _read_past(work, job, Grid(lenders, timeline), lent_sales, pl.DataFrame())[0]
+        borrowed = borrow(own, lent, series, lenders, all_links, panel)
+        links = all_links.join(series, SERIES, "semi", maintain_order="left")
         shut[:, periods:] |= closing_days(borrowed, own.units, panel)
     drivers = {
         name: with_gaps_filled(name, values, periods, panel.period)
         for name, values in borrowed.past.drivers.items()
     }
     trading = ~shut * own.alive
-    # What came before a start is borrowed, and the past origins forecast it as it was.
+    # Borrowed history from before a series' start counts as trading, so that the past origins
+    # forecast it as it was sold and not as zero.
     trading[:, :periods] = ~shut[:, :periods] & (
         (own.alive[:, :periods] > 0) | (borrowed.past.units != 0)
     )
@@ -91,7 +100,14 @@ def load_batch(work: Work, job: Job, index: int) -> WithFindings[Batch]:
 def _read_past(
     work: Work, job: Job, grid: Grid, sold: pl.DataFrame | None, plan: pl.DataFrame
 ) -> tuple[Past, Sales, Bools, list[Finding]]:
-    rows, periods = _numbered(grid, sold), job.timeline.origin + 1
+    """Turn the rows of the sales and the plan into arrays, for the series of `grid`.
+
+    Returns:
+        Their demand, drivers and life spans; their sales at each step of cleaning; where their
+        store is shut, shape (series, period + horizon); and the findings.
+    """
+    rows = _numbered(grid, sold)
+    periods = job.timeline.origin + 1
     shut = shut_cells(work.load(SHUT), grid)
     sales, findings = read_sales(
         rows, grid, shut[:, :periods], job.last_reported, job.settings.sales
@@ -106,6 +122,7 @@ def _read_past(
 def _listed_tables(
     work: Work, job: Job, index: int, grid: Grid
 ) -> WithFindings[dict[str, pl.DataFrame]]:
+    """Load a batch's rows of each of the INPUT_TABLES that the run has, by name."""
     tables, findings = {}, []
     for name, record in RECORDS.items():
         rows = work.read_input(index, name)
@@ -121,6 +138,7 @@ def _listed_tables(
 
 
 def _numbered(grid: Grid, rows: pl.DataFrame | None) -> pl.DataFrame:
+    """Return the sales rows of the grid's series, each with its number in `series`."""
     if rows is None:
         return pl.DataFrame(schema={"series": pl.Int64, "period": pl.Int64, "units": pl.Float64})
     return grid.numbered(rows).drop_nulls("series")

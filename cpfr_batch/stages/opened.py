@@ -10,7 +10,8 @@ from pathlib import Path
 
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.settings import Settings
-from cpfr_batch.reading.documents.forecasts import COLUMNS as OF_DOCUMENTS
+from cpfr_batch.reading.documents.forecasts import COLUMNS as DOCUMENT_COLUMNS
+from cpfr_batch.reading.formats.table import Table
 from cpfr_batch.reading.inputs import Inputs, open_inputs
 from cpfr_batch.store.manifest import InputDescription
 from cpfr_batch.store.partner_files import last_good_files, what_partners_forecast
@@ -19,9 +20,12 @@ from cpfr_batch.store.runs import RunStore
 
 @dataclass(frozen=True)
 class Opened:
-    """`digests` are by table and file. `scratch` has the copies of objects and of text files.
+    """A run's input tables, open for reading, with a digest of each file.
 
-    `sent_orders` are the partners whose files forecast orders in the latest runs that had them.
+    Attributes:
+        digests: Each file's SHA-256, by the table's name and then the file's.
+        scratch: A temporary folder with the local copies of remote objects and of text files.
+        sent_orders: The partners whose file forecast orders, in the latest run that had it.
     """
 
     inputs: Inputs
@@ -30,12 +34,19 @@ class Opened:
     sent_orders: set[str]
 
     def settled(self, settings: Settings) -> Settings:
-        """With what each partner forecasts, which its documents may say."""
+        """Return the settings with each partner's `forecasts` set to "sales" or "orders".
+
+        The settings or the partner's documents may say which. If neither does, it is "orders" for
+        the partners in `sent_orders`, and "sales" for the others.
+
+        Raises:
+            InputError: If [corrections] settles on a partner that forecasts orders.
+        """
         partners = {}
         for name, options in settings.partners.items():
-            usual = "orders" if name in self.sent_orders else "sales"
+            default = "orders" if name in self.sent_orders else "sales"
             own = self.inputs.partners[name].options if name in self.inputs.partners else options
-            partners[name] = options.model_copy(update={"forecasts": own.forecasts or usual})
+            partners[name] = options.model_copy(update={"forecasts": own.forecasts or default})
         settings = settings.model_copy(update={"partners": partners})
         for settlement in (settings.corrections, *settings.corrections.rules):
             if settlement.partner in settings.partners_of("orders"):
@@ -48,33 +59,47 @@ class Opened:
 
     @property
     def sales_files(self) -> list[str]:
-        """What a worker must see to read the sales."""
-        files = self.inputs.sales.files
-        own = [str(file.local.absolute()) for file in files]
-        return own + [str(self.scratch)] * (not self.inputs.sales.is_parquet)
+        """The local paths that a worker needs access to in order to read the sales."""
+        paths = [str(file.local.absolute()) for file in self.inputs.sales.files]
+        return paths if self.inputs.sales.is_parquet else [*paths, str(self.scratch)]
 
     def described(self) -> dict[str, InputDescription]:
+        """Return how each table was read, by its name, for the manifest."""
         return {
-            table.name: InputDescription(
-                path=table.options.path,
-                files=self.digests[table.name],
-                columns=[name for name in table.columns if name not in OF_DOCUMENTS]
-                + table.further * table.schema.further_text,
-                guesses=[guess.text for guess in table.guesses],
-                **({"version": snapshot[1]} if (snapshot := table.files[0].snapshot) else {}),
-            )
+            table.name: _description(table, self.digests[table.name])
             for table in self.inputs.tables
         }
 
 
 @contextmanager
 def opening(settings: Settings, earlier: RunStore | None) -> Iterator[Opened]:
-    """A partner's file may be missing if one of the `earlier` runs had it."""
+    """Open a run's inputs and digest their files. They can be read until the block ends.
+
+    Args:
+        settings: Name the files.
+        earlier: The runs to build on, if any. A partner's file may be missing if one of them
+            had it.
+    """
     may_lack = set(last_good_files(earlier, settings.as_of)) if earlier else set()
-    had = what_partners_forecast(earlier) if earlier and settings.partners else {}
-    sent_orders = {name for name, forecasts in had.items() if forecasts == "orders"}
-    may_lack |= sent_orders | (had.keys() & settings.partners_of("orders").keys())
+    last_sent = what_partners_forecast(earlier) if earlier and settings.partners else {}
+    sent_orders = {name for name, forecasts in last_sent.items() if forecasts == "orders"}
+    may_lack |= sent_orders | (last_sent.keys() & settings.partners_of("orders").keys())
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
         inputs = open_inputs(settings, Path(scratch), may_lack)
         digests = {t.name: {file.name: file.digest() for file in t.files} for t in inputs.tables}
         yield Opened(inputs, digests, Path(scratch), sent_orders)
+
+
+def _description(table: Table, digests: dict[str, str]) -> InputDescription:
+    columns = [name for name in table.columns if name not in DOCUMENT_COLUMNS]
+    if table.schema.further_text:
+        columns += table.further
+    snapshot = table.files[0].snapshot
+    return InputDescription(
+        path=table.options.path,
+        files=digests,
+        columns=columns,
+        guesses=[guess.text for guess in table.guesses],
+        # Only a Delta table has a version. For others it stays unset, and so out of the manifest.
+        **({"version": snapshot[1]} if snapshot else {}),
+    )

@@ -26,11 +26,12 @@ from cpfr_batch.planning.assortment.launches import with_launches
 from cpfr_batch.planning.assortment.lives import settled
 from cpfr_batch.planning.assortment.sources import broad_groups
 from cpfr_batch.reading.demand.opening_days import shut_periods
+from cpfr_batch.reading.demand.tallies import Tallies
 from cpfr_batch.reading.gates.feed import check_gates
 from cpfr_batch.reading.inputs import Inputs, Step
 from cpfr_batch.reading.named_scopes import levels_of, with_known_scopes
 from cpfr_batch.reading.rows.points import stocking_points
-from cpfr_batch.reading.rows.timing import settle_dates, today
+from cpfr_batch.reading.rows.timing import SalesDates, settle_dates, today
 from cpfr_batch.reading.spelling import alike_codes
 from cpfr_batch.reading.tables.order_times import with_lead_times
 from cpfr_batch.reading.tables.plan import scoped_plan, unplanned_drivers
@@ -48,14 +49,19 @@ from cpfr_batch.stages.job import (
     seconds_of,
 )
 from cpfr_batch.stages.opened import Opened, opening
-from cpfr_batch.stages.partition import assign_batches, chosen_batches, homes_of, write_to_batches
+from cpfr_batch.stages.partition import (
+    assign_batches,
+    chosen_batches,
+    sku_destinations,
+    write_to_batches,
+)
 from cpfr_batch.stages.partner_files import visible_partner_rows, write_partners
 from cpfr_batch.stages.work import COMMON, SAMPLE, Work
 from cpfr_batch.store.history import RunHistory
 from cpfr_batch.store.runs import RunStore
 
-# The settings that change no result, and so may differ when a run is taken up again.
-UNDECISIVE = {"runner", "workers", "dask_address", "limits"}
+# The settings that change no result, and so may differ when an interrupted run is resumed.
+EXECUTION_SETTINGS = {"runner", "workers", "dask_address", "limits"}
 
 
 def prepare(
@@ -64,20 +70,27 @@ def prepare(
     opened: Opened | None = None,
     earlier: RunStore | None = None,
 ) -> str:
-    """Return the work folder, which is an unfinished run's if nothing has changed since.
+    """Check the inputs, write them in batches to a work folder, and return that folder's path.
 
-    It builds on the `earlier` runs, which are by default those of its own output folder.
+    The folder is named after a hash of the version, the date, the settings, the input files and
+    the published runs. So if none has changed since a run was interrupted, its work is reused.
+
+    Args:
+        settings: The run's.
+        spread: Reads the parts of the sales in parallel.
+        opened: The inputs, if they are open already.
+        earlier: The runs to build on. By default, those in the run's own output folder.
     """
     started = time.perf_counter()
-    build_models(settings)
+    build_models(settings)  # Fails on bad model settings before any input is read.
     store = RunStore(settings.out)
     earlier = earlier or store
-    # Reading notes its guesses on the tables, and one date's must not reach the next.
+    # Reading records its guesses on the tables. A copy keeps one date's from reaching the next.
     with nullcontext(deepcopy(opened)) if opened else opening(settings, earlier) as given:
-        decisive = settings.model_dump(mode="json", exclude=UNDECISIVE)
+        relevant = settings.model_dump(mode="json", exclude=EXECUTION_SETTINGS)
         day = str(settings.as_of or today(settings.timezone))
         state = json.dumps(
-            [__version__, day, decisive, given.digests, store.state()], sort_keys=True
+            [__version__, day, relevant, given.digests, store.state()], sort_keys=True
         )
         path = store.work_folder(hashlib.sha256(state.encode()).hexdigest()[:16])
         work = Work(path)
@@ -86,7 +99,7 @@ def prepare(
             job, findings = _write_batches(work, given.settled(settings), given, earlier, spread)
             work.save(INPUT_FINDINGS, findings)
             work.save(seconds_of("prepare"), time.perf_counter() - started)
-            work.save(JOB, job)
+            work.save(JOB, job)  # Saved last, as it marks the stage as finished.
     return path
 
 
@@ -94,7 +107,11 @@ def prepare(
 def prepared_apart(
     settings: Settings, *, opened: Opened | None = None, earlier: RunStore | None = None
 ) -> Iterator[Work]:
-    """In a temporary folder, so that the output folder is left alone. A gate only warns."""
+    """Run `prepare` in a temporary folder, and yield the work folder until the block ends.
+
+    The output folder is left alone, and a gate that fails only warns. With no `earlier`, there are
+    no runs to build on.
+    """
     with tempfile.TemporaryDirectory(prefix="cpfr-") as scratch:
         gates = settings.gates.model_copy(update={"force": True})
         apart = settings.model_copy(update={"out": scratch, "gates": gates})
@@ -104,54 +121,47 @@ def prepared_apart(
 def _write_batches(
     work: Work, settings: Settings, opened: Opened, store: RunStore, spread: Spread
 ) -> WithFindings[Job]:
-    inputs, spread = opened.inputs, spread.reading(opened.sales_files)
-    as_they_stood = inputs.look_from(settings.as_of)
+    """Write every input to the batches, check the gates, and return the run's description.
+
+    `store` has the earlier runs. The manifest lists warnings in the order of the findings.
+    """
+    inputs = opened.inputs
+    spread = spread.reading(opened.sales_files)
+    on_later_changes = inputs.look_from(settings.as_of)
     dates, findings = settle_dates(inputs.sales, settings, spread)
-    timeline, plan = dates.timeline, None if settings.plan.realised else inputs.plan
+    timeline = dates.timeline
     sales = sales_rows(inputs.sales.scan(inputs.extra_drivers), dates)
     levels = levels_of(settings.levels, inputs.attributes)
-    partners, found = visible_partner_rows(inputs, timeline)
-    findings += found + inputs.findings + as_they_stood
+    partners, on_partner_rows = visible_partner_rows(inputs, timeline)
+    findings += on_partner_rows + inputs.findings + on_later_changes
+
+    # Find the series.
+    plan = None if settings.plan.realised else inputs.plan
     of_sales = {n: rows for n, rows in partners.items() if n in settings.partners_of("sales")}
     series = list_series(inputs.sales, inputs.extra_drivers, dates, plan, spread)
-    series, links, found = _assortment(work, inputs, series, sales, of_sales, timeline)
+    series, links, on_assortment = _assortment(work, inputs, series, sales, of_sales, timeline)
     places = stocking_points(series) if settings.exceptions.rules else series
-    findings += alike_codes(series)
-    settings, unmatched = with_known_scopes(settings, places, inputs.attributes)
+    findings += alike_codes(series) + on_assortment
+    settings, on_rules = with_known_scopes(settings, places, inputs.attributes)
+    findings += on_rules
+
+    # Split them into batches, and write each batch's rows.
     skus = assign_batches(series, timeline, settings.batch_size)
     sizes = skus.group_by("batch").agg(pl.col("stores").sum()).sort("batch")["stores"].to_list()
-    writer = BatchWriter(work, inputs, series, homes_of(skus), timeline)
-    write_to_batches(work, writer.homes, "series", iter([(series, [])]))
-    tallies, in_sales = writer.sales(dates, spread)
-    writer.lenders(links, len(sizes))
-    history, unused = RunHistory.open(store, timeline)
-    digests = opened.digests.get("overrides", {}).values()
-    on_topics = partial(decision_rows, history=history, digests=digests)
-    findings += found + unmatched + in_sales
-    lead_times = partial(
-        with_lead_times,
-        default_days=settings.orders.lead_time_days,
-        path=settings.table("inventory").path,
-        period=timeline.calendar.period,
-    )
-    steps: dict[str, Step] = {"overrides": on_topics, "inventory": lead_times}
-    findings += writer.listed(steps, realised=settings.plan.realised)
-    if "inventory" in inputs.listed:
-        findings += writer.centres(len(sizes), inputs.rows("inventory", timeline))
-    feeds, found = write_partners(writer, partners, settings, history)
-    findings += found
-    findings += [*inputs.doubts(), *unused]
-    findings += _common_plan(work, series) + save_wide_decisions(work, history, series)
+    writer = BatchWriter(work, inputs, series, sku_destinations(skus), timeline)
+    tallies, on_sales = _write_series_and_sales(writer, links, len(sizes), dates, spread)
+    history, on_earlier_runs = RunHistory.open(store, timeline)
+    findings += on_sales + _write_listed_tables(writer, len(sizes), settings, opened, history)
+    feeds, on_partners = write_partners(writer, partners, settings, history)
+    findings += on_partners + inputs.doubts() + on_earlier_runs
+
+    # Save what spans the batches.
+    findings += _save_wide_plan(work, series) + save_wide_decisions(work, history, series)
     planned = work.scan_inputs("plan", len(sizes))
-    stores = series.group_by("store", *inputs.listings[1].attributes).agg(
-        pl.when(pl.col("ends").null_count() == 0).then(pl.max("ends"))
-    )
-    shut, silent = shut_periods(
-        tallies, skus.height, planned, stores.sort("store"), dates, settings
-    )
-    work.save(SHUT, shut)
-    unplanned, blind = unplanned_drivers(planned, inputs.drivers)
-    findings += silent + blind
+    findings += _save_shut_periods(writer, tallies, skus.height, planned, dates, settings)
+    unplanned, on_drivers = unplanned_drivers(planned, inputs.drivers)
+    findings += on_drivers
+
     job = Job(
         settings=settings,
         history=history,
@@ -167,16 +177,7 @@ def _write_batches(
         levels=levels,
         partners=feeds,
     )
-    last = next(iter(history.runs_to_compare()), None)
-    findings += check_gates(
-        settings.gates,
-        dates,
-        tallies,
-        findings=in_sales,
-        series=series,
-        last_night=(last.timeline.as_of, last.series) if last else None,
-        country=settings.country,
-    )
+    findings += _check_sales_feed(job, dates, tallies, on_sales, series)
     return WithFindings(job, findings)
 
 
@@ -188,16 +189,41 @@ def _assortment(
     partners: dict[str, pl.LazyFrame],
     timeline: Timeline,
 ) -> tuple[pl.DataFrame, pl.DataFrame, list[Finding]]:
-    """All series with their attributes, and whom the young ones borrow from."""
+    """Settle when each series starts and ends, add the launches, and save the series and listings.
+
+    Args:
+        work: Gets SERIES_LIST and LISTED.
+        inputs: Have the listings of products and stores.
+        series: Those of the sales and the plan.
+        sales: The sales rows.
+        partners: The rows of each partner that forecasts sales.
+        timeline: The run's.
+
+    Returns:
+        All series with their attributes; whom the young ones borrow from; and the findings.
+    """
     end = timeline.calendar.last_day(timeline.origin)
     sold = sales.filter(pl.col("fault").is_null(), pl.col("units") > 0, pl.col("date") <= end)
     series, findings = without_trials(series, sold, inputs.listings, timeline)
     done = [settled(listing, series, timeline) for listing in inputs.listings]
     listings = [listing for listing, _ in done]
     findings += [finding for _, found in done for finding in found]
+    forecast_scopes = _scopes_that_partners_forecast(inputs, partners, timeline)
+    series, links, found = with_launches(series, listings, forecast_scopes, timeline)
+    work.save(SERIES_LIST, series.select(*SERIES, *inputs.attributes))
+    work.save(LISTED, pl.concat([listing.values() for listing in listings], how="diagonal"))
+    return series, links, findings + found + selling_outside_life(series, sold, timeline)
+
+
+def _scopes_that_partners_forecast(
+    inputs: Inputs, partners: dict[str, pl.LazyFrame], timeline: Timeline
+) -> pl.DataFrame:
+    """Return the scopes in which a partner expects a listed SKU to sell after the origin."""
     listed = inputs.listings[0].rows["sku"]
-    foretold = [pl.DataFrame(schema=dict.fromkeys(SERIES, pl.String))]
-    for name, rows in partners.items() if len(listed) else ():
+    parts = [pl.DataFrame(schema=dict.fromkeys(SERIES, pl.String))]
+    if listed.is_empty():
+        return parts[0]
+    for name, rows in partners.items():
         rows = rows.filter(
             pl.col("fault").is_null(),
             pl.col("units") > 0,
@@ -205,18 +231,81 @@ def _assortment(
             pl.col("sku").is_in(listed.implode()),
         )
         scopes = rows.select(pl.selectors.by_name(*SERIES, *inputs.attributes, require_all=False))
-        foretold.append(inputs.partners[name].forecasts.collect(scopes.unique()))
-    series, links, found = with_launches(
-        series, listings, pl.concat(foretold, how="diagonal"), timeline
-    )
-    work.save(SERIES_LIST, series.select(*SERIES, *inputs.attributes))
-    work.save(LISTED, pl.concat([listing.values() for listing in listings], how="diagonal"))
-    return series, links, findings + found + selling_outside_life(series, sold, timeline)
+        parts.append(inputs.partners[name].forecasts.collect(scopes.unique()))
+    return pl.concat(parts, how="diagonal")
 
 
-def _common_plan(work: Work, series: pl.DataFrame) -> list[Finding]:
+def _write_series_and_sales(
+    writer: BatchWriter, links: pl.DataFrame, batches: int, dates: SalesDates, spread: Spread
+) -> WithFindings[Tallies]:
+    """Write each batch's series, their sales and their lenders, and return the sales' sums."""
+    write_to_batches(writer.work, writer.destinations, "series", iter([(writer.series, [])]))
+    tallies, findings = writer.write_sales(dates, spread)
+    writer.write_lenders(links, batches)
+    return WithFindings(tallies, findings)
+
+
+def _write_listed_tables(
+    writer: BatchWriter, batches: int, settings: Settings, opened: Opened, history: RunHistory
+) -> list[Finding]:
+    """Write the plan, overrides, inventory and other INPUT_TABLES, and check the centres' stock."""
+    inputs, timeline = writer.inputs, writer.timeline
+    digests = opened.digests.get("overrides", {}).values()
+    first_steps: dict[str, Step] = {
+        "overrides": partial(decision_rows, history=history, digests=digests),
+        "inventory": partial(
+            with_lead_times,
+            default_days=settings.orders.lead_time_days,
+            path=settings.table("inventory").path,
+            period=timeline.calendar.period,
+        ),
+    }
+    findings = writer.write_listed_tables(first_steps, realised=settings.plan.realised)
+    if "inventory" in inputs.listed:
+        findings += writer.check_centre_stock(batches, inputs.rows("inventory", timeline))
+    return findings
+
+
+def _save_wide_plan(work: Work, series: pl.DataFrame) -> list[Finding]:
+    """Save the plan's latest rows for the scopes that may span batches, if it has any."""
     if (rows := work.read_input(COMMON, "plan")) is None:
         return []
     rows, findings = scoped_plan(rows, series)
     work.save(WIDE_PLAN, rows)
     return findings
+
+
+def _save_shut_periods(
+    writer: BatchWriter,
+    tallies: Tallies,
+    sku_count: int,
+    planned: pl.LazyFrame | None,
+    dates: SalesDates,
+    settings: Settings,
+) -> list[Finding]:
+    """Work out from the sales and the plan when each store is shut, and save that."""
+    # A store ends with its last series, and only if all its series have an end.
+    stores = writer.series.group_by("store", *writer.inputs.listings[1].attributes).agg(
+        pl.when(pl.col("ends").null_count() == 0).then(pl.max("ends"))
+    )
+    shut, findings = shut_periods(
+        tallies, sku_count, planned, stores.sort("store"), dates, settings
+    )
+    writer.work.save(SHUT, shut)
+    return findings
+
+
+def _check_sales_feed(
+    job: Job, dates: SalesDates, tallies: Tallies, on_sales: list[Finding], series: pl.DataFrame
+) -> list[Finding]:
+    """Raise HeldBackError if the sales look broken, and otherwise return the gates' warnings."""
+    last = next(iter(job.history.runs_to_compare()), None)
+    return check_gates(
+        job.settings.gates,
+        dates,
+        tallies,
+        findings=on_sales,
+        series=series,
+        last_night=(last.timeline.as_of, last.series) if last else None,
+        country=job.settings.country,
+    )

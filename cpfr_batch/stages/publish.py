@@ -6,6 +6,7 @@ import datetime as dt
 import time
 import uuid
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -27,8 +28,8 @@ from cpfr_batch.reading.gates.feed import hold_back
 from cpfr_batch.reading.gates.overnight import Night, doubts_about
 from cpfr_batch.stages.job import INPUT_FINDINGS, JOB, LISTED, REUSED_BATCHES, SHUT, Job, seconds_of
 from cpfr_batch.stages.joining import joined_levels, joined_tables, skus_held, with_topics
-from cpfr_batch.stages.learn import SHARED_MODELS
-from cpfr_batch.stages.passes.forecast import FORECAST
+from cpfr_batch.stages.learn import SHARED_MODELS, SharedModels
+from cpfr_batch.stages.passes.forecast import FORECAST, Finished
 from cpfr_batch.stages.passes.partners import load_partners
 from cpfr_batch.stages.work import Slot, Work
 from cpfr_batch.store.access import FAILURE
@@ -43,54 +44,160 @@ from cpfr_batch.store.runs import RunStore
 
 # With fewer batches, a table takes less time to write than to hand to a worker.
 SPREAD_FROM = 8
+# The manifest of the run that `assemble` has written, and that `publish` moves into place.
 STAGED = Slot[Manifest]("staged")
 
 
+@dataclass(frozen=True)
+class _StagedTables:
+    """What the later steps of `assemble` need to know of the tables that were written.
+
+    Attributes:
+        by_sku: The names of those that were joined from the batches' parts, sorted.
+        for_gates: The names of those that the gates may read: all but the summaries.
+        profit: The summary of that name, if the run has it.
+    """
+
+    by_sku: list[str]
+    for_gates: set[str]
+    rejected_rows: int
+    profit: pl.DataFrame | None
+
+
 def assemble(path: str, spread: Spread = HERE) -> None:
-    """Write the whole run beside the work, unless a gate holds it back."""
-    work, started = Work(path), time.perf_counter()
+    """Write the run's tables and reports to `staged` in the work folder, and save its manifest.
+
+    Raises:
+        HeldBackError: If the tables differ from the last run's by more than a gate allows.
+    """
+    started = time.perf_counter()
+    work = Work(path)
     job, shared, finished = work.load(JOB), work.load(SHARED_MODELS), work.load(FORECAST.whole)
     partners, on_partners = load_partners(work, job)
-    settings, timeline, as_of = job.settings, job.timeline, job.timeline.as_of
     findings = work.load(INPUT_FINDINGS) + shared.findings + on_partners + finished.findings
-    check_sound(
-        storage.scan_parquet(*(work.part_path(index, "consensus") for index in job.batches)),
-        list(settings.quantile_columns),
-        sum(job.batch_sizes[index] for index in job.batches) * timeline.horizon,
-    )
+    _check_consensus(work, job)
     staged = work.folder / "staged"
     storage.remove(staged)
-    tables = joined_tables(work, job, finished.tables)
-    tables, topics = with_topics(tables, work, job, partners)
-    snapshot = work.folder / "snapshot.parquet"
-    if "partners" in tables:
-        storage.write_parquet(snapshot, tables.pop("partners"))
+    tables = _stage_tables(work, job, finished, partners, findings, staged=staged, spread=spread)
+    findings += _check_against_last_night(
+        lambda name: _scan(staged, name) if name in tables.for_gates else None, job
+    )
+    manifest = _manifest(
+        job,
+        shared,
+        partners,
+        findings,
+        counts=_counts(work, job, staged, tables.rejected_rows),
+        series_tables=tables.by_sku,
+    )
+    manifest.timings.update(
+        prepare=round(work.load(seconds_of("prepare")), 3),
+        learn=round(work.load(seconds_of("learn")), 3),
+        forecast=round(finished.seconds, 3),
+        publish=round(time.perf_counter() - started, 3),
+    )
+    if job.settings.report:
+        around = _surroundings(work, job, tables.profit)
+        manifest.timings["report"] = _write_reports(staged, manifest, around)
+    work.save(STAGED, manifest)
+
+
+def publish(path: str) -> Manifest:
+    """Move the run that `assemble` staged into the output folder, and return its manifest."""
+    work = Work(path)
+    store = work.load(JOB).history.store
+    return store.publish(
+        work.folder / "staged", work.load(STAGED), work.folder / "snapshot.parquet"
+    )
+
+
+def tidy(path: str, settings: Settings, manifest: Manifest) -> list[str]:
+    """Delete the work folder, any record of an earlier failure, and the runs beyond `keep_runs`.
+
+    The run is already published, so a fault here is not raised. The next run tries again.
+
+    Returns:
+        A message for each thing that could not be deleted.
+    """
+    store = RunStore(settings.out)
+    try:
+        storage.remove(store.root / FAILURE)
+        storage.remove(Work(path).folder)
+        if settings.keep_runs and manifest.as_of == store.latest():
+            return store.prune(settings.keep_runs)
+    except Exception as fault:
+        return [f"The run is published, but old files could not be cleared: {fault!r}."]
+    return []
+
+
+def _check_consensus(work: Work, job: Job) -> None:
+    """Raise unless the batches have a sound forecast for every series and period."""
+    check_sound(
+        storage.scan_parquet(*(work.part_path(index, "consensus") for index in job.batches)),
+        list(job.settings.quantile_columns),
+        sum(job.batch_sizes[index] for index in job.batches) * job.timeline.horizon,
+    )
+
+
+def _stage_tables(
+    work: Work,
+    job: Job,
+    finished: Finished,
+    partners: Partners | None,
+    findings: list[Finding],
+    *,
+    staged: Path,
+    spread: Spread,
+) -> _StagedTables:
+    """Write every table of the run to `staged`, and the partners' snapshot beside that folder."""
+    as_of = pl.lit(job.timeline.as_of).alias("as_of")
+    by_sku = joined_tables(work, job, finished.tables)
+    by_sku, topics = with_topics(by_sku, work, job, partners)
+    if "partners" in by_sku:
+        storage.write_parquet(work.folder / "snapshot.parquet", by_sku.pop("partners"))
     summaries = {
-        name: rows.select(pl.lit(as_of).alias("as_of"), pl.all())
-        for name, rows in summary_tables(finished.sums).items()
+        name: rows.select(as_of, pl.all()) for name, rows in summary_tables(finished.sums).items()
     }
     rejected = rejected_rows(findings)
-    whole: dict[str, pl.DataFrame | pl.LazyFrame] = {
-        "levels": joined_levels(work, job, finished.levels, tables["consensus"]),
-        "listings": work.load(LISTED).select(
-            pl.lit(as_of).alias("as_of"), *SERIES, "column", "value"
-        ),
+    run_wide: dict[str, pl.DataFrame | pl.LazyFrame] = {
+        "levels": joined_levels(work, job, finished.levels, by_sku["consensus"]),
+        "listings": work.load(LISTED).select(as_of, *SERIES, "column", "value"),
         "topics": topics,
         "rejected": rejected,
     }
-    every = {staged / f"{n}.parquet": rows for n, rows in {**tables, **summaries, **whole}.items()}
-    (spread if len(job.batches) >= SPREAD_FROM else HERE).map(_write, [*every.items()])
-    findings += _check_against_last_night(
-        lambda name: _scan(staged, name) if name in {*tables, *whole} else None, job
-    )
-    counts = Counts(
-        **count_tables(partial(_scan, staged), has_orders="inventory" in job.inputs),
-        periods_of_history=timeline.origin + 1,
-        batches=len(job.batch_sizes),
+    tables = {**by_sku, **summaries, **run_wide}
+    files = [(staged / f"{name}.parquet", rows) for name, rows in tables.items()]
+    (spread if len(job.batches) >= SPREAD_FROM else HERE).map(_write, files)
+    return _StagedTables(
+        by_sku=sorted(by_sku),
+        for_gates={*by_sku, *run_wide},
         rejected_rows=rejected.height,
+        profit=summaries.get("profit"),
+    )
+
+
+def _counts(work: Work, job: Job, staged: Path, rejected: int) -> Counts:
+    return Counts(
+        **count_tables(partial(_scan, staged), has_orders="inventory" in job.inputs),
+        periods_of_history=job.timeline.origin + 1,
+        batches=len(job.batch_sizes),
+        rejected_rows=rejected,
         reused_batches=work.load(REUSED_BATCHES),
     )
-    manifest = Manifest(
+
+
+def _manifest(
+    job: Job,
+    shared: SharedModels,
+    partners: Partners | None,
+    findings: list[Finding],
+    *,
+    counts: Counts,
+    series_tables: list[str],
+) -> Manifest:
+    """Return the run's manifest, with a new id. Its timings are left for the caller to fill in."""
+    timeline, as_of = job.timeline, job.timeline.as_of
+    return Manifest(
         format_version=FORMAT_VERSION,
         version=__version__,
         run_id=uuid.uuid4().hex,
@@ -104,7 +211,7 @@ def assemble(path: str, spread: Spread = HERE) -> None:
         dates=timeline.dates.tolist(),
         counts=counts,
         only_skus=skus_held(job),
-        series_tables=sorted(tables),
+        series_tables=series_tables,
         models=list(shared.models),
         partners=_partner_summaries(partners, as_of) if partners else {},
         drivers=job.drivers,
@@ -112,40 +219,10 @@ def assemble(path: str, spread: Spread = HERE) -> None:
         corrections=corrections(findings),
         warnings=warnings(findings),
         inputs=job.inputs,
-        settings=settings.model_dump(mode="json"),
-        timings={
-            "prepare": round(work.load(seconds_of("prepare")), 3),
-            "learn": round(work.load(seconds_of("learn")), 3),
-            "forecast": round(finished.seconds, 3),
-            "publish": round(time.perf_counter() - started, 3),
-        },
+        settings=job.settings.model_dump(mode="json"),
+        timings={},
         path=f"runs/{as_of}",
     )
-    if settings.report:
-        around = _surroundings(work, job, summaries.get("profit"))
-        manifest.timings["report"] = _write_reports(staged, manifest, around)
-    work.save(STAGED, manifest)
-
-
-def publish(path: str) -> Manifest:
-    work = Work(path)
-    store = work.load(JOB).history.store
-    return store.publish(
-        work.folder / "staged", work.load(STAGED), work.folder / "snapshot.parquet"
-    )
-
-
-def tidy(path: str, settings: Settings, manifest: Manifest) -> list[str]:
-    """The run is out, so a fault here is only told of. The next run tries again."""
-    store = RunStore(settings.out)
-    try:
-        storage.remove(store.root / FAILURE)
-        storage.remove(Work(path).folder)
-        if settings.keep_runs and manifest.as_of == store.latest():
-            return store.prune(settings.keep_runs)
-    except Exception as fault:
-        return [f"The run is published, but old files could not be cleared: {fault!r}."]
-    return []
 
 
 def _write(table: tuple[Path, pl.DataFrame | pl.LazyFrame]) -> None:
@@ -157,6 +234,7 @@ def _scan(staged: Path, name: str) -> pl.LazyFrame:
 
 
 def _surroundings(work: Work, job: Job, profit: pl.DataFrame | None) -> Surroundings:
+    """Gather what the report needs beside the run's own tables."""
     shut = work.load(SHUT)
     shut = shut.select("store", date=job.timeline.calendar.label(shut["period"].to_numpy()))
     last = job.history.last_run()
@@ -165,7 +243,7 @@ def _surroundings(work: Work, job: Job, profit: pl.DataFrame | None) -> Surround
 
 
 def _write_reports(staged: Path, manifest: Manifest, around: Surroundings) -> float:
-    """Return the seconds taken."""
+    """Write report.html and exceptions.xlsx, and return the seconds that this took."""
     started, tables = time.perf_counter(), partial(_scan, staged)
     storage.write_bytes(staged / "report.html", run_page(tables, manifest, around))
     storage.write_bytes(staged / "exceptions.xlsx", worklist(tables, manifest))
@@ -175,9 +253,10 @@ def _write_reports(staged: Path, manifest: Manifest, around: Surroundings) -> fl
 def _check_against_last_night(
     tables: Callable[[str], pl.LazyFrame | None], job: Job
 ) -> list[Finding]:
-    """Hold tonight's tables against the last run's, and raise if a gate holds them back.
+    """Compare tonight's tables with the last run's. Raise HeldBackError, or return the warnings.
 
-    A date that is run again passes if it is like its own last run, or like the one before.
+    A date that is run again passes if it is like its own last run, or like the one before. A run
+    on only some SKUs is not checked.
     """
     if job.settings.skus is not None:
         return []
@@ -191,6 +270,7 @@ def _check_against_last_night(
 
 
 def _partner_summaries(partners: Partners, as_of: dt.date) -> dict[str, PartnerSummary]:
+    """Return the manifest's entry for each partner that forecasts sales."""
     biases, earned = partners.blender.biases, partners.blender.earned
     if biases is None or earned is None:
         return {}

@@ -11,9 +11,9 @@ import polars as pl
 
 from cpfr_batch.core import storage
 
-# The batch that Learn reads: a seeded choice of whole SKUs.
+# The number of the sample: the batch that Learn reads, a repeatable choice of whole SKUs.
 SAMPLE = -1
-# In place of a batch, for the rows of scopes that cross batches.
+# Stands in for a batch number, to store the rows whose scope may span several batches.
 COMMON = -2
 Value = TypeVar("Value")
 
@@ -26,7 +26,10 @@ class Slot(Generic[Value]):
 
 
 class Work:
-    """The files of a run in progress. Each appears whole, so what is there is finished."""
+    """A work folder: the batches' input rows, their parts of the output tables, and saved values.
+
+    Every file is written atomically, so one that exists is complete.
+    """
 
     def __init__(self, path: str) -> None:
         self.folder = storage.locate(path)
@@ -43,32 +46,42 @@ class Work:
     def discard(self, slot: Slot[Value]) -> None:
         storage.remove(self._path(slot.name))
 
-    def given_out(self, *slots: Slot[Any]) -> dict[str, bytes]:
+    def export_slots(self, *slots: Slot[Any]) -> dict[str, bytes]:
+        """Return the slots' pickled values by name, for another work folder to import."""
         return {slot.name: self._path(slot.name).read_bytes() for slot in slots}
 
-    def take_in(self, values: dict[str, bytes]) -> None:
-        """What another work folder has `given_out`, in that order."""
+    def import_slots(self, values: dict[str, bytes]) -> None:
+        """Save the values that another work folder's `export_slots` returned.
+
+        They are written in the given order, since the last may mark a stage as finished.
+        """
         for name, content in values.items():
             storage.write_bytes(self._path(name), content)
 
     def input_path(self, batch: int, table: str, piece: int) -> Path:
+        """Return the path of one of the numbered files that hold a batch's rows of a table."""
         return self._inputs(batch, table) / f"{piece:09d}.parquet"
 
     def input_files(self, batch: int, table: str) -> list[Path]:
+        """Return the files that hold a batch's rows of an input table."""
         return [p for p in storage.children(self._inputs(batch, table)) if p.suffix == ".parquet"]
 
     def read_input(self, batch: int, table: str) -> pl.DataFrame | None:
-        """A batch's rows of a table, or None if it has none."""
+        """Read a batch's rows of an input table, or return None if it has none."""
         pieces = [storage.read_parquet(path) for path in self.input_files(batch, table)]
         return pl.concat(pieces, how="diagonal_relaxed", rechunk=True) if pieces else None
 
     def scan_inputs(self, table: str, batches: int) -> pl.LazyFrame | None:
-        """All batches' rows of a table, or None if it has none."""
-        homes = *range(batches), COMMON
-        files = [file for batch in homes for file in self.input_files(batch, table)]
+        """Scan a table's rows in all `batches` and in COMMON, or return None if it has none.
+
+        The sample is left out, as its rows are copies.
+        """
+        numbers = *range(batches), COMMON
+        files = [file for batch in numbers for file in self.input_files(batch, table)]
         return storage.scan_parquet(*files) if files else None
 
     def part_path(self, batch: int, table: str) -> Path:
+        """Return the path of a batch's part of an output table."""
         return self.folder / "parts" / f"{batch:06d}" / f"{table}.parquet"
 
     def _path(self, slot: str) -> Path:
