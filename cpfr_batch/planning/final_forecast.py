@@ -1,4 +1,4 @@
-"""The final forecast: the combined one, then each correction in its order."""
+"""Build the final forecast by applying each correction, in order, to the combined one."""
 
 from __future__ import annotations
 
@@ -8,16 +8,17 @@ import numpy as np
 
 from cpfr_batch.core.arrays import Floats, Ints, filled
 
+# What can set a forecast, in the order of application. A later source wins.
 SOURCES = ("combined", "set_aside", "rule", "frozen", "override")
 
 
 @dataclass(frozen=True)
 class FinalForecast:
-    """Arrays are of shape (series, horizon).
+    """A batch's forecast at each stage of correction. Arrays have shape (series, horizon).
 
     Attributes:
-        stages: The forecast after each of the SOURCES has had its say.
-        source: The place in SOURCES of whatever set the forecast last.
+        stages: The forecast after each of the SOURCES has been applied.
+        source: The index in SOURCES of the last one that set each cell.
     """
 
     stages: dict[str, Floats]
@@ -25,20 +26,29 @@ class FinalForecast:
 
     @property
     def forecast(self) -> Floats:
+        """The forecast after the last stage."""
         return self.stages[SOURCES[-1]]
 
     def before(self, source: str) -> Floats:
+        """Return the forecast as it stood just before `source` was applied."""
         return self.stages[SOURCES[SOURCES.index(source) - 1]]
 
     def overridden(self, overrides: Floats) -> FinalForecast:
-        """With the last source's values, where they are not NaN."""
+        """Return a copy with the overrides applied. They are NaN where there is none."""
         stages = self.stages | {SOURCES[-1]: filled(overrides, self.forecast)}
         return FinalForecast(stages, np.where(np.isnan(overrides), self.source, len(SOURCES) - 1))
 
 
 def finalise(combined: Floats, changes: dict[str, Floats]) -> FinalForecast:
-    """Lay each source's values over the forecast, where they are not NaN."""
-    stages, source, forecast = {}, np.zeros(combined.shape, dtype=int), combined
+    """Apply the changes to the combined forecast, in the order of SOURCES.
+
+    Args:
+        combined: Shape (series, horizon).
+        changes: New values in the same shape, by source. NaN leaves a cell as it is.
+    """
+    stages = {}
+    source = np.zeros(combined.shape, dtype=int)
+    forecast = combined
     for place, name in enumerate(SOURCES):
         if name in changes:
             forecast = filled(changes[name], forecast)
@@ -48,5 +58,5 @@ def finalise(combined: Floats, changes: dict[str, Floats]) -> FinalForecast:
 
 
 def frozen_values(published: Floats, frozen_horizon: int) -> Floats:
-    """The last run's forecasts for the periods that may no longer change, and NaN for the rest."""
+    """Return the last run's forecasts within the frozen horizon, and NaN for later periods."""
     return np.where(np.arange(published.shape[1]) < frozen_horizon, published, np.nan)

@@ -11,20 +11,29 @@ from cpfr_batch.core.arrays import ROUNDING, Bools, Floats
 
 @dataclass(frozen=True)
 class Thresholds:
-    """One kind's thresholds, each of shape (series, horizon)."""
+    """The thresholds of one kind of exception, each of shape (series, horizon).
+
+    Attributes:
+        percent: A gap must be more than this percentage of the reference.
+        units: A gap must also be at least this many units.
+    """
 
     percent: Floats
     units: Floats
 
     def exceeded(self, value: Floats, reference: Floats) -> Bools:
-        """Where a gap passes both. Arrays are (series, horizon), or (series,).
+        """Return where the gap between a value and its reference passes both thresholds.
 
-        The percentage is of the reference, so any gap from zero passes it.
+        The arrays have shape (series, horizon), or (series,) to use the first period's thresholds.
+        Any gap from a reference of zero passes the percentage.
         """
         percent, units = (x if value.ndim == 2 else x[:, 0] for x in (self.percent, self.units))
         gap = np.abs(value - reference)
         return np.asarray((gap > percent / 100 * reference + ROUNDING) & (gap >= units - ROUNDING))
 
     def reached(self, units: Floats) -> Bools:
-        """Where the units at stake in a series pass the minimum, for kinds that have no gap."""
+        """Return where `units`, shape (series,), reach the first period's threshold in units.
+
+        This is the test for kinds of exception that have no gap to measure.
+        """
         return np.asarray(units >= self.units[:, 0])
