@@ -1,1 +1,1 @@
-"""Bringing the partners' forecasts into the consensus: align, vet, weigh and settle."""
+"""Bring the partners' forecasts into the consensus: align, check, weigh and settle them."""

@@ -17,7 +17,7 @@ from cpfr_batch.planning.partners.feed import PartnerHistory
 from cpfr_batch.planning.partners.forecasts import PartnerForecasts, record_rows, snapshot_rows
 from cpfr_batch.planning.partners.gaps import Grain
 from cpfr_batch.planning.partners.profiles import PartnerProfile
-from cpfr_batch.planning.partners.vetting import after_checks
+from cpfr_batch.planning.partners.vetting import apply_checks
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class CheckedPartners:
     """The partners' forecasts that a batch uses.
 
     Attributes:
-        aligned: With the shares of wide scopes, and without the files that are off.
+        aligned: The forecasts, with each series' share of wide scopes, and without the files that
+            failed their check.
         grains: How finely each partner forecasts.
         snapshot: The rows that are used tonight, for later runs to build the records from.
         records: The rows of the `partner_records` table.
@@ -44,13 +45,16 @@ def align_checked_partners(
     histories: dict[str, PartnerHistory],
 ) -> WithFindings[CheckedPartners]:
     """Align the partners' rows, add their wide scopes' shares, and apply each file's check."""
-    grid, feeds = batch.grid, {name: profile.feed for name, profile in profiles.items()}
+    grid = batch.grid
+    feeds = {name: profile.feed for name, profile in profiles.items()}
     aligned, sources = align_partners(batch, statistical, feeds, histories)
     aligned = aligned.with_shared([profile.rates for profile in profiles.values()])
-    aligned = after_checks(aligned, [profile.check for profile in profiles.values()])
-    grains, snapshots, records, findings = {}, [], [], list[Finding]()
+    aligned = apply_checks(aligned, [profile.check for profile in profiles.values()])
+    grains, snapshots, records = {}, [], []
+    findings: list[Finding] = []
     for index, (name, profile) in enumerate(profiles.items()):
-        uses, values = profile.check.uses, aligned.sent[..., index]
+        uses = profile.check.uses
+        values = aligned.sent[..., index]
         used = sources[name]["last_good" if uses == "last_good" else "file"]
         rows = snapshot_rows(used, name, values[:, -1], grid)
         snapshots.append(rows.clear() if uses == "nothing" else rows)
@@ -64,6 +68,7 @@ def align_checked_partners(
 
 
 def _grain(used: PartnerForecasts, profile: PartnerProfile, grid: Grid) -> Grain:
+    """Return how finely a partner forecasts tonight, given the rows of it that are `used`."""
     by_store = np.isin(np.arange(grid.shape[0]), used.rows.drop_nulls("store")["series"])
     scope: Floats = np.full(grid.shape, np.nan)
     if profile.rates and profile.check.uses == "file":

@@ -1,4 +1,4 @@
-"""One batch's way from the partners' rows to their consensus with the models."""
+"""Take one batch from the partners' rows to their consensus with the models."""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Wang and Xu's Figure 1: combine, test, correct, and combine again."""
+"""Combine the members, bound the partners that are far out, and combine again.
+
+This is the loop in Wang and Xu's Figure 1.
+"""
 
 from __future__ import annotations
 
@@ -13,19 +16,22 @@ from cpfr_batch.forecasting.combination.blend import Blend
 # Judgement: a partner is trusted where it has earned this weight against the models alone, and
 # has this share of a full record.
 TRUSTED_WEIGHT, TRUSTED_RECORD = 0.3, 0.5
-# Judgement: this share of the level keeps two numbers near zero from looking far apart.
+# Judgement: this share of a series' level is added to both sides of a ratio, so that two numbers
+# near zero do not look far apart.
 CUSHION = 0.1
 
 
 @dataclass(frozen=True)
 class CorrectedConsensus:
-    """The consensus of models and partners. Arrays are (series, horizon), then member.
+    """Tonight's consensus of models and partners, before and after the corrections.
 
     Attributes:
-        combined: Before any correction.
-        forecast: After holding far-out partners to their bounds.
-        set_aside: Where each partner was so held.
-        without: What `forecast` would be without each partner.
+        combined: The consensus with only absurd numbers corrected, shape (series, horizon).
+        forecast: The consensus after every correction, of the same shape.
+        weights: The weights behind `forecast`, shape (series, horizon, member).
+        set_aside: Where a partner was absurd, bounded or left out, shape (series, horizon,
+            partner).
+        without: What `forecast` would be without each partner, shape (series, horizon, partner).
     """
 
     combined: Floats
@@ -38,30 +44,48 @@ class CorrectedConsensus:
 def combine_and_correct(
     blend: Blend, options: Corrections, absurd: Bools, far: Bools
 ) -> CorrectedConsensus:
-    """An untrusted partner counts up to `far_out` times the models, or as far as another goes.
+    """Return tonight's consensus, with each untrusted partner held within bounds.
 
-    Leaving it out would make the consensus fall as the partners rise. Only a trusted partner's
-    `absurd` number, if nobody shares it, is left out: held at the bound, it would still decide.
-    So are the partners whose whole file is `far` from the models, shape (partner,).
+    With m the models' forecast and c = CUSHION × the series' level, the bounds are
+
+        low  = min((m + c) / far_out - c, the lowest other partner)
+        high = max((m + c) × far_out - c, the highest other partner)
+
+    A far-out partner is bounded and not left out, since leaving it out would make the consensus
+    fall as the partner's forecast rises. Only two things are left out:
+
+    - A trusted partner's absurd number, if it is over twice `high`. Its weight is so large that it
+      would still decide the consensus from the bound.
+    - A partner whose whole file is `far`, wherever the models have a forecast.
+
+    Args:
+        blend: The members, corrected for bias, and their error covariance.
+        options: Gives `far_out`. If `rounds` is 0, only absurd numbers are corrected.
+        absurd: Tonight's numbers that are too large to be believed, shape (series, horizon,
+            partner).
+        far: Which partners have no record and are far from the models as a whole, shape (partner,).
     """
-    values, trusted = blend.members.forecasts[:, -1], _trusted(blend)
-    models, sent, allowed = values[..., :1], values[..., 1:], ~np.isnan(values)
+    values = blend.members.forecasts[:, -1]
+    models, sent = values[..., :1], values[..., 1:]
+    allowed = ~np.isnan(values)
+    trusted = _trusted(blend)
     cushion = CUSHION * blend.members.level[:, None, None]
     others = [np.delete(sent, index, axis=-1) for index in range(sent.shape[-1])]
-    least, most = (
+    lowest_other, highest_other = (
         np.stack([extreme.reduce(part, axis=-1, initial=np.nan) for part in others], axis=-1)
         for extreme in (np.fmin, np.fmax)
     )
-    low = np.fmin((models + cushion) / options.far_out - cushion, least)
-    high = np.fmax((models + cushion) * options.far_out - cushion, most)
+    low = np.fmin((models + cushion) / options.far_out - cushion, lowest_other)
+    high = np.fmax((models + cushion) * options.far_out - cushion, highest_other)
     bounded = np.where(np.isnan(models), sent, sent.clip(low, high))
     allowed[..., 1:] &= ~(absurd & trusted & (bounded < sent / 2))
     plausible = np.where(absurd & ~trusted, bounded, sent)
     held = np.where(trusted | (options.rounds == 0), plausible, bounded)
-    combined = _with_sent(blend, plausible).mean(blend.weights(allowed))
+    combined = _with_partners_at(blend, plausible).mean(blend.weights(allowed))
     left_out = far & allowed[..., 1:] & allowed[..., :1] & (options.rounds > 0)
     allowed[..., 1:] &= ~left_out
-    weights, corrected = blend.weights(allowed), _with_sent(blend, held)
+    weights = blend.weights(allowed)
+    corrected = _with_partners_at(blend, held)
     return CorrectedConsensus(
         combined=combined,
         forecast=corrected.mean(weights),
@@ -71,14 +95,17 @@ def combine_and_correct(
     )
 
 
-def _with_sent(blend: Blend, sent: Floats) -> Blend:
-    """Tonight alone, with other numbers from the partners."""
+def _with_partners_at(blend: Blend, sent: Floats) -> Blend:
+    """Return the blend for tonight's origin only, with the partners' forecasts replaced.
+
+    `sent` has shape (series, horizon, partner).
+    """
     forecasts = np.concatenate([blend.members.forecasts[:, -1, :, :1], sent], axis=-1)[:, None]
     return replace(blend, members=replace(blend.members, forecasts=forecasts))
 
 
 def _trusted(blend: Blend) -> Bools:
-    """Shape (series, 1, partner)."""
+    """Return where each partner has earned enough weight and record, shape (series, 1, partner)."""
     series, members = blend.covariance.shape[:2]
     pairs = np.eye(members, dtype=bool)[1:] | (np.arange(members) == 0)
     weights = blend.weights(np.broadcast_to(pairs, (series, *pairs.shape)))
@@ -88,6 +115,7 @@ def _trusted(blend: Blend) -> Bools:
 
 
 def _without_each(blend: Blend, allowed: Bools) -> Floats:
+    """Return the consensus with each partner left out in turn, shape (series, horizon, partner)."""
     members = np.arange(allowed.shape[-1])
     means = [blend.mean(blend.weights(allowed & (members != left_out))) for left_out in members[1:]]
     return np.stack(means, axis=-1)

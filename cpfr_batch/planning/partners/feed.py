@@ -1,4 +1,4 @@
-"""What is known of a partner before its numbers are read: its file, and its earlier files."""
+"""What is known of a partner before its numbers are read: tonight's file, and earlier ones."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ from cpfr_batch.core.scopes import Scopes
 
 @dataclass(frozen=True)
 class LastGoodFile:
-    """Where a partner's last good numbers are.
+    """Where to find the last file of a partner that passed its check.
 
     Attributes:
-        run: The latest run whose snapshot has them.
+        run: The latest run whose snapshot has that file's rows.
         received: The run that first had that file.
     """
 
@@ -26,13 +26,14 @@ class LastGoodFile:
 
 @dataclass(frozen=True)
 class PartnerFeed:
-    """A partner's file as a whole, as Prepare found it.
+    """Facts about a partner's whole file, as the Prepare stage found them.
 
     Attributes:
-        scopes: Those of its rows that cross batches, if any.
-        blocks: For each period of the horizon, a number that is the same within one of its rows.
-        latest_issue: The date of its newest row. None if the file is missing.
-        last_good: None if it has no earlier file that may still stand.
+        scopes: The scopes of its rows that cross batches, such as a brand, if it has any.
+        blocks: A number for each period, shape (horizon,). Periods have the same number if they lie
+            in one of the partner's own periods, as the weeks of a month do.
+        latest_issue: The latest date of issue in the file. None if the file is missing.
+        last_good: None if it has no earlier file that is recent enough to stand in.
         stands_days: How long a good file stands in for one that is missing or kept out.
     """
 
@@ -49,8 +50,9 @@ class PartnerHistory:
 
     Attributes:
         snapshots: Its rows as they stood at the past origins.
-        last_good: The rows of its last good file, sorted by issue, if that may still stand.
-        record: What that run knew of its forecasts at each origin, as `record_rows` gives it.
+        last_good: The rows of its last good file, sorted by issue, if that may still stand in.
+        record: Its forecasts at each origin, as `record_rows` gave them to the run that has the
+            last good file.
     """
 
     snapshots: pl.DataFrame

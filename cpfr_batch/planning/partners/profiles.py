@@ -1,4 +1,4 @@
-"""Judging each partner over all batches: whether its file is sound, and what weight it earns."""
+"""Judge each partner over all batches: whether its file is sound, and what weight it earns."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from cpfr_batch.forecasting.combination.blend import Blender
 from cpfr_batch.planning.partners.aligned import AlignedPartners
 from cpfr_batch.planning.partners.feed import PartnerFeed
 from cpfr_batch.planning.partners.gaps import UsualGap, usual_gap
-from cpfr_batch.planning.partners.vetting import FeedCheck, after_checks, check_feed
+from cpfr_batch.planning.partners.vetting import FeedCheck, apply_checks, check_feed
 from cpfr_batch.planning.sharing import Rates
 
 
@@ -76,11 +76,12 @@ def profile_partners(
         )
         for index, (name, feed) in enumerate(feeds.items())
     ]
-    members, _ = after_checks(sample, checks).members()
+    members, _ = apply_checks(sample, checks).members()
     blender = blender.learn(members, targets)
     adjusted = blender.blend(members).members.forecasts
     skus = sample.series["sku"].rle_id().to_numpy()
-    profiles, findings = {}, list[Finding]()
+    profiles = {}
+    findings: list[Finding] = []
     for index, (name, feed) in enumerate(feeds.items()):
         tonight = ~np.isnan(members.forecasts[:, -1, :, 1 + index]).all(axis=1)
         share = tonight.sum() / max(sample.covered[:, index].sum(), 1)
@@ -96,7 +97,7 @@ def profile_partners(
 
 
 def why_not_used(name: str, profile: PartnerProfile) -> str:
-    """Say why tonight's file of a partner is not used, and what stands in for it."""
+    """Return a message that says why a partner's file is not used tonight, and what stands in."""
     feed, check = profile.feed, profile.check
     if check.off:
         what = (
@@ -117,6 +118,7 @@ def why_not_used(name: str, profile: PartnerProfile) -> str:
 
 
 def _findings(name: str, profile: PartnerProfile) -> list[Finding]:
+    """Return the count of a partner's past files that were off, and any warnings for tonight."""
     check = profile.check
     findings: list[Finding] = [
         Correction(f"partners.{name}: past files kept out of its record", check.was_off.sum())

@@ -1,4 +1,4 @@
-"""Weighing the partners in beside the models."""
+"""Weigh the partners' forecasts beside the models', and count the ones that are set aside."""
 
 from __future__ import annotations
 
@@ -18,11 +18,15 @@ from cpfr_batch.planning.partners.vetting import FeedCheck
 
 @dataclass(frozen=True)
 class WeighedPartners:
-    """Dicts are by partner, of arrays of shape (series, horizon).
+    """A batch's partners, their weights and the consensus that follows.
 
     Attributes:
-        sent: Tonight's numbers, as given.
+        sent: Tonight's forecasts as sent, by partner, each of shape (series, horizon). NaN where
+            the partner has none, and before a series starts or after it ends.
+        absurd: Which of those are too large to be believed, shape (series, horizon, partner).
         members: The models' consensus and then each partner, at every origin.
+        blend: The same members corrected for bias, with their error covariance.
+        corrected: Tonight's consensus, before and after far-out partners are bounded.
     """
 
     sent: dict[str, Floats]
@@ -32,30 +36,40 @@ class WeighedPartners:
     corrected: CorrectedConsensus
 
     def by_name(self, values: np.ndarray) -> dict[str, np.ndarray]:
-        """From an array whose last axis is the partners."""
+        """Split an array whose last axis is the partners into a dict by partner."""
         return dict(zip(self.sent, np.moveaxis(values, -1, 0), strict=True))
 
     @property
     def plausible(self) -> dict[str, Floats]:
-        """`sent`, without absurd numbers."""
+        """Tonight's forecasts by partner, as in `sent`, with NaN in place of the absurd ones."""
         return self.by_name(np.where(self.absurd, np.nan, self.members.forecasts[:, -1, :, 1:]))
 
     @property
     def statistical(self) -> Floats:
-        """The models' opinion tonight. NaN for what has never sold."""
+        """The models' consensus tonight, shape (series, horizon). NaN for what has never sold."""
         return self.members.forecasts[:, -1, :, 0]
 
     def where_set_aside(self) -> Floats:
-        """The corrected consensus where any partner was held to a bound, and NaN elsewhere."""
+        """Return the corrected consensus where any partner was set aside, and NaN elsewhere."""
         return np.where(self.corrected.set_aside.any(axis=-1), self.corrected.forecast, np.nan)
 
 
 def weigh_partners(
     checks: dict[str, FeedCheck], aligned: AlignedPartners, blender: Blender, options: Corrections
 ) -> WithFindings[WeighedPartners]:
-    names, far = list(checks), np.array([check.is_far for check in checks.values()])
+    """Combine the partners with the models, and count the forecasts that were not used as sent.
+
+    Args:
+        checks: The check of each partner's file, in the order of the arrays' last axis.
+        aligned: The batch's forecasts, with those checks applied.
+        blender: What was learned of the partners' bias and weights.
+        options: The agreement's bounds.
+    """
+    names = list(checks)
+    far = np.array([check.is_far for check in checks.values()])
     members, absurd = aligned.members()
-    blend, tonight = blender.blend(members), np.moveaxis(aligned.sent[:, -1], -1, 0)
+    blend = blender.blend(members)
+    tonight = np.moveaxis(aligned.sent[:, -1], -1, 0)
     corrected = combine_and_correct(blend, options, absurd, far)
     sent = {
         name: np.where(aligned.alive, part, np.nan)

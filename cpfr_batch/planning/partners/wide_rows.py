@@ -1,4 +1,4 @@
-"""Sharing out a partner's rows for scopes that cross batches, such as a brand or a region."""
+"""Share out a partner's rows for scopes that cross batches, such as a brand or a region."""
 
 from __future__ import annotations
 
@@ -21,11 +21,11 @@ def wide_rates(
     """Return what each of a partner's scopes multiplies the models' forecasts by, at each origin.
 
     Args:
-        name: The partner's.
+        name: The partner's name, for messages.
         rows: Its rows for those `scopes`.
         scopes: Narrowest first.
         sums: The `scope_sums` of all batches, merged.
-        timeline: The run's.
+        timeline: The run's timeline.
         origins: The past origins, and tonight's last.
     """
     table = f"partners.{name}"
