@@ -1,1 +1,1 @@
-"""Finding what a person should look at."""
+"""Find the exceptions that a planner should look at, and gather them into topics."""

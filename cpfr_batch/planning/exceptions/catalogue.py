@@ -1,4 +1,4 @@
-"""Every kind of exception by name, and picking out rows by a kind's traits."""
+"""List every kind of exception by name, and select rows by the traits of their kind."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What the kinds of exception may look at."""
+"""The data about one batch from which every kind of exception is found."""
 
 from __future__ import annotations
 
@@ -15,16 +15,19 @@ from cpfr_batch.planning.orders.replenishment import Replenishment
 from cpfr_batch.planning.partners.gaps import Grain, UsualGap
 
 # A sentence for each cell, or None.
-Words = NDArray[np.object_]
+Sentences = NDArray[np.object_]
 
 
 @dataclass(frozen=True)
 class StandingOverrides:
-    """Arrays are of shape (series, horizon), and NaN where there is no override.
+    """The overrides in force, and the range of the members' forecasts then and now.
+
+    Arrays have shape (series, horizon), and are NaN where there is no override.
 
     Attributes:
-        tonight: The lowest and the highest of the members' numbers.
-        then: The same, when the override was made.
+        units: The forecast that the override sets.
+        tonight: The lowest and the highest of the members' forecasts tonight.
+        then: The same when the override was made.
     """
 
     units: Floats
@@ -34,14 +37,18 @@ class StandingOverrides:
 
 @dataclass(frozen=True)
 class PartnerEvidence:
-    """Tonight's partners. Arrays are of shape (series, horizon), and dicts are by partner.
+    """Tonight's partners. Dicts are by partner, and arrays have shape (series, horizon).
 
     Attributes:
-        adjusted: As sent, less any bias.
-        statistical: The models' opinion. NaN for what has never sold.
-        forecast: The consensus with the partners, before any rule.
+        sent: The forecasts as sent. A partner whose file was kept out is absent.
+        adjusted: The forecasts after their bias is corrected.
+        grains: How finely each partner forecasts.
+        usual_gaps: How far from the models each usually is.
+        set_aside: Where a forecast was bounded or left out.
         expected: The series that each should forecast, shape (series,).
-        settled: How a rule settled each period.
+        statistical: The models' consensus. NaN for what has never sold.
+        forecast: The consensus with the partners, before any rule.
+        settled: A sentence for each period that a rule settled, or else None.
     """
 
     sent: dict[str, Floats]
@@ -52,17 +59,18 @@ class PartnerEvidence:
     expected: dict[str, Bools]
     statistical: Floats
     forecast: Floats
-    settled: Words | None = None
+    settled: Sentences | None = None
 
 
 @dataclass(frozen=True)
 class Revision:
-    """Tonight against the last run. Arrays are of shape (series, horizon).
+    """Tonight's forecast beside the last run's. Arrays have shape (series, horizon).
 
     Attributes:
         proposed: Tonight's forecast, before the frozen horizon and the overrides.
-        published: The last run's. NaN where it had none.
-        overrides: The units that stand tonight. NaN where there are none.
+        published: The last run's forecast. NaN where it had none.
+        overrides: The units of the overrides in force tonight. NaN where there are none.
+        frozen_horizon: How many of the first periods are held at the last run's values.
     """
 
     proposed: Floats
@@ -73,7 +81,7 @@ class Revision:
 
 @dataclass(frozen=True)
 class Evidence:
-    """One batch, tonight.
+    """All that a kind of exception may look at, for one batch tonight.
 
     Attributes:
         panel: Its sales.
@@ -85,6 +93,9 @@ class Evidence:
         fallback: The series that no model could forecast, shape (series,).
         alive: Where a series has begun and not ended, shape (series, horizon). By default, all.
         published: Each past period's last published forecast, or NaN: shape (series, period).
+        overrides: The overrides in force.
+        replenishment: The orders and the order plan. None if the run has no inventory.
+        order_forecasts: None unless a partner forecasts orders.
     """
 
     panel: Panel
@@ -101,12 +112,15 @@ class Evidence:
     order_forecasts: OrderForecasts | None = None
 
     def as_published(self, forecasts: Floats, periods: Ints) -> Floats:
-        """Past forecasts for those periods, or in their place the ones that were published."""
+        """Return the published forecasts for past `periods`, or `forecasts` where there is none.
+
+        `forecasts` and the result have shape (series, len(periods)).
+        """
         return (
             forecasts if self.published is None else filled(self.published[:, periods], forecasts)
         )
 
     @property
     def ahead(self) -> Floats:
-        """The models' forecast for the whole horizon, shape (series,)."""
+        """The models' forecast tonight, summed over the horizon, shape (series,)."""
         return np.asarray(self.forecasts[:, -1].sum(axis=1))

@@ -1,4 +1,4 @@
-"""Trying every kind on a batch, under the agreed standard."""
+"""Raise every kind of exception on a batch, with the thresholds of the agreed standard."""
 
 from __future__ import annotations
 
@@ -37,23 +37,35 @@ IS_EXPLAINED = pl.col("cause").is_in([NOISE, BIAS]).fill_null(False)
 
 
 def thresholds_of(kind: str, standard: Standard, grid: Grid) -> Thresholds:
-    """The kind's defaults, then the standard's thresholds, then each of its rules."""
-    percent, units = (
-        np.full(grid.shape, float(x)) for x in (KINDS[kind].percent, KINDS[kind].units)
-    )
+    """Return a kind's thresholds for every cell of the grid.
+
+    The standard's own thresholds replace the kind's defaults. Each of its rules then replaces those
+    within its scope, so a later rule wins.
+    """
+    percent = np.full(grid.shape, float(KINDS[kind].percent))
+    units = np.full(grid.shape, float(KINDS[kind].units))
     scoped = [(rule, grid.within(rule)) for rule in standard.rules]
     for section, where in [(standard, np.ones(grid.shape, dtype=bool)), *scoped]:
         threshold = getattr(section, kind)
-        for limit, value in ((percent, threshold.percent), (units, threshold.units)):
-            if value is not None:
-                limit[where] = value
+        if threshold.percent is not None:
+            percent[where] = threshold.percent
+        if threshold.units is not None:
+            units[where] = threshold.units
     return Thresholds(percent, units)
 
 
 def raise_exceptions(
     evidence: Evidence, grid: Grid, standard: Standard, prices: Floats, default_high_impact: float
 ) -> pl.DataFrame:
-    """Every exception of a batch. `prices` are (series, horizon), and NaN where unknown."""
+    """Return a row for each exception of a batch, with its id, impact and priority.
+
+    Args:
+        evidence: What the kinds look at.
+        grid: The batch.
+        standard: The agreed thresholds.
+        prices: Shape (series, horizon). Where one is NaN, the impact is in units and not in money.
+        default_high_impact: The impact from which priority is high, unless the standard gives one.
+    """
     found = [rows for name in KINDS for rows in _of_kind(name, evidence, grid, standard, prices)]
     raised = pl.concat(found) if found else pl.DataFrame(schema=_COLUMNS)
     for name, kind in KINDS.items():
@@ -69,25 +81,34 @@ def raise_exceptions(
 def _of_kind(
     name: str, evidence: Evidence, grid: Grid, standard: Standard, prices: Floats
 ) -> Iterator[pl.DataFrame]:
-    kind, alive = KINDS[name], evidence.alive
+    """Yield the rows of one kind's exceptions."""
+    kind = KINDS[name]
+    alive = evidence.alive
     if kind.grid:
-        if not (own := kind.grid(evidence)):
+        if not (points := kind.grid(evidence)):
             return
-        grid, prices, alive = own, _prices_in(own, grid, prices, evidence.panel.sku), None
+        prices = _prices_at(points, grid, prices, evidence.panel.sku)
+        grid = points
+        alive = None  # Stock can be left over after its series has ended.
     for flagged in kind.find(evidence, thresholds_of(name, standard, grid)):
-        if (living := _while_alive(flagged, alive)).where.any():
-            yield _rows(name, living, grid, prices)
+        if (flagged_alive := _while_alive(flagged, alive)).where.any():
+            yield _rows(name, flagged_alive, grid, prices)
 
 
-def _prices_in(other: Grid, grid: Grid, prices: Floats, sku: Ints) -> Floats:
-    """What is no series has its SKU's mean price."""
-    rows = grid.numbered(other.series)
+def _prices_at(points: Grid, grid: Grid, prices: Floats, sku: Ints) -> Floats:
+    """Return the prices at stocking points, shape (point, horizon), from those of the series.
+
+    A point that is not a series, such as a centre, or that has no price, takes its SKU's mean.
+    """
+    rows = grid.numbered(points.series)
     of_sku = grid.series["sku"].unique(maintain_order=True).search_sorted(rows["sku"])
-    own = np.vstack([prices, prices[:1] * np.nan])[rows["series"].fill_null(len(prices))]
+    no_price = np.full_like(prices[:1], np.nan)
+    own = np.vstack([prices, no_price])[rows["series"].fill_null(len(prices))]
     return filled(own, group_mean(prices, sku)[of_sku])
 
 
 def _while_alive(flagged: Flagged, alive: Bools | None) -> Flagged:
+    """Unflag the cells before a series starts or after it ends."""
     if alive is None:
         return flagged
     return replace(
@@ -96,28 +117,33 @@ def _while_alive(flagged: Flagged, alive: Bools | None) -> Flagged:
 
 
 def _rows(kind: str, flagged: Flagged, grid: Grid, prices: Floats) -> pl.DataFrame:
-    cells, by_period = np.nonzero(flagged.where), flagged.where.ndim == 2
-    series, step = cells[0], cells[1] if by_period else np.zeros_like(cells[0])
-    value, reference, price = flagged.value[cells], flagged.reference[cells], prices[series, step]
+    """Return an exception's row for each flagged cell."""
+    cells = np.nonzero(flagged.where)
+    by_period = flagged.where.ndim == 2
+    series = cells[0]
+    step = cells[1] if by_period else np.zeros_like(series)
+    value, reference = flagged.value[cells], flagged.reference[cells]
+    price = prices[series, step]
     at_stake = np.abs(value - reference) if flagged.at_stake is None else flagged.at_stake[cells]
     details = {name: values[cells] for name, values in flagged.details.items()}
     settled = (
         [None] * len(step) if flagged.resolution is None else flagged.resolution[cells].tolist()
     )
     rows = grid.rows(series, step, value=value, reference=reference, **details).select(
-        *("as_of", *KEY),
+        "as_of",
+        *KEY,
         pl.col("value", "reference").cast(pl.Float64),
         kind=pl.lit(kind),
         member=pl.lit(flagged.member, pl.String),
         against=pl.lit(flagged.against, pl.String),
         impact=pl.Series(at_stake * filled(price, 1.0), nan_to_null=True),
-        impact_unit=pl.Series(["money", "units"]).gather(np.isnan(price) * 1),
+        impact_unit=pl.Series(["money", "units"]).gather(np.isnan(price).astype(int)),
         resolution=pl.Series(settled, dtype=pl.String),
         message=flagged.message,
     )
     causes = {name: values[cells].tolist() for name, values in (flagged.causes or {}).items()}
-    blank = {name: causes.get(name, [None] * len(step)) for name in _CAUSE_COLUMNS}
-    return rows.with_columns(pl.DataFrame(blank, schema=_CAUSE_COLUMNS)).with_columns(
+    cause_columns = {name: causes.get(name, [None] * len(step)) for name in _CAUSE_COLUMNS}
+    return rows.with_columns(pl.DataFrame(cause_columns, schema=_CAUSE_COLUMNS)).with_columns(
         id=_ids(rows, dated=by_period)
     )
 
@@ -125,7 +151,10 @@ def _rows(kind: str, flagged: Flagged, grid: Grid, prices: Floats) -> pl.DataFra
 def about_a_partner(
     name: str, message: str, value: float, reference: float, timeline: Timeline
 ) -> pl.DataFrame:
-    """An exception about a partner's whole file, which has no series."""
+    """Return an open, high-priority exception about a partner's whole file. It has no series.
+
+    `value` is the file's total units, and `reference` is the total that was expected.
+    """
     rows = pl.DataFrame({"as_of": timeline.as_of, "date": timeline.dates[:1]}).with_columns(
         pl.lit(None, pl.String).alias(column) for column in (*SERIES, "resolution")
     )
@@ -141,16 +170,18 @@ def about_a_partner(
 
 
 def _ids(rows: pl.DataFrame, *, dated: bool) -> pl.Series:
-    """A digest of what an exception is about, so that it is the same tomorrow."""
-    return digests_of(
-        rows.select("kind", "sku", "store", "member", "against", *["date"] * dated), "X"
-    )
+    """Return each exception's id: a digest of what it is about, so that it is the same tomorrow."""
+    columns = ["kind", "sku", "store", "member", "against"]
+    if dated:
+        columns.append("date")
+    return digests_of(rows.select(columns), "X")
 
 
 def is_same_event() -> pl.Expr:
-    """Return whether an exception, joined to its namesake of another run, is about one event.
+    """Return whether two runs' exceptions with one id are about the same event.
 
-    They must err the same way. For a kind that recurs, the date and the reference must agree too.
+    The other run's columns have the suffix `_right`. The two must err the same way. For a kind that
+    recurs, the date and the reference must agree too.
     """
     same_way = (pl.col("value") > pl.col("reference")).eq_missing(
         pl.col("value_right") > pl.col("reference_right")
@@ -161,6 +192,7 @@ def is_same_event() -> pl.Expr:
 
 
 def digests_of(about: pl.DataFrame, prefix: str) -> pl.Series:
+    """Return an id for each row: the prefix, and a 16-digit hexadecimal hash of all its columns."""
     texts = about.select(pl.concat_str(pl.all().cast(pl.String).fill_null(""), separator="\x1f"))
     digests = (hashlib.blake2b(text.encode(), digest_size=8) for text in texts.to_series())
     return pl.Series([f"{prefix}{digest.hexdigest()}" for digest in digests], dtype=pl.String)

@@ -12,18 +12,23 @@ from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
 from cpfr_batch.planning.thresholds import Thresholds
 
-# Judgement: of at least this many periods, this share must agree.
+# Judgement: at least this many periods must be scored, and this share must err the same way.
 MIN_PERIODS, AGREEING = 6, 0.8
 
 
 def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
+    """Flag series whose forecasts since the first past origin were mostly too high, or too low.
+
+    A period's forecast is the published one, or else the mean of the past origins' forecasts for
+    it. The thresholds apply to the totals of forecasts and sales.
+    """
     panel, forecasts = evidence.panel, evidence.forecasts
     if len(panel.origins) < 2:
         return
     periods = np.arange(panel.origins[0] + 1, panel.origins[-1] + 1)
     past = forecasts[:, :-1].reshape(len(forecasts), -1)
-    belongs = (panel.targets[:-1].reshape(-1, 1) == periods).astype(float)
-    by_period = ratio(filled(past) @ belongs, ~np.isnan(past) @ belongs)
+    is_for_period = (panel.targets[:-1].reshape(-1, 1) == periods).astype(float)
+    by_period = ratio(filled(past) @ is_for_period, ~np.isnan(past) @ is_for_period)
     errors = evidence.as_published(by_period, periods) - panel.units[:, periods]
     count = (~np.isnan(errors)).sum(axis=1)
     actual = np.where(np.isnan(errors), 0.0, panel.units[:, periods]).sum(axis=1)

@@ -13,9 +13,13 @@ from cpfr_batch.planning.thresholds import Thresholds
 
 
 def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
+    """Flag periods in which tonight's forecast is far from the last run's.
+
+    A change within the frozen horizon is raised as already resolved.
+    """
     if not (revision := evidence.revision):
         return
-    # An override that still stands is no news.
+    # Where the last run published an override that still stands, nothing has changed.
     published = np.where(revision.overrides == revision.published, np.nan, revision.published)
     held = np.full(published.shape, None, dtype=object)
     held[:, : revision.frozen_horizon] = "Held at the last value by the frozen horizon."

@@ -1,4 +1,4 @@
-"""The last period's sales, or a daily series' last week's, far from what was published."""
+"""Recent sales that were far from their forecast."""
 
 from __future__ import annotations
 
@@ -13,6 +13,10 @@ from cpfr_batch.planning.thresholds import Thresholds
 
 
 def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
+    """Flag series whose last period, or last week of days, missed its forecast.
+
+    That is the published forecast, or else the models' from the latest past origin.
+    """
     panel, forecasts = evidence.panel, evidence.forecasts
     if len(panel.origins) < 2:
         return

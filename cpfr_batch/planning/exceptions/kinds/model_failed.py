@@ -1,4 +1,4 @@
-"""A model that had enough history, and gave no usable forecast; or no model at all."""
+"""A model that had enough history and gave no usable forecast, or a series that none could fit."""
 
 from __future__ import annotations
 
@@ -15,14 +15,16 @@ from cpfr_batch.planning.thresholds import Thresholds
 
 
 def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
-    ahead, usual = evidence.ahead, filled(known_mean(evidence.panel.units, axis=1))
+    """Flag the series on which each model failed, and then those that needed the fallback."""
+    ahead = evidence.ahead
+    usual = filled(known_mean(evidence.panel.units, axis=1))
     for name, failed in evidence.failed.items():
         yield Flagged(
             failed & thresholds.reached(ahead),
             pl.lit(f"The model {name} gave no usable forecast, and was left out of this series."),
             value=np.full_like(ahead, np.nan),
             reference=ahead,
-            # The other models carry on, or the fallback is raised.
+            # Nothing is at stake: other models carry on, or the fallback has its own exception.
             at_stake=np.zeros_like(ahead),
             member=name,
         )

@@ -14,6 +14,7 @@ from cpfr_batch.planning.thresholds import Thresholds
 
 
 def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
+    """Flag where a partner's order forecast is far from the planned orders on the same days."""
     assert evidence.order_forecasts
     for name, (theirs, ours, first, days) in evidence.order_forecasts.compared.items():
         message = pl.format(

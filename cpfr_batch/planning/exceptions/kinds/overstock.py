@@ -14,20 +14,28 @@ from cpfr_batch.planning.thresholds import Thresholds
 
 # Judgement: however often it is ordered, this many days' demand is no overstock.
 MIN_DAYS = 14
-# Judgement: what ends will be left over if there is this many times what it can still sell.
+# Judgement: a product that ends will be left over if its stock is this many times the demand that
+# remains.
 LEFT_OVER = 1.5
 
 
 def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
+    """Flag stocking points whose stock and receipts are far above their need.
+
+        need = max(the most demand that one order covers, MIN_DAYS of demand) + the smallest order
+
+    A product that ends within the horizon is also flagged if much of it will be left over. Its need
+    is then the demand that remains.
+    """
     stock = evidence.replenishment
     assert stock
     risks = stock.risks
-    held, every = risks.held, risks.total_demand
-    least_demand = every * min(MIN_DAYS / Days(stock.points.timeline).limit, 1)
+    held, total_demand = risks.held, risks.total_demand
+    least_demand = total_demand * min(MIN_DAYS / Days(stock.points.timeline).limit, 1)
     needed = np.maximum(risks.peak_demand, least_demand) + risks.smallest_order
-    is_left = (risks.known_until == NEVER) & (held > LEFT_OVER * every)
-    is_left &= thresholds.reached(held - every)
-    needed = np.where(is_left, every, needed)
+    is_left = (risks.known_until == NEVER) & (held > LEFT_OVER * total_demand)
+    is_left &= thresholds.reached(held - total_demand)
+    needed = np.where(is_left, total_demand, needed)
     message = (
         pl.when("is_left")
         .then(

@@ -15,6 +15,10 @@ from cpfr_batch.planning.thresholds import Thresholds
 
 
 def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
+    """Flag the gaps of each pair of members, each with its cause.
+
+    A gap between two partners is blamed on the one that is further from the models.
+    """
     if not (partners := evidence.partners):
         return
     sku, models = evidence.panel.sku, partners.statistical
@@ -24,10 +28,10 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     ).items():
         if not where.any():
             continue
-        its_own = (
+        blames_first = (
             np.ones(where.shape, bool) if other == MODELS else further_out(partners, name, other)
         )
-        rival = name if other == MODELS else other
+        second = name if other == MODELS else other
         message = pl.format(
             "{} forecasts {} for {}, against {} from {}.{}",
             pl.lit(name),
@@ -47,9 +51,9 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
             resolution=partners.settled,
             details={"aside": partners.set_aside[name]},
             causes={
-                "cause": np.where(its_own, causes[name], causes[rival]),
-                "blamed": np.where(its_own, name, rival),
-                "high": np.where(its_own, partners.sent[name], partners.sent[rival]) > models,
+                "cause": np.where(blames_first, causes[name], causes[second]),
+                "blamed": np.where(blames_first, name, second),
+                "high": np.where(blames_first, partners.sent[name], partners.sent[second]) > models,
             },
         )
 

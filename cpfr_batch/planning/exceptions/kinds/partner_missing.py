@@ -12,19 +12,28 @@ from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind
 from cpfr_batch.planning.thresholds import Thresholds
 
-# Judgement: the share of the forecast that a missing opinion puts at stake.
+# Judgement: the share of the forecast that a missing partner puts at stake.
 AT_STAKE = 0.5
 # Judgement: a partner that forecasts this share of the series is expected to forecast all.
 WIDE_COVERAGE = 0.8
 
 
 def expected_series(covers: str, coverage: float, lately: Bools) -> Bools:
-    """All, none, or by default for a partner with few, those that its last file had."""
-    everything = covers == "all" or (covers == "auto" and coverage >= WIDE_COVERAGE)
-    return np.asarray(lately & (covers == "auto") | everything)
+    """Return which series a partner is expected to forecast, shape (series,).
+
+    Args:
+        covers: Its setting. "all" expects every series, and "some" none. "auto" expects every
+            series from WIDE_COVERAGE up, and otherwise those in `lately`.
+        coverage: The share of all series that it forecasts tonight.
+        lately: The series that its last good file had, shape (series,).
+    """
+    if covers == "all" or (covers == "auto" and coverage >= WIDE_COVERAGE):
+        return np.ones_like(lately)
+    return lately if covers == "auto" else np.zeros_like(lately)
 
 
 def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
+    """Flag the series for which a partner was expected to send a forecast, and sent none."""
     if not (partners := evidence.partners):
         return
     ahead = partners.forecast.sum(axis=1)

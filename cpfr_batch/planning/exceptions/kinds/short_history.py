@@ -11,13 +11,15 @@ from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
 from cpfr_batch.planning.thresholds import Thresholds
 
-# Judgement: enough to show a level, and four of each weekday.
+# Judgement: enough periods to show a level. For days, that is four of each weekday.
 ENOUGH = {"day": 28, "week": 8, "month": 6}
 
 
 def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
+    """Flag series that have fewer than ENOUGH periods of known demand."""
     panel, ahead = evidence.panel, evidence.ahead
-    seen, enough = panel.seen()[:, -1].astype(float), ENOUGH[panel.period]
+    seen = panel.seen()[:, -1].astype(float)
+    enough = ENOUGH[panel.period]
     message = (
         pl.when(pl.col("value") > 0)
         .then(

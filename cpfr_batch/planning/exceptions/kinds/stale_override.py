@@ -13,16 +13,22 @@ from cpfr_batch.planning.thresholds import Thresholds
 
 
 def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
+    """Flag overrides that are further from the members' range than when they were made.
+
+    The nearest point of that range must have moved by more than the thresholds, and must now be
+    that far from the override too.
+    """
     if not (overrides := evidence.overrides):
         return
     units = overrides.units
-    nearest, ground = (units.clip(*bounds) for bounds in (overrides.tonight, overrides.then))
-    further = np.abs(units - nearest) > np.abs(units - ground)
-    # A zero says that it has stopped, whatever the members make of that.
+    nearest = units.clip(*overrides.tonight)
+    nearest_then = units.clip(*overrides.then)
+    further = np.abs(units - nearest) > np.abs(units - nearest_then)
+    # An override of zero means that the series has stopped, whatever the members forecast.
     where = (
         further
         & (units > 0)
-        & thresholds.exceeded(nearest, ground)
+        & thresholds.exceeded(nearest, nearest_then)
         & thresholds.exceeded(units, nearest)
     )
     message = pl.format(
@@ -32,7 +38,9 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
         amount("ground"),
         amount("reference"),
     )
-    yield Flagged(where, message, units, nearest, against="override", details={"ground": ground})
+    yield Flagged(
+        where, message, units, nearest, against="override", details={"ground": nearest_then}
+    )
 
 
 KIND = Kind(

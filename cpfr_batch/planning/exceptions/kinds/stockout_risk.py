@@ -17,6 +17,11 @@ AT_A_CENTRE = "stores' orders"
 
 
 def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
+    """Flag stores, and then centres, that are expected to lose demand before an order arrives.
+
+    A centre is also flagged if it cannot fill its stores' planned orders within its lead time and
+    review period.
+    """
     stock = evidence.replenishment
     assert stock
     is_centre = stock.points.series.select(IS_CENTRE).to_series().to_numpy()
@@ -32,11 +37,11 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
         "arrive.",
         *map(amount, ("on_hand", "value", "reference", "days to arrival")),
     )
-    # What is delisted is meant to sell out.
+    # A delisted product is meant to sell out.
     selling = ~is_centre & (stock.column("delisted") == 0)
     yield Flagged(likely & selling, message, lost, demand, lost, details=details)
 
-    # However small a share it is, an order that is planned and cannot be filled is news.
+    # A planned order that cannot be filled is raised, however small a share of the demand it is.
     planned = stock.risks.planned_shortfall
     short = np.maximum(planned, lost)
     message = pl.format(

@@ -12,22 +12,26 @@ from cpfr_batch.planning.exceptions.evidence import Evidence, StandingOverrides
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
 from cpfr_batch.planning.thresholds import Thresholds
 
-# Judgement: an override this many times off every member, and above any sale, may be a slip.
+# Judgement: an override may be a typing error if it is TIMES_TOO_HIGH times every member and
+# TIMES_THE_LARGEST times any sale, or if every member is TIMES_TOO_LOW times it.
 TIMES_TOO_HIGH, TIMES_THE_LARGEST, TIMES_TOO_LOW = 3, 1.5, 8
+# An override within this many units of the members is never raised, whatever the thresholds.
 MIN_UNITS = 10
 
 
 def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
-    horizon, forecast = evidence.panel.horizon, evidence.forecasts[:, -1]
+    """Flag implausible overrides, and planned drivers that the models did not use as given."""
+    horizon = evidence.panel.horizon
+    forecast = evidence.forecasts[:, -1]
     if overrides := evidence.overrides:
-        yield _absurd(
+        yield _implausible_overrides(
             overrides, filled(evidence.panel.units).max(axis=1, keepdims=True), thresholds
         )
     for name, driver in evidence.drivers.items():
         planned, used = evidence.panel.drivers[name][:, -horizon:], driver.used[:, -horizon:]
         unseen = driver.unseen[:, -horizon:]
-        said = pl.format("The plan has {} {} for {}", pl.lit(name), _exact("value"), "date")
-        message = said + (
+        opening = pl.format("The plan has {} {} for {}", pl.lit(name), _exact("value"), "date")
+        message = opening + (
             pl.when("unseen")
             .then(
                 pl.lit(
@@ -42,10 +46,17 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
         )
 
 
-def _absurd(overrides: StandingOverrides, largest_sale: Floats, thresholds: Thresholds) -> Flagged:
-    units, (low, high) = overrides.units, overrides.then
+def _implausible_overrides(
+    overrides: StandingOverrides, largest_sale: Floats, thresholds: Thresholds
+) -> Flagged:
+    """Flag overrides far outside the range that the members had when they were made.
+
+    `largest_sale` has shape (series, 1).
+    """
+    units = overrides.units
+    low, high = overrides.then
     huge = units > np.maximum(TIMES_TOO_HIGH * high, TIMES_THE_LARGEST * largest_sale)
-    # A zero is meant. A fraction of the usual may be a percentage, or cases.
+    # A zero is deliberate. A very small number may have been meant as a percentage, or as cases.
     tiny = (units > 0) & (units < low / TIMES_TOO_LOW)
     nearest = units.clip(low, high)
     where = (huge | tiny) & (np.abs(units - nearest) >= np.maximum(thresholds.units, MIN_UNITS))
@@ -59,6 +70,7 @@ def _absurd(overrides: StandingOverrides, largest_sale: Floats, thresholds: Thre
 
 
 def _exact(column: str) -> pl.Expr:
+    """Format a driver's values to four significant figures. `amount` is too coarse for a price."""
     return pl.col(column).round_sig_figs(4).cast(pl.String).str.strip_suffix(".0")
 
 
