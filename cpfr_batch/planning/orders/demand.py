@@ -1,4 +1,4 @@
-"""Demand on a stock over any pieces of time, as the policy and the plan need it."""
+"""Describe the demand on a stock over any pieces of time, as the policy and the plan need it."""
 
 from __future__ import annotations
 
@@ -16,24 +16,32 @@ FUTURES = 200
 
 @dataclass(frozen=True)
 class Flow:
-    """Amounts of shape (point, piece, path), each spread evenly between its edges."""
+    """Amounts over time, each spread evenly over the days of its piece.
+
+    Attributes:
+        edges: Days from today, shape (piece + 1,).
+        amounts: Shape (point, piece, path).
+    """
 
     edges: Ints
     amounts: Floats
 
     def on(self, edges: Ints) -> Floats:
-        """The amounts between other edges."""
+        """Return the amounts between other edges, shape (point, len(edges) - 1, path).
+
+        Each piece is split in proportion to its days. The result may be a view of `amounts`.
+        """
         first = max(int(self.edges.searchsorted(edges[0], "right")) - 1, 0)
         own = self.edges[first : int(self.edges.searchsorted(edges[-1])) + 1]
         amounts = self.amounts[:, first : first + len(own) - 1]
         if np.array_equal(own, edges):
             return amounts
-        shared = np.minimum(edges[1:, None], own[1:]) - np.maximum(edges[:-1, None], own[:-1])
-        return np.asarray(shared.clip(0) / np.diff(own) @ amounts)
+        overlap = np.minimum(edges[1:, None], own[1:]) - np.maximum(edges[:-1, None], own[:-1])
+        return np.asarray(overlap.clip(0) / np.diff(own) @ amounts)
 
 
 def on_days(days: Ints, amounts: Floats) -> Flow:
-    """Amounts of shape (point, day, path) that each fall on one day."""
+    """Return a flow of amounts, shape (point, day, path), that each fall on one of the `days`."""
     edges = np.union1d(days, days + 1)
     spread = np.zeros((len(amounts), len(edges) - 1, amounts.shape[2]))
     spread[:, edges.searchsorted(days)] = amounts
@@ -41,27 +49,40 @@ def on_days(days: Ints, amounts: Floats) -> Flow:
 
 
 class Demand(Protocol):
-    """Of some points. Edges always include the periods' starts."""
+    """The demand on some stocking points: sales at a store, or stores' orders at a centre.
+
+    The edges and knots that are passed in must include the start of every period that they span.
+    """
 
     @property
     def counts(self) -> Bools:
-        """Which are of whole numbers."""
+        """Which points have demand in whole units, shape (point,)."""
 
     @property
     def floor(self) -> Floats | float:
-        """Minus the most that is asked for again if it is not met, shape (point, 1)."""
+        """The lowest net stock: minus the most that can be backordered, shape (point, 1).
+
+        Unmet demand beyond that is lost, so at zero all of it is.
+        """
 
     def expected(self, edges: Ints) -> Floats:
-        """Shape (point, piece)."""
+        """Return the expected demand in each piece, shape (point, piece)."""
 
     def futures(self, knots: Ints) -> Flow:
-        """FUTURES paths of what may happen."""
+        """Return FUTURES paths of demand over the whole plan, sampled between the `knots`."""
 
-    def outlook(self, window: Window) -> Floats:
-        """Paths as they will look on a window's first day, bar `news`: (point, piece, path)."""
+    def window_paths(self, window: Window) -> Floats:
+        """Return paths of demand over a window, shape (point, piece, path).
 
-    def news(self, window: Window, futures: Flow) -> Floats:
-        """How far each future will by then have moved the window's total: (point, future)."""
+        They have only the uncertainty that will be left on the window's first day. What becomes
+        known before then is the `forecast_update`.
+        """
+
+    def forecast_update(self, window: Window, futures: Flow) -> Floats:
+        """Return how far each future will have moved the forecast of a window's total demand.
+
+        That is the move from today to the window's first day, shape (point, future or 1).
+        """
 
     def revision(self, window: Window) -> float:
-        """How far a surprise of one unit moves the forecast for a window as long."""
+        """Return how far an error of one unit moves the forecast for a window of this length."""

@@ -1,7 +1,7 @@
-"""The orders after today's: the same policy, followed through each future.
+"""Simulate the orders after today's, by following the same policy through each future.
 
-Running it afresh on every future would cost a hundred times as much. So it is run on the mean
-stock, and each future's order differs by what its own stock and its news of demand call for.
+Solving the policy afresh in every future would cost a hundred times as much. So it is solved once
+for the mean stock, and each future's order is adjusted for its own stock and forecast.
 """
 
 from __future__ import annotations
@@ -21,62 +21,100 @@ from cpfr_batch.planning.orders.terms import Terms
 
 
 @dataclass(frozen=True)
-class Outcomes:
-    """`orders` are of shape (point, order, future), and the mean `lost` sales (point, piece)."""
+class LaterOrders:
+    """What the policy does over the whole plan.
+
+    Attributes:
+        orders: Shape (point, order, future). The first order is today's.
+        lost: The lost sales, as a mean over the futures, shape (point, piece).
+    """
 
     orders: Floats
     lost: Floats
 
 
-def follow(
+def simulate_orders(
     supplies: Supplies,
     today: Floats,
     windows: list[Window],
     demand: Demand,
     futures: Flow,
     terms: Terms,
-) -> Outcomes:
-    """From today's order, which is for the first of the windows."""
-    wanted, stock = futures.on(supplies.edges), supplies.on_hand[:, None]
+) -> LaterOrders:
+    """Place each order in turn in every future, and run the stock down until the next.
+
+    Args:
+        supplies: This morning's stock, and the receipts that are on their way.
+        today: Today's order, shape (point,).
+        windows: The window of each order, from today's on.
+        demand: What each order is sized on.
+        futures: The demand that then occurs.
+        terms: The targets and the limits.
+    """
+    demanded = futures.on(supplies.edges)
+    stock = supplies.on_hand[:, None]
     receipts = np.repeat(supplies.receipts[..., None], FUTURES, axis=2)
-    orders, lost = np.zeros((len(today), len(windows), FUTURES)), []
+    orders = np.zeros((len(today), len(windows), FUTURES))
+    lost = []
     ends = [window.pieces.start for window in windows[1:]] + [None]
     for number, (window, end) in enumerate(zip(windows, ends, strict=True)):
-        if len(window.held):
+        if len(window.held):  # Otherwise the order would arrive after the plan's end.
             orders[:, number] = (
-                _orders(stock, receipts[:, window.pieces], window, demand, futures, terms)
+                _order_in_each_future(
+                    stock, receipts[:, window.pieces], window, demand, futures, terms
+                )
                 if number
                 else today[:, None]
             )
             receipts[:, window.pieces.start + window.arrival] += orders[:, number]
         until_next = slice(window.pieces.start, end)
         stock, missed = run_down(
-            stock, receipts[:, until_next], wanted[:, until_next], demand.floor
+            stock, receipts[:, until_next], demanded[:, until_next], demand.floor
         )
         lost.append(missed)
-    return Outcomes(orders, np.hstack(lost))
+    return LaterOrders(orders, np.hstack(lost))
 
 
-def _orders(
+def _order_in_each_future(
     stock: Floats, receipts: Floats, window: Window, demand: Demand, futures: Flow, terms: Terms
 ) -> Floats:
-    """Each future's order, shape (point, future)."""
-    outlook, expected = demand.outlook(window), demand.expected(window.edges)[..., None]
-    usual = stock.mean(axis=1, keepdims=True), receipts.mean(axis=2, keepdims=True)
+    """Return one later order in each future, shape (point, future).
+
+        order = best quantity at the mean stock + forecast update + need(own) - need(mean)
+
+    `need` is the order that would just meet the expected demand, from the future's own stock and
+    receipts or from their means. The order is capped at the largest demand that it could have to
+    cover, and then rounded up to the limits.
+
+    Args:
+        stock: On the window's first day, shape (point, future), or (point, 1).
+        receipts: Within the window, shape (point, piece, future).
+    """
+    paths = demand.window_paths(window)
+    expected = demand.expected(window.edges)[..., None]
+    mean_supplies = stock.mean(axis=1, keepdims=True), receipts.mean(axis=2, keepdims=True)
     simulate = partial(simulate_shelf, window=window, floor=demand.floor)
-    shelf = simulate(*usual, outlook)
+    shelf = simulate(*mean_supplies, paths)
     costs = terms.costs(shelf, demand.revision(window))
-    more = demand.news(window, futures) - simulate(*usual, expected).full_need
-    more = more + simulate(stock, receipts, expected).full_need
-    covered = outlook[:, window.arrival :].sum(axis=1).max(axis=1, keepdims=True) - demand.floor
+    adjustment = (
+        demand.forecast_update(window, futures) - simulate(*mean_supplies, expected).full_need
+    )
+    adjustment = adjustment + simulate(stock, receipts, expected).full_need
+    largest_demand = (
+        paths[:, window.arrival :].sum(axis=1).max(axis=1, keepdims=True) - demand.floor
+    )
 
     def worth_ordering(lot: Floats) -> Floats:
-        """Up to where one more lot pays, which is where a unit does on average over the lot."""
-        spread = (lot * ~terms.promised)[:, None, None] * _fractions(outlook.shape[2])
+        """Return the quantity below which one more lot pays, shape (point, future).
+
+        A lot pays if its units do on average. Lowering each path's need by a different fraction of
+        the lot gives that average. With a service level, the lot plays no part.
+        """
+        spread = (lot * ~terms.has_service_level)[:, None, None] * _fractions(paths.shape[2])
         best = best_quantity(replace(shelf, need=shelf.need - spread), costs)
         # A service level rounds up, but only from the nearest whole unit.
-        best = best - 0.5 * (terms.promised & demand.counts)
-        return np.asarray(np.minimum(best[:, None] + more, covered) - SMALLEST)
+        best = best - 0.5 * (terms.has_service_level & demand.counts)
+        return np.asarray(np.minimum(best[:, None] + adjustment, largest_demand) - SMALLEST)
 
     limits = terms.limits
     wanted = worth_ordering(limits.pack)
@@ -89,5 +127,8 @@ def _orders(
 
 @cache
 def _fractions(count: int) -> Floats:
-    """Evenly spread between 0 and 1, over any stretch of paths."""
+    """Return `count` numbers between 0 and 1, of which any consecutive run is evenly spread.
+
+    They are the fractional parts of the multiples of the golden ratio.
+    """
     return np.asarray((np.arange(1, count + 1) * (5**0.5 - 1) / 2) % 1)

@@ -37,13 +37,13 @@ class OrderLimits:
         """Return the orders next below and next above `wanted` that keep every limit.
 
         This is the one place where limits are applied. The callers only choose between the two.
-        With packs of 6 and a minimum of 12, a wish for 15 gives 12 and 18, and one for 5 gives 0
-        and 12.
+        With packs of 6 and a minimum of 12, wanting 15 gives 12 and 18, and wanting 5 gives 0 and
+        12.
 
         Args:
             wanted: Shape (point,), or (point, future).
-            snap: Whether a hair over or under a whole pack counts as that pack. False is for a
-                caller that has allowed for rounding errors itself.
+            snap: Whether a quantity within rounding error of a whole pack counts as that pack.
+                False is for a caller that has allowed for rounding errors itself.
         """
         by_point = (slice(None), *[None] * (wanted.ndim - 1))
         pack, minimum = self.pack[by_point], self.minimum[by_point]
@@ -67,6 +67,7 @@ def limits_of(stock: pl.DataFrame, counts: Bools) -> OrderLimits:
 
 
 def _in_packs(quantity: Floats, pack: Floats, rounding: np.ufunc, *, snap: bool = True) -> Floats:
+    """Round to whole packs with `np.floor` or `np.ceil`. A pack of zero allows any amount."""
     if snap:
         packs = rounding(ratio(quantity, pack, 0.0).round(DECIMALS))
         return np.where(pack > 0, packs * pack, quantity)

@@ -1,4 +1,4 @@
-"""One batch's way from the agreed forecast to its orders, beside the partners' own."""
+"""Turn one batch's agreed forecast into orders, and compare them with the partners' forecasts."""
 
 from __future__ import annotations
 
@@ -15,14 +15,19 @@ from cpfr_batch.forecasting.uncertainty.error_size import SeriesNoise
 from cpfr_batch.forecasting.uncertainty.quantiles import ErrorModel
 from cpfr_batch.forecasting.uncertainty.sums import summands, together
 from cpfr_batch.planning.batch import Batch
-from cpfr_batch.planning.orders.partner_orders import OrderForecasts, beside_the_plan
+from cpfr_batch.planning.orders.partner_orders import OrderForecasts, compare_with_plan
 from cpfr_batch.planning.orders.replenishment import Forecast, Replenishment, replenish
 from cpfr_batch.reading.rows.points import with_centres
 
 
 @dataclass(frozen=True)
 class Ordering:
-    """Without an inventory there is neither, and no `forecasts` unless a partner sends orders."""
+    """A batch's orders, and the partners' forecasts of them.
+
+    Attributes:
+        replenishment: None if the run has no inventory.
+        forecasts: None if it has no inventory, or no partner forecasts orders.
+    """
 
     replenishment: Replenishment | None = None
     forecasts: OrderForecasts | None = None
@@ -35,22 +40,38 @@ def order(
     errors: ErrorModel,
     settings: Settings,
 ) -> WithFindings[Ordering]:
+    """Plan a batch's orders, if the run has an inventory, and set the partners' beside them.
+
+    Args:
+        batch: With its rows of the inventory, the receipts and the partners.
+        distributions: The distribution of demand about the agreed forecast.
+        noise: How large each series' errors have been.
+        errors: How errors grow and correlate over the horizon.
+        settings: The run's settings.
+    """
     if "inventory" not in batch.tables:
         return WithFindings(Ordering(), [])
     forecast = Forecast(
-        batch.grid, distributions.series, errors, _together(batch, distributions, noise)
+        batch.grid,
+        distributions.series,
+        errors,
+        _correlation_within_centres(batch, distributions, noise),
     )
     planned, findings = replenish(
         forecast, batch.tables["inventory"], batch.tables.get("receipts"), settings.orders
     )
     if not (names := settings.partners_of("orders")):
         return WithFindings(Ordering(planned), findings)
-    theirs, found = beside_the_plan({name: batch.partners[name] for name in names}, planned)
+    theirs, found = compare_with_plan({name: batch.partners[name] for name in names}, planned)
     return WithFindings(Ordering(planned, theirs), findings + found)
 
 
-def _together(batch: Batch, distributions: Distributions, noise: SeriesNoise) -> Floats:
-    series, key = with_centres(batch.grid.series), ["sku", "served by"]
+def _correlation_within_centres(
+    batch: Batch, distributions: Distributions, noise: SeriesNoise
+) -> Floats:
+    """Return each series' error correlation with its SKU's other stores under the same centre."""
+    series = with_centres(batch.grid.series)
+    key = ["sku", "served by"]
     if not series["served by"].count():
         return np.zeros(series.height)
     groups = grouped(series, key, summands(distributions, noise))

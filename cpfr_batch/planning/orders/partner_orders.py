@@ -1,4 +1,4 @@
-"""A partner's order forecast beside our plan, at the grain at which it spoke."""
+"""Set each partner's order forecast beside our order plan, summed over the same places and days."""
 
 from __future__ import annotations
 
@@ -19,38 +19,46 @@ from cpfr_batch.reading.rows.points import IS_CENTRE
 
 @dataclass(frozen=True)
 class OrderForecasts:
-    """What the partners that send orders expect.
+    """The orders that partners expect, beside the planned ones.
 
     Attributes:
-        grid: The stocking points, and each SKU with a null store, for all that the chain buys.
-        compared: By partner: its units, the plan's on the same days, the first and their number.
-            Each is of the grid's shape, at the period in which they start, and NaN elsewhere.
+        grid: The stocking points, and a row with a null store for all that the chain buys of a SKU.
+            A SKU that only one point buys has no such row.
+        compared: By partner, shape (4, point, horizon): its units, the plan's units on the same
+            days, the first of those days, and their number. Each comparison is at the period in
+            which its days start, and the other cells are NaN.
     """
 
     grid: Grid
     compared: dict[str, Floats]
 
 
-def beside_the_plan(
+def compare_with_plan(
     partners: dict[str, pl.DataFrame], planned: Replenishment
 ) -> WithFindings[OrderForecasts]:
+    """Match each partner's rows, given by its name, with the planned orders.
+
+    A row with no store is for all that the chain buys: the orders of its centres, and of the stores
+    that have no centre.
+    """
     points, timeline = planned.points.series, planned.points.timeline
     buyers = points.with_row_index("point").filter(IS_CENTRE | pl.col("served by").is_null())
-    whole = buyers.group_by("sku").agg(
+    by_sku = buyers.group_by("sku").agg(
         common_value(name) for name, kind in points.drop("sku").schema.items() if kind == pl.String
     )
     grid = Grid(
-        pl.concat([points, whole.filter(pl.col("store").is_null())], how="diagonal"), timeline
+        pl.concat([points, by_sku.filter(pl.col("store").is_null())], how="diagonal"), timeline
     )
     places = grid.series.select(SERIES).with_row_index("series")
     placed = np.zeros((grid.shape[0], planned.placed.shape[1]))
     placed[: points.height] = planned.placed
     members = buyers.join(places.filter(pl.col("store").is_null()), "sku")
     np.add.at(placed, members["series"].to_numpy(), planned.placed[members["point"].to_numpy()])
-    compared, findings = {}, list[Finding]()
+    compared = {}
+    findings: list[Finding] = []
     for name, rows in partners.items():
         rows = in_force(rows, timeline, timeline.origin).join(
-            whole.select("sku", only="store"), "sku"
+            by_sku.select("sku", only="store"), "sku"
         )
         rows = rows.with_columns(store=pl.coalesce("store", "only"))
         rows = rows.join(places, SERIES, nulls_equal=True)
@@ -60,15 +68,23 @@ def beside_the_plan(
 
 
 def _compared(table: str, rows: pl.DataFrame, placed: Floats, grid: Grid) -> WithFindings[Floats]:
+    """Return one partner's array for `OrderForecasts.compared`.
+
+    Rows that begin before today, or reach past the known orders, are counted and not compared.
+
+    Args:
+        table: The name of the partner's table, for messages.
+        rows: Its rows in force, with `series`, their position in the grid.
+        placed: The planned orders, shape (point, day). NaN where unknown.
+        grid: That of `OrderForecasts`.
+    """
     days = Days(grid.timeline)
     first, end = days.of(rows["start"].to_numpy()), days.of(rows["end"].to_numpy()) + 1
     step = days.step(first.clip(0))
-    # Which day of a period an order falls on is no disagreement.
+    # A row for one day is widened to its period, as another day in that period is no disagreement.
     by_day = (end - first == 1) & (first >= 0)
-    first, end = (
-        np.where(by_day, days.edges[step], first),
-        np.where(by_day, days.edges[step + 1], end),
-    )
+    first = np.where(by_day, days.edges[step], first)
+    end = np.where(by_day, days.edges[step + 1], end)
     rows = rows.with_columns(step=step, first=first, end=end)
     inside = (first >= 0) & (end <= days.end)
     spans = (
@@ -79,13 +95,16 @@ def _compared(table: str, rows: pl.DataFrame, placed: Floats, grid: Grid) -> Wit
     series, step, first, end = (
         spans[name].to_numpy() for name in ("series", "step", "first", "end")
     )
-    sums, gaps = sums_before(filled(placed)), sums_before(np.isnan(placed))
-    known = gaps[series, end] == gaps[series, first]
-    compared = theirs, ours, start, length = np.full((4, *grid.shape), np.nan)
+    sums = sums_before(filled(placed))
+    unknown_days = sums_before(np.isnan(placed))
+    known = unknown_days[series, end] == unknown_days[series, first]
+    compared = np.full((4, *grid.shape), np.nan)
+    theirs, ours, start, length = compared  # Views, so that setting them fills `compared`.
     cells = series[known], step[known]
-    theirs[cells], length[cells] = spans["units"].to_numpy()[known], (end - first)[known]
+    theirs[cells] = spans["units"].to_numpy()[known]
     ours[cells] = (sums[series, end] - sums[series, first])[known]
     start[cells] = first[known]
+    length[cells] = (end - first)[known]
     passed_over = rows.height - spans["len"].filter(known).sum()
     findings: list[Finding] = [
         Correction(f"{table}: rows with no planned order to compare", passed_over)

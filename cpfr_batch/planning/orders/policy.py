@@ -1,4 +1,4 @@
-"""How much to order, given the shelf's simulated futures."""
+"""Choose an order quantity from simulated paths of the stock, as in the newsvendor model."""
 
 from __future__ import annotations
 
@@ -13,12 +13,13 @@ from cpfr_batch.planning.orders.shelf import ShelfPaths
 
 @dataclass(frozen=True)
 class UnitCosts:
-    """What a unit too few or too many costs. Arrays are of shape (point,).
+    """The underage and overage costs of one unit.
 
     Attributes:
-        shortage: For each sale that is lost.
-        holding: For each unit that is held for a period.
-        leftover: Further, for each unit that is left at the very end: (point, path or 1).
+        shortage: The cost of a lost sale, shape (point,).
+        holding: The cost of holding a unit for a period, shape (point,).
+        leftover: A further cost for a unit that is left at the window's end, shape (point, path) or
+            (point, 1).
     """
 
     shortage: Floats
@@ -26,7 +27,10 @@ class UnitCosts:
     leftover: Floats
 
     def weights(self, shelf: ShelfPaths) -> Floats:
-        """The cost of a spare unit each time, shape (point, time, path)."""
+        """Return the cost of a spare unit at each time of charging, shape (point, time, path).
+
+        That is `holding` × the periods that are charged, plus `leftover` at the last time.
+        """
         paths = shelf.need.shape[2]
         weights = np.repeat((self.holding[:, None] * shelf.held)[..., None], paths, axis=2)
         weights[:, -1] += self.leftover
@@ -34,19 +38,39 @@ class UnitCosts:
 
 
 def fractile_costs(fractile: Floats) -> UnitCosts:
-    """The costs at which the best order runs out with a chance of 1 - `fractile`."""
+    """Return costs whose critical fractile, shortage / (shortage + leftover), is `fractile`.
+
+    The best order then has that cycle service level: it runs out with a chance of 1 - `fractile`.
+    """
     return UnitCosts(fractile, np.zeros_like(fractile), 1 - fractile[:, None])
 
 
 def stated_costs(
     shelf: ShelfPaths, holding: Floats, shortage: Floats, revision: float
 ) -> UnitCosts:
-    """A spare unit is held until there is a next order that can be smaller.
+    """Return the inventory's stated costs, with a charge for spare units that stay for long.
 
-    There is none if sales until then are so low that the stock that is wanted falls by more: by
-    `revision` for each unit below the forecast. If that has a chance p, a unit on such a path
-    waits 1 / (1 - p) further reviews. That is a loss only as far as the forecast is revised at all:
-    under steady demand, the unit is as worth holding then as now.
+    A spare unit is held until a later order can be made smaller for it. The next order cannot be if
+    sales until then are so low that the wanted stock falls by more than was sold. Such a path is
+    idle:
+
+        sold ≤ revision × (mean sold - sold)
+
+    If a share p of the paths is idle, a unit on one of them waits 1 / (1 - p) further reviews:
+
+        leftover = holding × review period × min(revision / PRIOR_CORRELATION, 1) / (1 - p)
+
+    It is zero on the other paths. The min() is there because waiting is a loss only as far as the
+    forecast is revised: under steady demand, the unit is as worth holding then as now.
+
+    For example, take a holding cost of 1, a review period of 1 and a revision of 0.2. If half the
+    paths sell nothing and the rest are not idle, a spare unit on the former costs 2 more.
+
+    Args:
+        shelf: The simulated paths.
+        holding: The cost of holding a unit for a period, shape (point,).
+        shortage: The cost of a lost sale, shape (point,).
+        revision: How far an error of one unit moves the forecast for the order's window.
     """
     sold = shelf.until_review
     idle = sold <= (sold.mean(axis=1) * revision / (1 + revision))[:, None]
@@ -56,14 +80,33 @@ def stated_costs(
 
 
 def best_quantity(shelf: ShelfPaths, costs: UnitCosts) -> Floats:
-    """The least order at which one more unit would cost more than it saves. It may be negative."""
-    points, paths = np.arange(len(shelf.need)), shelf.need.shape[2]
+    """Return the least order Q at which one more unit would cost at least what it saves.
+
+        Σ_t E[weight_t × 1(need_t ≤ Q)] ≥ shortage × P(full need > Q)
+
+    The sum is over the times at which holding is charged, with the `UnitCosts.weights`. With one
+    such time and one weight, this is the critical fractile:
+
+        P(need ≤ Q) ≥ shortage / (shortage + weight)
+
+    For example, with needs of 2, 4, 6, 8 and 10, a shortage cost of 3 and a weight of 1, the
+    fractile is 0.75 and Q is 8.
+
+    If no point has a holding cost, the costs must be those of `fractile_costs`.
+
+    Returns:
+        Shape (point,), before any order limits. It is negative where there is stock to spare.
+    """
+    points = np.arange(len(shelf.need))
+    paths = shelf.need.shape[2]
+    # Slightly lowered, so that a tie goes to the smaller order in spite of rounding errors.
     saved = paths * costs.shortage * (1 - 1e-9)
     if not costs.holding.any():
         # All paths weigh the same, and a plain sort is several times quicker.
         enough = np.ceil(saved).astype(int) - 1
         return np.asarray(np.sort(shelf.full_need, axis=1)[points, enough])
     weights = costs.weights(shelf)
+    # On a path whose full need is met, a further unit also no longer saves a sale.
     weights[:, -1] += costs.shortage[:, None]
     needs = shelf.need.reshape(len(weights), -1)
     order = needs.argsort(axis=1)
@@ -73,6 +116,10 @@ def best_quantity(shelf: ShelfPaths, costs: UnitCosts) -> Floats:
 
 
 def expected_cost(shelf: ShelfPaths, costs: UnitCosts, quantity: Floats) -> Floats:
+    """Return the expected holding and shortage cost of ordering Q = `quantity`, shape (point,).
+
+    cost = Σ_t E[weight_t × max(Q - need_t, 0)] + shortage × E[max(full need - Q, 0)]
+    """
     spare = (quantity[:, None, None] - shelf.need).clip(0)
     lost = (shelf.full_need - quantity[:, None]).clip(0).mean(axis=1)
     return np.asarray(

@@ -1,4 +1,4 @@
-"""A batch's orders and order plan: first the stores', and then their centres'."""
+"""Plan a batch's orders: first the stores', and then their centres'."""
 
 from __future__ import annotations
 
@@ -16,10 +16,15 @@ from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.periods.days import NEVER, Days
 from cpfr_batch.core.settings.model import Orders
 from cpfr_batch.forecasting.uncertainty.quantiles import DemandDistribution, ErrorModel
-from cpfr_batch.planning.orders.centre_demand import CentreDemand, SupplyNetwork, drawn_by, summed
+from cpfr_batch.planning.orders.centre_demand import (
+    CentreDemand,
+    SupplyNetwork,
+    sum_by_centre,
+    total_flow,
+)
 from cpfr_batch.planning.orders.demand import FUTURES, Demand, Flow
 from cpfr_batch.planning.orders.risks import StockRisks, risks_by_point
-from cpfr_batch.planning.orders.scheduled import Planned, blocks, plan_orders
+from cpfr_batch.planning.orders.scheduled import PlannedStocks, blocks, plan_orders
 from cpfr_batch.planning.orders.store_demand import StoreDemand, store_demand
 from cpfr_batch.planning.orders.supplies import (
     as_of_this_morning,
@@ -35,22 +40,31 @@ PLAN_COLUMNS = "demand", "receipts", "order", "lost_sales", "projected_stock"
 
 @dataclass(frozen=True)
 class Forecast:
-    """Of a batch's series. `together` is the correlation of each with the others of its centre."""
+    """The forecast that a batch's orders are sized on.
+
+    Attributes:
+        grid: The batch.
+        demand: The distribution of each series' demand in each period.
+        errors: How errors grow and correlate over the horizon.
+        correlation: Of each series' errors with those of its SKU's other stores under the same
+            centre, shape (series,).
+    """
 
     grid: Grid
     demand: DemandDistribution
     errors: ErrorModel
-    together: Floats
+    correlation: Floats
 
 
 @dataclass(frozen=True)
 class Replenishment:
-    """What is to be ordered.
+    """A batch's orders for today, and its order plan.
 
     Attributes:
-        points: The series and the centres.
-        orders: A row for each of them that has stock, whose `series` is its place there.
-        plan: The rows of the `order_plan`.
+        points: The stocking points: the series and the centres.
+        orders: Today's order for each point that has a stock row. The column `series` is its
+            position in `points`.
+        plan: The rows of the `order_plan` table.
         placed: The orders on each day from today, shape (point, day). NaN where unknown.
         risks: What the exceptions about stock look at.
     """
@@ -62,7 +76,7 @@ class Replenishment:
     risks: StockRisks
 
     def column(self, name: str) -> Floats:
-        """Of the orders, shape (point,). NaN where there is no stock."""
+        """Return a column of `orders`, shape (point,), with NaN for a point with no stock row."""
         values = np.full(self.points.shape[0], np.nan)
         if self.orders.height:
             values[self.orders["series"].to_numpy()] = self.orders[name].to_numpy()
@@ -72,31 +86,48 @@ class Replenishment:
 def replenish(
     forecast: Forecast, stock: pl.DataFrame, due: pl.DataFrame | None, options: Orders
 ) -> WithFindings[Replenishment]:
-    """From the loaded inventory and receipts."""
-    points, days = points_of(forecast.grid), Days(forecast.grid.timeline)
-    sales, supply = _sales_at(points, forecast, days), _supply(points, stock, forecast)
+    """Return today's orders and the order plan for every point that has a stock row.
+
+    The stores are planned first, since their orders are their centres' demand.
+
+    Args:
+        forecast: The demand in the batch's series.
+        stock: The inventory, as `current_stock` gives it.
+        due: The receipts, as `receipts_due` gives them, if the run has any.
+        options: The settings for orders.
+    """
+    points = points_of(forecast.grid)
+    days = Days(forecast.grid.timeline)
+    sales = _sales_at(points, forecast, days)
+    supply = _supply_network(points, stock, forecast)
     receipts = receipts_by_day(stock, due, days)
     stock, findings = as_of_this_morning(stock, receipts, sales, days)
     receipts, undated = with_undated(stock, receipts, days)
     findings += undated + received_since_count(stock, due, days)
-    alike = pl.struct("sku", "served by").rank("dense").alias("rounded with")
+    rounding_group = pl.struct("sku", "served by").rank("dense").alias("rounded with")
 
-    def planned(
-        rows: pl.DataFrame, demand: Callable[[Ints], Demand], to: SupplyNetwork
-    ) -> list[Planned]:
+    def plan_by_calendar(
+        rows: pl.DataFrame, demand: Callable[[Ints], Demand], network: SupplyNetwork
+    ) -> list[PlannedStocks]:
         return [
             plan_orders(
-                order_calendar(*key), part.with_columns(alike), receipts, demand, to, days, options
+                order_calendar(*key),
+                part.with_columns(rounding_group),
+                receipts,
+                demand,
+                network,
+                days,
+                options,
             )
             for key, part in sorted(rows.partition_by(CALENDAR_COLUMNS, as_dict=True).items())
         ]
 
-    parts = planned(stock.filter(~IS_CENTRE), sales.part, supply)
+    parts = plan_by_calendar(stock.filter(~IS_CENTRE), sales.part, supply)
     if len(centres := stock.filter(IS_CENTRE)["series"].to_numpy()):
-        drawn = _centres_demand(centres, parts, sales, supply)
-        outside = replace(supply, centre=np.full_like(supply.centre, -1))
-        parts += planned(
-            stock.filter(IS_CENTRE), lambda p: drawn.part(centres.searchsorted(p)), outside
+        on_centres = _centres_demand(centres, parts, sales, supply)
+        no_supplier = replace(supply, centre=np.full_like(supply.centre, -1))
+        parts += plan_by_calendar(
+            stock.filter(IS_CENTRE), lambda p: on_centres.part(centres.searchsorted(p)), no_supplier
         )
     whole = _joined(parts, points, stock, days)
     unknown = whole.plan["order"].null_count()
@@ -107,9 +138,10 @@ def replenish(
 
 
 def _sales_at(points: Grid, forecast: Forecast, days: Days) -> StoreDemand:
-    """A centre that is no series sells nothing."""
+    """Return the demand from customers at every point. A centre that is not a series has none."""
     rows = forecast.grid.numbered(points.series)
-    series, sells = rows["series"].fill_null(0).to_numpy(), rows["series"].is_not_null().to_numpy()
+    series = rows["series"].fill_null(0).to_numpy()
+    sells = rows["series"].is_not_null().to_numpy()
     own = forecast.demand
     mean, size = (values[series] * sells[:, None] for values in (own.mean, own.size))
     first = days.of(rows["starts"].fill_null(dt.date.min).to_numpy())
@@ -123,44 +155,71 @@ def _sales_at(points: Grid, forecast: Forecast, days: Days) -> StoreDemand:
     )
 
 
-def _supply(points: Grid, stock: pl.DataFrame, forecast: Forecast) -> SupplyNetwork:
+def _supply_network(points: Grid, stock: pl.DataFrame, forecast: Forecast) -> SupplyNetwork:
+    """Link each point to its centre, where that centre has a stock row."""
     centres = stock.filter(IS_CENTRE).select("sku", "served by", centre="series")
     rows = points.series.select(
         *SERIES, "served by", rank=pl.int_range(pl.len()).over("sku", "served by")
     ).join(centres, ["sku", "served by"], "left", maintain_order="left")
-    together = forecast.grid.series.select(SERIES).with_columns(together=forecast.together)
+    correlations = forecast.grid.series.select(SERIES).with_columns(
+        correlation=forecast.correlation
+    )
     return SupplyNetwork(
         rows["centre"].cast(pl.Int64).fill_null(-1).to_numpy(),
         rows["rank"].to_numpy(),
-        filled(points.by_series(together, "together")),
+        filled(points.by_series(correlations, "correlation")),
     )
 
 
 def _centres_demand(
-    centres: Ints, stores: list[Planned], sales: StoreDemand, supply: SupplyNetwork
+    centres: Ints, stores: list[PlannedStocks], sales: StoreDemand, supply: SupplyNetwork
 ) -> CentreDemand:
-    """A series that orders nothing of its own draws what it sells."""
-    futures, drawn = [d for part in stores for d in part.futures], [part.drawn for part in stores]
+    """Return the demand on the centres: their stores' orders, and any sales of their own.
+
+    A store with no stock row has no plan, and is taken to order what it sells.
+
+    Args:
+        centres: Their point numbers, sorted.
+        stores: The plans of the stores that have stock rows.
+        sales: The demand from customers at every point.
+        supply: Each point's centre.
+    """
+    futures = [orders for part in stores for orders in part.futures]
+    planned = [part.planned for part in stores]
     direct = (supply.centre >= 0) & sales.periods.mean.any(axis=1)
-    # A store that gets too little eats its safety stock, and orders that again. It loses the rest.
-    eaten = pl.min_horizontal("safety_stock", "expected_demand").clip(0) * ~pl.col("delisted")
-    again = np.zeros(len(direct))
+    # A store that gets too little uses up its safety stock, and orders that again. So a centre's
+    # shortfall is backordered up to that much, and the rest is lost.
+    reordered = pl.min_horizontal("safety_stock", "expected_demand").clip(0) * ~pl.col("delisted")
+    backorders = np.zeros(len(direct))
     for part in stores:
         own = part.orders["series"].to_numpy()
         direct[own] = False
-        again[own] = part.orders.select(eaten * (pl.col("known_until") != NEVER)).to_series()
-    points, edges = np.flatnonzero(direct), np.union1d(sales.days.edges, sales.days.limit)
+        backorders[own] = part.orders.select(
+            reordered * (pl.col("known_until") != NEVER)
+        ).to_series()
+    points = np.flatnonzero(direct)
+    edges = np.union1d(sales.days.edges, sales.days.limit)
+    flow = partial(Flow, edges)
     for block in blocks(len(points), len(edges)):
-        own, flow = points[block], partial(Flow, edges)
-        futures.append(drawn_by(own, sales.part(own).futures(edges).amounts, flow, supply))
-        drawn.append(drawn_by(own, sales.part(own).expected(edges)[..., None], flow, supply))
-    floor = -1.0 * np.bincount(supply.centre + 1, again, len(again) + 1)[centres + 1, None]
+        own = points[block]
+        futures.append(sum_by_centre(own, sales.part(own).futures(edges).amounts, flow, supply))
+        planned.append(sum_by_centre(own, sales.part(own).expected(edges)[..., None], flow, supply))
+    # The numbers are shifted by one, as a point with no centre has -1.
+    floor = (
+        -1.0 * np.bincount(supply.centre + 1, backorders, len(backorders) + 1)[centres + 1, None]
+    )
     counts = ~np.isin(centres, supply.centre[~sales.counts])
-    return CentreDemand(summed(futures, centres, FUTURES), summed(drawn, centres, 1), counts, floor)
+    return CentreDemand(
+        total_flow(futures, centres, FUTURES), total_flow(planned, centres, 1), counts, floor
+    )
 
 
-def _joined(parts: list[Planned], points: Grid, stock: pl.DataFrame, days: Days) -> Replenishment:
-    timeline, placed = points.timeline, np.full((points.shape[0], days.end), np.nan)
+def _joined(
+    parts: list[PlannedStocks], points: Grid, stock: pl.DataFrame, days: Days
+) -> Replenishment:
+    """Merge the plans of all order calendars into one result for the batch."""
+    timeline = points.timeline
+    placed = np.full((points.shape[0], days.end), np.nan)
     plan = {name: np.full(points.shape, np.nan) for name in PLAN_COLUMNS}
     for part in parts:
         own = part.orders["series"].to_numpy()

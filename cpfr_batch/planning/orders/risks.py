@@ -1,4 +1,4 @@
-"""The figures by which the exceptions about stock tell too little from too much."""
+"""Compute the figures from which the stockout and overstock exceptions are raised."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from cpfr_batch.planning.orders.supplies import Supplies
 
 @dataclass(frozen=True)
 class StockRisks:
-    """Arrays of shape (point,), in units unless they say days.
+    """Measures of too little or too much stock, each of shape (point,), in units or days.
 
     Attributes:
-        days_to_arrival: Until today's order can arrive.
-        days_covered: Until the next order can arrive.
+        days_to_arrival: The lead time: the days until today's order can arrive.
+        days_covered: The protection interval: the days until the next order can arrive.
         demand_before_arrival: The expected demand until today's order can arrive.
         lost_before_arrival: How much of that is expected to go unmet.
         planned_shortfall: What is short in the days covered, if demand and orders go as planned.
@@ -55,14 +55,15 @@ def stock_risks(
 
     Args:
         supplies: This morning's stock, and the receipts that are on their way.
-        windows: Of each order, from today's on.
+        windows: The window of each order, from today's on.
         planned_receipts: Those receipts and the planned orders, shape (point, piece).
         demand: The expected demand, in the same shape.
         lost: The expected lost sales, in the same shape.
-        limits: On their orders.
+        limits: Each point's pack and minimum.
         known_until: The day until which each one's demand is known.
     """
-    first, count = windows[0], len(demand)
+    first = windows[0]
+    count = len(demand)
     _, short = run_down(
         supplies.on_hand[:, None],
         planned_receipts[:, first.pieces, None],
@@ -86,7 +87,7 @@ def stock_risks(
 
 
 def risks_by_point(parts: list[tuple[Ints, StockRisks]], points: int) -> StockRisks:
-    """Join parts, each with the numbers of its points. A point with no stock gets zeros."""
+    """Merge parts, each with its points' numbers. A point with no stock row gets zeros."""
     arrays = {field.name: np.zeros(points) for field in fields(StockRisks)}
     for own, risks in parts:
         for name, values in arrays.items():

@@ -1,4 +1,9 @@
-"""A store's demand: its forecast distribution, cut into pieces of periods."""
+"""Simulate a store's demand from its forecast distribution, over any pieces of its periods.
+
+A score is a standard normal quantile, which `DemandDistribution.at_scores` turns into demand. The
+random numbers have fixed seeds and are the same for all points, so an order does not depend on what
+else is in its batch.
+"""
 
 from __future__ import annotations
 
@@ -14,20 +19,26 @@ from cpfr_batch.forecasting.uncertainty.quantiles import DemandDistribution
 from cpfr_batch.planning.orders.demand import FUTURES, Flow
 from cpfr_batch.planning.orders.shelf import Window
 
+# The number of paths on which today's order is sized.
 PATHS = 500
-# A later order takes one path in this many, by their sums, so that their quantiles are today's.
+# A later order is sized on one in this many of those paths. They are taken in the order of their
+# totals, so that they keep the quantiles of the full set.
 THINNING = 5
 _CACHED = 512
 
 
 @dataclass(frozen=True)
 class StoreDemand:
-    """A `Demand`.
+    """The `Demand` from customers at some stocking points.
 
     Attributes:
-        periods: For whole periods: the horizon's, and one more.
+        periods: The distribution in each whole period: the horizon's, and one more.
         life: The first day on sale and the first day after, shape (point, 2).
-        shared: The `ErrorModel`'s, over those periods. So is `growth`.
+        shared: The correlation of errors between those periods, from `ErrorModel.shared`. Its
+            diagonal is the share of a period's variance that is common to its days.
+        growth: The power of the steps ahead by which errors grow.
+        days: The run's timeline in days.
+        floor: Zero, as a store's unmet demand is lost.
     """
 
     periods: DemandDistribution
@@ -39,9 +50,11 @@ class StoreDemand:
 
     @property
     def counts(self) -> Bools:
+        """Which points sell whole units, shape (point,)."""
         return self.periods.counts
 
     def part(self, points: Ints) -> StoreDemand:
+        """Return the demand at the points with those numbers."""
         whole = self.periods
         periods = DemandDistribution(
             whole.mean[points], whole.size[points], whole.counts[points], whole.shapes
@@ -49,83 +62,117 @@ class StoreDemand:
         return replace(self, periods=periods, life=self.life[points])
 
     def expected(self, edges: Ints) -> Floats:
+        """Return each piece's share of its period's forecast, shape (point, piece)."""
         return self.periods.mean[:, self._steps(edges)] * self._shares_on_sale(edges)
 
-    def outlook(self, window: Window) -> Floats:
-        knots, step = window.knots, self._steps(window.knots)
+    def window_paths(self, window: Window) -> Floats:
+        """Return correlated paths of demand over a window, shape (point, piece, path).
+
+        A later order will be sized on a forecast that looks fewer steps ahead, so its errors
+        shrink:
+
+            size × (steps ahead from the window's start / steps ahead from today)^growth
+        """
+        knots = window.knots
+        step = self._steps(knots)
         covariance = self._covariance(knots)
         scores = _correlated_scores(covariance.tobytes(), len(step), thinned=bool(knots[0]))
         pieces = self._pieces(knots)
-        nearer = ((step - step[0] + 1) / (step + 1)) ** self.growth
-        paths = replace(pieces, size=pieces.size * nearer).at_scores(scores)
+        shrinkage = ((step - step[0] + 1) / (step + 1)) ** self.growth
+        paths = replace(pieces, size=pieces.size * shrinkage).at_scores(scores)
         return Flow(knots, paths).on(window.edges)
 
     def futures(self, knots: Ints) -> Flow:
-        """Each schedule draws on the same days' luck, so that a centre can add them up."""
+        """Return FUTURES paths of demand between the knots, with each piece's mean as forecast.
+
+        Every order calendar uses the same random numbers for the same days, so that a centre can
+        add up its stores' orders future by future.
+        """
         step, share = self._steps(knots), self._shares(knots)
-        lasting, daily = _shared_normal_draws(
+        common, daily = _shared_normal_draws(
             self.shared.tobytes(), len(self.shared), self.days.limit
         )
         noise = np.sqrt((1 - self.shared[0, 0]) * share / np.diff(knots))[:, None]
-        scores = share[:, None] * lasting[step] + noise * np.diff(daily[knots], axis=0)
+        scores = share[:, None] * common[step] + noise * np.diff(daily[knots], axis=0)
         pieces = self._pieces(knots)
-        paths = replace(pieces, counts=self.counts & False).at_scores(_evenly_spread(scores))
-        # The shapes and their rounding miss a slow mover's mean, and the plan must not.
+        unrounded = replace(pieces, counts=np.zeros_like(self.counts))
+        paths = unrounded.at_scores(_evenly_spread(scores))
+        # The tabulated shapes miss a slow mover's mean, and so would plain rounding. The plan must
+        # not, so the paths are rescaled to the mean, or set to it where all are zero.
         paths *= ratio(pieces.mean, paths.mean(axis=2), 0.0)[..., None]
         paths += (pieces.mean * ~paths.any(axis=2))[..., None]
-        carried = _dither() * self.counts[:, None]
+        # Round down to whole units and carry the remainder on. Starting each future from another
+        # fraction of a unit keeps the mean.
+        carried = _rounding_offsets() * self.counts[:, None]
         for piece in np.moveaxis(paths, 1, 0):
             carried += piece
             piece[:] = np.where(self.counts[:, None], np.floor(carried), carried)
             carried -= piece
         return Flow(knots, paths)
 
-    def news(self, window: Window, futures: Flow) -> Floats:
-        """The regression of the window's error on that of the periods that are over by then."""
+    def forecast_update(self, window: Window, futures: Flow) -> Floats:
+        """Return how far each future will have moved the forecast of a window's total demand.
+
+            update = slope × (demand - forecast, over the periods that end before the window)
+
+        The slope is that of the regression of the window's error on the error of those periods. The
+        shape is (point, future), or (point, 1) if no period has ended by then.
+        """
         past = self.days.edges[self.days.edges <= window.knots[0]]
         if len(past) < 2:
             return np.zeros((len(self.life), 1))
         before, ahead = self._steps(past), self._steps(window.knots)
         in_common = self._shares(past) @ self.shared[np.ix_(before, ahead)]
         slopes = in_common * self._shares(window.knots) / self._covariance(past).sum()
-        # One unit's rounding is no news of a series that hardly sells.
+        # In whole units, the error size is at least a half. Otherwise one unit that comes from
+        # rounding would move a slow mover's forecast far.
         usual = np.maximum(self.periods.size[:, before].mean(axis=1), self.counts / 2)
         slope = ratio(self.periods.size[:, ahead] @ slopes, usual, 0.0)
         surprise = futures.on(past[[0, -1]])[:, 0] - self.expected(past).sum(axis=1)[:, None]
         return np.asarray(slope[:, None] * surprise)
 
     def revision(self, window: Window) -> float:
+        """Return the sum of the errors' correlations at lags 1 to n, for a window of n periods."""
         periods = max(round(float(self._shares(window.knots).sum())), 1)
         lags = np.arange(1, periods + 1).clip(max=len(self.shared) - 2)
         return float(self.shared[0, lags[lags > 0]].sum())
 
     def _steps(self, edges: Ints) -> Ints:
+        """Return the period of the horizon in which each piece lies, counted from 0."""
         return np.asarray(self.days.starts.searchsorted(edges[:-1], "right") - 1)
 
     def _shares(self, edges: Ints) -> Floats:
-        """Each piece's share of its period."""
+        """Return each piece's share of the days of its period."""
         return np.asarray(np.diff(edges) / np.diff(self.days.starts)[self._steps(edges)])
 
     def _variance(self, share: Floats) -> Floats:
-        """Of part of a period, over the whole's. Each day's noise adds up, and the rest scales."""
+        """Return the error variance of a `share` s of a period, relative to the whole period's.
+
+            variance = c × s² + (1 - c) × s
+
+        The part c is common to the period's days, and the rest is independent from day to day.
+        """
         return np.asarray(share - self.shared[0, 0] * share * (1 - share))
 
     def _covariance(self, edges: Ints) -> Floats:
+        """Return the covariance of the pieces' errors, with a whole period's variance as 1."""
         step, share = self._steps(edges), self._shares(edges)
         covariance = np.outer(share, share) * self.shared[np.ix_(step, step)]
         np.fill_diagonal(covariance, self._variance(share))
         return np.asarray(covariance)
 
     @cached_property
-    def _periods_days(self) -> Ints:
+    def _days_on_sale_by_period(self) -> Ints:
         return _days_on_sale(self.life, self.days.starts).clip(1)
 
     def _shares_on_sale(self, edges: Ints) -> Floats:
-        """A period's demand falls on its days on sale. Shape (point, piece)."""
-        return _days_on_sale(self.life, edges) / self._periods_days[:, self._steps(edges)]
+        """Return each piece's share of its period's days on sale, shape (point, piece)."""
+        return _days_on_sale(self.life, edges) / self._days_on_sale_by_period[:, self._steps(edges)]
 
     def _pieces(self, edges: Ints) -> DemandDistribution:
-        step, share, whole = self._steps(edges), self._shares_on_sale(edges), self.periods
+        """Return the distribution of demand in each piece."""
+        step, share = self._steps(edges), self._shares_on_sale(edges)
+        whole = self.periods
         size = whole.size[:, step] * np.sqrt(self._variance(share))
         return replace(whole, mean=whole.mean[:, step] * share, size=size)
 
@@ -133,7 +180,11 @@ class StoreDemand:
 def store_demand(
     forecast: DemandDistribution, life: Ints, shared: Floats, growth: float, days: Days
 ) -> StoreDemand:
-    """The days after the horizon sell as its last period does."""
+    """Return a `StoreDemand` whose periods are the forecast's, and one more.
+
+    An order may have to last past the horizon. Each day on sale there sells as much as one in the
+    horizon's last period. The other arguments are the attributes of `StoreDemand`.
+    """
     last, next_one = _days_on_sale(life, days.starts[-3:]).T
     mean, size = (
         np.c_[values, values[:, -1] * ratio(next_one, last, 0.0)]
@@ -143,21 +194,33 @@ def store_demand(
 
 
 def _days_on_sale(life: Ints, edges: Ints) -> Ints:
+    """Return how many days of each piece lie within each point's life, shape (point, piece)."""
     return np.diff(np.minimum(np.maximum(edges, life[:, :1]), life[:, 1:]), axis=1)
 
 
 def _evenly_spread(draws: Floats) -> Floats:
-    """Normal scores in the order of the draws, shape (piece, path)."""
+    """Replace each piece's draws, shape (piece, path), by evenly spaced normal quantiles.
+
+    The draws keep their ranks, and so about their correlation, as in Latin hypercube sampling.
+    """
     return _normal_scores(draws.shape[1])[draws.argsort(axis=1).argsort(axis=1)]
 
 
 @cache
 def _normal_scores(count: int) -> Floats:
+    """Return the standard normal quantiles at the midpoints of `count` equal probabilities."""
     return np.array([NormalDist().inv_cdf((rank + 0.5) / count) for rank in range(count)])
 
 
 @lru_cache(_CACHED)
 def _correlated_scores(covariance: bytes, pieces: int, *, thinned: bool) -> Floats:
+    """Return normal scores with the correlation of a covariance matrix, shape (piece, path).
+
+    Args:
+        covariance: The matrix as bytes, so that it can be a key of the cache.
+        pieces: The number of its rows.
+        thinned: Whether to keep only one in THINNING of the PATHS.
+    """
     matrix = np.frombuffer(covariance).reshape(pieces, pieces)
     draws = np.random.default_rng(0).standard_normal((pieces, PATHS))
     scores = _evenly_spread(np.linalg.cholesky(matrix) @ draws)
@@ -167,13 +230,25 @@ def _correlated_scores(covariance: bytes, pieces: int, *, thinned: bool) -> Floa
 
 @lru_cache(1)
 def _shared_normal_draws(shared: bytes, periods: int, days: int) -> tuple[Floats, Floats]:
-    """The errors that periods share, and the running sum of each day's own."""
-    random, matrix = np.random.default_rng(1), np.frombuffer(shared).reshape(periods, periods)
-    lasting = np.linalg.cholesky(matrix + 1e-9 * np.eye(periods))
+    """Return the normal draws from which all futures are made.
+
+    Args:
+        shared: The matrix `StoreDemand.shared` as bytes, so that it can be a key of the cache.
+        periods: The number of its rows.
+        days: The last day that is needed.
+
+    Returns:
+        The error that is common to each period's days, shape (period, future), and the running sum
+        of each day's independent error, shape (days + 1, future).
+    """
+    random = np.random.default_rng(1)
+    matrix = np.frombuffer(shared).reshape(periods, periods)
+    factor = np.linalg.cholesky(matrix + 1e-9 * np.eye(periods))
     daily = random.standard_normal((days + 1, FUTURES)).cumsum(axis=0)
-    return lasting @ random.standard_normal((periods, FUTURES)), daily
+    return factor @ random.standard_normal((periods, FUTURES)), daily
 
 
 @cache
-def _dither() -> Floats:
+def _rounding_offsets() -> Floats:
+    """Return a fraction for each future, evenly spread between 0 and 1 and in random order."""
     return np.asarray((np.random.default_rng(2).permutation(FUTURES) + 0.5) / FUTURES)

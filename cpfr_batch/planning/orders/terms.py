@@ -25,44 +25,55 @@ OUTLAYS = {"retailer": "wholesale", "chain": "cost"}
 
 @dataclass(frozen=True)
 class Terms:
-    """Arrays are of shape (point,).
+    """The targets and limits of some points' orders. Arrays have shape (point,).
+
+    A point's target is its holding and shortage costs, its margins, or a cycle service level.
 
     Attributes:
-        promised: Where the target is a service level.
-        fractile: The chance of not running out that is aimed at, where there are no costs.
-        fractiles: Each party's, where there are margins, and else NaN.
-        holding: A cost, like `shortage`, or NaN.
+        limits: Each point's pack and minimum.
+        has_service_level: Where the target is a cycle service level.
+        fractile: The wanted chance of no stockout in a cycle, for points with no costs: the service
+            level, or the critical fractile of the party that the settings choose.
+        fractiles: Each party's critical fractile, 1 - outlay / price. NaN without margins.
+        holding: The cost of holding a unit for a period. NaN where none is given.
+        shortage: The cost of a lost sale. NaN where none is given.
     """
 
     limits: OrderLimits
-    promised: Bools
+    has_service_level: Bools
     fractile: Floats
     fractiles: dict[str, Floats]
     holding: Floats
     shortage: Floats
 
     def costs(self, shelf: ShelfPaths, revision: float) -> UnitCosts:
-        plain, given = fractile_costs(self.fractile), ~np.isnan(self.holding)
+        """Return each point's `stated_costs` if it has any, and otherwise its `fractile_costs`."""
+        by_fractile = fractile_costs(self.fractile)
+        given = ~np.isnan(self.holding)
         if not given.any():
-            return plain
+            return by_fractile
         stated = stated_costs(shelf, filled(self.holding), self.shortage, revision)
         return UnitCosts(
-            filled(stated.shortage, plain.shortage),
+            filled(stated.shortage, by_fractile.shortage),
             stated.holding,
-            np.where(given[:, None], stated.leftover, plain.leftover),
+            np.where(given[:, None], stated.leftover, by_fractile.leftover),
         )
 
     def order(self, shelf: ShelfPaths, costs: UnitCosts) -> Floats:
-        """A promised service level rounds up. Otherwise the cheaper neighbour is taken."""
+        """Return the best quantity, rounded to the limits, shape (point,).
+
+        With a service level it is rounded up. Otherwise it is rounded to whichever side has the
+        lower expected cost.
+        """
         below, above = self.limits.allowed_orders(best_quantity(shelf, costs).clip(0))
-        if not self.promised.all():
+        if not self.has_service_level.all():
             cheaper = expected_cost(shelf, costs, below) < expected_cost(shelf, costs, above)
-            above = np.where(cheaper & ~self.promised, below, above)
+            above = np.where(cheaper & ~self.has_service_level, below, above)
         return above
 
 
 def terms_of(stock: pl.DataFrame, counts: Bools, options: Orders) -> Terms:
-    """From rows of the inventory, and whether each sells whole numbers."""
+    """Return the terms in rows of the inventory. `counts` says which points sell whole units."""
 
     def given(column: str) -> Floats:
         return stock[column].to_numpy()
@@ -73,7 +84,7 @@ def terms_of(stock: pl.DataFrame, counts: Bools, options: Orders) -> Terms:
     level = filled(given("service_level"), options.service_level)
     return Terms(
         limits=limits_of(stock, counts),
-        promised=(stock["basis"] == "service_level").to_numpy(),
+        has_service_level=(stock["basis"] == "service_level").to_numpy(),
         fractile=filled(fractiles[options.fractile], level),
         fractiles=fractiles,
         holding=given("holding_cost"),
