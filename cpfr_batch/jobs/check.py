@@ -14,7 +14,7 @@ from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.scopes import Scopes
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.planning.batch import Batch
-from cpfr_batch.planning.partners.alignment import align, in_force, located
+from cpfr_batch.planning.partners.rows_to_periods import align, in_force, located
 from cpfr_batch.reading.inputs import RECORDS
 from cpfr_batch.stages.job import INPUT_FINDINGS, JOB, SERIES_LIST, WIDE_DECISIONS, Job
 from cpfr_batch.stages.loading import load_batch

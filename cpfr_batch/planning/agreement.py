@@ -90,7 +90,7 @@ def agree(
             thresholds=thresholds_of("partner_gap", settings.exceptions, batch.grid),
             options=settings.corrections,
         )
-        combined = consensus.weighed.corrected.combined
+        combined = consensus.weighed.consensus.combined
         corrections = {"set_aside": consensus.weighed.where_set_aside(), "rule": consensus.by_rule}
     if last_night.forecast:
         held = last_night.forecast.before_override
@@ -112,7 +112,7 @@ def agree(
 def _frozen(held: Floats, frozen_horizon: int, batch: Batch) -> Floats:
     """Return last night's forecasts for the periods that may no longer change, and else NaN."""
     frozen = frozen_values(held, frozen_horizon)
-    # A zero from before its start was moved is no forecast to hold.
+    # If a launch is brought forward, last night's zeros before the old date must not be frozen.
     has_start = batch.grid.series["starts"].is_not_null().to_numpy()[:, None]
     return np.where(batch.alive & ~(has_start & (frozen == 0)), frozen, np.nan)
 

@@ -134,10 +134,10 @@ class Reviewer:
             adjusted=weighed.by_name(weighed.blend.members.forecasts[:, -1, :, 1:]),
             grains=consensus.checked.grains,
             usual_gaps={name: profile.usual_gap for name, profile in self.profiles.items()},
-            set_aside=weighed.by_name(weighed.corrected.set_aside),
+            set_aside=weighed.by_name(weighed.consensus.set_aside),
             expected=expected,
             statistical=weighed.statistical,
-            forecast=weighed.corrected.forecast,
+            forecast=weighed.consensus.forecast,
             settled=consensus.rule_notes,
         )
 

@@ -18,8 +18,8 @@ from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.planning.decisions.record import IS_ON_ONE_SERIES, from_stored
 from cpfr_batch.planning.evaluation.past_run import PastRun
 from cpfr_batch.planning.last_night import LastForecast, LastNight
-from cpfr_batch.planning.partners.alignment import issue_cutoff
 from cpfr_batch.planning.partners.feed import LastGoodFile, PartnerFeed, PartnerHistory
+from cpfr_batch.planning.partners.rows_to_periods import issue_cutoff
 from cpfr_batch.reading.gates.overnight import Night
 from cpfr_batch.reading.tables.partners import ROW_COLUMNS
 from cpfr_batch.store.manifest import Manifest

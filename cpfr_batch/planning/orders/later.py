@@ -105,10 +105,11 @@ def _order_in_each_future(
     )
 
     def worth_ordering(lot: Floats) -> Floats:
-        """Return the quantity below which one more lot pays, shape (point, future).
+        """Return the quantity to round up to whole lots, shape (point, future).
 
-        A lot pays if its units do on average. Lowering each path's need by a different fraction of
-        the lot gives that average. With a service level, the lot plays no part.
+        If 14 units would be best and a lot is 12, this is about 8, which rounds up to one lot and
+        not two. A lot pays if its units do on average. Lowering each path's need by a different
+        fraction of the lot gives that average. With a service level, the lot plays no part.
         """
         spread = (lot * ~terms.has_service_level)[:, None, None] * _fractions(paths.shape[2])
         best = best_quantity(replace(shelf, need=shelf.need - spread), costs)

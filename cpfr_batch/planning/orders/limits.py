@@ -36,7 +36,7 @@ class OrderLimits:
     def allowed_orders(self, wanted: Floats, *, snap: bool = True) -> tuple[Floats, Floats]:
         """Return the orders next below and next above `wanted` that keep every limit.
 
-        This is the one place where limits are applied. The callers only choose between the two.
+        This is the one place where limits are applied. Callers order one of the two, or nothing.
         With packs of 6 and a minimum of 12, wanting 15 gives 12 and 18, and wanting 5 gives 0 and
         12.
 

@@ -13,7 +13,7 @@ from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.groups import common_value
 from cpfr_batch.core.periods.days import Days
 from cpfr_batch.planning.orders.replenishment import Replenishment
-from cpfr_batch.planning.partners.alignment import in_force
+from cpfr_batch.planning.partners.rows_to_periods import in_force
 from cpfr_batch.reading.rows.points import IS_CENTRE
 
 

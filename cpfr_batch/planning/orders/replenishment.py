@@ -24,7 +24,7 @@ from cpfr_batch.planning.orders.centre_demand import (
 )
 from cpfr_batch.planning.orders.demand import FUTURES, Demand, Flow
 from cpfr_batch.planning.orders.risks import StockRisks, risks_by_point
-from cpfr_batch.planning.orders.scheduled import PlannedStocks, blocks, plan_orders
+from cpfr_batch.planning.orders.stock_plan import PlannedStocks, blocks, plan_orders
 from cpfr_batch.planning.orders.store_demand import StoreDemand, store_demand
 from cpfr_batch.planning.orders.supplies import (
     as_of_this_morning,

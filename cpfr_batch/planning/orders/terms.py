@@ -66,10 +66,10 @@ class Terms:
         lower expected cost.
         """
         below, above = self.limits.allowed_orders(best_quantity(shelf, costs).clip(0))
-        if not self.has_service_level.all():
-            cheaper = expected_cost(shelf, costs, below) < expected_cost(shelf, costs, above)
-            above = np.where(cheaper & ~self.has_service_level, below, above)
-        return above
+        if self.has_service_level.all():
+            return above
+        is_cheaper = expected_cost(shelf, costs, below) < expected_cost(shelf, costs, above)
+        return np.where(is_cheaper & ~self.has_service_level, below, above)
 
 
 def terms_of(stock: pl.DataFrame, counts: Bools, options: Orders) -> Terms:

@@ -14,7 +14,6 @@ from cpfr_batch.core.grid import SERIES
 from cpfr_batch.forecasting.combination.consensus import MemberForecasts
 from cpfr_batch.forecasting.combination.statistical import Statistical
 from cpfr_batch.planning.batch import Batch
-from cpfr_batch.planning.partners.alignment import without_gaps
 from cpfr_batch.planning.partners.feed import PartnerFeed, PartnerHistory
 from cpfr_batch.planning.partners.forecasts import (
     PartnerForecasts,
@@ -22,6 +21,7 @@ from cpfr_batch.planning.partners.forecasts import (
     forecasts_tonight,
     recorded_forecasts,
 )
+from cpfr_batch.planning.partners.rows_to_periods import without_gaps
 from cpfr_batch.planning.sharing import Rates, pattern_of
 
 # Judgement: a number this many times both the largest sale and the models' forecast is a mistake.

@@ -14,10 +14,10 @@ from cpfr_batch.forecasting.combination.statistical import Statistical
 from cpfr_batch.planning.batch import Batch
 from cpfr_batch.planning.partners.aligned import AlignedPartners, align_partners
 from cpfr_batch.planning.partners.feed import PartnerHistory
+from cpfr_batch.planning.partners.feed_check import apply_checks
 from cpfr_batch.planning.partners.forecasts import PartnerForecasts, record_rows, snapshot_rows
 from cpfr_batch.planning.partners.gaps import Grain
 from cpfr_batch.planning.partners.profiles import PartnerProfile
-from cpfr_batch.planning.partners.vetting import apply_checks
 
 
 @dataclass(frozen=True)

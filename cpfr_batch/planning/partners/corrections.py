@@ -1,6 +1,7 @@
 """Combine the members, bound the partners that are far out, and combine again.
 
-This is the loop in Wang and Xu's Figure 1.
+Wang and Xu's Figure 1 does this in a loop. The bounds here do not depend on the consensus, so one
+round is enough, and the released setting `rounds` only turns them on or off.
 """
 
 from __future__ import annotations
@@ -29,8 +30,8 @@ class CorrectedConsensus:
         combined: The consensus with only absurd numbers corrected, shape (series, horizon).
         forecast: The consensus after every correction, of the same shape.
         weights: The weights behind `forecast`, shape (series, horizon, member).
-        set_aside: Where a partner was absurd, bounded or left out, shape (series, horizon,
-            partner).
+        set_aside: Where a partner did not count in full, as it was bounded or left out: shape
+            (series, horizon, partner). It is the released name of that `source`.
         without: What `forecast` would be without each partner, shape (series, horizon, partner).
     """
 

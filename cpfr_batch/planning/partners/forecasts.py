@@ -10,7 +10,7 @@ import polars as pl
 from cpfr_batch.core.arrays import Floats, Ints, filled
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.forecasting.decomposition.panel import Panel
-from cpfr_batch.planning.partners.alignment import align, in_force, located, without_gaps
+from cpfr_batch.planning.partners.rows_to_periods import align, in_force, located, without_gaps
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from cpfr_batch.core.settings.partners import PartnerFile
 from cpfr_batch.forecasting.combination.blend import Blender
 from cpfr_batch.planning.partners.aligned import AlignedPartners
 from cpfr_batch.planning.partners.feed import PartnerFeed
+from cpfr_batch.planning.partners.feed_check import FeedCheck, apply_checks, check_feed
 from cpfr_batch.planning.partners.gaps import UsualGap, usual_gap
-from cpfr_batch.planning.partners.vetting import FeedCheck, apply_checks, check_feed
 from cpfr_batch.planning.sharing import Rates
 
 

@@ -13,7 +13,7 @@ from cpfr_batch.forecasting.combination.blend import Blend, Blender
 from cpfr_batch.forecasting.combination.consensus import MemberForecasts
 from cpfr_batch.planning.partners.aligned import AlignedPartners
 from cpfr_batch.planning.partners.corrections import CorrectedConsensus, combine_and_correct
-from cpfr_batch.planning.partners.vetting import FeedCheck
+from cpfr_batch.planning.partners.feed_check import FeedCheck
 
 
 @dataclass(frozen=True)
@@ -21,19 +21,20 @@ class WeighedPartners:
     """A batch's partners, their weights and the consensus that follows.
 
     Attributes:
-        sent: Tonight's forecasts as sent, by partner, each of shape (series, horizon). NaN where
-            the partner has none, and before a series starts or after it ends.
+        sent: The forecasts in use, by partner, before any bias or bound is applied: shape (series,
+            horizon), and NaN where there is none. They include shares of totals, and the last good
+            numbers where those stand in.
         absurd: Which of those are too large to be believed, shape (series, horizon, partner).
         members: The models' consensus and then each partner, at every origin.
         blend: The same members corrected for bias, with their error covariance.
-        corrected: Tonight's consensus, before and after far-out partners are bounded.
+        consensus: Tonight's consensus, before and after far-out partners are bounded.
     """
 
     sent: dict[str, Floats]
     absurd: Bools
     members: MemberForecasts
     blend: Blend
-    corrected: CorrectedConsensus
+    consensus: CorrectedConsensus
 
     def by_name(self, values: np.ndarray) -> dict[str, np.ndarray]:
         """Split an array whose last axis is the partners into a dict by partner."""
@@ -51,7 +52,7 @@ class WeighedPartners:
 
     def where_set_aside(self) -> Floats:
         """Return the corrected consensus where any partner was set aside, and NaN elsewhere."""
-        return np.where(self.corrected.set_aside.any(axis=-1), self.corrected.forecast, np.nan)
+        return np.where(self.consensus.set_aside.any(axis=-1), self.consensus.forecast, np.nan)
 
 
 def weigh_partners(

@@ -10,7 +10,7 @@ from cpfr_batch.core.findings import Caution, Correction, WithFindings
 from cpfr_batch.core.groups import Groups
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.scopes import Scopes
-from cpfr_batch.planning.partners.alignment import in_force, on_our_periods
+from cpfr_batch.planning.partners.rows_to_periods import in_force, on_our_periods
 from cpfr_batch.planning.sharing import TRACE, Rates, free_sums, rates_for
 from cpfr_batch.reading.rows.repeats import without_repeats
 

@@ -105,7 +105,7 @@ def _members(results: BatchResults) -> pl.DataFrame:
     if weighed := results.weighed:
         partners = slice(-len(weighed.sent), None)
         adjusted[..., partners] = weighed.blend.members.forecasts[:, -1, :, 1:]
-        without[..., partners] = weighed.corrected.without
+        without[..., partners] = weighed.consensus.without
     order = np.argsort(names)
     series, step, rank = np.nonzero(~np.isnan(forecasts)[..., order])
     cells = series, step, order[rank]

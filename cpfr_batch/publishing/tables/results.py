@@ -89,7 +89,7 @@ class BatchResults:
         models = np.broadcast_to(own, (*self.grid.shape, own.shape[-1]))
         if not self.weighed:
             return models
-        partners = self.weighed.corrected.weights[..., 1:]
+        partners = self.weighed.consensus.weights[..., 1:]
         return np.concatenate(
             [models * (1 - partners.sum(-1, keepdims=True)).clip(0), partners], -1
         )

@@ -6,13 +6,13 @@ import numpy as np
 import polars as pl
 import pytest
 
-from cpfr_batch.planning.partners.alignment import align, in_force, issue_cutoff, located
 from cpfr_batch.planning.partners.forecasts import (
     forecasts_at_past_origins,
     forecasts_tonight,
     record_rows,
     recorded_forecasts,
 )
+from cpfr_batch.planning.partners.rows_to_periods import align, in_force, issue_cutoff, located
 from cpfr_batch.reading.tables.partners import ROW_COLUMNS
 from tests.support import cells, day, grid_of, listed, panel_of, week
 

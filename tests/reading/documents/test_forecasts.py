@@ -7,7 +7,7 @@ import pytest
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.periods.calendar import Calendar
 from cpfr_batch.core.periods.timeline import Timeline
-from cpfr_batch.planning.partners.alignment import in_force
+from cpfr_batch.planning.partners.rows_to_periods import in_force
 from cpfr_batch.reading.rows.usable import visible
 from tests.reading.documents.sending import (
     Read,

@@ -17,8 +17,8 @@ from cpfr_batch.planning.orders.centre_demand import StoreOrders, SupplyNetwork,
 from cpfr_batch.planning.orders.demand import FUTURES, Demand, Flow, on_days
 from cpfr_batch.planning.orders.later import simulate_orders
 from cpfr_batch.planning.orders.limits import limits_of
-from cpfr_batch.planning.orders.plan import project_stock, rounded_orders
 from cpfr_batch.planning.orders.risks import StockRisks, stock_risks
+from cpfr_batch.planning.orders.rounding import project_stock, rounded_orders
 from cpfr_batch.planning.orders.shelf import window_of
 from cpfr_batch.planning.orders.supplies import Supplies, receipts_by_piece
 from cpfr_batch.planning.orders.terms import terms_of
