@@ -30,14 +30,27 @@ from cpfr_batch.reading.rows.usable import no_rows
 from cpfr_batch.reading.tables.partners import partner_rows
 from cpfr_batch.reading.tables.plan import with_scoped
 from cpfr_batch.stages.job import SHUT, WIDE_PLAN, Job, partner_table
-from cpfr_batch.stages.work import Work
+from cpfr_batch.stages.work import Slot, Work
+
+LOADED_SAMPLE = Slot[WithFindings[Batch]]("sample")
 
 
 def load_batch(work: Work, job: Job, index: int) -> WithFindings[Batch]:
     """Load a batch's rows from the work folder, and build its arrays and borrowed history.
 
-    `index` is the batch's number, or SAMPLE.
+    `index` is the batch's number, or SAMPLE. Learn and several passes need the sample, so its
+    arrays are built once and saved.
     """
+    if index != job.sample:
+        return _build_batch(work, job, index)
+    if work.has(LOADED_SAMPLE):
+        return work.load(LOADED_SAMPLE)
+    sample = _build_batch(work, job, index)
+    work.save(LOADED_SAMPLE, sample)
+    return sample
+
+
+def _build_batch(work: Work, job: Job, index: int) -> WithFindings[Batch]:
     settings, timeline = job.settings, job.timeline
     periods = timeline.origin + 1
     series = work.read_input(index, "series")

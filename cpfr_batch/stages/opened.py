@@ -11,7 +11,6 @@ from pathlib import Path
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.reading.documents.forecasts import COLUMNS as DOCUMENT_COLUMNS
-from cpfr_batch.reading.formats.table import Table
 from cpfr_batch.reading.inputs import Inputs, open_inputs
 from cpfr_batch.store.manifest import InputDescription
 from cpfr_batch.store.partner_files import last_good_files, what_partners_forecast
@@ -65,10 +64,21 @@ class Opened:
 
     def described(self) -> dict[str, InputDescription]:
         """Return how each table was read, by its name, for the manifest."""
-        return {
-            table.name: _description(table, self.digests[table.name])
-            for table in self.inputs.tables
-        }
+        descriptions = {}
+        for table in self.inputs.tables:
+            columns = [name for name in table.columns if name not in DOCUMENT_COLUMNS]
+            if table.schema.further_text:
+                columns += table.further
+            snapshot = table.files[0].snapshot
+            descriptions[table.name] = InputDescription(
+                path=table.options.path,
+                files=self.digests[table.name],
+                columns=columns,
+                guesses=[guess.text for guess in table.guesses],
+                # Only a Delta table has a version. For others it stays out of the manifest.
+                **({"version": snapshot[1]} if snapshot else {}),
+            )
+        return descriptions
 
 
 @contextmanager
@@ -88,18 +98,3 @@ def opening(settings: Settings, earlier: RunStore | None) -> Iterator[Opened]:
         inputs = open_inputs(settings, Path(scratch), may_lack)
         digests = {t.name: {file.name: file.digest() for file in t.files} for t in inputs.tables}
         yield Opened(inputs, digests, Path(scratch), sent_orders)
-
-
-def _description(table: Table, digests: dict[str, str]) -> InputDescription:
-    columns = [name for name in table.columns if name not in DOCUMENT_COLUMNS]
-    if table.schema.further_text:
-        columns += table.further
-    snapshot = table.files[0].snapshot
-    return InputDescription(
-        path=table.options.path,
-        files=digests,
-        columns=columns,
-        guesses=[guess.text for guess in table.guesses],
-        # Only a Delta table has a version. For others it stays unset, and so out of the manifest.
-        **({"version": snapshot[1]} if snapshot else {}),
-    )

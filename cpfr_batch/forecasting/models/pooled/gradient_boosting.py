@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Annotated
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 from pydantic import Field
@@ -11,7 +12,9 @@ from pydantic import Field
 from cpfr_batch.core.arrays import Floats
 from cpfr_batch.forecasting.models.base import UnavailableError
 from cpfr_batch.forecasting.models.pooled.base import Examples, PooledModel, Predictor
-from cpfr_batch.forecasting.models.pooled.forest import Forest, forest_of
+
+if TYPE_CHECKING:
+    from lightgbm import Booster
 
 # Measured: the learning rate times the number of trees. It was tuned with `trees` and `leaves`.
 TOTAL_LEARNING_RATE = 10
@@ -72,15 +75,8 @@ class GradientBoosting(PooledModel):
             "verbosity": -1,
         }
         data = lightgbm.Dataset(examples.features, examples.target, weight=examples.weight)
-        trained = lightgbm.train(parameters, data, trees).dump_model()["tree_info"]
-        return _Trees(forest_of([tree["tree_structure"] for tree in trained]))
+        return partial(_predict, lightgbm.train(parameters, data, trees))
 
 
-@dataclass(frozen=True)
-class _Trees:
-    """A picklable predictor. The Tweedie objective has a log link, so it exponentiates the sum."""
-
-    log_correction: Forest
-
-    def __call__(self, features: Floats) -> Floats:
-        return np.asarray(np.exp(self.log_correction(features)))
+def _predict(booster: Booster, features: Floats) -> Floats:
+    return np.asarray(booster.predict(features, num_threads=1))
