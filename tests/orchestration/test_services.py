@@ -16,7 +16,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from tests import planning
+from tests import brands
 from tests.services import BIN, eventually, free_port, s3_settings, started
 from tests.support import COMMAND, ROOT, Published, noisy, saved, table, tables, week
 
@@ -234,10 +234,10 @@ def test_dask_starts_a_local_cluster(env, tmp_path):
 @pytest.mark.parametrize("runner", ["prefect", "dask"])
 def test_scopes_that_cross_batches_give_the_same_under_every_runner(env, tmp_path, runner):
     inputs = {
-        "sales": planning.sales(),
-        "products": planning.PRODUCTS,
-        "overrides": planning.rows({"brand": "Fizz", "date": 1, "units": 1234}),
-        "maker": planning.rows({"store": "S1", "date": 1, "units": 400}),
+        "sales": brands.sales(),
+        "products": brands.PRODUCTS,
+        "overrides": brands.rows({"brand": "Fizz", "date": 1, "units": 1234}),
+        "maker": brands.rows({"store": "S1", "date": 1, "units": 400}),
     }
     for name, rows in inputs.items():
         saved(rows, tmp_path / name)
