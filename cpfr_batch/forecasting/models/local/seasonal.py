@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.core.arrays import Floats, decayed_mean, filled, group_sum, lagged, ratio
+from cpfr_batch.core.arrays import ROUNDING, Floats, decayed_mean, filled, group_sum, lagged, ratio
 from cpfr_batch.forecasting.decomposition.history import History
 from cpfr_batch.forecasting.models.base import Model
 
@@ -18,6 +18,9 @@ NOISE_SPAN = 4
 CUSHION_PER_NOISE = 10
 # Judgement: a higher peak last year is more likely a fault than a season.
 MAX_OVER_LEVEL = 20
+# Judgement: growth over the year starts to count as a step at the first ratio, and fully at the
+# second.
+STEP_RATIOS = 1.3, 2.0
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Seasonal(Model):
         sku_cushion /= np.bincount(history.sku)[:, None, None]
         by_sku = ratio(sku_then + sku_cushion, sku_level + sku_cushion, 1.0)[history.sku]
         path = ratio(then + cushion * by_sku, level_then + cushion, by_sku)
+        path = _without_lasting_step(path, ratio(level, level_then, 1.0))
         lift = np.exp(history.by_drivers.ahead)
         # Out of season there is no level to scale last year by.
         rise = history.by_season.ahead - history.by_season.past[:, origins, None]
@@ -58,3 +62,14 @@ class Seasonal(Model):
         return np.where(
             rise > np.log(MAX_OVER_LEVEL), plain, level * path.clip(0, MAX_OVER_LEVEL) * lift
         )
+
+
+def _without_lasting_step(path: Floats, growth: Floats) -> Floats:
+    """Take out of last year's path the part of a large rise or fall that has lasted until now.
+
+    If sales tripled just after this time last year and are still there, the path is 3 and so is the
+    growth. That was a step, and the path becomes 1.
+    """
+    lasting = np.clip(path, np.minimum(growth, 1), np.maximum(growth, 1)).clip(ROUNDING)
+    share = np.interp(np.abs(np.log(growth.clip(ROUNDING))), np.log(STEP_RATIOS), [0, 1])
+    return np.asarray(path / lasting**share)

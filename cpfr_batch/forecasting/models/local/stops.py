@@ -1,0 +1,119 @@
+"""Forecast the series that have stopped selling, by how such stops have ended before.
+
+A run of zeros is a stop if the series' earlier sales make it unlikely. In one chain that is mostly
+a gap in supply, and in another the end of an item. So the share of its old level that a series
+sells after a stop of a given length is learned from all series.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpfr_batch.core.arrays import (
+    Bools,
+    Floats,
+    Ints,
+    decayed_mean,
+    decayed_sum,
+    filled,
+    ratio,
+    sums_before,
+    window_mean,
+)
+from cpfr_batch.forecasting.decomposition.history import History
+
+# Judgement: in memories, the spans of the chance of a sale and of the level before a stop.
+CHANCE_SPAN, LEVEL_SPAN = 2, 1
+# Judgement: a run of zeros is half believed to be a stop if its chance is e to the minus this.
+HALF_SURPRISE = 6.0
+# Judgement: the power by which that belief rises.
+STEEPNESS = 4
+# Judgement: in memories, the lengths of a stop at which the share is learned.
+LENGTHS = np.array([0.1, 0.2, 0.4, 0.8])
+# Judgement: with no stops to learn from, the share falls to 1/e in this many memories. That prior
+# is worth PRIOR_STOPS stops.
+PRIOR_LIFE, PRIOR_STOPS = 0.2, 10
+# Judgement: a series that comes back counts for at most this many times its old level.
+MAX_RETURN = 2
+# Measured: in memories. From about this length the item is taken to be dead. A few do come back,
+# but forecasting their mean for all the others raised the error, and buys stock that never sells.
+DEAD_AFTER = 0.5
+
+
+@dataclass(frozen=True)
+class Stops:
+    """The run of zeros that each series is in. Arrays are of shape (series, period).
+
+    Attributes:
+        length: The zeros since its last sale.
+        belief: That this run is a stop and not chance, from 0 to 1.
+        level: Its baseline's level at the last sale.
+    """
+
+    length: Ints
+    belief: Floats
+    level: Floats
+
+
+def find_stops(history: History) -> Stops:
+    """Return the run of zeros at each period.
+
+    With a sales and b zeros before it, a run of k zeros has the beta-binomial chance
+    Π (b + i) / (a + b + i), over i from 0 to k - 1. Its surprise is minus the log of that.
+    """
+    baseline = history.baseline
+    sold, zero = baseline > 0, baseline == 0
+    last_sale = np.maximum.accumulate(np.where(sold, np.arange(sold.shape[1]), 0), axis=1)
+
+    def at_last_sale(values: Floats) -> Floats:
+        return np.take_along_axis(values, last_sale, axis=1)
+
+    def since_last_sale(values: Floats | Bools) -> Floats:
+        total = sums_before(values)[:, 1:]
+        return total - at_last_sale(total)
+
+    decay = 1 - 1 / (CHANCE_SPAN * history.memory)
+    sales, zeros = (at_last_sale(decayed_sum(part, decay)) for part in (sold, zero))
+    length = since_last_sale(zero)
+    surprise = since_last_sale(zero * np.log1p(sales / (zeros + length.clip(1) - 0.5)))
+    belief = 1 - 1 / (1 + (surprise / HALF_SURPRISE) ** STEEPNESS)
+    level = filled(at_last_sale(decayed_mean(baseline, LEVEL_SPAN * history.memory)))
+    return Stops(length.astype(np.int64), belief, level)
+
+
+def learn_return_shares(sample: History) -> Floats:
+    """Return the share of its old level that a series sold in the horizon after a stop.
+
+    Returns:
+        Shape (origin, length), for the LENGTHS. Each origin learns from its own past alone.
+    """
+    stops, horizon = sample.once(find_stops), sample.horizon
+    lengths = np.ceil(LENGTHS * sample.memory)
+    after = window_mean(sample.baseline, horizon, horizon)
+    shares = ratio(after, stops.level).clip(max=MAX_RETURN)
+    weights = stops.belief * ~np.isnan(shares)
+    is_over = np.arange(shares.shape[1])[:, None] + horizon <= sample.origins
+    learned = []
+    for length in lengths:
+        counted = weights * (stops.length == length) * (sample.baseline == 0)
+        total, count = (part.sum(axis=0) @ is_over for part in (counted * filled(shares), counted))
+        prior = np.exp(-length / (PRIOR_LIFE * sample.memory))
+        learned.append((total + PRIOR_STOPS * prior) / (count + PRIOR_STOPS))
+    return np.array(learned).T
+
+
+def forecast_stops(history: History, shares: Floats) -> tuple[Floats, Floats]:
+    """Return the baseline to expect after each origin's stop, and the belief in that stop.
+
+    Both are of shape (series, origin). `shares` are as `learn_return_shares` gives them.
+    """
+    stops, origins = history.once(find_stops), history.origins
+    lengths = np.ceil(LENGTHS * history.memory)
+    expected = [
+        np.interp(stops.length[:, origin], lengths, share) * stops.level[:, origin]
+        for origin, share in zip(origins, shares, strict=True)
+    ]
+    fade = np.exp(-((stops.length[:, origins] / (DEAD_AFTER * history.memory)) ** 2))
+    return np.array(expected).T * fade, stops.belief[:, origins]
