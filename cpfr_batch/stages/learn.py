@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from dataclasses import dataclass, replace
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from cpfr_batch.core.errors import InputError
@@ -93,7 +94,7 @@ def _decomposed(
 ) -> tuple[History, Cleaning, ChainPatterns]:
     """Clean and decompose a batch's demand. With no `chain`, learn that from the batch."""
     panel = replace(batch.panel, units=batch.borrowed.past.units)
-    history, cleaning, chain = decompose(panel, chain)
+    history, cleaning, chain = decompose(panel, chain, np.isnan(batch.panel.units).argmin(axis=1))
     rescaled_since = history.origins[:-1] < batch.borrowed.settled_from[:, None]
     return replace(history, revised=history.revised | rescaled_since), cleaning, chain
 

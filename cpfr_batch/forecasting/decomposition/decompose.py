@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpfr_batch.core.arrays import Floats, filled, ratio, window_sum
+from cpfr_batch.core.arrays import Floats, Ints, filled, ratio, window_sum
 from cpfr_batch.forecasting.decomposition.drivers import ChainDrivers, fit_drivers
 from cpfr_batch.forecasting.decomposition.events import fit_events
 from cpfr_batch.forecasting.decomposition.history import History
+from cpfr_batch.forecasting.decomposition.launch_peaks import without_launch_peaks
 from cpfr_batch.forecasting.decomposition.odd_drivers import (
     CheckedDriver,
     DriverRange,
@@ -55,7 +56,7 @@ class Cleaning:
 
 
 def decompose(
-    panel: Panel, chain: ChainPatterns | None = None
+    panel: Panel, chain: ChainPatterns | None = None, starts: Ints | None = None
 ) -> tuple[History, Cleaning, ChainPatterns]:
     """Clean a panel, and split its demand into a baseline and factors.
 
@@ -66,6 +67,7 @@ def decompose(
     Args:
         panel: The series.
         chain: The patterns that all series share. If None, they are learned from this panel.
+        starts: Each series' first period of its own, if the ones before it may be borrowed.
 
     Returns:
         The history, what cleaning changed, and the chain's patterns to pass to later batches.
@@ -84,6 +86,11 @@ def decompose(
     as_then, bulk_ratio = without_bulk_sales(panel, then, chain.bulk_ratio if chain else None)
     units, _ = without_bulk_sales(panel, now, bulk_ratio)
     revised = (as_then < panel.units) != (units < panel.units)
+    without_bulk = units
+    starts = np.isnan(units).argmin(axis=1) if starts is None else starts
+    units = without_launch_peaks(panel, without_bulk, starts, int(panel.origins[-1]))
+    revised |= units != without_launch_peaks(panel, without_bulk, starts, int(panel.origins[0]))
+    revised &= ~np.isnan(units)
     panel = replace(panel, units=units)
     by_drivers, driver_effects, drivers = fit_drivers(panel, chain.drivers if chain else None)
     by_events, events = fit_events(
@@ -100,7 +107,9 @@ def decompose(
     by_season, season_effects, seasons = fit_seasons(
         panel, undriven, chain.seasons if chain else None
     )
-    cleaning = Cleaning({"bulk sale": panel.units, "one-off peak": panel.units / panic}, checked)
+    cleaning = Cleaning(
+        {"bulk sale": without_bulk, "launch peak": units, "one-off peak": units / panic}, checked
+    )
     history = History(
         **vars(replace(panel, units=panel.units / panic)),
         undriven=undriven,

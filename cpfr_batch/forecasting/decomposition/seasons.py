@@ -70,6 +70,14 @@ CHANCE_PEAKS = 6
 # units.
 MAX_CHANCE_UNITS = 30
 
+# Judgement: a series that began by selling in over this share of its periods is no slow mover, so
+# a quarter with no sale means that its season is over.
+BRISK_SALE_CHANCE = 0.7
+# Judgement: a change from one year to the next starts to count as a step at the first ratio, and
+# counts fully at the second, once STEP_ERRORS standard errors are taken off. It can be seen only if
+# STEP_KNOWN_SHARE of the year before is known.
+STEP_RATIOS = 1.15, 1.4
+STEP_ERRORS, STEP_KNOWN_SHARE = 4, 0.8
 # Judgement: with fewer series, two halves differ by what they sell, and so do not measure noise.
 MIN_HALVED_SERIES = 20
 
@@ -180,7 +188,19 @@ def _ratios_of_earlier_years(panel: Panel, demand: Floats) -> tuple[Ratios, Rati
     mean = yearly(demand)
     # Absolute steps measure noise without mistaking one true peak for it.
     noise = ratio(yearly(np.abs(demand - lagged(demand, 1))), mean)
-    relative = ratio(demand, mean)
+    relative = ratio(demand, _mean_across_steps(demand, mean, noise, panel))
+    # An item that sells only in its season starts with one, and would have sold nothing before it.
+    has_stopped = (
+        np.take_along_axis(
+            window_mean(np.pad(demand, ((0, 0), (0, year)), constant_values=np.nan), year // 4),
+            end,
+            1,
+        )
+        == 0
+    )
+    began_briskly = np.take_along_axis(sale_chance, start, axis=1) > BRISK_SALE_CHANCE
+    is_seasonal = has_stopped & began_briskly & (start > 0)
+    relative[is_seasonal & (periods < start) & (mean > 0)] = 0.0
     weight = filled(1 / (noise**2 + MIN_NOISE_VARIANCE)) * ~np.isnan(relative)
     own = panel.padded(filled(relative) * weight, 0.0), panel.padded(weight, 0.0)
     sharp = np.zeros_like(own[0]), np.zeros_like(own[1])
@@ -192,11 +212,36 @@ def _ratios_of_earlier_years(panel: Panel, demand: Floats) -> tuple[Ratios, Rati
     repeated = periods >= start + year
     smooth = [window_sum(part, 2 * half + 1, half) for part in sharp]
     fill = panel.padded(~repeated & (end + half <= panel.origins[0]), 0.0)
+    keeps_edges = panel.padded(is_seasonal, 0.0) > 0
     for total, sums, part in zip(smooth, sharp, own, strict=True):
         around = fill * window_sum(part, 2 * half + 1, half)
         total += around
-        sums += around / (2 * half + 1)
+        sums += np.where(keeps_edges, fill * part, around / (2 * half + 1))
     return sharp, (smooth[0], smooth[1]), repeated
+
+
+def _mean_across_steps(demand: Floats, mean: Floats, noise: Floats, panel: Panel) -> Floats:
+    """Return the yearly `mean`, but near a large step the level on the period's own side of it.
+
+    A mean over both sides would make the step look like a season. The level before is the mean of
+    the year up to the period. The level after is that of as much of the next year as may be seen,
+    set against the same part of the year before. Where those differ widely, demand that lies
+    between them is taken for the level itself. All arrays are of shape (series, period).
+    """
+    year = panel.year
+    ahead = year - HALF_WINDOW[panel.period] - _steps_served(panel)
+    if ahead < year // 2:
+        return mean
+    before = lagged(window_mean(demand, year), 1)
+    coming = window_mean(demand, ahead + 1, ahead)
+    earlier = lagged(window_mean(demand, ahead + 1, ahead), year)
+    has_year = lagged(window_sum(~np.isnan(demand), year), 1, 0.0) >= STEP_KNOWN_SHARE * year
+    after = before * ratio(coming, earlier)
+    gap = np.abs(np.log(ratio(after, before).clip(MIN_INDEX)))
+    beyond_chance = gap - STEP_ERRORS * noise / np.sqrt(ahead)
+    share = filled(np.interp(beyond_chance, np.log(STEP_RATIOS), [0, 1])) * has_year
+    own_side = np.clip(demand, np.minimum(before, after), np.maximum(before, after))
+    return np.asarray(mean + share * filled(own_side - mean))
 
 
 def _chain_indices(panel: Panel, smooth: Ratios, sharp: Ratios) -> list[Floats]:

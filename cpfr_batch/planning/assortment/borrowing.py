@@ -24,6 +24,7 @@ from cpfr_batch.core.arrays import (
 )
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.forecasting.decomposition.drivers import REGULAR_PRICE_QUANTILE
+from cpfr_batch.forecasting.decomposition.launch_peaks import without_launch_peaks
 from cpfr_batch.forecasting.decomposition.panel import Panel
 from cpfr_batch.planning.assortment.launches import LENDER
 
@@ -236,6 +237,7 @@ def _demand_scale(own: Floats, lent: Floats, first: Ints, panel: Panel) -> Float
         first: Each borrower's first known period, shape (series, 1).
         panel: Gives the length of a memory.
     """
+    own = without_launch_peaks(panel, own, first[:, 0], own.shape[1] - 1)
     since = np.arange(own.shape[1]) - first
     counted = (since >= 0) & (since < panel.memory) & ~np.isnan(own)
     from_end = np.cumsum((~np.isnan(lent) & (since < 0))[:, ::-1], axis=1)[:, ::-1]
