@@ -1,9 +1,12 @@
 """Accuracy and CPU time of `cpfr run` beside its peers, on a folder of sales files.
 
-    python benchmarks/accuracy.py DATA [CASE ...] [--peer mlforecast] [--peer-python PYTHON]
+    python benchmarks/accuracy.py DATA [CASE ...] [--preset fast]
+        [--peer mlforecast] [--peer-python PYTHON]
 
 DATA holds CASE.parquet for each case in cases.toml. Peers named with --peer are run now. The
-others' scores come from peer_scores.csv, which holds no times.
+others' scores come from peer_scores.csv, which holds no times. Both presets are run, unless
+--preset names one. Each score is divided by the best peer's on that case. A peer that forecasts
+over 40% too little is left out of that comparison for RMSSE.
 """
 
 import argparse
@@ -18,6 +21,9 @@ from splits import KEY, SERIES, load_cases, score, splits
 
 HERE = Path(__file__).parent
 RANKED = ["rmsse", "total", "wql"]
+PRESETS = ["best", "fast"]
+# Judged. On slow movers RMSSE rewards a forecast near zero, from which nobody could order.
+MAX_SHORTFALL = 0.4
 
 
 def alarms(run, split):
@@ -30,11 +36,11 @@ def alarms(run, split):
     }
 
 
-def measure(case):
+def measure(case, presets):
     rows = []
     for split in splits(case):
         plan = {"plan": split.plan} if case.drivers else {}
-        for preset in ("best", "fast"):
+        for preset in presets:
             with tempfile.TemporaryDirectory() as work:
                 flags = "--horizon", case.horizon, "--preset", preset
                 run = product.run(Path(work), split.history, *flags, **plan)
@@ -56,27 +62,34 @@ def run_peer(peer, case, arguments):
         return pl.read_csv(table).cast({"wql": pl.Float64, "over_p90": pl.Float64})
 
 
+def over_best_peer(ours, peers):
+    """Return each preset's scores divided by the lowest of any peer on the same case."""
+    counted = peers.with_columns(rmsse=pl.when(pl.col("bias") >= -MAX_SHORTFALL).then("rmsse"))
+    best = counted.group_by("case").agg(pl.min(*RANKED))
+    both = ours.filter(pl.col("method").is_in(PRESETS)).join(best, on="case", maintain_order="left")
+    return both.select("case", "method", *(pl.col(m) / pl.col(f"{m}_right") for m in RANKED))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("names", nargs="*")
     parser.add_argument("--cases", type=Path, default=HERE / "cases.toml")
+    parser.add_argument("--preset", action="append", choices=PRESETS)
     parser.add_argument("--peer", action="append", default=[])
     parser.add_argument("--peer-python", default=sys.executable)
     arguments = parser.parse_args()
     cases = load_cases(arguments.cases, arguments.data, arguments.names)
     ours, peers = [], []
     for case in cases:
-        ours.append(measure(case))
+        ours.append(measure(case, arguments.preset or PRESETS))
         peers += [run_peer(peer, case, arguments) for peer in arguments.peer]
     stored = pl.read_csv(HERE / "peer_scores.csv").filter(
         pl.col("case").is_in([c.name for c in cases])
     )
     ours = pl.concat(ours)
     peers = pl.concat([*peers, stored], how="diagonal").unique(["case", "method"], keep="first")
-    best = peers.group_by("case").agg(pl.min(*RANKED))
-    ratios = ours.filter(pl.col("cpu_s").is_not_null()).join(best, on="case", maintain_order="left")
-    ratios = ratios.select("case", "method", *(pl.col(m) / pl.col(f"{m}_right") for m in RANKED))
+    ratios = over_best_peer(ours, peers)
     everyone = pl.concat([ours, peers], how="diagonal")
     product.show("Scores", everyone.sort("case", "rmsse"))
     product.show("Over the best peer", ratios.sort("method", "case"))
