@@ -27,6 +27,8 @@ class Batch:
         trading: The share of each period that is on sale, shape (series, period + horizon).
         tables: The rows of each of the INPUT_TABLES that the run has, as its record loads them.
         partners: Each partner's rows, in the order of their names.
+        lengths: Each month's length over the mean month's, shape (period + horizon,), where weeks
+            are summed to months. Otherwise None.
     """
 
     grid: Grid
@@ -37,6 +39,7 @@ class Batch:
     sales: Sales
     tables: dict[str, pl.DataFrame]
     partners: dict[str, pl.DataFrame]
+    lengths: Floats | None = None
 
     @property
     def new(self) -> Bools:

@@ -16,6 +16,7 @@ from cpfr_batch.core.findings import Caution, Finding
 from cpfr_batch.core.grid import KEY, SERIES
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.settings import Settings
+from cpfr_batch.reading.formats.advice import is_about_stock
 from cpfr_batch.reading.formats.opening import Reader
 from cpfr_batch.reading.formats.table import Table
 from cpfr_batch.reading.rows.columns import KNOWN_DRIVERS, ONLY_STORE
@@ -78,8 +79,12 @@ class Inputs:
 
     @property
     def extra_drivers(self) -> list[str]:
-        """The numeric columns that sales and plan share, beyond price and promo."""
-        return [c for c in self.sales.extras if self.plan and c in self.plan.extras]
+        """The numeric columns that sales and plan share, beyond price and promo.
+
+        A column about stock is none: it limits sales, and does not move demand.
+        """
+        shared = [c for c in self.sales.extras if self.plan and c in self.plan.extras]
+        return [name for name in shared if not is_about_stock(name)]
 
     @property
     def drivers(self) -> list[str]:
@@ -132,7 +137,9 @@ class Inputs:
         unused = sorted(
             planned - {*KEY, "until", "issued", "open", *self.drivers, *self.attributes}
         )
-        doubts += [f'plan: "{name}" is not used, as the sales lack it.' for name in unused]
+        for name in unused:
+            why = "stock is no driver" if is_about_stock(name) else "the sales lack it"
+            doubts.append(f'plan: "{name}" is not used, as {why}.')
         scoped = [table for table in self.tables if table.schema.names_are_optional]
         return [
             *map(Caution, doubts),

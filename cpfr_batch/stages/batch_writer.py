@@ -22,6 +22,7 @@ from cpfr_batch.reading.tables.partners import PartnerTables
 from cpfr_batch.reading.tables.plan import realised_plan
 from cpfr_batch.reading.tables.sales import history_chunks, sales_rows
 from cpfr_batch.reading.tables.scoping import ScopedRows
+from cpfr_batch.reading.tables.stock_columns import StockReading
 from cpfr_batch.stages.partition import write_to_batches
 from cpfr_batch.stages.work import COMMON, Work
 
@@ -44,10 +45,15 @@ class BatchWriter:
     destinations: pl.DataFrame
     timeline: Timeline
 
-    def write_sales(self, dates: SalesDates, spread: Spread) -> WithFindings[Tallies]:
+    def write_sales(
+        self, dates: SalesDates, stock: StockReading, spread: Spread
+    ) -> WithFindings[Tallies]:
         """Write the sales history, its parts in parallel, and return its sums by store and SKU."""
         table = self.inputs.sales
-        parts = [sales_rows(part, dates) for part in table.parts(self.inputs.extra_drivers)]
+        parts = [
+            stock.applied(sales_rows(part, dates))
+            for part in table.parts(self.inputs.extra_drivers)
+        ]
         write = partial(_write_sales_part, self.work, self.destinations, table.options.path, dates)
         done = spread.map(write, [*enumerate(parts)])
         tallies = added([tally for tallies, _ in done for tally in tallies])
@@ -189,7 +195,7 @@ def _write_sales_part(
     tallies = []
 
     def tallied() -> Chunks:
-        for chunk, found in history_chunks(path, rows, dates.timeline):
+        for chunk, found in history_chunks(path, rows, dates):
             tallies.append(tally(chunk, dates))
             yield WithFindings(chunk, found)
 

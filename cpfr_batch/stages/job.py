@@ -14,6 +14,8 @@ from cpfr_batch.forecasting.decomposition.panel import choose_origins
 from cpfr_batch.planning.decisions.overrides import WideDecisions
 from cpfr_batch.planning.partners.feed import PartnerFeed
 from cpfr_batch.publishing.tables.levels import Levels
+from cpfr_batch.reading.demand.day_weights import DayWeights
+from cpfr_batch.reading.rows.timing import SalesDates
 from cpfr_batch.stages.work import Slot
 from cpfr_batch.store.history import RunHistory
 from cpfr_batch.store.manifest import InputDescription
@@ -30,7 +32,7 @@ class Job:
         batch_sizes: The number of series in each batch.
         batches: Those to forecast: all, or the ones with a chosen SKU.
         sample: The batch that Learn reads: SAMPLE, or 0 if that batch is all there is.
-        last_reported: The last period of history that has any sales.
+        sales_dates: How the dates of the sales fit the timeline.
         inputs: How each table was understood, for the manifest.
         groups: The sorted values of the attributes that the trained models are told.
         levels: The columns that each level splits by, with the total last.
@@ -45,7 +47,7 @@ class Job:
     batch_sizes: list[int]
     batches: list[int]
     sample: int
-    last_reported: int
+    sales_dates: SalesDates
     inputs: dict[str, InputDescription]
     groups: dict[str, pl.Series]
     levels: Levels
@@ -69,6 +71,8 @@ SERIES_LIST = Slot[pl.DataFrame]("series")
 LISTED = Slot[pl.DataFrame]("listings")
 # Each `store` and `period` that is shut.
 SHUT = Slot[pl.DataFrame]("shut")
+# What each day is worth in each store. Only where daily rows that tell of stock are summed.
+DAY_WEIGHTS = Slot[DayWeights]("day weights")
 # How many batches an interrupted run had finished.
 REUSED_BATCHES = Slot[int]("reused batches")
 

@@ -19,6 +19,7 @@ from cpfr_batch.forecasting.models.base import Model
 from cpfr_batch.forecasting.models.ensemble import fit_models
 from cpfr_batch.forecasting.uncertainty.error_size import measure_noise
 from cpfr_batch.planning.batch import Batch, BatchForecast
+from cpfr_batch.planning.month_lengths import in_calendar_months, modelled_demand
 from cpfr_batch.stages.job import JOB, seconds_of
 from cpfr_batch.stages.loading import load_batch
 from cpfr_batch.stages.work import Slot, Work
@@ -93,7 +94,7 @@ def _decomposed(
     batch: Batch, chain: ChainPatterns | None
 ) -> tuple[History, Cleaning, ChainPatterns]:
     """Clean and decompose a batch's demand. With no `chain`, learn that from the batch."""
-    panel = replace(batch.panel, units=batch.borrowed.past.units)
+    panel = replace(batch.panel, units=modelled_demand(batch))
     history, cleaning, chain = decompose(panel, chain, np.isnan(batch.panel.units).argmin(axis=1))
     rescaled_since = history.origins[:-1] < batch.borrowed.settled_from[:, None]
     return replace(history, revised=history.revised | rescaled_since), cleaning, chain
@@ -107,4 +108,4 @@ def _forecast(
     )
     noise = measure_noise(history, statistical, batch.sales.counts, batch.borrowed.doubt)
     history.forget()
-    return BatchForecast(statistical, noise, cleaning)
+    return in_calendar_months(BatchForecast(statistical, noise, cleaning), batch)

@@ -24,12 +24,13 @@ from cpfr_batch.planning.assortment.lives import alive_share
 from cpfr_batch.planning.batch import Batch
 from cpfr_batch.reading.demand.arrays import Sales, driver_array, read_sales
 from cpfr_batch.reading.demand.opening_days import shut_cells
+from cpfr_batch.reading.demand.weeks_in_months import month_lengths, split_weeks
 from cpfr_batch.reading.inputs import RECORDS
 from cpfr_batch.reading.rows.points import points_of
 from cpfr_batch.reading.rows.usable import no_rows
 from cpfr_batch.reading.tables.partners import partner_rows
 from cpfr_batch.reading.tables.plan import with_scoped
-from cpfr_batch.stages.job import SHUT, WIDE_PLAN, Job, partner_table
+from cpfr_batch.stages.job import DAY_WEIGHTS, SHUT, WIDE_PLAN, Job, partner_table
 from cpfr_batch.stages.work import Slot, Work
 
 LOADED_SAMPLE = Slot[WithFindings[Batch]]("sample")
@@ -105,8 +106,9 @@ def _build_batch(work: Work, job: Job, index: int) -> WithFindings[Batch]:
         (own.alive[:, :periods] > 0) | (borrowed.past.units != 0)
     )
     panel = replace(panel, drivers=drivers)
+    lengths = month_lengths(job.sales_dates)
     return WithFindings(
-        Batch(grid, panel, borrowed, links, trading, sales, tables, partners), findings
+        Batch(grid, panel, borrowed, links, trading, sales, tables, partners, lengths), findings
     )
 
 
@@ -122,10 +124,11 @@ def _read_past(
     rows = _numbered(grid, sold)
     periods = job.timeline.origin + 1
     shut = shut_cells(work.load(SHUT), grid)
+    weights = work.load(DAY_WEIGHTS) if work.has(DAY_WEIGHTS) else None
     sales, findings = read_sales(
-        rows, grid, shut[:, :periods], job.last_reported, job.settings.sales
+        rows, grid, shut[:, :periods], job.sales_dates, weights, job.settings.sales
     )
-    drivers = {}
+    drivers, rows = {}, split_weeks(rows, job.sales_dates)
     for name in job.drivers:
         drivers[name], unplanned = driver_array(name, rows, plan, grid)
         findings.append(unplanned)

@@ -25,6 +25,7 @@ from cpfr_batch.planning.assortment.early_sales import selling_outside_life, wit
 from cpfr_batch.planning.assortment.launches import with_launches
 from cpfr_batch.planning.assortment.lives import settled
 from cpfr_batch.planning.assortment.sources import broad_groups
+from cpfr_batch.reading.demand.day_weights import day_weights
 from cpfr_batch.reading.demand.opening_days import shut_periods
 from cpfr_batch.reading.demand.tallies import Tallies
 from cpfr_batch.reading.gates.feed import check_gates
@@ -36,9 +37,11 @@ from cpfr_batch.reading.spelling import alike_codes
 from cpfr_batch.reading.tables.order_times import with_lead_times
 from cpfr_batch.reading.tables.plan import scoped_plan, unplanned_drivers
 from cpfr_batch.reading.tables.sales import list_series, sales_rows
+from cpfr_batch.reading.tables.stock_columns import settle_stock_columns
 from cpfr_batch.stages.batch_writer import BatchWriter
 from cpfr_batch.stages.given_decisions import decision_rows, save_wide_decisions
 from cpfr_batch.stages.job import (
+    DAY_WEIGHTS,
     INPUT_FINDINGS,
     JOB,
     LISTED,
@@ -171,7 +174,7 @@ def _write_batches(
         batch_sizes=sizes,
         batches=chosen_batches(skus, settings.skus),
         sample=SAMPLE if skus["sampled"].any() else 0,
-        last_reported=dates.last_reported,
+        sales_dates=dates,
         inputs=opened.described(),
         groups=broad_groups(series, inputs.listings),
         levels=levels,
@@ -240,7 +243,10 @@ def _write_series_and_sales(
 ) -> WithFindings[Tallies]:
     """Write each batch's series, their sales and their lenders, and return the sales' sums."""
     write_to_batches(writer.work, writer.destinations, "series", iter([(writer.series, [])]))
-    tallies, findings = writer.write_sales(dates, spread)
+    stock = settle_stock_columns(writer.inputs.sales, dates.own, spread)
+    tallies, findings = writer.write_sales(dates, stock, spread)
+    if dates.sums_days and stock.columns:
+        writer.work.save(DAY_WEIGHTS, day_weights(tallies, dates))
     writer.write_lenders(links, batches)
     return WithFindings(tallies, findings)
 

@@ -7,13 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.core.arrays import Bools, Floats, Ints, filled, known_quantile, ratio
+from cpfr_batch.core.arrays import Bools, Floats, filled, known_quantile, ratio
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.core.settings.files import SalesFile
+from cpfr_batch.reading.demand.cells import Cells
+from cpfr_batch.reading.demand.day_weights import DayWeights
+from cpfr_batch.reading.demand.part_periods import whole_period_demand
+from cpfr_batch.reading.demand.shelf_time import time_out_of_stock
+from cpfr_batch.reading.demand.weeks_in_months import count_split, reported_share, split_weeks
 from cpfr_batch.reading.rows.columns import ONLY_STORE
 from cpfr_batch.reading.rows.overlaps import overlaps
+from cpfr_batch.reading.rows.timing import SalesDates
 
 # Judgement: a return that undoes a sale comes within this many periods, about a quarter.
 CREDIT_PERIODS = {"day": 91, "week": 13, "month": 3}
@@ -27,74 +33,116 @@ class Sales:
     """A batch's sales, in arrays of shape (series, period).
 
     Attributes:
-        sold: As the rows give them. NaN where unknown or out of stock, and before the first sale.
+        sold: As the rows give them. NaN where unknown or out of stock throughout, and before the
+            first sale.
         steps: The sales after each step of cleaning, in order and keyed by the step's reason. The
             last is demand.
-        out_of_stock: Where any row says that the item was not in stock.
+        out_of_stock: Where the item was out of stock, for all or a part of the period.
+        counts: Whether each series sells whole numbers, shape (series,). It is judged on the rows,
+            since cleaning, estimates and split weeks leave fractions.
     """
 
     sold: Floats
     steps: dict[str, Floats]
     out_of_stock: Bools
+    counts: Bools
 
     @property
     def demand(self) -> Floats:
         """The sales after the last step of cleaning."""
         return [*self.steps.values()][-1]
 
-    @property
-    def counts(self) -> Bools:
-        """Whether each series sells whole numbers, shape (series,).
-
-        It is judged on `sold`, since cleaning may leave fractions. A few stray fractions are
-        allowed.
-        """
-        sales = (self.sold > 0).sum(axis=1)
-        fractions = (self.sold % 1 > 0).sum(axis=1)
-        return np.asarray((fractions <= STRAY_FRACTIONS * sales) | (fractions == 1) & (sales > 2))
-
 
 def read_sales(
-    rows: pl.DataFrame, grid: Grid, shut: Bools, last_reported: int, options: SalesFile
+    rows: pl.DataFrame,
+    grid: Grid,
+    shut: Bools,
+    dates: SalesDates,
+    weights: DayWeights | None,
+    options: SalesFile,
 ) -> WithFindings[Sales]:
     """Sum the rows into periods, and derive demand from them.
 
-    Demand is unknown where the item was out of stock or the store was shut. A net return is set
-    against the sale that it undoes, or else taken as zero.
+    Demand is unknown where the store was shut, or the item was out of stock throughout. Where it
+    was out for a part of a period, or the rows cover only a part, demand is estimated from the
+    rest. A net return is set against the sale that it undoes, or else taken as zero.
 
     Args:
         rows: Sales with `series` and `period`. Null units mark a row that could not be read.
         grid: Its series have `first_sale`, a date.
         shut: Where a series' store was shut, shape (series, period).
-        last_reported: The last period with any row. After it the feed is late, so an absent row
-            means unknown.
+        dates: After their `last_reported` the feed is late, so an absent row means unknown.
+        weights: What each day is worth, if daily rows that tell of stock are summed.
         options: Says what absent and repeated rows mean.
     """
-    cells = _Cells(rows, shut.shape)
+    period = grid.timeline.calendar.period
+    cells = Cells(rows, shut.shape)
     findings: list[Finding] = []
     if cells.count.max(initial=0) > 1:
         rows, findings = overlaps(rows, "sales", options.overlap)
         findings += _check_repeats(rows, options)
-        rows = rows.sort("series", "period", "units")  # Sums then ignore the file's order.
-        cells = _Cells(rows, shut.shape)
+        rows = rows.sort("series", "period", "units", "date")  # Sums then ignore the file's order.
+        cells = Cells(rows, shut.shape)
     periods = np.arange(shut.shape[1])
     first_sale = grid.series["first_sale"].fill_null(grid.timeline.today)
     started = periods >= grid.timeline.calendar.index_of(first_sale)[:, None]
+    totals = unsplit = cells.sum(rows["units"].to_numpy())
+    reported = np.ones_like(totals)
+    if dates.splits_weeks:
+        pieces = split_weeks(rows, dates)
+        cells = Cells(pieces, shut.shape)
+        totals = cells.sum(pieces["units"].to_numpy())
+        reported = reported_share(pieces, grid, dates, by_rows=options.absent == "unknown")
+        started |= reported > 0
+        split = count_split(rows, dates)
+        findings.append(Correction("sales: weeks shared between two months by days", split))
+        # Weeks before the first sale are left out of `reported`, so they cannot be lost as well.
+        rows = (
+            rows.filter(pl.col("date") >= first_sale.gather(rows["series"])) if len(rows) else rows
+        )
     absent = started & (cells.count == 0) & ~shut
-    unknown = absent & ((periods > last_reported) | (options.absent == "unknown"))
-    empty_shelf = _flagged_false(rows, "in_stock", shut.shape)
-    known = started & ~unknown & ~empty_shelf
-    sold = np.asfortranarray(np.where(known, cells.sum(rows["units"].to_numpy()), np.nan))
+    unknown = absent & ((periods > dates.last_reported) | (options.absent == "unknown"))
+    sold = np.asfortranarray(np.where(started & ~unknown, totals, np.nan))
+    (lost, out_of_stock), on_stock = time_out_of_stock(
+        rows, np.where(shut, np.nan, sold), reported, dates, weights
+    )
+    share = (reported - lost).round(9)
+    empty_shelf = out_of_stock & (share <= 0)
+    findings += on_stock + _warn_if_never_in_stock(sold, empty_shelf)
+    sold[share <= 0] = np.nan
     trading = np.where(shut, np.nan, sold)
-    credited = _with_credits_netted(trading, CREDIT_PERIODS[grid.timeline.calendar.period])
+    credited = _with_credits_netted(trading, CREDIT_PERIODS[period])
+    net = credited.clip(0)
+    demand = whole_period_demand(net, share, period)
     findings += [
         Correction("sales: periods with net returns taken as zero", (credited < 0).sum()),
         Correction("sales: absent periods taken as zero", (absent & ~unknown).sum()),
         Correction("sales: absent periods taken as unknown", unknown.sum()),
         Correction("sales: periods out of stock taken as unknown", (started & empty_shelf).sum()),
     ]
-    steps = {"shut": trading, "credited": credited, "net returns": credited.clip(0)}
-    return WithFindings(Sales(sold, steps, empty_shelf), findings)
+    steps = {"shut": trading, "credited": credited, "net returns": net}
+    if demand is not net:
+        steps["partly out of stock"] = np.where(out_of_stock, demand, net)
+        steps["partly reported"] = demand
+    counts = _sells_whole_numbers(np.where(np.isnan(sold), np.nan, unsplit))
+    return WithFindings(Sales(sold, steps, out_of_stock, counts), findings)
+
+
+def _sells_whole_numbers(sold: Floats) -> Bools:
+    """Return which series are counted and not weighed. A few stray fractions are allowed."""
+    sales = (sold > 0).sum(axis=1)
+    fractions = (sold % 1 > 0).sum(axis=1)
+    return np.asarray((fractions <= STRAY_FRACTIONS * sales) | (fractions == 1) & (sales > 2))
+
+
+def _warn_if_never_in_stock(sold: Floats, empty_shelf: Bools) -> list[Finding]:
+    """Return a warning if a series has sales, and is out of stock in all of its periods."""
+    is_blind = (sold > 0).any(axis=1) & (empty_shelf | np.isnan(sold)).all(axis=1)
+    advice = (
+        "sales: some series have sold, but are marked out of stock in every period, so their "
+        "demand is unknown. Give in_stock as the share of each period, or give days_out_of_stock."
+    )
+    return [Caution(advice)] if is_blind.any() else []
 
 
 def _with_credits_netted(units: Floats, lookback: int) -> Floats:
@@ -128,19 +176,13 @@ def _with_credits_netted(units: Floats, lookback: int) -> Floats:
     return units
 
 
-def _flagged_false(rows: pl.DataFrame, flag: str, shape: tuple[int, ...]) -> Bools:
-    """Return where any row has the flag set to false, shape (series, period)."""
-    if flag not in rows.columns:
-        return np.zeros(shape, dtype=bool)
-    return _Cells(rows, shape).sum(~rows[flag].fill_null(True).to_numpy()) > 0
-
-
 def driver_array(
     name: str, sales: pl.DataFrame, plan: pl.DataFrame, grid: Grid
 ) -> tuple[Floats, Finding]:
     """Return one driver's values over the history and the horizon.
 
-    Several rows in one period are averaged. Prices of zero or less are ignored.
+    Several rows in one period are averaged, and the weeks in a month by their days in it. Prices of
+    zero or less are ignored.
 
     Returns:
         The values, shape (series, period + horizon), with NaN where no row gives one. And the count
@@ -152,8 +194,12 @@ def driver_array(
     for rows in (sales, plan):
         if name in rows.columns:
             usable = rows.filter(pl.col(name) > 0) if name == "price" else rows.drop_nulls(name)
-            cells = _Cells(usable, shape)
-            values = filled(values, ratio(cells.sum(usable[name].to_numpy()), cells.count))
+            cells = Cells(usable, shape)
+            given, count = usable[name].to_numpy(), cells.count
+            if "days_in_period" in usable:
+                weeks = usable["days_in_period"].to_numpy() / 7
+                given, count = given * weeks, cells.sum(weeks)
+            values = filled(values, ratio(cells.sum(given), count))
     unplanned = np.isnan(values[:, periods:]).sum()
     return values, Correction(f"plan: periods with no {name}, taken as regular", unplanned)
 
@@ -182,16 +228,3 @@ def _check_repeats(rows: pl.DataFrame, options: SalesFile) -> list[Finding]:
         )
         findings.append(Caution(advice))
     return findings
-
-
-class _Cells:
-    """Sums rows into an array of shape (series, period). `count` has the rows in each cell."""
-
-    def __init__(self, rows: pl.DataFrame, shape: tuple[int, ...]) -> None:
-        self.shape = shape
-        self.index: Ints = rows["period"].to_numpy() * shape[0] + rows["series"].to_numpy()
-        self.count = self.sum(np.ones(rows.height))
-
-    def sum(self, values: Floats | Bools) -> Floats:
-        sums = np.bincount(self.index, values, self.shape[0] * self.shape[1]).astype(np.float64)
-        return sums.reshape(self.shape, order="F")

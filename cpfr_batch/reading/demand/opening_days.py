@@ -40,11 +40,14 @@ def shut_periods(
     shape = len(stores), timeline.origin + 1 + timeline.horizon
     units, rows = np.zeros(shape), np.zeros(shape)
     is_open = np.full(shape, np.nan)
+    # A store with nothing in stock sells nothing, and need not be shut.
+    is_bare = (pl.col("bare") == pl.col("rows")) & pl.col("open").fill_null(True)
+    is_known = pl.all("known") & ~is_bare.all()
     totals = sales.stores.group_by("store", "period").agg(
         pl.sum("rows"),
         pl.max("open"),
-        units=pl.when(pl.all("known") | (pl.sum("units") > 0)).then(pl.sum("units").round(6)),
-        days=(pl.col("units") > 0).sum() * dates.sums_days,
+        units=pl.when(is_known | (pl.sum("units") > 0)).then(pl.sum("units").round(6)),
+        days=((pl.col("units") > 0) | is_bare).sum() * dates.sums_days,
     )
 
     def cells(found: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:

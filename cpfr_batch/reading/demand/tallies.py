@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from cpfr_batch.reading.demand.weeks_in_months import split_weeks
 from cpfr_batch.reading.rows.timing import SalesDates
 
 # The last period is compared with this many earlier ones.
@@ -19,8 +20,9 @@ class Tallies:
 
     Attributes:
         stores: By `store`, `period` and `date`. Also has the number of `rows`, how many are
-            `usable`, whether all are `known` to be demand (readable and in stock), and whether any
-            says that the store is `open`.
+            `usable`, how many are `bare` (no stock and no sale), whether all are `known` to be
+            demand (readable, and not said to be out of stock), and whether any says that the store
+            is `open`.
         skus: By `sku` and `period`, only for the `comparable` periods.
     """
 
@@ -38,15 +40,21 @@ def comparable(last: int, period: str) -> list[int]:
 
 def tally(rows: pl.DataFrame, dates: SalesDates) -> Tallies:
     """Sum one chunk of the history's rows, which have their `period`."""
-    in_stock = pl.col("in_stock").fill_null(True) if "in_stock" in rows else True
-    rows = rows.with_columns(
-        pl.col("units").clip(0), known=pl.col("units").is_not_null() & in_stock
+    is_out, has_none = (
+        (pl.col(name) <= 0).fill_null(False) if name in rows else pl.lit(False)
+        for name in ("in_stock", "on_hand")
+    )
+    rows = split_weeks(rows, dates).with_columns(
+        pl.col("units").clip(0),
+        known=pl.col("units").is_not_null() & ~is_out,
+        bare=(is_out | has_none) & (pl.col("units") <= 0),
     )
     stores = rows.group_by("store", "period", "date").agg(
         pl.sum("units"),
         pl.all("known"),
         rows=pl.len().cast(pl.Int64),
         usable=pl.count("units").cast(pl.Int64),
+        bare=pl.sum("bare").cast(pl.Int64),
         open=pl.max("open") if "open" in rows else pl.lit(None, pl.Boolean),
     )
     recent = comparable(dates.last_reported, dates.timeline.calendar.period)
@@ -59,6 +67,6 @@ def added(parts: Sequence[Tallies]) -> Tallies:
     stores = pl.concat(part.stores for part in parts).group_by("store", "period", "date")
     skus = pl.concat(part.skus for part in parts).group_by("sku", "period")
     return Tallies(
-        stores.agg(pl.sum("units", "rows", "usable"), pl.all("known"), pl.max("open")),
+        stores.agg(pl.sum("units", "rows", "usable", "bare"), pl.all("known"), pl.max("open")),
         skus.agg(pl.sum("units")),
     )

@@ -35,6 +35,12 @@ _LEAD = r"^lead|^lieferzeit"
 _PLANNED = r"(?i)\b(forecasts?|fcst|budget|plan|target|prognose)\b"
 _UNIT = r"^(\w*uom|unit|units?ofmeasure\w*|baseunit|salesunit|(mengen)?einheit|unite|unidade?)$"
 _EXPIRY = r"expir|bestbefore|useby|^(mhd|bbd|dlc|validade|caducidad|scadenza)$"
+_STOCK = (
+    r"stock(?!holm|ing|ist|code|no|nr|num|id$|item|name|desc|keep)|onhand|soldout|onshelf|availab"
+    r"|emptyshel|inventory(?!id$|item|code)|lostsales|(?<![bcghlmrz])oos(?!e)|(hours|hrs|days)oos"
+    r"|^(osa|soh|eoh)(pct|rate|qty|units|hours)?$|bestand|ausverkauft|verfugbar|ruptur|agotado"
+    r"|estoque|existencias|giacenza|voorraad"
+)
 # A status or row type which suggests that the row should not count.
 _SUSPECT_VALUE = r"(?i)cancel|void|refund|storn|annul|return|block|damag|quarant|hold|reject"
 _SUSPECT_VALUE += r"|credit|purchase|transfer|adjust|budget|forecast|^plan"
@@ -121,6 +127,11 @@ def _layout_hints(headers: list[str], section: str, missing: list[str]) -> list[
     return [f"{text} under [{section}]." for key, text in layouts.items() if [*key] == missing]
 
 
+def is_about_stock(header: str) -> bool:
+    """Return whether a header, or a column's name, seems to tell of stock or of stock-outs."""
+    return bool(re.search(_STOCK, plain_name(re.sub(r"[\W_]+", "", header))))
+
+
 def unused_column_warnings(
     source: Source, section: str, others: list[int], used: Container[str]
 ) -> list[Guess]:
@@ -147,6 +158,12 @@ def unused_column_warnings(
             texts.append(
                 f'"{header}" is not used, so {listed} count alike, '
                 "as the sales' units. Give all rows in one unit"
+            )
+        elif section == "sales" and is_about_stock(header):
+            texts.append(
+                f'"{header}" is not used, neither to find stock-outs nor as a driver. Those are '
+                "read from one column of each dated row: in_stock or out_of_stock (a flag or a "
+                "share), days_out_of_stock, days_in_stock or on_hand"
             )
         elif section == "inventory" and re.search(_EXPIRY, name):
             texts.append(f'"{header}" is not used, so expired stock counts. Leave such rows out')

@@ -66,6 +66,8 @@ def candidates(
 
 def unit_fits(header: str, column: Column) -> bool:
     """Return whether a header's unit suits a column. Money and percentages cannot count goods."""
+    if parsed(header).unit in column.refuses:
+        return False
     return not column.is_amount or not (parsed(header).is_money or parsed(header).unit == "percent")
 
 
@@ -119,10 +121,10 @@ def match_headers(
             f'{file} has no column "{given[column]}". {nearest(given[column], headers)}'
         )
     for column, places in found.items():
-        if len(places) > 1:
+        if len(places) > 1 and not schema.columns[column].is_dispensable:
             first, second = (headers[place] for place in places[:2])
             raise InputError(
                 f'{file}: both "{first}" and "{second}" could be the column "{column}". Remove '
                 f"one, or add {column_flag(section, column, first)}."
             )
-    return {column: places[0] for column, places in found.items()}
+    return {column: places[0] for column, places in found.items() if len(places) == 1}

@@ -116,6 +116,9 @@ class Layout:
             if "date" not in has and cells and len(period_columns(headers, self.labels)) > 1:
                 has |= {"date": -1, cells: -1}
             raise InputError(missing_columns_message(source, file, self.section, self.schema, has))
+        if periods:
+            # Beside a column for each period, one figure of stock is for no period in particular.
+            places = {c: p for c, p in places.items() if not self.schema.columns[c].is_dispensable}
         if "on_hand" in places and re.match(AVAILABLE, plain_name(headers[places["on_hand"]])):
             places.pop("reserved", None)  # Available stock is already net of reservations.
         self._note_headers(source, places)
@@ -179,7 +182,7 @@ class Layout:
             meaning, header = self.schema.columns[column], headers[place]
             if header != column:
                 source.guesses.append(Guess(f'"{header}" is the column "{column}"'))
-            if column in self.options.columns:
+            if column in self.options.columns or meaning.is_dispensable:
                 continue
             source.guesses.extend(
                 Guess(f'"{other}" is not used, as there is a column "{header}"', doubtful=True)

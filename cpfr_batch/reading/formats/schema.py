@@ -23,6 +23,8 @@ class Column:
         is_amount: Whether it counts goods, so that money or a percentage makes no sense in it.
         is_share: Whether it is a fraction, which a header may give in percent.
         is_vital: Whether an unreadable cell makes its row unusable. The cell may still be empty.
+        is_dispensable: Whether it is left unused, and not refused, if two headers fit it.
+        refuses: The units in a header that show it to be some other column.
         blank: The code that an empty cell is given, if any.
         bounds: Which end of a span its dates give, if any. As the last, a month or a week means its
             last day. Placeholder years for "always" and "never", such as 1900 and 9999, are
@@ -37,6 +39,8 @@ class Column:
     is_amount: bool = False
     is_share: bool = False
     is_vital: bool = False
+    is_dispensable: bool = False
+    refuses: tuple[str, ...] = ()
     blank: str | None = None
     bounds: Literal["first", "last"] | None = None
 

@@ -44,6 +44,7 @@ class Table:
     Attributes:
         name: Its section of the settings.
         columns: The schema's columns that it has.
+        headers: For each of those, its distinct headers in the files.
         period: The period that its labels name, if they are not plain dates.
         marks_end: Whether a date is its period's last day.
         guesses: Whatever was inferred and not stated by the user.
@@ -73,6 +74,11 @@ class Table:
         from_cells = any(source.is_sheet_or_text for source in sources)
         self._is_copied = from_cells or any(source.is_arranged for source in sources)
         self.columns = [column for column in self.schema.columns if column in self._types]
+        self.headers = {
+            column: [*dict.fromkeys(f.headers[column] for f in arranged if column in f.headers)]
+            or [column]
+            for column in self.columns
+        }
         self.guesses = list(dict.fromkeys(guess for source in sources for guess in source.guesses))
         self.measures = self._measures(arranged)
         self.day: dt.date | None = None

@@ -38,13 +38,25 @@ class SalesDates:
         mistakes: Each `date` that is off the calendar or far from the others, with the `mistake` in
             words.
         last_reported: The last period of history that has any row.
-        sums_days: Whether daily rows are summed to longer periods.
+        own: The calendar that the rows are kept in, which may be finer than the run's.
+        last_day: The end of the last day, week or month that has rows and that the run may see.
     """
 
     timeline: Timeline
     mistakes: pl.DataFrame
     last_reported: int
-    sums_days: bool
+    own: Calendar
+    last_day: dt.date
+
+    @property
+    def sums_days(self) -> bool:
+        """Whether daily rows are summed to longer periods."""
+        return self.own.period == "day" and self.timeline.calendar.period != "day"
+
+    @property
+    def splits_weeks(self) -> bool:
+        """Whether weekly rows are summed to months, so that some lie in two of them."""
+        return self.own.period == "week" and self.timeline.calendar.period == "month"
 
 
 def settle_dates(
@@ -81,10 +93,12 @@ def settle_dates(
         findings.append(Caution(under_way))
     origin = calendar.last_ended_by(settings.as_of or covered_to)
     as_of = settings.as_of or calendar.last_day(origin)
-    periods = calendar.index(dates)
+    last_day = min(covered_to, own.last_day(own.last_ended_by(settings.as_of or covered_to)))
+    starts = dates if calendar == own else own.start(own.index(dates))
+    periods = calendar.index(starts)
     first = int(periods[0])
     # Skip a first period that finer rows cover only in part, as it would look like a slump.
-    if calendar != own and first < origin and dates[0] - calendar.start(first) >= own.days(0):
+    if calendar != own and first < origin and starts[0] - calendar.start(first) >= own.days(0):
         first += 1
     if periods[0] > origin:
         raise InputError(
@@ -102,8 +116,7 @@ def settle_dates(
     timeline = Timeline(
         calendar.renumbered(first), as_of, origin - first, settings.horizon, bool(settings.as_of)
     )
-    sums_days = own.period == "day" and calendar.period != "day"
-    return WithFindings(SalesDates(timeline, mistakes, last - first, sums_days), findings)
+    return WithFindings(SalesDates(timeline, mistakes, last - first, own, last_day), findings)
 
 
 def today(timezone: str | None) -> dt.date:

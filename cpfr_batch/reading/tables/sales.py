@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
+import numpy as np
 import polars as pl
 
 from cpfr_batch.core.findings import Correction, Finding, WithFindings, rejection
 from cpfr_batch.core.grid import SERIES
-from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.workers.spreading import Spread
-from cpfr_batch.reading.formats.schema import DATE, Column, Schema
+from cpfr_batch.reading.formats.schema import DATE, Schema
 from cpfr_batch.reading.formats.table import Table, streamed
 from cpfr_batch.reading.rows.columns import KNOWN_DRIVERS, OPEN, PLACE, RESERVED, SKU, UNITS
 from cpfr_batch.reading.rows.timing import SalesDates
 from cpfr_batch.reading.rows.usable import Chunks, in_horizon, visible, with_store
+from cpfr_batch.reading.tables.stock_columns import STOCK_COLUMNS
 
 SCHEMA = Schema(
     {"sku": SKU, "date": DATE, "units": UNITS},
     {
         "store": PLACE,
-        "in_stock": Column("flag", "available isinstock availability"),
+        **STOCK_COLUMNS,
         "open": OPEN,
         **KNOWN_DRIVERS,
     },
@@ -70,11 +71,13 @@ def list_series(
     return series.sort(SERIES)
 
 
-def history_chunks(path: str | None, rows: pl.LazyFrame, timeline: Timeline) -> Chunks:
+def history_chunks(path: str | None, rows: pl.LazyFrame, dates: SalesDates) -> Chunks:
     """Stream the sales within the history that is used, with their `period`.
 
-    Rows with a fault are reported as rejected. `path` names the sales in error messages.
+    Rows with a fault are reported as rejected. `path` names the sales in error messages. A week
+    that lies in two months stays whole, and is kept if either is in the history.
     """
+    timeline = dates.timeline
     for chunk in streamed(path, rows):
         findings: list[Finding] = []
         if chunk["fault"].null_count() < chunk.height:
@@ -85,6 +88,12 @@ def history_chunks(path: str | None, rows: pl.LazyFrame, timeline: Timeline) -> 
             chunk = chunk.drop_nulls([*SERIES, "date"]).with_columns(units=units)
         period = timeline.calendar.index_of(chunk["date"])
         early, late = period < 0, period > timeline.origin
+        if dates.splits_weeks:
+            week = dates.own.index_of(chunk["date"])
+            period, end = timeline.calendar.index(dates.own.start(week)), dates.own.end(week)
+            early = timeline.calendar.index(end) < 0
+            late = (period > timeline.origin) | (end > np.datetime64(dates.last_day))
+            period = period.clip(0)
         older = chunk["units"].filter(early).count()
         findings.append(OlderRows("sales: rows before the history that is used", older))
         if not timeline.hides_later:
