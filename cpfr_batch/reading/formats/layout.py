@@ -39,6 +39,8 @@ from cpfr_batch.reading.formats.wide import period_columns, unpivot_periods
 _RESERVED = ("file", "row", "fault", "date")
 # The prefix of a helper column that holds a column's multiplier, which may differ between files.
 FACTOR = "factor of "
+# The names that a data frame's index has once it is saved. The first is empty.
+_SAVED_INDEX = r"|index(_level|_col)?_?\d*|unnamed_\d+"
 # Headers that could mean either money or units.
 _AMBIGUOUS_AMOUNT = r"^(weekly)?sales$|^value$|^ven[dt]|^verk(oop|auf)$"
 # Units that a header's remark may name without a warning that the remark is ignored.
@@ -295,6 +297,6 @@ class Layout:
                 if self.schema.keeps_names
                 else re.sub(r"\W+", "_", header.casefold()).strip("_")
             )
-            if place not in places.values() and not re.fullmatch(r"|index.*|unnamed_\d+", name):
+            if place not in places.values() and not re.fullmatch(_SAVED_INDEX, name):
                 others[f"{name}_" if name in taken else name] = pl.col(str(place))
         return others

@@ -70,6 +70,15 @@ def test_a_name_that_is_taken_is_refused(cpfr, names):
     assert not Path("cpfr-out").exists()
 
 
+def test_a_column_named_like_an_index_is_a_driver_and_a_saved_index_is_not():
+    high = pl.int_range(pl.len()) % 4 == 0
+    columns = {"index_price": high * 1.0, "index": pl.int_range(pl.len())}
+    sales = table({"A": [100, 50, 50, 50] * 10}).with_columns(**columns)
+    plan = table({"A": [0] * 4}, start=40).drop("units").with_columns(**columns)
+    result = tables(sales, plan=plan, models={"members": ["moving_average"]})
+    assert forecasts(result, "A") == pytest.approx([100, 50, 50, 50], rel=0.1)
+
+
 def test_a_stock_out_is_unknown_demand():
     sales = table({"A": [50] * 30 + [0] * 6}).with_columns(in_stock=pl.col("units") > 0)
     result = tables(sales)
