@@ -19,7 +19,7 @@ def without_trials(
 ) -> WithFindings[pl.DataFrame]:
     """Return the series with a `first_sale` that ignores trial sales, and a count of those.
 
-    Sales before the period in which a series starts are a trial if there are fewer than
+    Sales before the period in which a series starts are a trial if they are on fewer dates than
     MIN_EARLIER_SALES. If its product or store has a `like`, they are a trial however many there
     are.
 
@@ -45,8 +45,13 @@ def without_trials(
     trials = (
         sold.join(lives.lazy(), SERIES)
         .group_by(SERIES)
-        .agg(early=early.sum(), like=pl.first("like"), since=pl.col("date").filter(~early).min())
-        .filter(pl.col("early") > 0, (pl.col("early") < MIN_EARLIER_SALES) | pl.col("like"))
+        .agg(
+            early=early.sum(),
+            dates=pl.col("date").filter(early).n_unique(),
+            like=pl.first("like"),
+            since=pl.col("date").filter(~early).min(),
+        )
+        .filter(pl.col("early") > 0, (pl.col("dates") < MIN_EARLIER_SALES) | pl.col("like"))
         .collect()
     )
     rows = series.join(trials, SERIES, "left", maintain_order="left")

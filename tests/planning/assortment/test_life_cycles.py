@@ -242,6 +242,13 @@ def test_a_trial_before_the_start_does_not_set_the_level(given, ago):
 
 
 @pytest.mark.slow
+def test_many_rows_on_one_date_are_still_a_trial():
+    sold = pl.concat([sales(), *[table({("K9", "S1"): [1]}, NOW - 4)] * 5])
+    result = launched({"sku": "K9", "starts": 1, "brand": "Fizz"}, sold=sold)
+    assert at(result, 2, sku="K9")["forecast"].to_list() == near(100, 100, 100, 100)
+
+
+@pytest.mark.slow
 def test_a_relaunch_takes_up_its_earlier_level():
     result = launched({"sku": "K0", "starts": 1}, sold=sales(K0=100 * (WEEK < 31)))
     assert result.path("K0") == near(0, 100, 100, 100)
