@@ -11,7 +11,7 @@ from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.forecasting.combination.statistical import Statistical
 from cpfr_batch.forecasting.decomposition.decompose import Cleaning
 from cpfr_batch.forecasting.decomposition.panel import Panel
-from cpfr_batch.forecasting.uncertainty.error_size import SeriesNoise
+from cpfr_batch.forecasting.uncertainty.noise import SeriesNoise
 from cpfr_batch.planning.assortment.borrowing import Borrowed
 from cpfr_batch.reading.demand.arrays import Sales, driver_array
 

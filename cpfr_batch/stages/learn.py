@@ -17,7 +17,7 @@ from cpfr_batch.forecasting.decomposition.history import History
 from cpfr_batch.forecasting.from_settings import build_combiner, build_models
 from cpfr_batch.forecasting.models.base import Model
 from cpfr_batch.forecasting.models.ensemble import fit_models
-from cpfr_batch.forecasting.uncertainty.error_size import measure_noise
+from cpfr_batch.forecasting.uncertainty.noise import measure_noise
 from cpfr_batch.planning.batch import Batch, BatchForecast
 from cpfr_batch.planning.month_lengths import in_calendar_months, modelled_demand
 from cpfr_batch.stages.job import JOB, seconds_of

@@ -3,22 +3,33 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from cpfr_batch.core.arrays import Floats, Ints, group_sum
+from cpfr_batch.core.arrays import Floats, Ints, filled, group_sum, ratio
 from cpfr_batch.forecasting.combination.blend import Blend
 from cpfr_batch.forecasting.combination.power_mean import power_mean, present_weights
 from cpfr_batch.forecasting.combination.statistical import Statistical
 from cpfr_batch.forecasting.decomposition.panel import Panel
-from cpfr_batch.forecasting.uncertainty.error_size import ErrorPredictors, SeriesNoise, error_size
-from cpfr_batch.forecasting.uncertainty.quantiles import (
-    DemandDistribution,
-    ErrorModel,
-    fit_error_model,
+from cpfr_batch.forecasting.uncertainty.correlation import (
+    Correlation,
+    calibrated_on_sums,
+    correlation_of,
 )
-from cpfr_batch.forecasting.uncertainty.totals import sku_totals
+from cpfr_batch.forecasting.uncertainty.demand import (
+    DemandDistribution,
+    demand_of_total,
+    no_sale_hazard,
+)
+from cpfr_batch.forecasting.uncertainty.error_model import MIN_FITTED, ErrorModel, fit_error_size
+from cpfr_batch.forecasting.uncertainty.noise import SeriesNoise
+from cpfr_batch.forecasting.uncertainty.regression import LinearModel, Predictors
+from cpfr_batch.forecasting.uncertainty.totals import TOTAL_SIZE, sku_totals
+
+# Judgement: ample errors for so few coefficients, at a bounded cost.
+MAX_FITTED_ERRORS = 25_000
+# Judgement: drivers that move demand by half count as a promotion.
+PROMOTED_LOG_EFFECT = 0.4
 
 
 @dataclass(frozen=True)
@@ -28,22 +39,25 @@ class Distributions:
     Attributes:
         series: The distribution for each series.
         totals: The distribution for each SKU's total over its stores.
+        size: Each series' expected absolute error, shape (series, horizon).
         past_errors: Forecast less actual at the past origins, shape (series, origin - 1, horizon).
         past_sizes: The expected absolute size of those errors, of the same shape.
     """
 
     series: DemandDistribution
     totals: DemandDistribution
+    size: Floats
     past_errors: Floats
     past_sizes: Floats
 
 
 @dataclass(frozen=True)
 class ErrorModels:
-    """The fitted error models: one for single series, and one for SKU totals."""
+    """The fitted error models: for single series, for SKU totals, and across periods."""
 
     series: ErrorModel
-    totals: ErrorModel
+    totals: LinearModel
+    correlation: Correlation
 
     def distributions(
         self,
@@ -62,41 +76,74 @@ class ErrorModels:
             noise: How noisy each series has been.
             sku: Each series' SKU, numbered from 0, shape (series,).
         """
-        forecasts, predictors = _forecasts_and_predictors(statistical, blend, noise, final)
-        actuals = statistical.members.actuals
+        known = predictors_of(statistical, blend, noise, final)
+        forecasts, actuals = known["forecast"], statistical.members.actuals
         counts = noise.counts[:, 0, 0]
-        sizes = error_size(predictors, self.series.coefficients)
+        sizes = self.series.error_size(known)
         size = np.hypot(sizes[:, -1], noise.doubt * final)
-        totals, _, of_totals = sku_totals(forecasts[:, -1:], actuals[:, -1:], size[:, None], sku)
-        total_size = error_size(of_totals, self.totals.coefficients)[:, -1]
-        total_counts = group_sum(~counts, sku) == 0
-        return Distributions(
-            series=DemandDistribution(final, size, counts, self.series.shapes),
-            totals=DemandDistribution(totals[:, -1], total_size, total_counts, self.totals.shapes),
-            past_errors=(forecasts - actuals)[:, :-1],
-            past_sizes=sizes[:, :-1],
+        tonight = {name: np.broadcast_to(x, sizes.shape)[:, -1] for name, x in known.items()}
+        series = self.series.distribution(tonight, size, counts)
+        _, of_totals = sku_totals(forecasts[:, -1:], actuals[:, -1:], size[:, None], sku)
+        total_size = of_totals["rough_size"] * self.totals.predict(of_totals)
+        totals = demand_of_total(
+            of_totals["forecast"][:, -1],
+            total_size[:, -1],
+            group_sum(no_sale_hazard(series), sku),
+            group_sum(~counts, sku) == 0,
         )
+        return Distributions(series, totals, size, (forecasts - actuals)[:, :-1], sizes[:, :-1])
 
 
 def learn_error_models(
     statistical: Statistical, blend: Blend | None, noise: SeriesNoise, panel: Panel
 ) -> ErrorModels:
-    """Fit both error models to the errors of the consensus at the past origins."""
-    forecasts, predictors = _forecasts_and_predictors(
-        statistical, blend, noise, statistical.tonight
+    """Fit the error models to the errors of the consensus at the past origins."""
+    known, actuals = (
+        predictors_of(statistical, blend, noise, statistical.tonight),
+        statistical.members.actuals,
     )
-    actuals = statistical.members.actuals
-    # Without a plan, promotions will be missed again, so the errors' common bias is kept.
-    fit = partial(fit_error_model, centred=not panel.unplanned)
-    series = fit(forecasts, actuals, predictors)
-    size = error_size(predictors, series.coefficients)
-    return ErrorModels(series, fit(*sku_totals(forecasts, actuals, size, panel.sku)))
+    past, sold = _past_forecasts(known, actuals)
+    series = ErrorModel().fitted(*_as_rows(past, sold))
+
+    size = series.error_size(past)
+    measured = correlation_of(
+        ratio(sold - past["forecast"], size * (past["forecast"] > MIN_FITTED))
+    )
+    demand = series.distribution(
+        past | {"forecast": filled(past["forecast"])}, filled(size), past["is_count"][:, 0] > 0
+    )
+    promoted = past["driver_effect"] > PROMOTED_LOG_EFFECT
+    correlation = calibrated_on_sums(measured, demand, sold, promoted, panel.period)
+
+    total_actuals, of_totals = sku_totals(
+        known["forecast"], actuals, series.error_size(known), panel.sku
+    )
+    totals = fit_error_size(TOTAL_SIZE, *_as_rows(*_past_forecasts(of_totals, total_actuals)))
+    return ErrorModels(series, totals, correlation)
 
 
-def _forecasts_and_predictors(
+def _past_forecasts(known: Predictors, actuals: Floats) -> tuple[dict[str, Floats], Floats]:
+    """Return the predictors and the actuals of some past forecasts, each (forecast, horizon)."""
+    scored = ~np.isnan(actuals) & (known["forecast"] > MIN_FITTED)
+    series, origin = np.nonzero(scored.any(axis=2))
+    # A fixed stride could fall in step with the origins.
+    chosen = np.random.default_rng(0).permutation(len(series))[
+        : MAX_FITTED_ERRORS // actuals.shape[2]
+    ]
+    cells = series[chosen], origin[chosen]
+    past = {name: np.broadcast_to(x, actuals.shape)[cells] for name, x in known.items()}
+    return past, np.where(np.isnan(past["forecast"]), np.nan, actuals[cells])
+
+
+def _as_rows(known: Predictors, actuals: Floats) -> tuple[Predictors, Floats, Floats]:
+    """Return predictors, actuals and equal weights, with one row for each error."""
+    return {name: x.ravel() for name, x in known.items()}, actuals.ravel(), np.ones(actuals.size)
+
+
+def predictors_of(
     statistical: Statistical, blend: Blend | None, noise: SeriesNoise, final: Floats
-) -> tuple[Floats, ErrorPredictors]:
-    """Return the consensus, shape (series, origin, horizon), and the predictors of its errors.
+) -> dict[str, Floats]:
+    """Return the predictors of the consensus's errors, with that consensus as "forecast".
 
     The past origins' forecasts include the partners, if any. The last origin's are `final`.
     """
@@ -108,4 +155,4 @@ def _forecasts_and_predictors(
         forecasts = np.where(np.isnan(forecasts), np.nan, blended)
         models_share = present_weights(values, weights)[..., 0]
     forecasts[:, -1] = final
-    return forecasts, noise.predictors(forecasts, models_share)
+    return noise.predictors(forecasts, models_share)

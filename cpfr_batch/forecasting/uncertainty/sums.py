@@ -13,9 +13,13 @@ from __future__ import annotations
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats, filled, ratio
+from cpfr_batch.forecasting.uncertainty.demand import (
+    DemandDistribution,
+    demand_of_total,
+    no_sale_hazard,
+)
 from cpfr_batch.forecasting.uncertainty.distributions import Distributions
-from cpfr_batch.forecasting.uncertainty.error_size import SeriesNoise
-from cpfr_batch.forecasting.uncertainty.quantiles import DemandDistribution, gamma_shapes
+from cpfr_batch.forecasting.uncertainty.noise import SeriesNoise
 
 # Measured: series that take sales from each other offset up to this share of their squared errors.
 MAX_OFFSET = 0.3
@@ -31,11 +35,12 @@ def summands(distributions: Distributions, noise: SeriesNoise) -> dict[str, Floa
     Summed by group, they are the input of `demand_of_sums` and `together`.
     """
     demand, errors = distributions.series, distributions.past_errors
-    size = np.minimum(demand.size, 2 * demand.mean)
+    size = np.minimum(distributions.size, 2 * demand.mean)
     parts = {
         "series": np.ones(len(size)),
         "fractional": ~demand.counts * 1.0,
         "forecast": demand.mean,
+        "hazard": no_sale_hazard(demand),
         "size": size,
         "size squared": size**2,
         "doubt": noise.doubt * demand.mean,
@@ -54,6 +59,12 @@ def summands(distributions: Distributions, noise: SeriesNoise) -> dict[str, Floa
 
 def demand_of_sums(sums: dict[str, Floats]) -> DemandDistribution:
     """Return the distribution of each group's total demand, given its summed `summands`."""
+    size = np.sqrt(_squared_size(sums))
+    return demand_of_total(sums["forecast"], size, sums["hazard"], sums["fractional"] == 0)
+
+
+def _squared_size(sums: dict[str, Floats]) -> Floats:
+    """Return the square of the expected absolute error of each group's total."""
     # Measured: the geometric mean gave a lower quantile loss than either record, or their mean.
     recent, long = _error_ratios(sums, "recent"), _error_ratios(sums, "long")
     seen, if_independent = np.sqrt(filled(recent, long) * filled(long, recent))
@@ -62,10 +73,7 @@ def demand_of_sums(sums: dict[str, Floats]) -> DemandDistribution:
     )
     own = sums["size squared"]
     pairs = np.maximum(correlation[:, None] * (sums["size"] ** 2 - own), -MAX_OFFSET * own)
-    squared = own + pairs + SHARED_DOUBT * sums["doubt"] ** 2
-    return DemandDistribution(
-        sums["forecast"], np.sqrt(squared), sums["fractional"] == 0, gamma_shapes()
-    )
+    return np.asarray(own + pairs + SHARED_DOUBT * sums["doubt"] ** 2)
 
 
 def _error_ratios(sums: dict[str, Floats], name: str) -> Floats:
@@ -89,5 +97,5 @@ def together(sums: dict[str, Floats]) -> Floats:
     The result has shape (group,), is pooled over the horizon, and is clipped to lie from 0 to 1.
     """
     own = sums["size squared"].sum(axis=1)
-    excess = (demand_of_sums(sums).size ** 2).sum(axis=1) - own
+    excess = _squared_size(sums).sum(axis=1) - own
     return ratio(excess, ((sums["size"] ** 2).sum(axis=1) - own).round(9), 0.0).clip(0, 1)

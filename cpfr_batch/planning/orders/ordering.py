@@ -10,9 +10,8 @@ from cpfr_batch.core.arrays import Floats
 from cpfr_batch.core.findings import WithFindings
 from cpfr_batch.core.groups import grouped
 from cpfr_batch.core.settings import Settings
-from cpfr_batch.forecasting.uncertainty.distributions import Distributions
-from cpfr_batch.forecasting.uncertainty.error_size import SeriesNoise
-from cpfr_batch.forecasting.uncertainty.quantiles import ErrorModel
+from cpfr_batch.forecasting.uncertainty.distributions import Distributions, ErrorModels
+from cpfr_batch.forecasting.uncertainty.noise import SeriesNoise
 from cpfr_batch.forecasting.uncertainty.sums import summands, together
 from cpfr_batch.planning.batch import Batch
 from cpfr_batch.planning.orders.partner_orders import OrderForecasts, compare_with_plan
@@ -37,7 +36,7 @@ def order(
     batch: Batch,
     distributions: Distributions,
     noise: SeriesNoise,
-    errors: ErrorModel,
+    errors: ErrorModels,
     settings: Settings,
 ) -> WithFindings[Ordering]:
     """Plan a batch's orders, if the run has an inventory, and set the partners' beside them.
@@ -54,7 +53,8 @@ def order(
     forecast = Forecast(
         batch.grid,
         distributions.series,
-        errors,
+        errors.correlation,
+        errors.series.growth,
         _correlation_within_centres(batch, distributions, noise),
     )
     planned, findings = replenish(

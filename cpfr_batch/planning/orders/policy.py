@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats
-from cpfr_batch.forecasting.uncertainty.quantiles import PRIOR_CORRELATION
+from cpfr_batch.forecasting.uncertainty.correlation import PRIOR_CORRELATION
 from cpfr_batch.planning.orders.shelf import ShelfPaths
 
 

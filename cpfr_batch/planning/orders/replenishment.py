@@ -15,7 +15,8 @@ from cpfr_batch.core.findings import Correction, WithFindings
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.periods.days import NEVER, Days
 from cpfr_batch.core.settings.model import Orders
-from cpfr_batch.forecasting.uncertainty.quantiles import DemandDistribution, ErrorModel
+from cpfr_batch.forecasting.uncertainty.correlation import Correlation
+from cpfr_batch.forecasting.uncertainty.demand import DemandDistribution
 from cpfr_batch.planning.orders.centre_demand import (
     CentreDemand,
     SupplyNetwork,
@@ -45,14 +46,16 @@ class Forecast:
     Attributes:
         grid: The batch.
         demand: The distribution of each series' demand in each period.
-        errors: How errors grow and correlate over the horizon.
+        over_time: The correlation of one forecast's errors across its periods.
+        growth: The power of the steps ahead by which errors grow.
         correlation: Of each series' errors with those of its SKU's other stores under the same
             centre, shape (series,).
     """
 
     grid: Grid
     demand: DemandDistribution
-    errors: ErrorModel
+    over_time: Correlation
+    growth: float
     correlation: Floats
 
 
@@ -143,14 +146,14 @@ def _sales_at(points: Grid, forecast: Forecast, days: Days) -> StoreDemand:
     series = rows["series"].fill_null(0).to_numpy()
     sells = rows["series"].is_not_null().to_numpy()
     own = forecast.demand
-    mean, size = (values[series] * sells[:, None] for values in (own.mean, own.size))
+    mean, chance, spread = (x[series] * sells[:, None] for x in (own.mean, own.chance, own.spread))
     first = days.of(rows["starts"].fill_null(dt.date.min).to_numpy())
     last = days.of(rows["ends"].fill_null(dt.date.max).to_numpy())
     return store_demand(
-        DemandDistribution(mean, size, own.counts[series] | ~sells, own.shapes),
+        DemandDistribution(mean, chance, spread, own.counts[series] | ~sells, own.shapes),
         np.c_[first, last + 1],
-        forecast.errors.shared(points.timeline.horizon + 1),
-        forecast.errors.growth,
+        forecast.over_time.shared(points.timeline.horizon + 1),
+        forecast.growth,
         days,
     )
 

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
-from statistics import NormalDist
 
 import numpy as np
 
 from cpfr_batch.core.arrays import Bools, Floats, Ints, ratio
 from cpfr_batch.core.periods.days import Days
-from cpfr_batch.forecasting.uncertainty.quantiles import DemandDistribution
+from cpfr_batch.forecasting.uncertainty.correlation import correlated_scores, evenly_spread
+from cpfr_batch.forecasting.uncertainty.demand import DemandDistribution
 from cpfr_batch.planning.orders.demand import FUTURES, Flow
 from cpfr_batch.planning.orders.shelf import Window
 
@@ -34,7 +34,7 @@ class StoreDemand:
     Attributes:
         periods: The distribution in each whole period: the horizon's, and one more.
         life: The first day on sale and the first day after, shape (point, 2).
-        shared: The correlation of errors between those periods, from `ErrorModel.shared`. Its
+        shared: The correlation of errors between those periods, from `Correlation.shared`. Its
             diagonal is the share of a period's variance that is common to its days.
         growth: The power of the steps ahead by which errors grow.
         days: The run's timeline in days.
@@ -55,11 +55,7 @@ class StoreDemand:
 
     def part(self, points: Ints) -> StoreDemand:
         """Return the demand at the points with those numbers."""
-        whole = self.periods
-        periods = DemandDistribution(
-            whole.mean[points], whole.size[points], whole.counts[points], whole.shapes
-        )
-        return replace(self, periods=periods, life=self.life[points])
+        return replace(self, periods=self.periods.take(points), life=self.life[points])
 
     def expected(self, edges: Ints) -> Floats:
         """Return each piece's share of its period's forecast, shape (point, piece)."""
@@ -71,7 +67,7 @@ class StoreDemand:
         A later order will be sized on a forecast that looks fewer steps ahead, so its errors
         shrink:
 
-            size × (steps ahead from the window's start / steps ahead from today)^growth
+            spread × (steps ahead from the window's start / steps ahead from today)^growth
         """
         knots = window.knots
         step = self._steps(knots)
@@ -79,7 +75,12 @@ class StoreDemand:
         scores = _correlated_scores(covariance.tobytes(), len(step), thinned=bool(knots[0]))
         pieces = self._pieces(knots)
         shrinkage = ((step - step[0] + 1) / (step + 1)) ** self.growth
-        paths = replace(pieces, size=pieces.size * shrinkage).at_scores(scores)
+        paths = replace(pieces, spread=pieces.spread * shrinkage).at_scores(scores)
+        if not knots[0]:
+            # A sale that is rarer than one path in PATHS still takes a whole path. Left so, a few
+            # such periods could call for an order that the forecast does not allow.
+            excess = ratio(paths.mean(axis=2).sum(axis=1), pieces.mean.sum(axis=1), 1.0)
+            paths /= excess.clip(1)[:, None, None]
         return Flow(knots, paths).on(window.edges)
 
     def futures(self, knots: Ints) -> Flow:
@@ -95,9 +96,8 @@ class StoreDemand:
         noise = np.sqrt((1 - self.shared[0, 0]) * share / np.diff(knots))[:, None]
         scores = share[:, None] * common[step] + noise * np.diff(daily[knots], axis=0)
         pieces = self._pieces(knots)
-        unrounded = replace(pieces, counts=np.zeros_like(self.counts))
-        paths = unrounded.at_scores(_evenly_spread(scores))
-        # The tabulated shapes miss a slow mover's mean, and so would plain rounding. The plan must
+        paths = pieces.at_scores(evenly_spread(scores), rounded=False)
+        # So few futures miss a slow mover's mean, and so would plain rounding. The plan must
         # not, so the paths are rescaled to the mean, or set to it where all are zero.
         paths *= ratio(pieces.mean, paths.mean(axis=2), 0.0)[..., None]
         paths += (pieces.mean * ~paths.any(axis=2))[..., None]
@@ -124,10 +124,11 @@ class StoreDemand:
         before, ahead = self._steps(past), self._steps(window.knots)
         in_common = self._shares(past) @ self.shared[np.ix_(before, ahead)]
         slopes = in_common * self._shares(window.knots) / self._covariance(past).sum()
-        # In whole units, the error size is at least a half. Otherwise one unit that comes from
+        # In whole units, the deviation is at least a half. Otherwise one unit that comes from
         # rounding would move a slow mover's forecast far.
-        usual = np.maximum(self.periods.size[:, before].mean(axis=1), self.counts / 2)
-        slope = ratio(self.periods.size[:, ahead] @ slopes, usual, 0.0)
+        deviation = self.periods.deviation
+        usual = np.maximum(deviation[:, before].mean(axis=1), self.counts / 2)
+        slope = ratio(deviation[:, ahead] @ slopes, usual, 0.0)
         surprise = futures.on(past[[0, -1]])[:, 0] - self.expected(past).sum(axis=1)[:, None]
         return np.asarray(slope[:, None] * surprise)
 
@@ -171,10 +172,8 @@ class StoreDemand:
 
     def _pieces(self, edges: Ints) -> DemandDistribution:
         """Return the distribution of demand in each piece."""
-        step, share = self._steps(edges), self._shares_on_sale(edges)
-        whole = self.periods
-        size = whole.size[:, step] * np.sqrt(self._variance(share))
-        return replace(whole, mean=whole.mean[:, step] * share, size=size)
+        share = self._shares_on_sale(edges)
+        return self.periods.take(slice(None), self._steps(edges)).part(share, self._variance(share))
 
 
 def store_demand(
@@ -186,30 +185,20 @@ def store_demand(
     horizon's last period. The other arguments are the attributes of `StoreDemand`.
     """
     last, next_one = _days_on_sale(life, days.starts[-3:]).T
-    mean, size = (
-        np.c_[values, values[:, -1] * ratio(next_one, last, 0.0)]
-        for values in (forecast.mean, forecast.size)
+    longer = forecast.take(slice(None), np.r_[: forecast.mean.shape[1], -1])
+    scale = np.ones(longer.mean.shape)
+    scale[:, -1] = ratio(next_one, last, 0.0)
+    mean = longer.mean * scale
+    chance = np.where(
+        longer.counts[:, None], np.minimum(longer.chance, mean), longer.chance * (mean > 0)
     )
-    return StoreDemand(replace(forecast, mean=mean, size=size), life, shared, growth, days)
+    periods = replace(longer, mean=mean, chance=chance, spread=longer.spread * scale)
+    return StoreDemand(periods, life, shared, growth, days)
 
 
 def _days_on_sale(life: Ints, edges: Ints) -> Ints:
     """Return how many days of each piece lie within each point's life, shape (point, piece)."""
     return np.diff(np.minimum(np.maximum(edges, life[:, :1]), life[:, 1:]), axis=1)
-
-
-def _evenly_spread(draws: Floats) -> Floats:
-    """Replace each piece's draws, shape (piece, path), by evenly spaced normal quantiles.
-
-    The draws keep their ranks, and so about their correlation, as in Latin hypercube sampling.
-    """
-    return _normal_scores(draws.shape[1])[draws.argsort(axis=1).argsort(axis=1)]
-
-
-@cache
-def _normal_scores(count: int) -> Floats:
-    """Return the standard normal quantiles at the midpoints of `count` equal probabilities."""
-    return np.array([NormalDist().inv_cdf((rank + 0.5) / count) for rank in range(count)])
 
 
 @lru_cache(_CACHED)
@@ -222,8 +211,7 @@ def _correlated_scores(covariance: bytes, pieces: int, *, thinned: bool) -> Floa
         thinned: Whether to keep only one in THINNING of the PATHS.
     """
     matrix = np.frombuffer(covariance).reshape(pieces, pieces)
-    draws = np.random.default_rng(0).standard_normal((pieces, PATHS))
-    scores = _evenly_spread(np.linalg.cholesky(matrix) @ draws)
+    scores = correlated_scores(matrix, PATHS)
     by_sum = (np.sqrt(matrix.diagonal()) @ scores).argsort()
     return scores[:, by_sum[THINNING - 1 :: THINNING]] if thinned else scores
 

@@ -95,7 +95,7 @@ def _results(
         forecast.noise,
         batch.panel.sku,
     )
-    ordering, on_orders = order(batch, distributions, forecast.noise, errors.series, settings)
+    ordering, on_orders = order(batch, distributions, forecast.noise, errors, settings)
 
     plan = BatchPlan(batch, forecast, agreement, ordering)
     profiles = partners.profiles if partners else {}

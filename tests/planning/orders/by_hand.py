@@ -3,22 +3,19 @@
 import numpy as np
 import polars as pl
 
+from cpfr_batch.core.arrays import ratio
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.core.settings.model import Orders
-from cpfr_batch.forecasting.uncertainty.quantiles import (
-    NOISES,
-    SCORES,
-    DemandDistribution,
-    ErrorModel,
-)
+from cpfr_batch.forecasting.uncertainty.correlation import Correlation
+from cpfr_batch.forecasting.uncertainty.demand import with_deviation
+from cpfr_batch.forecasting.uncertainty.shapes import shapes
 from cpfr_batch.planning.orders.replenishment import Forecast, replenish
 from cpfr_batch.reading.rows.points import points_of
 from cpfr_batch.reading.tables.inventory import current_stock
 from cpfr_batch.reading.tables.receipts import receipts_due
 from tests.support import as_read, grid_of
 
-NORMAL = np.tile(SCORES, (len(NOISES), 1))
-INDEPENDENT = ErrorModel(np.zeros(2), NORMAL, near=0.0, far=0.0)
+NORMAL = shapes(power=1, tail=0)
 
 
 def grid_with(stores=1, dc=None, ends=None, **timing):
@@ -39,6 +36,8 @@ def replenished(
     points, count = points_of(grid), grid.shape[0]
     due = None if receipts is None else receipts_due(as_read(receipts), points)[0]
     mean, size = (np.broadcast_to(x, grid.shape) * 1.0 for x in (mean, deviation))
-    demand = DemandDistribution(mean, size, np.full(count, counts), NORMAL)
-    forecast = Forecast(grid, demand, INDEPENDENT, np.full(count, together))
+    # Zeros are as common as in a Poisson count with that much noise.
+    chance = -np.expm1(-ratio(mean**2, size**2, np.inf))
+    demand = with_deviation(mean, chance, size, np.full(count, counts), NORMAL)
+    forecast = Forecast(grid, demand, Correlation(0.0, 0.0), 0.0, np.full(count, together))
     return replenish(forecast, current_stock(as_read(rows), points)[0], due, Orders(**options))[0]

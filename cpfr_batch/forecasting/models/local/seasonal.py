@@ -21,6 +21,8 @@ MAX_OVER_LEVEL = 20
 # Judgement: growth over the year starts to count as a step at the first ratio, and fully at the
 # second.
 STEP_RATIOS = 1.3, 2.0
+# Judgement: likewise for the share of that growth, on a log scale, that came in the path.
+STEP_SHARES = 0.55, 0.85
 
 
 @dataclass(frozen=True)
@@ -72,4 +74,5 @@ def _without_lasting_step(path: Floats, growth: Floats) -> Floats:
     """
     lasting = np.clip(path, np.minimum(growth, 1), np.maximum(growth, 1)).clip(ROUNDING)
     share = np.interp(np.abs(np.log(growth.clip(ROUNDING))), np.log(STEP_RATIOS), [0, 1])
-    return np.asarray(path / lasting**share)
+    explained = ratio(np.abs(np.log(lasting)), np.abs(np.log(growth.clip(ROUNDING))), 0.0)
+    return np.asarray(path / lasting ** (share * np.interp(explained, STEP_SHARES, [0, 1])))

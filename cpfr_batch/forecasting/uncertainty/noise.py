@@ -1,9 +1,7 @@
-"""Predict the size of a forecast's error, which is its expected absolute value.
+"""Measure how noisy each series has been, and turn that into predictors of a forecast's error.
 
-    size = rough size × exp(Σ coefficient × predictor)
-
-The rough size comes from the series' own misses: the absolute one-step errors of an exponentially
-weighted mean of its baseline. The coefficients are fitted to past errors of the consensus.
+The rough size of an error comes from the series' own misses: the absolute one-step errors of an
+exponentially weighted mean of its baseline. `error_model.py` corrects it.
 """
 
 from __future__ import annotations
@@ -16,14 +14,15 @@ from cpfr_batch.core.arrays import (
     Bools,
     Floats,
     decayed_mean,
-    decayed_sum,
     filled,
     known_mean,
     lagged,
     ratio,
+    window_mean,
 )
 from cpfr_batch.forecasting.combination.statistical import Statistical
 from cpfr_batch.forecasting.decomposition.history import History
+from cpfr_batch.forecasting.uncertainty.correlation import COVER
 
 # Judgement: usual misses are averaged over this many memories, and recent ones over one memory.
 USUAL_SPAN = 4
@@ -49,42 +48,16 @@ TINY = 1e-9
 NOISINESS_CENTRING = 3
 DISAGREEMENT_CENTRING = 0.5
 
-# Judgement: ample errors and steps for so few coefficients, at a bounded cost.
-MAX_FITTED_ERRORS = 60_000
-NEWTON_STEPS = 12
-# Judgement: how many errors the prior is worth, so that a small run stays near the rough size.
-COEFFICIENT_PRIOR_ERRORS = 30.0
-# Judgement: errors grow slowly with the steps ahead, as this power of them, and never shrink.
-PRIOR_HORIZON_EXPONENT = 0.1
-MIN_HORIZON_EXPONENT = 0.02
-# Judgement: keep dead series and single wild errors from steering the fit, or overflowing it.
-MIN_FITTED_SIZE = 1e-7
-MAX_OVER_ROUGH_SIZE = 30
-LOG_MULTIPLIER_RANGE = (-8, 4)
-
-
-@dataclass(frozen=True)
-class ErrorPredictors:
-    """What is known of an error beforehand. Arrays broadcast to (series, origin, horizon).
-
-    Attributes:
-        rough_size: A first estimate of the absolute error.
-        log_multipliers: The other predictors by name, which multiply it on a log scale.
-    """
-
-    rough_size: Floats
-    log_multipliers: dict[str, Floats]
-
-    def design(self) -> Floats:
-        """Return the design matrix, shape (series, origin, horizon, column).
-
-        The columns are a constant, the log of the steps ahead, and then `log_multipliers`.
-        """
-        steps = np.log(np.arange(1, self.rough_size.shape[2] + 1))
-        columns = np.broadcast_arrays(
-            np.ones_like(self.rough_size), steps, *self.log_multipliers.values()
-        )
-        return filled(np.stack(columns, axis=-1))
+# Judgement: in memories, the spans of the recent and the usual chance of a sale. Both start from
+# this many periods with a sale, and as many without.
+SALE_CHANCE_SPANS, PRESUMED_SALES = (0.3, 6), 0.3
+# Judgement: in memories, the spans of a usual sale's size and of how far sales differ from it. They
+# start from PRESUMED_UNEVEN_SALES sales that differ by half.
+SALE_SPAN, UNEVENNESS_SPAN, PRESUMED_UNEVEN_SALES = 2, 6, 3
+# Judgement: in memories, the span over which a level's drift is averaged.
+LEVEL_DRIFT_SPAN = 8
+MIN_DRIFT, MAX_LOG_DRIFT, DRIFT_CENTRING = 0.01, 2, 0.5
+MAX_LOG_EFFECT = 1.5
 
 
 @dataclass(frozen=True)
@@ -102,6 +75,9 @@ class SeriesNoise:
             DRIFT_SPAN memories, shape (series, period).
         drift_sizes: Their mean absolute size, of the same shape. Zero where a drift is unknown.
         doubt: The relative error that a borrowed history may add, shape (series, 1).
+        drift: How far the mean over a usual cover has been from the level before it, as a share of
+            that level, shape (series, origin, 1).
+        traits: The predictors that do not depend on the forecast, by name.
     """
 
     level: Floats
@@ -112,9 +88,11 @@ class SeriesNoise:
     drifts: Floats
     drift_sizes: Floats
     doubt: Floats
+    drift: Floats
+    traits: dict[str, Floats]
 
-    def predictors(self, forecasts: Floats, models_share: Floats) -> ErrorPredictors:
-        """Return the predictors of the errors of `forecasts`.
+    def predictors(self, forecasts: Floats, models_share: Floats) -> dict[str, Floats]:
+        """Return the predictors of the errors of `forecasts`, which broadcast to their shape.
 
             rough size = √(recent miss × usual miss) × (forecast / level) ^ LIFT_EXPONENT
 
@@ -132,7 +110,16 @@ class SeriesNoise:
         rough_size = np.sqrt(recent * usual) * lift**LIFT_EXPONENT
         disagreement = (self.disagreement * forecasts / rough_size).clip(max=MAX_DISAGREEMENT)
         noise_change = np.log(recent / usual).clip(-MAX_LOG_CHANGE, MAX_LOG_CHANGE)
-        log_multipliers = {
+        drift = np.log((self.drift + MIN_DRIFT) * level / rough_size).clip(
+            -MAX_LOG_DRIFT, MAX_LOG_DRIFT
+        )
+        return {
+            **self.traits,
+            "forecast": forecasts,
+            "rough_size": rough_size,
+            "is_count": self.counts * 1.0,
+            "steps_ahead": np.log(np.arange(1.0, forecasts.shape[2] + 1)),
+            "drift": drift + DRIFT_CENTRING,
             "forecast_above_level": np.log(lift).clip(0),
             "forecast_below_level": np.log(lift).clip(max=0),
             "recent_over_usual_misses": noise_change,
@@ -141,7 +128,6 @@ class SeriesNoise:
             "shortness_of_history": 1 / np.sqrt(self.usual[1] + 1),
             "models_share": np.log((1 - SHARE_OFFSET) * models_share.clip(0) + SHARE_OFFSET),
         }
-        return ErrorPredictors(rough_size, log_multipliers)
 
 
 def measure_noise(
@@ -164,59 +150,77 @@ def measure_noise(
     misses = np.abs(baseline - lagged(levels, 1))
 
     def remembered(span: int) -> tuple[Floats, Floats]:
-        total, count = (
-            decayed_sum(part, 1 - 1 / span) for part in (filled(misses), ~np.isnan(misses))
+        return _sum_to_origins(filled(misses), history, span), _sum_to_origins(
+            ~np.isnan(misses), history, span
         )
-        return total[:, origins, None], count[:, origins, None]
 
+    cover = COVER[history.period]
+    off_level = np.abs(window_mean(baseline, cover) - lagged(levels, cover))
     last = slice(-DRIFT_SPAN * memory, None)
     drifts = (lagged(levels, (history.horizon + 1) // 2) - baseline)[:, last]
     distance = known_mean(np.abs(members - consensus[..., None]), axis=-1)
     return SeriesNoise(
         level=levels[:, origins, None],
-        recent=remembered(memory),
-        usual=remembered(USUAL_SPAN * memory),
+        recent=remembered(1),
+        usual=remembered(USUAL_SPAN),
         counts=counts[:, None, None],
         disagreement=ratio(distance, consensus, 0.0),
         drifts=drifts,
         drift_sizes=known_mean(np.abs(drifts), axis=1)[:, None] * ~np.isnan(drifts),
         doubt=doubt[:, None],
+        drift=ratio(
+            *(_mean_to_origins(x, history, LEVEL_DRIFT_SPAN) for x in (off_level, baseline))
+        ),
+        traits=_sale_traits(history) | _calendar_traits(history),
     )
 
 
-def fit_error_size(predictors: ErrorPredictors, errors: Floats) -> Floats:
-    """Return the coefficients of `error_size`, shape (column,), fitted to past errors.
-
-    The model is E[|error| / rough size] = exp(design @ coefficients). It is fitted by Newton's
-    method on a Poisson quasi-likelihood, with a ridge penalty toward the prior.
-
-    Args:
-        predictors: What was known of each error beforehand.
-        errors: Shape (series, origin, horizon). NaN where unknown.
-    """
-    known = np.isfinite(errors) & (predictors.rough_size > MIN_FITTED_SIZE)
-    rows = slice(None, None, max(-(-int(known.sum()) // MAX_FITTED_ERRORS), 1))
-    design = predictors.design()[known][rows]
-    over_rough_size = np.abs(errors[known]) / predictors.rough_size[known]
-    target = over_rough_size[rows].clip(max=MAX_OVER_ROUGH_SIZE)
-    prior = np.zeros(design.shape[1])
-    prior[1] = PRIOR_HORIZON_EXPONENT
-    coefficients = prior.copy()
-    prior_curvature = COEFFICIENT_PRIOR_ERRORS * np.eye(len(prior))
-    for _ in range(NEWTON_STEPS):
-        expected = np.exp((design @ coefficients).clip(*LOG_MULTIPLIER_RANGE))
-        curvature = design.T @ (design * expected[:, None]) + prior_curvature
-        slope = design.T @ (target - expected) - COEFFICIENT_PRIOR_ERRORS * (coefficients - prior)
-        step = np.linalg.solve(curvature, slope)
-        coefficients += step / max(np.abs(step).max(), 1)
-    # Chance can make late errors look smaller, but the far future is never better known.
-    shortfall = max(MIN_HORIZON_EXPONENT - coefficients[1], 0)
-    coefficients[:2] += shortfall * np.array([-design[:, 1].sum() / max(len(design), 1), 1])
-    return coefficients
+def _sale_traits(history: History) -> dict[str, Floats]:
+    """Return how often each series has sold, and how much at a time: (series, origin, 1)."""
+    sold, unsold = history.units > 0, history.units == 0
+    recent, usual = (
+        np.log(
+            (_sum_to_origins(sold, history, span) + PRESUMED_SALES)
+            / (_sum_to_origins(unsold, history, span) + PRESUMED_SALES)
+        )
+        for span in SALE_CHANCE_SPANS
+    )
+    sales = np.where(sold, history.baseline, np.nan)
+    expected = lagged(decayed_mean(sales, SALE_SPAN * history.memory), 1)
+    misses = np.abs(sales - expected)
+    known = ~np.isnan(misses)
+    missed, scale, count = (
+        _sum_to_origins(part, history, UNEVENNESS_SPAN)
+        for part in (filled(misses), filled(expected) * known, known)
+    )
+    unevenness = ratio(missed, scale, 0.0) * count + PRESUMED_UNEVEN_SALES / 2
+    return {
+        "recent_sale_odds": recent,
+        "usual_sale_odds": usual,
+        "usual_sale": _mean_to_origins(np.where(sold, history.units, np.nan), history, SALE_SPAN),
+        "unevenness": unevenness / (count + PRESUMED_UNEVEN_SALES),
+    }
 
 
-def error_size(predictors: ErrorPredictors, coefficients: Floats) -> Floats:
-    """Return the expected absolute error, shape (series, origin, horizon)."""
-    log_multiplier = (predictors.design() @ coefficients).clip(*LOG_MULTIPLIER_RANGE)
-    size: Floats = predictors.rough_size * np.exp(log_multiplier)
-    return size
+def _calendar_traits(history: History) -> dict[str, Floats]:
+    """Return how far the season and the drivers move each target: (series, origin, horizon)."""
+    calendar = history.by_season + history.by_events
+    lately = np.log(_mean_to_origins(np.exp(calendar.past), history, 1))
+    by_drivers = history.by_drivers.ahead - history.by_events.ahead
+    return {
+        "seasonal_move": np.abs(calendar.ahead - lately).clip(max=MAX_LOG_EFFECT),
+        "driver_effect": np.abs(by_drivers).clip(max=MAX_LOG_EFFECT),
+    }
+
+
+def _sum_to_origins(values: Floats | Bools, history: History, span: float) -> Floats:
+    """Return sums up to each origin that fade over `span` memories, shape (series, origin, 1)."""
+    age = history.origins - np.arange(values.shape[1])[:, None]
+    discount = np.where(age >= 0, (1 - 1 / (span * history.memory)) ** age.clip(0), 0.0)
+    return np.asarray(values @ discount, dtype=np.float64)[..., None]
+
+
+def _mean_to_origins(values: Floats, history: History, span: float) -> Floats:
+    """Return the means that go with those sums, ignoring NaN."""
+    parts = filled(values), ~np.isnan(values)
+    return ratio(*(_sum_to_origins(part, history, span) for part in parts))

@@ -1,0 +1,77 @@
+"""Tabulate the distribution of a sale's size over its mean.
+
+    size / mean ∝ max(1 + POWER × σ × t, 0) ^ (1 / POWER),   t = z × exp(TAIL × z² / 2)
+
+z is standard normal. With a power of 1/3 and no tail this is close to a gamma distribution (Wilson
+and Hilferty, 1931). Every row of the table is non-negative and has a mean of 1, so every
+distribution that is built from it has the forecast as its mean.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from statistics import NormalDist
+
+import numpy as np
+
+from cpfr_batch.core.arrays import Floats
+
+# Measured: a lognormal's tail, or a heavier one, made orders for 99% a tenth dearer or more.
+POWER, TAIL = 0.4, 0.015
+# Judgement: columns are evenly spaced in √(-log(chance of more)), which is fine in both tails. They
+# end at a chance of 1 in 15,000.
+COLUMNS, LAST_ROOT = 2048, 3.1
+# Judgement: the rows' σ. A row is scaled down for the deviations between it and the one before.
+SIGMAS = np.geomspace(0.02, 12, 48)
+
+
+@dataclass(frozen=True, eq=False)
+class Shapes:
+    """Distributions with a mean of 1, from narrow to wide.
+
+    Attributes:
+        quantiles: Shape (row, COLUMNS).
+        deviations: Each row's standard deviation, ascending.
+        misses: Each row's mean absolute distance from 1, ascending.
+    """
+
+    quantiles: Floats
+    deviations: Floats
+    misses: Floats
+
+    def deviation_for(self, miss: Floats) -> Floats:
+        """Return the standard deviation of the shape that has a given mean absolute deviation."""
+        return np.interp(miss, np.r_[0, self.misses], np.r_[0, self.deviations])
+
+    def departures(self, deviation: Floats, depth: Floats) -> Floats:
+        """Return quantiles less 1, in the shape of `depth`, which is overwritten.
+
+        Args:
+            deviation: The standard deviation of each distribution, shape (...).
+            depth: Minus the log of the chance of a larger value, shape (..., draw). At least 0.
+        """
+        row = self.deviations.searchsorted(deviation).clip(max=len(self.deviations) - 1)
+        # In place, as the order plan calls this for hundreds of draws.
+        np.sqrt(depth, out=depth)
+        depth *= COLUMNS / LAST_ROOT
+        np.minimum(depth, COLUMNS - 1, out=depth)
+        depth += (row * COLUMNS)[..., None]
+        values: Floats = self.quantiles.take(depth.astype(np.intp))
+        values -= 1
+        values *= (deviation / self.deviations[row]).clip(max=1)[..., None]
+        return values
+
+
+@cache
+def shapes(power: float = POWER, tail: float = TAIL) -> Shapes:
+    """Return the table. With a `power` of 1 and no `tail`, its narrow rows are normal."""
+    edges = np.linspace(0, LAST_ROOT, COLUMNS + 1)
+    chances = -np.diff(np.r_[np.exp(-(edges[:-1] ** 2)), 0])
+    middles = -np.expm1(-(((edges[:-1] + edges[1:]) / 2) ** 2))
+    scores = np.array([NormalDist().inv_cdf(level) for level in middles])
+    stretched = scores * np.exp(tail * scores**2 / 2)
+    quantiles = np.maximum(1 + power * SIGMAS[:, None] * stretched, 0) ** (1 / power)
+    quantiles /= (quantiles @ chances)[:, None]
+    deviations = np.sqrt((quantiles - 1) ** 2 @ chances)
+    return Shapes(quantiles, deviations, np.abs(quantiles - 1) @ chances)
