@@ -23,16 +23,19 @@ RECENT_WEEKDAYS_MEMORY = 28
 
 
 def weekday_terms(timeline: Timeline) -> Floats:
-    """Return a regression term for each weekday: its indicator, centred on zero.
+    """Return the regression terms for the weekdays, shape (term, period + horizon).
 
-    Returns:
-        Shape (term, period + horizon). There are seven terms for daily periods, and otherwise none.
+    Days have one term for each weekday: its indicator, centred on zero. Months have one term: the
+    log of their share of days from Monday to Friday, over the usual 5/7. Weeks have none.
     """
-    days = timeline.calendar.start(np.arange(timeline.origin + 1 + timeline.horizon))
-    weekdays = range(7 if timeline.calendar.period == "day" else 0)
-    return np.array([(days.astype(int) % 7 == day) - 1 / 7 for day in weekdays]).reshape(
-        -1, len(days)
-    )
+    calendar, periods = timeline.calendar, np.arange(timeline.origin + 1 + timeline.horizon)
+    days = calendar.start(periods)
+    if calendar.period == "day":
+        return np.array([(days.astype(int) % 7 == day) - 1 / 7 for day in range(7)])
+    if calendar.period == "week":
+        return np.zeros((0, len(periods)))
+    working = np.busday_count(days, calendar.start(periods + 1))
+    return np.log(working / calendar.days(periods) * 7 / 5)[None]
 
 
 def recurrences(timeline: Timeline, country: str | None) -> list[Recurrence]:
