@@ -20,6 +20,11 @@ from cpfr_batch.forecasting.combination.power_mean import (
     power_mean,
     squared_errors,
 )
+from cpfr_batch.forecasting.combination.reconciliation import (
+    learn_correction,
+    room_to_move,
+    trust_in_total,
+)
 from cpfr_batch.forecasting.combination.weights import (
     minimum_variance_weights,
     non_negative_weights,
@@ -128,6 +133,8 @@ class Combiner:
         pooled: The error covariance over all series, shape (member, member). `learn` sets it.
         proven: How far each member's record has replaced its prior weight, shape (member,).
         floor: The least share of the arithmetic mean that the consensus may be.
+        correction: What keeps the chain's total, as `learn_correction` gives it. It is learned only
+            by the "bayesian" method, and only if λ is too.
     """
 
     method: Method
@@ -138,9 +145,10 @@ class Combiner:
     pooled: Floats | None = None
     proven: Floats | float = 1.0
     floor: float = 0.0
+    correction: Floats | None = None
 
     def learn(self, sample: MemberForecasts, targets: Ints) -> Combiner:
-        """Return a copy that has learned the pooled covariance, the members' records and λ.
+        """Return a copy with the pooled covariance, the members' records, λ and the correction.
 
         Args:
             sample: The models' forecasts of a sample of series.
@@ -157,10 +165,19 @@ class Combiner:
         if self.method in LINEAR:
             return replace(learned, power=1.0)
         weights = learned.weights(sample)[:, None, None]
-        powers = _unbiased_powers(sample, weights)
-        return replace(
-            learned, power=choose_power(sample, weights, min(powers), powers), floor=LINEAR_FLOOR
-        )
+        reconciles = self.method == "bayesian"
+        restored = float(trust_in_total(sample.level)) if reconciles else 0.0
+        powers = _unbiased_powers(sample, weights, restored)
+        power = choose_power(sample, weights, min(powers), powers)
+        learned = replace(learned, power=power, floor=LINEAR_FLOOR)
+        if not reconciles:
+            return learned
+        claimed = learned._with_claims(weights[:, 0], sample)
+        consensus = learned._mean(sample, claimed)
+        by_prior = self._with_claims(self.prior / self.prior.sum(), sample)
+        reference = power_mean(sample.forecasts, by_prior, 1.0)
+        room = room_to_move(consensus, sample.forecasts, claimed)
+        return replace(learned, correction=learn_correction(consensus, reference, room))
 
     def weights(self, members: MemberForecasts) -> Floats:
         """Return each series' weights, shape (series, member).
@@ -195,27 +212,43 @@ class Combiner:
         It is NaN at a past origin from which no member forecast. `learn` must come first.
         """
         assert self.power is not None, "learn comes first"
-        weights = self.weights(members)[:, None]
+        values, weights = (
+            members.forecasts,
+            self._with_claims(self.weights(members)[:, None], members),
+        )
+        forecasts = self._mean(members, weights)
+        if self.correction is not None:
+            forecasts += self.correction * room_to_move(forecasts, values, weights)
+        real = is_feasible(values[:, -1:], weights[:, -1:], self.power, members.shift)
+        return Consensus(forecasts, weights[:, -1, 0], int((~real).sum()))
+
+    def _with_claims(self, weights: Floats, members: MemberForecasts) -> Floats:
+        """Return weights after the members' claims, shape (series, origin or 1, 1, member)."""
         if members.claims is not None and self.method == "bayesian":
             claims = members.claims * (self.prior > 0)
             weights = weights * (1 - claims.sum(axis=-1, keepdims=True)).clip(0) + claims
-        values, cell_weights = members.forecasts, weights[:, :, None]
-        forecasts = power_mean(values, cell_weights, self.power, members.shift)
+        return weights[..., None, :]
+
+    def _mean(self, members: MemberForecasts, weights: Floats) -> Floats:
+        """Return the power mean, which is NaN at a past origin from which no member forecast."""
+        assert self.power is not None, "learn comes first"
+        values = members.forecasts
+        forecasts = power_mean(values, weights, self.power, members.shift)
         if self.floor and self.power < 1:
-            forecasts = np.maximum(forecasts, self.floor * power_mean(values, cell_weights, 1.0))
+            forecasts = np.maximum(forecasts, self.floor * power_mean(values, weights, 1.0))
         if self.lognormal and self.power == 0:
-            factor = lognormal_correction(values, cell_weights, members.actuals, members.shift)
+            factor = lognormal_correction(values, weights, members.actuals, members.shift)
             forecasts *= factor[:, None, None]
         forecasts[:, :-1][np.isnan(values[:, :-1]).all(axis=-1)] = np.nan
-        real = is_feasible(values[:, -1:], cell_weights[:, -1:], self.power, members.shift)
-        return Consensus(forecasts, weights[:, -1], int((~real).sum()))
+        return forecasts
 
 
-def _unbiased_powers(members: MemberForecasts, weights: Floats) -> list[float]:
+def _unbiased_powers(members: MemberForecasts, weights: Floats, restored: float) -> list[float]:
     """Return the MODEL_POWERS that would not have made the total of past forecasts too low.
 
     Too low is MAX_SHORTFALL below both the actual total and the total at λ = 1. Each series is
     divided by the square root of its level, as it is the slow movers' members that disagree most.
+    `restored` is the share of the shortfall that the correction of the total will give back.
     """
     rows = slice(None, None, -(-len(weights) // MAX_POWER_SERIES))
     values, actuals, shift = members.forecasts[rows], members.actuals[rows], members.shift[rows]
@@ -225,7 +258,11 @@ def _unbiased_powers(members: MemberForecasts, weights: Floats) -> list[float]:
     share = scored * ratio(1, np.sqrt(members.level[rows]), 0.0)[:, None, None]
     totals = {p: (share * power_mean(values, weights[rows], p, shift)).sum() for p in MODEL_POWERS}
     least = min((share * filled(actuals)).sum(), totals[1.0]) * (1 - MAX_SHORTFALL)
-    return [power for power, total in totals.items() if total >= least]
+    return [
+        power
+        for power, total in totals.items()
+        if total + restored * (totals[1.0] - total) >= least
+    ]
 
 
 def choose_power(
