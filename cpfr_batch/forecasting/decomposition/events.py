@@ -213,6 +213,9 @@ def _level_around(periods: Ints, seen: Floats, others: Floats, own: Floats, pane
 
     The neighbours are the nearest periods outside the recurrence. If it covers every period, they
     are the adjacent ones, with its `own` factor divided out as well as the `others`.
+
+    It is NaN where one side sold much and the other nothing. That is the edge of a season, which
+    must not be taken for the effect of a feast that happens to lie near it.
     """
     reach = NEIGHBOURS[panel.period]
     end = seen.shape[1]
@@ -226,11 +229,16 @@ def _level_around(periods: Ints, seen: Floats, others: Floats, own: Floats, pane
     before, after = (np.searchsorted(neighbours, periods, side) for side in ("left", "right"))
     first, last = (before - reach).clip(0), (after + reach).clip(max=len(neighbours))
 
-    def around(values: Floats | Bools) -> Floats:
+    def sides(values: Floats | Bools) -> tuple[Floats, Floats]:
         running = sums_before(values)
-        return running[:, last] - running[:, after] + running[:, before] - running[:, first]
+        return running[:, before] - running[:, first], running[:, last] - running[:, after]
 
-    return ratio(around(filled(adjusted)), around(~np.isnan(adjusted)))
+    (sold_before, sold_after), counts = sides(filled(adjusted)), sides(~np.isnan(adjusted))
+    sold = sold_before + sold_after
+    at_edge = (
+        (sold_before * sold_after == 0) & (sold >= MIN_FEAST_UNITS) & (np.minimum(*counts) > 0)
+    )
+    return ratio(sold, (counts[0] + counts[1]) * ~at_edge)
 
 
 class _Noise:

@@ -22,6 +22,7 @@ from cpfr_batch.core.arrays import (
     Ints,
     filled,
     group_sum,
+    known_mean,
     lagged,
     ratio,
     window_mean,
@@ -190,16 +191,7 @@ def _ratios_of_earlier_years(panel: Panel, demand: Floats) -> tuple[Ratios, Rati
     noise = ratio(yearly(np.abs(demand - lagged(demand, 1))), mean)
     relative = ratio(demand, _mean_across_steps(demand, mean, noise, panel))
     # An item that sells only in its season starts with one, and would have sold nothing before it.
-    has_stopped = (
-        np.take_along_axis(
-            window_mean(np.pad(demand, ((0, 0), (0, year)), constant_values=np.nan), year // 4),
-            end,
-            1,
-        )
-        == 0
-    )
-    began_briskly = np.take_along_axis(sale_chance, start, axis=1) > BRISK_SALE_CHANCE
-    is_seasonal = has_stopped & began_briskly & (start > 0)
+    is_seasonal = _sells_only_in_season(demand, start, end, panel)
     relative[is_seasonal & (periods < start) & (mean > 0)] = 0.0
     weight = filled(1 / (noise**2 + MIN_NOISE_VARIANCE)) * ~np.isnan(relative)
     own = panel.padded(filled(relative) * weight, 0.0), panel.padded(weight, 0.0)
@@ -218,6 +210,23 @@ def _ratios_of_earlier_years(panel: Panel, demand: Floats) -> tuple[Ratios, Rati
         total += around
         sums += np.where(keeps_edges, fill * part, around / (2 * half + 1))
     return sharp, (smooth[0], smooth[1]), repeated
+
+
+def _sells_only_in_season(demand: Floats, start: Ints, end: Ints, panel: Panel) -> Bools:
+    """Return where a series is known to have begun briskly and then stopped: (series, period).
+
+    Args:
+        demand: Shape (series, period).
+        start: Each series' first known period, shape (series, 1).
+        end: The last period that may be used to judge each one, shape (series, period).
+        panel: Gives the calendar.
+    """
+    half = HALF_WINDOW[panel.period]
+    padded = np.pad(demand, ((0, 0), (0, panel.year)), constant_values=np.nan)
+    has_stopped = np.take_along_axis(window_mean(padded, panel.year // 4), end, axis=1) == 0
+    first_periods = np.take_along_axis(padded, start + 1 + np.arange(half), axis=1)
+    began_briskly = known_mean(np.sign(first_periods), axis=1)[:, None] > BRISK_SALE_CHANCE
+    return np.asarray(has_stopped & began_briskly & (start > 0))
 
 
 def _mean_across_steps(demand: Floats, mean: Floats, noise: Floats, panel: Panel) -> Floats:

@@ -9,11 +9,14 @@ import numpy as np
 from cpfr_batch.core.arrays import Floats, decayed_mean, filled, group_sum, known_mean, ratio
 from cpfr_batch.forecasting.decomposition.history import History
 from cpfr_batch.forecasting.models.base import ClaimingModel, Model
-from cpfr_batch.forecasting.models.local.shifts import find_shift
+from cpfr_batch.forecasting.models.local.shifts import Shift, find_shift
 from cpfr_batch.forecasting.models.local.stops import forecast_stops, learn_return_shares
 
 # Judgement: in memories, the window in which a step or a slope is sought.
 WINDOW = 4
+# Judgement: the log odds that a store follows its SKU's change, if that fits it as well as its own.
+# They also allow for the own shape's two further parameters.
+SHARED_LOG_ODDS = 5
 # Judgement: the forecast is half a plain level's where the belief in a change is about this.
 PLAIN_BELIEF = 0.1
 
@@ -70,7 +73,7 @@ class _FittedChange(ClaimingModel):
 def _shifts(history: History) -> tuple[Floats, Floats]:
     """Find each series' step or slope at each origin, in its own sales or in its SKU's total.
 
-    A smaller change can be seen in the total. The two are averaged by the belief in each.
+    A smaller change can be seen in the total. A store follows it as far as it fits that store.
 
     Returns:
         The baseline ahead, shape (series, origin, horizon), and the belief, (series, origin).
@@ -83,14 +86,26 @@ def _shifts(history: History) -> tuple[Floats, Floats]:
         own = find_shift(window, memory, history.horizon)
         path, belief = own.path, own.belief
         if has_siblings.any():
-            known = ~np.isnan(window)
-            usual = filled(known_mean(window, axis=1))[:, None] * known
-            total = ratio(group_sum(filled(window), sku), group_sum(usual, sku))
-            shared = find_shift(total, memory, history.horizon)
-            scale = ratio(usual.sum(axis=1), filled(shared.fitted[sku] * known).sum(axis=1))
-            in_shared = shared.belief[sku] * (has_siblings & ~np.isnan(scale)) * (1 - belief)
-            belief = belief + in_shared
+            shared_path, in_shared = _following_the_sku(window, own, history)
+            in_shared *= has_siblings
+            belief = in_shared + (1 - in_shared) * belief
             share = ratio(in_shared, belief, 0.0)[:, None]
-            path = path + share * (filled(scale)[:, None] * shared.path[sku] - path)
+            path = path + share * (shared_path - path)
         paths[:, index], beliefs[:, index] = path, belief
     return paths, beliefs
+
+
+def _following_the_sku(window: Floats, own: Shift, history: History) -> tuple[Floats, Floats]:
+    """Return each series' path if it follows its SKU's change, and the belief that it does."""
+    sku, known = history.sku, ~np.isnan(window)
+    usual = filled(known_mean(window, axis=1))[:, None] * known
+    total = ratio(group_sum(filled(window), sku), group_sum(usual, sku))
+    shared = find_shift(total, history.memory, history.horizon)
+    scale = ratio(usual.sum(axis=1), filled(shared.fitted[sku] * known).sum(axis=1), 0.0)[:, None]
+    with_sku, alone = (
+        (filled(window - fitted) ** 2).sum(axis=1)
+        for fitted in (scale * shared.fitted[sku], own.fitted)
+    )
+    log_odds = SHARED_LOG_ODDS - ratio(with_sku - alone, 2 * own.noise, 0.0)
+    follows = (scale[:, 0] > 0) / (1 + np.exp(-log_odds.clip(-30, 30)))
+    return scale * shared.path[sku], shared.belief[sku] * follows

@@ -26,18 +26,18 @@ LASTING_STEP_AGE = 0.5
 MIN_SINCE, MIN_BEFORE = 3, 5
 # Judgement: in memories, how long a steady slope is expected to go on.
 SLOPE_LIFE = 4
-# Judgement: a change is half believed at this squared t statistic, and at this share of the mean.
+# Measured: a change is half believed at this squared t statistic, and at this share of the mean.
 # The other models follow a smaller one well enough.
-HALF_EVIDENCE, HALF_CHANGE = 60.0, 0.25
+HALF_EVIDENCE, HALF_CHANGE = 70.0, 0.25
 # Judgement: the power by which belief rises. It goes from 6% to 94% as the evidence grows fourfold.
 STEEPNESS = 4
-# Judgement: the likelihood is flattened by this factor, as no shape is exactly right.
-TEMPERING = 2.0
+# Judgement: the few slopes that go on weigh as much beforehand as the many shapes that have ended.
+SLOPE_PRIOR = 20
 # Judgement: keeps the allowance for autocorrelation finite.
 MAX_AUTOCORRELATION = 0.9
-# Measured: (1 + r) / (1 - r) allows for short-lived autocorrelation. Its square also keeps a level
-# that wanders from being taken for a step, which cost a tenth of the accuracy on one data set.
-WANDER_POWER = 2
+# Measured: (1 + r) / (1 - r) allows for short-lived autocorrelation. This power of it also keeps a
+# level that wanders from being taken for a step. Without it, one data set's error rose 10%.
+WANDER_POWER = 6
 
 
 @dataclass(frozen=True)
@@ -48,27 +48,30 @@ class Shift:
         fitted: Its values in the window, shape (row, period).
         path: Its values ahead, shape (row, horizon).
         belief: How far it stands out from noise, from 0 to 1, shape (row,).
+        noise: The variance of that noise, shape (row,).
     """
 
     fitted: Floats
     path: Floats
     belief: Floats
+    noise: Floats
 
 
 def find_shift(window: Floats, memory: int, horizon: int) -> Shift:
     """Regress each row of `window` on every candidate shape, and average the fits.
 
-        evidence = size² × Σ (shape - its mean)² / (residual variance × ((1 + r) / (1 - r))²)
+        evidence = size² × Σ (shape - its mean)² / (residual variance × ((1 + r) / (1 - r))^p)
 
     That is the squared t statistic of the change's size, allowing for the residuals' lag-one
-    autocorrelation r. A shape's weight is proportional to exp(evidence / (2 × TEMPERING)).
+    autocorrelation r beyond chance, with p = WANDER_POWER. A shape's weight is its prior times
+    exp(evidence / 2).
     """
     shapes, slopes, trust = _candidate_shapes(window.shape[1], memory)
     known = ~np.isnan(window)
     mean = filled(known_mean(window, axis=1))[:, None]
     if not len(shapes):
         flat = np.where(known, mean, np.nan)
-        return Shift(flat, np.repeat(mean, horizon, axis=1), np.zeros(len(window)))
+        return Shift(flat, np.repeat(mean, horizon, axis=1), *np.zeros((2, len(window))))
     count = known.sum(axis=1, keepdims=True)
     shape_mean = ratio(known @ shapes.T, count, 0.0)
     spread = known @ (shapes**2).T - count * shape_mean**2
@@ -81,7 +84,8 @@ def find_shift(window: Floats, memory: int, horizon: int) -> Shift:
     size, offset, most = (np.take_along_axis(x, best, 1) for x in (sizes, shape_mean, explained))
     shape = shapes[best[:, 0]]
     noise = _noise(window - mean - size * (shape - offset), shape) + (ROUNDING * mean) ** 2 + 1e-300
-    weights = np.exp((explained - most).clip(max=0) / (2 * TEMPERING * noise))
+    weights = np.exp((explained - most).clip(max=0) / (2 * noise))
+    weights *= np.where(slopes > 0, SLOPE_PRIOR, 1)
     weights /= weights.sum(axis=1, keepdims=True)
 
     weighted = weights * sizes
@@ -90,7 +94,7 @@ def find_shift(window: Floats, memory: int, horizon: int) -> Shift:
         ratio(np.abs(size), mean, 0.0), HALF_CHANGE
     )
     path = _carried_on(fitted[:, -1:].clip(0), (weighted @ slopes)[:, None], memory, horizon)
-    return Shift(fitted, path, belief[:, 0] * (weights @ trust))
+    return Shift(fitted, path, belief[:, 0] * (weights @ trust), noise[:, 0])
 
 
 def _noise(residuals: Floats, shape: Floats) -> Floats:
@@ -103,7 +107,8 @@ def _noise(residuals: Floats, shape: Floats) -> Floats:
     since = ratio((misses**2 * shape).sum(axis=1), (known * shape).sum(axis=1), 0.0)
     variance = np.maximum(ratio(squares, known.sum(axis=1) - 3, np.inf), since)
     lag_one = ratio((misses[:, 1:] * misses[:, :-1]).sum(axis=1), squares, 0.0)
-    lag_one = lag_one.clip(0, MAX_AUTOCORRELATION)
+    by_chance = 1 / np.sqrt(known.sum(axis=1).clip(1))
+    lag_one = (lag_one - by_chance).clip(0, MAX_AUTOCORRELATION)
     return np.asarray(variance * ((1 + lag_one) / (1 - lag_one)) ** WANDER_POWER)[:, None]
 
 

@@ -28,8 +28,8 @@ from cpfr_batch.forecasting.decomposition.history import History
 CHANCE_SPAN, LEVEL_SPAN = 2, 1
 # Judgement: a run of zeros is half believed to be a stop if its chance is e to the minus this.
 HALF_SURPRISE = 6.0
-# Judgement: the power by which that belief rises.
-STEEPNESS = 4
+# Judgement: the power by which that belief rises. At twice that surprise, 0.4% of doubt is left.
+STEEPNESS = 3
 # Judgement: in memories, the lengths of a stop at which the share is learned.
 LENGTHS = np.array([0.1, 0.2, 0.4, 0.8])
 # Judgement: with no stops to learn from, the share falls to 1/e in this many memories. That prior
@@ -37,6 +37,8 @@ LENGTHS = np.array([0.1, 0.2, 0.4, 0.8])
 PRIOR_LIFE, PRIOR_STOPS = 0.2, 10
 # Judgement: a series that comes back counts for at most this many times its old level.
 MAX_RETURN = 2
+# Judgement: a season has ended once its factor is under this share of that at the last sale.
+SEASON_END_SHARE = 0.4
 # Measured: in memories. From about this length the item is taken to be dead. A few do come back,
 # but forecasting their mean for all the others raised the error, and buys stock that never sells.
 DEAD_AFTER = 0.5
@@ -63,24 +65,46 @@ def find_stops(history: History) -> Stops:
     With a sales and b zeros before it, a run of k zeros has the beta-binomial chance
     Π (b + i) / (a + b + i), over i from 0 to k - 1. Its surprise is minus the log of that.
     """
-    baseline = history.baseline
+    baseline = _with_zeros_in_season(history)
     sold, zero = baseline > 0, baseline == 0
-    last_sale = np.maximum.accumulate(np.where(sold, np.arange(sold.shape[1]), 0), axis=1)
-
-    def at_last_sale(values: Floats) -> Floats:
-        return np.take_along_axis(values, last_sale, axis=1)
-
-    def since_last_sale(values: Floats | Bools) -> Floats:
-        total = sums_before(values)[:, 1:]
-        return total - at_last_sale(total)
-
+    run = _Runs(sold)
     decay = 1 - 1 / (CHANCE_SPAN * history.memory)
-    sales, zeros = (at_last_sale(decayed_sum(part, decay)) for part in (sold, zero))
-    length = since_last_sale(zero)
-    surprise = since_last_sale(zero * np.log1p(sales / (zeros + length.clip(1) - 0.5)))
-    belief = 1 - 1 / (1 + (surprise / HALF_SURPRISE) ** STEEPNESS)
-    level = filled(at_last_sale(decayed_mean(baseline, LEVEL_SPAN * history.memory)))
+    sales, zeros = (run.at_start(decayed_sum(part, decay)) for part in (sold, zero))
+    length = run.total(zero)
+    surprise = run.total(zero * np.log1p(sales / (zeros + length.clip(1) - 0.5)))
+    belief = 1 - 0.5 ** ((surprise / HALF_SURPRISE) ** STEEPNESS)
+    level = filled(run.at_start(decayed_mean(baseline, LEVEL_SPAN * history.memory)))
     return Stops(length.astype(np.int64), belief, level)
+
+
+class _Runs:
+    """The periods since each series last sold. Arrays are of shape (series, period)."""
+
+    def __init__(self, sold: Bools) -> None:
+        self.last_sale = np.maximum.accumulate(np.where(sold, np.arange(sold.shape[1]), 0), axis=1)
+
+    def at_start(self, values: Floats) -> Floats:
+        """Return the values in the period of the last sale."""
+        return np.take_along_axis(values, self.last_sale, axis=1)
+
+    def total(self, values: Floats | Bools) -> Floats:
+        """Return the sums of the values since the last sale."""
+        sums = sums_before(values)[:, 1:]
+        return sums - self.at_start(sums)
+
+
+def _with_zeros_in_season(history: History) -> Floats:
+    """Return the baseline, with a zero wherever nothing sold and the season had not ended.
+
+    The baseline holds its level through a low season. But an item that was still selling in that
+    low season has stopped all the same.
+    """
+    is_held = (history.units == 0) & (history.baseline > 0)
+    if not is_held.any():
+        return history.baseline
+    run, season = _Runs(history.units > 0), history.by_season.past + history.by_events.past
+    has_ended = run.total(season < run.at_start(season) + np.log(SEASON_END_SHARE)) > 0
+    return np.where(is_held & ~has_ended, 0.0, history.baseline)
 
 
 def learn_return_shares(sample: History) -> Floats:
@@ -97,7 +121,7 @@ def learn_return_shares(sample: History) -> Floats:
     is_over = np.arange(shares.shape[1])[:, None] + horizon <= sample.origins
     learned = []
     for length in lengths:
-        counted = weights * (stops.length == length) * (sample.baseline == 0)
+        counted = weights * (stops.length == length) * (sample.units == 0)
         total, count = (part.sum(axis=0) @ is_over for part in (counted * filled(shares), counted))
         prior = np.exp(-length / (PRIOR_LIFE * sample.memory))
         learned.append((total + PRIOR_STOPS * prior) / (count + PRIOR_STOPS))
