@@ -15,7 +15,13 @@ from splits import load_cases, splits
 
 from cpfr_batch.core.settings import load_settings
 from cpfr_batch.forecasting.uncertainty.distributions import predictors_of
-from cpfr_batch.forecasting.uncertainty.error_model import MIN_FITTED, ErrorModel
+from cpfr_batch.forecasting.uncertainty.error_model import (
+    CHANCE,
+    MIN_FITTED,
+    SIZE,
+    SPREAD,
+    ErrorModel,
+)
 from cpfr_batch.forecasting.uncertainty.regression import LinearModel
 from cpfr_batch.stages.job import JOB
 from cpfr_batch.stages.learn import batch_forecast, learn
@@ -59,7 +65,7 @@ def measured(parts):
     blank = ErrorModel(
         *(
             LinearModel(known.link, dict.fromkeys(known.coefficients, 0.0))
-            for known in vars(ErrorModel()).values()
+            for known in (SIZE, CHANCE, SPREAD)
         )
     )
     # A second fit starts from the first, as few Newton steps are taken in each.
@@ -80,8 +86,10 @@ def main():
         )
         for split in splits(case)
     ]
-    for name, regression in vars(measured(parts)).items():
-        print(name, {key: round(value, 2) for key, value in regression.coefficients.items()})
+    model = measured(parts)
+    for name in ("size", "chance", "spread"):
+        coefficients = getattr(model, name).coefficients
+        print(name, {key: round(value, 2) for key, value in coefficients.items()})
 
 
 if __name__ == "__main__":

@@ -114,7 +114,7 @@ def with_deviation(
 
 
 def demand_of_total(
-    mean: Floats, size: Floats, hazard: Floats, counts: Bools
+    mean: Floats, size: Floats, hazard: Floats, counts: Bools, table: Shapes
 ) -> DemandDistribution:
     """Return the distribution of some series' total demand.
 
@@ -123,9 +123,10 @@ def demand_of_total(
         size: Its expected absolute error, of the same shape.
         hazard: The sum of the series' `no_sale_hazard`, of the same shape.
         counts: Whether it is a whole number, shape (group,).
+        table: The distributions of its size.
     """
-    deviation = mean * shapes().deviation_for(ratio(size, mean, 0.0))
-    return with_deviation(mean, -np.expm1(-hazard), deviation, counts, shapes())
+    deviation = mean * table.deviation_for(ratio(size, mean, 0.0))
+    return with_deviation(mean, -np.expm1(-hazard), deviation, counts, table)
 
 
 def no_sale_hazard(demand: DemandDistribution) -> Floats:

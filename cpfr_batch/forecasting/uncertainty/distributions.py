@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,8 @@ from cpfr_batch.forecasting.uncertainty.totals import TOTAL_SIZE, sku_totals
 MAX_FITTED_ERRORS = 25_000
 # Judgement: drivers that move demand by half count as a promotion.
 PROMOTED_LOG_EFFECT = 0.4
+# Judgement: the most that unplanned promotions may widen the upper half of a band.
+MAX_STRETCH = 4
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,7 @@ class ErrorModels:
             total_size[:, -1],
             group_sum(no_sale_hazard(series), sku),
             group_sum(~counts, sku) == 0,
+            series.shapes,
         )
         return Distributions(series, totals, size, (forecasts - actuals)[:, :-1], sizes[:, :-1])
 
@@ -114,12 +117,22 @@ def learn_error_models(
     )
     promoted = past["driver_effect"] > PROMOTED_LOG_EFFECT
     correlation = calibrated_on_sums(measured, demand, sold, promoted, panel.period)
+    if panel.unplanned:
+        series = replace(series, stretch=_stretch_for_promotions(demand, sold))
 
     total_actuals, of_totals = sku_totals(
         known["forecast"], actuals, series.error_size(known), panel.sku
     )
     totals = fit_error_size(TOTAL_SIZE, *_as_rows(*_past_forecasts(of_totals, total_actuals)))
     return ErrorModels(series, totals, correlation)
+
+
+def _stretch_for_promotions(past: DemandDistribution, actuals: Floats) -> float:
+    """Return how far the upper half must be moved out for p90 to have held, with no plan."""
+    upper = past.quantiles([0.9])[..., 0]
+    needed = ratio(actuals - past.mean, upper - past.mean)
+    needed = needed[~np.isnan(needed)]
+    return float(np.clip(np.quantile(needed, 0.9), 1, MAX_STRETCH)) if len(needed) else 1.0
 
 
 def _past_forecasts(known: Predictors, actuals: Floats) -> tuple[dict[str, Floats], Floats]:

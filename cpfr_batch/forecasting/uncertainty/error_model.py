@@ -24,16 +24,16 @@ from cpfr_batch.forecasting.uncertainty.shapes import shapes
 SIZE = LinearModel(
     "log",
     {
-        "constant": -0.14,
-        "steps_ahead": 0.04,
-        "forecast_above_level": 0.06,
-        "forecast_below_level": 0.39,
+        "constant": -0.13,
+        "steps_ahead": 0.05,
+        "forecast_above_level": 0.02,
+        "forecast_below_level": 0.42,
         "recent_over_usual_misses": 0.34,
-        "noisiness": 0.02,
-        "disagreement": 0.54,
-        "shortness_of_history": 1.0,
-        "driver_effect": 0.26,
-        "drift": 0.28,
+        "noisiness": 0.03,
+        "disagreement": 0.53,
+        "shortness_of_history": 0.99,
+        "driver_effect": 0.27,
+        "drift": 0.26,
         "models_share": 0.0,
     },
     prior_share=0.15,
@@ -42,14 +42,14 @@ SIZE = LinearModel(
 CHANCE = LinearModel(
     "logit",
     {
-        "constant": -0.7,
-        "log_noise": -2.08,
-        "noise": 1.31,
+        "constant": -0.73,
+        "log_noise": -2.12,
+        "noise": 1.34,
         "recent_sale_odds": 0.13,
-        "usual_sale_odds": 0.43,
+        "usual_sale_odds": 0.42,
         "forecast_over_sale": 0.65,
-        "small_count": 0.15,
-        "steps_ahead": 0.05,
+        "small_count": 0.16,
+        "steps_ahead": 0.06,
     },
     prior_share=0.03,
 )
@@ -57,17 +57,17 @@ SPREAD = LinearModel(
     "log",
     {
         "constant": -0.21,
-        "forecast_above_level": 0.35,
-        "forecast_below_level": -0.28,
-        "recent_over_usual_misses": -0.11,
-        "disagreement": -0.17,
-        "shortness_of_history": 0.82,
-        "seasonal_move": -0.18,
-        "driver_effect": -0.22,
-        "no_sale": 0.34,
-        "uneven_sales": -0.7,
+        "forecast_above_level": 0.33,
+        "forecast_below_level": -0.26,
+        "recent_over_usual_misses": -0.15,
+        "disagreement": -0.14,
+        "shortness_of_history": 0.8,
+        "seasonal_move": -0.14,
+        "driver_effect": -0.2,
+        "no_sale": 0.37,
+        "uneven_sales": -0.68,
         "sale_over_usual": -0.62,
-        "single_units": -0.61,
+        "single_units": -0.64,
         "models_share": 0.0,
     },
     prior_share=0.15,
@@ -90,11 +90,17 @@ SALE_OVER_USUAL_RANGE = 0.2, 5
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """The three regressions."""
+    """The three regressions.
+
+    Attributes:
+        stretch: How far the upper half of each distribution is moved out, for promotions that the
+            forecast cannot hold. It is above 1 only in a run that has no plan for some driver.
+    """
 
     size: LinearModel = SIZE
     chance: LinearModel = CHANCE
     spread: LinearModel = SPREAD
+    stretch: float = 1.0
 
     @property
     def growth(self) -> float:
@@ -118,7 +124,9 @@ class ErrorModel:
         above_least = np.maximum(sale - known["is_count"], 0)
         miss = ratio(rough * self.spread.predict(predictors), above_least, 0.0)
         spread = above_least * shapes().deviation_for(miss)
-        return DemandDistribution(known["forecast"], chance, spread, counts)
+        return DemandDistribution(
+            known["forecast"], chance, spread, counts, shapes().stretched(self.stretch)
+        )
 
     def fitted(self, known: Predictors, actuals: Floats, weights: Floats) -> ErrorModel:
         """Return it fitted to past forecasts. All arrays are of shape (row,).

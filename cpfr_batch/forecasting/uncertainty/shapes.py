@@ -9,7 +9,7 @@ distribution that is built from it has the forecast as its mean.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from statistics import NormalDist
 
@@ -43,6 +43,10 @@ class Shapes:
     def deviation_for(self, miss: Floats) -> Floats:
         """Return the standard deviation of the shape that has a given mean absolute deviation."""
         return np.interp(miss, np.r_[0, self.misses], np.r_[0, self.deviations])
+
+    def stretched(self, factor: float) -> Shapes:
+        """Return the shapes with what lies above 1 moved out by a factor. Their mean then rises."""
+        return replace(self, quantiles=self.quantiles + (factor - 1) * (self.quantiles - 1).clip(0))
 
     def departures(self, deviation: Floats, depth: Floats) -> Floats:
         """Return quantiles less 1, in the shape of `depth`, which is overwritten.

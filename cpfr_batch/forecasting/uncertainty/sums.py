@@ -20,6 +20,7 @@ from cpfr_batch.forecasting.uncertainty.demand import (
 )
 from cpfr_batch.forecasting.uncertainty.distributions import Distributions
 from cpfr_batch.forecasting.uncertainty.noise import SeriesNoise
+from cpfr_batch.forecasting.uncertainty.shapes import shapes
 
 # Measured: series that take sales from each other offset up to this share of their squared errors.
 MAX_OFFSET = 0.3
@@ -60,7 +61,9 @@ def summands(distributions: Distributions, noise: SeriesNoise) -> dict[str, Floa
 def demand_of_sums(sums: dict[str, Floats]) -> DemandDistribution:
     """Return the distribution of each group's total demand, given its summed `summands`."""
     size = np.sqrt(_squared_size(sums))
-    return demand_of_total(sums["forecast"], size, sums["hazard"], sums["fractional"] == 0)
+    return demand_of_total(
+        sums["forecast"], size, sums["hazard"], sums["fractional"] == 0, shapes()
+    )
 
 
 def _squared_size(sums: dict[str, Floats]) -> Floats:

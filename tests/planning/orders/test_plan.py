@@ -180,7 +180,7 @@ def test_stock_balances_and_every_order_can_be_placed(seed):
 
 def test_a_slow_movers_stores_order_what_they_sell_together():
     grid = grid_with(100, horizon=8)
-    rows = stock(store=grid.series["store"], on_hand=3.0, service_level=0.99)
+    rows = stock(store=grid.series["store"], on_hand=2.0, service_level=0.99)
     plan = replenished(grid, rows, mean=0.3, deviation=0.6).plan
     weekly = plan.group_by("date").agg(pl.sum("order")).sort("date")["order"]
     assert weekly[5:].to_list() == pytest.approx([30] * 3, abs=8) and (plan["order"] % 1 == 0).all()
