@@ -51,6 +51,9 @@ MIN_LEVEL_SHARE = 0.02
 FEAST_SHARE, RARE_SHARE = 0.7, 0.15
 # Judgement: fewer units at the feast may be a slow mover's chance sales.
 MIN_FEAST_UNITS = 50
+# Judgement: an item in its season sells in this share of the periods, and in at least so many.
+# Fewer may be the lumps of a slow mover.
+BRISK_SHARE, MIN_BRISK = 0.4, 4
 
 
 @dataclass(frozen=True)
@@ -235,9 +238,9 @@ def _level_around(periods: Ints, seen: Floats, others: Floats, own: Floats, pane
 
     (sold_before, sold_after), counts = sides(filled(adjusted)), sides(~np.isnan(adjusted))
     sold = sold_before + sold_after
-    at_edge = (
-        (sold_before * sold_after == 0) & (sold >= MIN_FEAST_UNITS) & (np.minimum(*counts) > 0)
-    )
+    periods_sold = np.add(*sides(adjusted > 0))
+    is_brisk = (sold >= MIN_FEAST_UNITS) & (periods_sold >= max(reach * BRISK_SHARE, MIN_BRISK))
+    at_edge = is_brisk & (sold_before * sold_after == 0) & (np.minimum(*counts) > 0)
     return ratio(sold, (counts[0] + counts[1]) * ~at_edge)
 
 

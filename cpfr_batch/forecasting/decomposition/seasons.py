@@ -71,9 +71,10 @@ CHANCE_PEAKS = 6
 # units.
 MAX_CHANCE_UNITS = 30
 
-# Judgement: a series that began by selling in over this share of its periods is no slow mover, so
-# a quarter with no sale means that its season is over.
+# Judgement: a series that sold in over this share of its first periods is no slow mover, so a
+# quarter with no sale means that its season is over.
 BRISK_SALE_CHANCE = 0.7
+BRISK_PERIODS = {"day": 12, "week": 3, "month": 2}
 # Judgement: a change from one year to the next starts to count as a step at the first ratio, and
 # counts fully at the second, once STEP_ERRORS standard errors are taken off. It can be seen only if
 # STEP_KNOWN_SHARE of the year before is known.
@@ -221,10 +222,11 @@ def _sells_only_in_season(demand: Floats, start: Ints, end: Ints, panel: Panel) 
         end: The last period that may be used to judge each one, shape (series, period).
         panel: Gives the calendar.
     """
-    half = HALF_WINDOW[panel.period]
     padded = np.pad(demand, ((0, 0), (0, panel.year)), constant_values=np.nan)
     has_stopped = np.take_along_axis(window_mean(padded, panel.year // 4), end, axis=1) == 0
-    first_periods = np.take_along_axis(padded, start + 1 + np.arange(half), axis=1)
+    first_periods = np.take_along_axis(
+        padded, start + 1 + np.arange(BRISK_PERIODS[panel.period]), axis=1
+    )
     began_briskly = known_mean(np.sign(first_periods), axis=1)[:, None] > BRISK_SALE_CHANCE
     return np.asarray(has_stopped & began_briskly & (start > 0))
 
