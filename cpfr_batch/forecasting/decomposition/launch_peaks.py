@@ -22,12 +22,14 @@ from cpfr_batch.forecasting.decomposition.panel import Panel
 
 # Judgement: the most periods that a launch peak lasts, which is about a quarter of a year.
 LONGEST = {"day": 84, "week": 12, "month": 3}
-# Judgement: in memories, the span of the level that follows. It takes MIN_AFTER known periods, or
-# as many as the peak lasted if that is more.
-LEVEL_SPAN, MIN_AFTER = 1.5, 2
+# Judgement: in memories, the span of the level that follows. It takes as many known periods as the
+# peak lasted.
+LEVEL_SPAN = 1.5
 # Judgement: the series begins at PEAK_RATIO times that level or more, and PEAK_CHANGES of its usual
 # changes above it. The peak ends when sales are within END_RATIO of the level.
 PEAK_RATIO, PEAK_CHANGES, END_RATIO = 2.5, 6.0, 1.35
+# Judgement: a level from this many periods is so unsure that the peak must be twice as high.
+FEW_PERIODS = 2
 # Judgement: the later half of that level's periods must have this share of its mean. What goes on
 # falling has no level yet, and may be a season or a short life.
 STEADY_SHARE = 0.75
@@ -91,14 +93,14 @@ def _peak(life: Floats, longest: int, span: int) -> tuple[Ints, Floats]:
 
     count = window_sum(~np.isnan(life), span, span)[:, :longest].astype(int)
     level, late = mean_after(life), mean_after(life, count // 2)
-    change = mean_after(np.abs(life - lagged(life, 1)), 1)
+    change = filled(mean_after(np.abs(life - lagged(life, 1)), 1))
     early = sums_before(filled(life))[:, lengths] / lengths
     first = np.fmax(life[:, :1], early)
     is_peak = (
-        (count >= np.maximum(np.minimum(lengths, span), MIN_AFTER))
+        (count >= np.minimum(lengths, span))
         & (late >= STEADY_SHARE * level)
         & (mean_after(np.sign(life)) > 0.5)
-        & (first >= PEAK_RATIO * level)
+        & (first >= PEAK_RATIO * (1 + ratio(FEW_PERIODS, count, np.inf)) * level)
         & (first >= level + PEAK_CHANGES * np.maximum(change, np.sqrt(level) / 2))
         & (life[:, lengths] <= END_RATIO * level + change)
     )

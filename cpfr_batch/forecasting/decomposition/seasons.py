@@ -42,6 +42,9 @@ PARENT_PRECISION = 12.0
 MIN_NOISE_VARIANCE = 0.01
 # Judgement: keeps the logarithm finite in a season with no sales.
 MIN_INDEX = 0.02
+# Judgement: that floor must not be bought. An item that sold nothing at this time in earlier years,
+# and is not selling out of season now, is forecast at this share of it.
+OFF_SEASON_SHARE = 1e-4
 # Judgement: the terms in order, with their expected coefficients. The wider and smoother a
 # pattern, the more of it comes back.
 SEASON_TERMS = {
@@ -179,9 +182,9 @@ def _ratios_of_earlier_years(panel: Panel, demand: Floats) -> tuple[Ratios, Rati
     )
     demand = np.where(by_chance, demand * filled(sale_chance, 1.0), demand)
     # The year around a period starts no earlier than the series, as far as there is room.
-    end = np.minimum(
-        np.maximum(periods + ahead, start + year - 1), periods + year - half - _steps_served(panel)
-    )
+    # Every origin knows the periods up to the first, which leaves room at a long horizon too.
+    last_known = np.maximum(periods + year - half - _steps_served(panel), panel.origins[0])
+    end = np.minimum(np.maximum(periods + ahead, start + year - 1), last_known)
 
     def yearly(values: Floats) -> Floats:
         padded = np.pad(values, ((0, 0), (0, year)), constant_values=np.nan)
@@ -351,7 +354,12 @@ def _with_whole_patterns(
         rows = np.flatnonzero(taken.any(axis=1))
         logs, taken = np.log(pattern[rows]), taken[rows]
         past[rows] += taken[:, known_at] * (logs[:, :periods] - past[rows])
-        ahead[rows] += taken[..., None] * (logs[:, served] - ahead[rows])
+        is_off = pattern[rows] <= MIN_INDEX
+        sells_all_the_same = (is_off[:, :periods] & (demand[rows] > 0))[:, panel.origins, None]
+        coming = logs[:, served] + (is_off[:, served] & ~sells_all_the_same) * np.log(
+            OFF_SEASON_SHARE
+        )
+        ahead[rows] += taken[..., None] * (coming - ahead[rows])
     return LogFactor(past, ahead)
 
 

@@ -107,7 +107,7 @@ def calibrated_on_sums(
         return measured
     relative = ratio(losses, np.array(losses)[:, :1], 1.0)
     penalties = (MOVE_PENALTY + FEW_SUMS_PENALTY / np.array(counts))[:, None] * MOVES**2
-    return measured.moved(MOVES[(relative + penalties).sum(axis=0).round(9).argmin()])
+    return measured.moved(float(MOVES[(relative + penalties).sum(axis=0).round(9).argmin()]))
 
 
 def correlated_scores(matrix: Floats, paths: int) -> Floats:

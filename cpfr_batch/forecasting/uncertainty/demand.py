@@ -48,6 +48,11 @@ class DemandDistribution:
         """The standard deviation of demand."""
         return np.sqrt(self.chance * (self.spread**2 + (1 - self.chance) * self.sale**2))
 
+    @property
+    def highest_mean(self) -> Floats:
+        """The most that demand may average: the mean, plus any room for unplanned promotions."""
+        return self.mean + self.shapes.excess * self.chance * self.spread
+
     def take(self, series: Ints | slice, periods: Ints | slice = slice(None)) -> DemandDistribution:
         """Return the distribution of some series in some periods."""
         mean, chance, spread = (

@@ -19,36 +19,38 @@ from cpfr_batch.forecasting.uncertainty.demand import DemandDistribution
 from cpfr_batch.forecasting.uncertainty.regression import LinearModel, Predictors
 from cpfr_batch.forecasting.uncertainty.shapes import shapes
 
+# Judgement: these depend on the run, or were not measured, so its own errors decide them.
+FREE = "constant", "noisiness", "models_share"
 # Measured: the coefficients by `benchmarks/error_priors.py`. The shares gave the cheapest orders,
 # with the coefficients measured leaving out one data set at a time.
 SIZE = LinearModel(
     "log",
     {
-        "constant": -0.13,
-        "steps_ahead": 0.05,
-        "forecast_above_level": 0.02,
-        "forecast_below_level": 0.42,
-        "recent_over_usual_misses": 0.34,
-        "noisiness": 0.03,
-        "disagreement": 0.53,
-        "shortness_of_history": 0.99,
-        "driver_effect": 0.27,
-        "drift": 0.26,
+        "constant": 0.07,
+        "steps_ahead": 0.03,
+        "forecast_above_level": 0.08,
+        "forecast_below_level": 0.26,
+        "recent_over_usual_misses": 0.3,
+        "noisiness": 0.06,
+        "disagreement": 0.63,
+        "youth": 1.65,
+        "driver_effect": 0.07,
+        "drift": 0.15,
         "models_share": 0.0,
     },
     prior_share=0.15,
-    free=("constant", "models_share"),
+    free=FREE,
 )
 CHANCE = LinearModel(
     "logit",
     {
-        "constant": -0.73,
-        "log_noise": -2.12,
-        "noise": 1.34,
+        "constant": -0.82,
+        "log_noise": -2.25,
+        "noise": 1.4,
         "recent_sale_odds": 0.13,
-        "usual_sale_odds": 0.42,
-        "forecast_over_sale": 0.65,
-        "small_count": 0.16,
+        "usual_sale_odds": 0.41,
+        "forecast_over_sale": 0.62,
+        "small_count": 0.14,
         "steps_ahead": 0.06,
     },
     prior_share=0.03,
@@ -56,22 +58,22 @@ CHANCE = LinearModel(
 SPREAD = LinearModel(
     "log",
     {
-        "constant": -0.21,
-        "forecast_above_level": 0.33,
-        "forecast_below_level": -0.26,
+        "constant": -0.06,
+        "forecast_above_level": 0.25,
+        "forecast_below_level": -0.22,
         "recent_over_usual_misses": -0.15,
-        "disagreement": -0.14,
-        "shortness_of_history": 0.8,
-        "seasonal_move": -0.14,
-        "driver_effect": -0.2,
-        "no_sale": 0.37,
-        "uneven_sales": -0.68,
-        "sale_over_usual": -0.62,
-        "single_units": -0.64,
+        "disagreement": -0.2,
+        "youth": 1.49,
+        "seasonal_move": -0.11,
+        "driver_effect": -0.19,
+        "no_sale": 0.27,
+        "uneven_sales": -0.64,
+        "sale_over_usual": -0.56,
+        "single_units": -0.6,
         "models_share": 0.0,
     },
     prior_share=0.15,
-    free=("constant", "models_share"),
+    free=FREE,
 )
 # Judgement: the far future is never better known, so errors grow at least as this power of the
 # steps ahead.

@@ -41,7 +41,7 @@ MIN_LEVEL_SHARE = 0.05
 LIFT_OFFSET = 0.02
 DISAGREEMENT_OFFSET = 0.3
 SHARE_OFFSET = 0.1
-MAX_DISAGREEMENT = 20
+MAX_DISAGREEMENT, MAX_RELATIVE_DISTANCE = 20, 1
 MAX_LOG_CHANGE = 3
 TINY = 1e-9
 # Judgement: bring an ordinary series' predictors near zero, where they leave the rough size alone.
@@ -125,7 +125,6 @@ class SeriesNoise:
             "recent_over_usual_misses": noise_change,
             "noisiness": np.log(rough_size / (forecasts + rough_size) * NOISINESS_CENTRING),
             "disagreement": np.log(disagreement + DISAGREEMENT_OFFSET) + DISAGREEMENT_CENTRING,
-            "shortness_of_history": 1 / np.sqrt(self.usual[1] + 1),
             "models_share": np.log((1 - SHARE_OFFSET) * models_share.clip(0) + SHARE_OFFSET),
         }
 
@@ -154,6 +153,10 @@ def measure_noise(
             ~np.isnan(misses), history, span
         )
 
+    usual = remembered(USUAL_SPAN)
+    # Young items are erratic. But where the whole file is short, few periods are no sign of youth.
+    longest = _sum_to_origins(np.arange(baseline.shape[1])[None] > 0, history, USUAL_SPAN)
+    youth = 1 / np.sqrt(usual[1] + 1) - 1 / np.sqrt(longest + 1)
     cover = COVER[history.period]
     off_level = np.abs(window_mean(baseline, cover) - lagged(levels, cover))
     last = slice(-DRIFT_SPAN * memory, None)
@@ -162,16 +165,16 @@ def measure_noise(
     return SeriesNoise(
         level=levels[:, origins, None],
         recent=remembered(1),
-        usual=remembered(USUAL_SPAN),
+        usual=usual,
         counts=counts[:, None, None],
-        disagreement=ratio(distance, consensus, 0.0),
+        disagreement=ratio(distance, consensus, 0.0).clip(max=MAX_RELATIVE_DISTANCE),
         drifts=drifts,
         drift_sizes=known_mean(np.abs(drifts), axis=1)[:, None] * ~np.isnan(drifts),
         doubt=doubt[:, None],
         drift=ratio(
             *(_mean_to_origins(x, history, LEVEL_DRIFT_SPAN) for x in (off_level, baseline))
         ),
-        traits=_sale_traits(history) | _calendar_traits(history),
+        traits={"youth": youth} | _sale_traits(history) | _calendar_traits(history),
     )
 
 

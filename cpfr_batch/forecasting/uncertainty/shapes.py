@@ -34,19 +34,27 @@ class Shapes:
         quantiles: Shape (row, COLUMNS).
         deviations: Each row's standard deviation, ascending.
         misses: Each row's mean absolute distance from 1, ascending.
+        excess: The most that stretching has added to a mean, in standard deviations.
     """
 
     quantiles: Floats
     deviations: Floats
     misses: Floats
+    excess: float = 0.0
 
     def deviation_for(self, miss: Floats) -> Floats:
         """Return the standard deviation of the shape that has a given mean absolute deviation."""
         return np.interp(miss, np.r_[0, self.misses], np.r_[0, self.deviations])
 
     def stretched(self, factor: float) -> Shapes:
-        """Return the shapes with what lies above 1 moved out by a factor. Their mean then rises."""
-        return replace(self, quantiles=self.quantiles + (factor - 1) * (self.quantiles - 1).clip(0))
+        """Return the shapes with p90 moved away from 1 by a factor, which raises their mean.
+
+        What lies between 1 and p90 moves in proportion, and what lies beyond moves as far as p90.
+        """
+        p90 = self.quantiles[:, [int(np.sqrt(np.log(10)) * COLUMNS / LAST_ROOT)]]
+        moves = (factor - 1) * (np.minimum(self.quantiles, p90) - 1).clip(0)
+        excess = float(((moves @ _chances()) / self.deviations).max())
+        return replace(self, quantiles=self.quantiles + moves, excess=excess)
 
     def departures(self, deviation: Floats, depth: Floats) -> Floats:
         """Return quantiles less 1, in the shape of `depth`, which is overwritten.
@@ -71,7 +79,7 @@ class Shapes:
 def shapes(power: float = POWER, tail: float = TAIL) -> Shapes:
     """Return the table. With a `power` of 1 and no `tail`, its narrow rows are normal."""
     edges = np.linspace(0, LAST_ROOT, COLUMNS + 1)
-    chances = -np.diff(np.r_[np.exp(-(edges[:-1] ** 2)), 0])
+    chances = _chances()
     middles = -np.expm1(-(((edges[:-1] + edges[1:]) / 2) ** 2))
     scores = np.array([NormalDist().inv_cdf(level) for level in middles])
     stretched = scores * np.exp(tail * scores**2 / 2)
@@ -79,3 +87,9 @@ def shapes(power: float = POWER, tail: float = TAIL) -> Shapes:
     quantiles /= (quantiles @ chances)[:, None]
     deviations = np.sqrt((quantiles - 1) ** 2 @ chances)
     return Shapes(quantiles, deviations, np.abs(quantiles - 1) @ chances)
+
+
+def _chances() -> Floats:
+    """Return the probability that each column stands for."""
+    beyond = np.exp(-((np.arange(COLUMNS) * LAST_ROOT / COLUMNS) ** 2))
+    return np.asarray(-np.diff(np.r_[beyond, 0]))

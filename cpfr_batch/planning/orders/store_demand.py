@@ -79,7 +79,7 @@ class StoreDemand:
         if not knots[0]:
             # A sale that is rarer than one path in PATHS still takes a whole path. Left so, a few
             # such periods could call for an order that the forecast does not allow.
-            excess = ratio(paths.mean(axis=2).sum(axis=1), pieces.mean.sum(axis=1), 1.0)
+            excess = ratio(paths.mean(axis=2).sum(axis=1), pieces.highest_mean.sum(axis=1), 1.0)
             paths /= excess.clip(1)[:, None, None]
         return Flow(knots, paths).on(window.edges)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.core.arrays import Floats, filled, known_mean, ratio
+from cpfr_batch.core.arrays import Floats, filled, known_mean, known_quantile, lagged, ratio
 from cpfr_batch.reading.demand.shut import CHANCE
 from cpfr_batch.reading.demand.tallies import Tallies
 from cpfr_batch.reading.rows.timing import SalesDates
@@ -18,6 +18,9 @@ EVEN_WEEK_UNITS = 3.0
 # Judgement: if this many items are all out of stock on one weekday in every week, the store is shut
 # on that weekday. With fewer, those items may just be delivered late.
 MIN_ITEMS_FOR_CLOSING_DAY = 3
+# Judgement: a day does not show the store's demand if its share of empty shelves is this far above
+# the usual one.
+MAX_FURTHER_EMPTY = 0.25
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,11 @@ def day_weights(sales: Tallies, dates: SalesDates) -> DayWeights:
     has_sold = units > 0
     in_business = np.logical_or.accumulate(has_sold, axis=1)
     in_business &= np.logical_or.accumulate(has_sold[:, ::-1], axis=1)[:, ::-1]
-    seen = np.where(in_business & ~said_shut & ~bare, units, np.nan)
+    empty = ratio(by_day(pl.col("empty")), rows)
+    is_sold_out = empty > known_quantile(empty, 0.5) + MAX_FURTHER_EMPTY
+    seen = np.where(in_business & ~said_shut & ~bare & ~is_sold_out, units, np.nan)
+    # Shelves that were already empty the evening before are no sign of a closing day.
+    follows_sell_out = lagged(is_sold_out * 1.0, 1)
     overall = filled(known_mean(seen, axis=1))[:, None]
     usual = np.zeros_like(units)
     for weekday in range(7):
@@ -74,6 +81,7 @@ def day_weights(sales: Tallies, dates: SalesDates) -> DayWeights:
         total = filled(days).sum(axis=1, keepdims=True)
         mean = ratio(overall * (total + EVEN_WEEK_UNITS), overall * count + EVEN_WEEK_UNITS, 1.0)
         is_stocked = rows[:, weekday::7].max(axis=1, keepdims=True) >= MIN_ITEMS_FOR_CLOSING_DAY
+        is_stocked &= ~(known_mean(follows_sell_out[:, weekday::7], axis=1)[:, None] > 0.5)
         is_closing_day = (total == 0) & np.where(
             count > 0, np.exp(-overall * count) < CHANCE, is_stocked & (overall > 0)
         )

@@ -20,9 +20,9 @@ class Tallies:
 
     Attributes:
         stores: By `store`, `period` and `date`. Also has the number of `rows`, how many are
-            `usable`, how many are `bare` (no stock and no sale), whether all are `known` to be
-            demand (readable, and not said to be out of stock), and whether any says that the store
-            is `open`.
+            `usable`, how many are `empty` (no stock) and `bare` (no sale either), whether all are
+            `known` to be demand (readable, and not said to be out of stock), and whether any says
+            that the store is `open`.
         skus: By `sku` and `period`, only for the `comparable` periods.
     """
 
@@ -47,6 +47,7 @@ def tally(rows: pl.DataFrame, dates: SalesDates) -> Tallies:
     rows = split_weeks(rows, dates).with_columns(
         pl.col("units").clip(0),
         known=pl.col("units").is_not_null() & ~is_out,
+        empty=is_out | has_none,
         bare=(is_out | has_none) & (pl.col("units") <= 0),
     )
     stores = rows.group_by("store", "period", "date").agg(
@@ -54,6 +55,7 @@ def tally(rows: pl.DataFrame, dates: SalesDates) -> Tallies:
         pl.all("known"),
         rows=pl.len().cast(pl.Int64),
         usable=pl.count("units").cast(pl.Int64),
+        empty=pl.sum("empty").cast(pl.Int64),
         bare=pl.sum("bare").cast(pl.Int64),
         open=pl.max("open") if "open" in rows else pl.lit(None, pl.Boolean),
     )
@@ -67,6 +69,8 @@ def added(parts: Sequence[Tallies]) -> Tallies:
     stores = pl.concat(part.stores for part in parts).group_by("store", "period", "date")
     skus = pl.concat(part.skus for part in parts).group_by("sku", "period")
     return Tallies(
-        stores.agg(pl.sum("units", "rows", "usable", "bare"), pl.all("known"), pl.max("open")),
+        stores.agg(
+            pl.sum("units", "rows", "usable", "empty", "bare"), pl.all("known"), pl.max("open")
+        ),
         skus.agg(pl.sum("units")),
     )

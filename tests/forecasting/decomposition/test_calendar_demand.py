@@ -6,6 +6,7 @@ Training takes most of a run, so where cases differ only in their dates, some le
 import datetime as dt
 
 import numpy as np
+import polars as pl
 import pytest
 
 from tests.chains import Night, chain, days, foreseen, months, weeks
@@ -141,3 +142,16 @@ def test_an_item_out_of_its_season_has_not_stopped_selling():
     dates = weeks(165)
     night = Night(chain(dates, x=[100 * (6 <= date.month <= 8) for date in dates]), 4)
     assert night["exceptions"].filter(kind="stopped_selling").is_empty()
+
+
+@pytest.mark.parametrize("horizon", [3, 12, 18])
+def test_a_long_horizon_leaves_a_short_season_as_it_is(horizon):
+    dates = months(36)
+    seasons = {
+        "x": [100 * (d.month == 2) for d in dates],
+        "y": [100 * (d.month > 9) for d in dates],
+    }
+    stock = pl.DataFrame({"sku": ["y"], "store": "S0", "on_hand": 0, "lead_time": 0})
+    night = Night(chain(dates, **seasons), horizon, preset="fast", inventory=stock)
+    assert night.path()[1] == pytest.approx(100, rel=0.25)
+    assert night.path("y")[0] < 2 and night["orders"]["quantity"].item() == 0

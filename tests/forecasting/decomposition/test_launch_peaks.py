@@ -17,7 +17,7 @@ def launched(dates, life):
 
 @pytest.mark.parametrize(
     ("dates", "life"),
-    [(weeks(80), [600, 50, 50, 50]), (DAYS, [500, 400] + [50] * 9), (months(30), [400, 50, 50])],
+    [(weeks(80), [600, 50, 50, 50]), (DAYS, [500, 400] + [50] * 9), (months(30), [700, 50])],
     ids=["week", "day", "month"],
 )
 def test_a_first_fill_is_not_the_level_and_is_listed(dates, life):
@@ -37,6 +37,14 @@ def test_a_launch_peak_does_not_come_back_a_year_later():
     assert Night(launched(weeks(120), life), 10, preset="fast").path() == pytest.approx(
         60, rel=0.15
     )
+
+
+def test_two_good_first_weeks_are_no_launch_peak():
+    rows = launched(weeks(60), [1] * 5).filter(pl.col("sku") != "x")
+    new = pl.DataFrame(
+        {"sku": "x", "store": "S0", "date": weeks(60)[-5:], "units": [28.0, 21, 5, 9, 11]}
+    )
+    assert Night(pl.concat([rows, new]), 2, preset="fast")["cleaned"].is_empty()
 
 
 def test_a_peak_that_came_back_is_a_season():

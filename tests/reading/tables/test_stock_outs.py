@@ -154,3 +154,11 @@ def test_an_unused_column_gets_a_warning_and_is_no_driver(cpfr, columns):
 
 def test_other_headers_are_not_taken_for_stock():
     assert not any(map(is_about_stock, ["Stockholm", "boost", "StockCode", "loose", "zoos"]))
+
+
+def test_a_store_that_sells_out_every_weekend_has_not_a_quiet_weekend():
+    sold = np.minimum(np.random.default_rng(0).poisson(20, (6, 20, 7)).cumsum(axis=2), 98)
+    by_day = np.diff(sold, prepend=0).reshape(6, -1)
+    sales = table({f"A{sku}": units for sku, units in enumerate(by_day)}, date=day)
+    result = tables(sales.with_columns(on_hand=(98 - sold).ravel()), 1, period="week")
+    assert result["consensus"]["forecast"].mean() == pytest.approx(140, rel=0.05)

@@ -18,30 +18,33 @@ from cpfr_batch.core.arrays import (
     decayed_mean,
     decayed_sum,
     filled,
+    lagged,
     ratio,
     sums_before,
     window_mean,
 )
 from cpfr_batch.forecasting.decomposition.history import History
 
-# Judgement: in memories, the spans of the chance of a sale and of the level before a stop.
-CHANCE_SPAN, LEVEL_SPAN = 2, 1
+# Judgement: in memories, the spans of the chance of a sale, the level and the earlier gaps.
+CHANCE_SPAN, LEVEL_SPAN, GAP_SPAN = 2, 1, 6
+# Judgement: a series' earlier gaps are half believed once this many have ended.
+HALF_TRUST_GAPS = 1
 # Judgement: a run of zeros is half believed to be a stop if its chance is e to the minus this.
 HALF_SURPRISE = 6.0
 # Judgement: the power by which that belief rises. At twice that surprise, 0.4% of doubt is left.
 STEEPNESS = 3
 # Judgement: in memories, the lengths of a stop at which the share is learned.
-LENGTHS = np.array([0.1, 0.2, 0.4, 0.8])
+LENGTHS = np.array([0.1, 0.2, 0.3, 0.5])
 # Judgement: with no stops to learn from, the share falls to 1/e in this many memories. That prior
 # is worth PRIOR_STOPS stops.
-PRIOR_LIFE, PRIOR_STOPS = 0.2, 10
+PRIOR_LIFE, PRIOR_STOPS = 0.15, 10
 # Judgement: a series that comes back counts for at most this many times its old level.
 MAX_RETURN = 2
 # Judgement: a season has ended once its factor is under this share of that at the last sale.
 SEASON_END_SHARE = 0.4
 # Measured: in memories. From about this length the item is taken to be dead. A few do come back,
 # but forecasting their mean for all the others raised the error, and buys stock that never sells.
-DEAD_AFTER = 0.5
+DEAD_AFTER = 0.4
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,8 @@ def find_stops(history: History) -> Stops:
     """Return the run of zeros at each period.
 
     With a sales and b zeros before it, a run of k zeros has the beta-binomial chance
-    Π (b + i) / (a + b + i), over i from 0 to k - 1. Its surprise is minus the log of that.
+    Π (b + i) / (a + b + i), over i from 0 to k - 1. Its surprise is minus the log of that. A series
+    whose zeros have come in runs before is as likely to go on with this one as it was with those.
     """
     baseline = _with_zeros_in_season(history)
     sold, zero = baseline > 0, baseline == 0
@@ -71,7 +75,17 @@ def find_stops(history: History) -> Stops:
     decay = 1 - 1 / (CHANCE_SPAN * history.memory)
     sales, zeros = (run.at_start(decayed_sum(part, decay)) for part in (sold, zero))
     length = run.total(zero)
-    surprise = run.total(zero * np.log1p(sales / (zeros + length.clip(1) - 0.5)))
+    so_far = length.clip(1) - 0.5
+    by_chance = (zeros + so_far) / (zeros + so_far + sales)
+    after_zero = lagged(zero * 1.0, 1, 0.0)
+    went_on, ended = (
+        run.at_start(decayed_sum(after_zero * part, 1 - 1 / (GAP_SPAN * history.memory)))
+        for part in (zero, sold)
+    )
+    like_earlier_gaps = (
+        (went_on + so_far) / (went_on + so_far + ended) * ended / (ended + HALF_TRUST_GAPS)
+    )
+    surprise = run.total(zero * -np.log(np.maximum(by_chance, like_earlier_gaps * (length > 1))))
     belief = 1 - 0.5 ** ((surprise / HALF_SURPRISE) ** STEEPNESS)
     level = filled(run.at_start(decayed_mean(baseline, LEVEL_SPAN * history.memory)))
     return Stops(length.astype(np.int64), belief, level)
@@ -136,8 +150,8 @@ def forecast_stops(history: History, shares: Floats) -> tuple[Floats, Floats]:
     stops, origins = history.once(find_stops), history.origins
     lengths = np.ceil(LENGTHS * history.memory)
     expected = [
-        np.interp(stops.length[:, origin], lengths, share) * stops.level[:, origin]
+        np.exp(np.interp(stops.length[:, origin], lengths, np.log(share))) * stops.level[:, origin]
         for origin, share in zip(origins, shares, strict=True)
     ]
-    fade = np.exp(-((stops.length[:, origins] / (DEAD_AFTER * history.memory)) ** 2))
+    fade = np.exp(-((stops.length[:, origins] / (DEAD_AFTER * history.memory)) ** 4))
     return np.array(expected).T * fade, stops.belief[:, origins]
