@@ -27,8 +27,8 @@ from cpfr_batch.forecasting.decomposition.history import History
 
 # Judgement: in memories, the spans of the chance of a sale, the level and the earlier gaps.
 CHANCE_SPAN, LEVEL_SPAN, GAP_SPAN = 2, 1, 6
-# Judgement: a series' earlier gaps are half believed once this many have ended.
-HALF_TRUST_GAPS = 1
+# Measured: a series' earlier gaps are half believed once this many have ended.
+HALF_TRUST_GAPS = 4
 # Judgement: a run of zeros is half believed to be a stop if its chance is e to the minus this.
 HALF_SURPRISE = 6.0
 # Judgement: the power by which that belief rises. At twice that surprise, 0.4% of doubt is left.
