@@ -26,16 +26,16 @@ FREE = "constant", "noisiness", "models_share"
 SIZE = LinearModel(
     "log",
     {
-        "constant": 0.07,
+        "constant": 0.09,
         "steps_ahead": 0.03,
-        "forecast_above_level": 0.08,
-        "forecast_below_level": 0.26,
-        "recent_over_usual_misses": 0.3,
+        "forecast_above_level": 0.05,
+        "forecast_below_level": 0.25,
+        "recent_over_usual_misses": 0.31,
         "noisiness": 0.06,
-        "disagreement": 0.63,
-        "youth": 1.65,
-        "driver_effect": 0.07,
-        "drift": 0.15,
+        "disagreement": 0.68,
+        "youth": 2.38,
+        "driver_effect": 0.06,
+        "drift": 0.11,
         "models_share": 0.0,
     },
     prior_share=0.15,
@@ -44,12 +44,12 @@ SIZE = LinearModel(
 CHANCE = LinearModel(
     "logit",
     {
-        "constant": -0.82,
-        "log_noise": -2.25,
-        "noise": 1.4,
-        "recent_sale_odds": 0.13,
+        "constant": -0.86,
+        "log_noise": -2.24,
+        "noise": 1.43,
+        "recent_sale_odds": 0.14,
         "usual_sale_odds": 0.41,
-        "forecast_over_sale": 0.62,
+        "forecast_over_sale": 0.63,
         "small_count": 0.14,
         "steps_ahead": 0.06,
     },
@@ -58,17 +58,17 @@ CHANCE = LinearModel(
 SPREAD = LinearModel(
     "log",
     {
-        "constant": -0.06,
-        "forecast_above_level": 0.25,
+        "constant": -0.07,
+        "forecast_above_level": 0.24,
         "forecast_below_level": -0.22,
-        "recent_over_usual_misses": -0.15,
-        "disagreement": -0.2,
-        "youth": 1.49,
+        "recent_over_usual_misses": -0.16,
+        "disagreement": -0.19,
+        "youth": 2.33,
         "seasonal_move": -0.11,
-        "driver_effect": -0.19,
+        "driver_effect": -0.18,
         "no_sale": 0.27,
-        "uneven_sales": -0.64,
-        "sale_over_usual": -0.56,
+        "uneven_sales": -0.67,
+        "sale_over_usual": -0.55,
         "single_units": -0.6,
         "models_share": 0.0,
     },
@@ -85,6 +85,9 @@ MIN_FITTED = 1e-6
 # Judgement: a sale of weighed goods is at least this share of a usual one. So a forecast near zero
 # means a rare sale, and not a crumb each day that would be rounded up to a case.
 MIN_SALE_SHARE = 0.02
+# Judgement: sales differ from their mean by at most this share of it on average. Beyond that, the
+# median sale would be next to nothing.
+MAX_MISS = 1.0
 # Judgement: keep the predictors finite, and bounded where few series show their effect.
 NOISE_RANGE, OVER_SALE_RANGE, SMALL_COUNT_RANGE = (0.001, 2.5), (0.01, 3), (0.02, 5)
 SALE_OVER_USUAL_RANGE = 0.2, 5
@@ -125,7 +128,7 @@ class ErrorModel:
         sale, rough, predictors = _spread_predictors(known, size, chance)
         above_least = np.maximum(sale - known["is_count"], 0)
         miss = ratio(rough * self.spread.predict(predictors), above_least, 0.0)
-        spread = above_least * shapes().deviation_for(miss)
+        spread = above_least * shapes().deviation_for(miss.clip(max=MAX_MISS))
         return DemandDistribution(
             known["forecast"], chance, spread, counts, shapes().stretched(self.stretch)
         )

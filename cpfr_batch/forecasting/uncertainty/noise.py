@@ -58,6 +58,8 @@ SALE_SPAN, UNEVENNESS_SPAN, PRESUMED_UNEVEN_SALES = 2, 6, 3
 LEVEL_DRIFT_SPAN = 8
 MIN_DRIFT, MAX_LOG_DRIFT, DRIFT_CENTRING = 0.01, 2, 0.5
 MAX_LOG_EFFECT = 1.5
+# Judgement: about five periods old. Few younger series have errors to learn from.
+MAX_YOUTH = 0.25
 
 
 @dataclass(frozen=True)
@@ -174,7 +176,9 @@ def measure_noise(
         drift=ratio(
             *(_mean_to_origins(x, history, LEVEL_DRIFT_SPAN) for x in (off_level, baseline))
         ),
-        traits={"youth": youth} | _sale_traits(history) | _calendar_traits(history),
+        traits={"youth": youth.clip(max=MAX_YOUTH)}
+        | _sale_traits(history)
+        | _calendar_traits(history),
     )
 
 

@@ -20,5 +20,6 @@ def test_quantiles_are_calibrated_whole_and_wider_further_out():
     allowed = {0.1: 0.04, 0.5: 0.04, 0.9: 0.03, 0.975: 0.015}
     assert list(shares) == [pytest.approx(level, abs=most) for level, most in allowed.items()]
     assert (rows["p90"] % 1 == 0).all()
+    assert (rows["p50"] > rows["forecast"] / 3).all()
     width = rows.group_by("horizon").agg(((pl.col("p90") - pl.col("p10")) / pl.col("p50")).mean())
     assert width.sort("horizon")["p90"][-1] > width.sort("horizon")["p90"][0]

@@ -43,7 +43,7 @@ def test_one_file_may_mix_scopes(wide):
         {"sku": "K0", "date": 0, "units": 490},
     ]
     said = sent(split_night(partners={"maker": rows(*given, *wide)}))
-    assert said["forecast"][0] == 130
+    assert said["forecast"][0] == pytest.approx(130, rel=1e-12)
     sums = dict(said.group_by("sku").agg(pl.sum("forecast")).rows())
     assert sums == pytest.approx({"K0": 490, "K1": 510} if wide else {"K0": 490})
 
