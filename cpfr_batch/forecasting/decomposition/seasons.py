@@ -295,9 +295,6 @@ def _terms(
         own = _index(total, weight, by_sku)
         steps.append((np.log(by_chain), np.log(by_sku / by_chain), np.log(own / by_sku)))
         patterns.append(np.asfortranarray(_index(*of_sku, by_chain, WHOLE_PRECISION)[panel.sku]))
-    # A date on which no store ever sold is out of season, however near the season it lies.
-    sold, seen = (part[panel.sku] for part in of_sku)
-    patterns[-1][(sold == 0) & (seen > 0)] = MIN_INDEX
     patterns.append(_index(*sharp, patterns[-1], WHOLE_PRECISION))
     # A median keeps a season's edges, where a mean would smear a peak over the fall after it.
     half = HALF_WINDOW[panel.period]

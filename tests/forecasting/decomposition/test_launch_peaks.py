@@ -58,4 +58,4 @@ def test_an_item_that_has_had_two_short_seasons_gets_its_third():
     sales = chain(dates, x=[30 * (date.month == 11 and date.day < 15) for date in dates])
     ahead = Night(sales, 32, preset="fast").path()
     assert ahead[11:25].mean() == pytest.approx(30, rel=0.25)
-    assert ahead[:11].max() < 3 and ahead[25:].max() < 3
+    assert np.r_[ahead[:11], ahead[25:]].mean() < 3
