@@ -101,10 +101,8 @@ def learn_error_models(
     statistical: Statistical, blend: Blend | None, noise: SeriesNoise, panel: Panel
 ) -> ErrorModels:
     """Fit the error models to the errors of the consensus at the past origins."""
-    known, actuals = (
-        predictors_of(statistical, blend, noise, statistical.tonight),
-        statistical.members.actuals,
-    )
+    known = predictors_of(statistical, blend, noise, statistical.tonight)
+    actuals = statistical.members.actuals
     past, sold = _past_forecasts(known, actuals)
     series = ErrorModel().fitted(*_as_rows(past, sold))
 
@@ -140,9 +138,8 @@ def _past_forecasts(known: Predictors, actuals: Floats) -> tuple[dict[str, Float
     scored = ~np.isnan(actuals) & (known["forecast"] > MIN_FITTED)
     series, origin = np.nonzero(scored.any(axis=2))
     # A fixed stride could fall in step with the origins.
-    chosen = np.random.default_rng(0).permutation(len(series))[
-        : MAX_FITTED_ERRORS // actuals.shape[2]
-    ]
+    most = MAX_FITTED_ERRORS // actuals.shape[2]
+    chosen = np.random.default_rng(0).permutation(len(series))[:most]
     cells = series[chosen], origin[chosen]
     past = {name: np.broadcast_to(x, actuals.shape)[cells] for name, x in known.items()}
     return past, np.where(np.isnan(past["forecast"]), np.nan, actuals[cells])
