@@ -34,7 +34,7 @@ HALF_SURPRISE = 6.0
 # Judgement: the power by which that belief rises. At twice that surprise, 0.4% of doubt is left.
 STEEPNESS = 3
 # Judgement: in memories, the lengths of a stop at which the share is learned.
-LENGTHS = np.array([0.1, 0.2, 0.3, 0.5])
+LENGTHS = np.array([0.1, 0.2, 0.3, 0.5, 0.8, 1.2])
 # Judgement: with no stops to learn from, the share falls to 1/e in this many memories. That prior
 # is worth PRIOR_STOPS stops.
 PRIOR_LIFE, PRIOR_STOPS = 0.15, 10
@@ -42,9 +42,12 @@ PRIOR_LIFE, PRIOR_STOPS = 0.15, 10
 MAX_RETURN = 2
 # Judgement: a season has ended once its factor is under this share of that at the last sale.
 SEASON_END_SHARE = 0.4
-# Measured: in memories. From about this length the item is taken to be dead. A few do come back,
+# Measured: in memories. From about the first length the item is taken to be dead. A few do come back,
 # but forecasting their mean for all the others raised the error, and buys stock that never sells.
-DEAD_AFTER = 0.4
+# The second length holds where such stops have mostly ended, as unflagged stock-outs do: from the
+# first of the RETURNING_SHARES in part, and from the second in full.
+DEAD_AFTER = 0.4, 1.5
+RETURNING_SHARES = 0.25, 0.45
 
 
 @dataclass(frozen=True)
@@ -148,10 +151,10 @@ def forecast_stops(history: History, shares: Floats) -> tuple[Floats, Floats]:
     Both are of shape (series, origin). `shares` are as `learn_return_shares` gives them.
     """
     stops, origins = history.once(find_stops), history.origins
-    lengths = np.ceil(LENGTHS * history.memory)
-    expected = [
-        np.exp(np.interp(stops.length[:, origin], lengths, np.log(share))) * stops.level[:, origin]
-        for origin, share in zip(origins, shares, strict=True)
-    ]
-    fade = np.exp(-((stops.length[:, origins] / (DEAD_AFTER * history.memory)) ** 4))
-    return np.array(expected).T * fade, stops.belief[:, origins]
+    lengths, length = np.ceil(LENGTHS * history.memory), stops.length[:, origins]
+    logs = [np.interp(length[:, n], lengths, np.log(share)) for n, share in enumerate(shares)]
+    share = np.exp(np.array(logs).T)
+    soon, late = (np.exp(-((length / (span * history.memory)) ** 4)) for span in DEAD_AFTER)
+    mostly_return = np.interp(share, RETURNING_SHARES, [0, 1])
+    alive = soon + mostly_return * (late - soon)
+    return share * alive * stops.level[:, origins], stops.belief[:, origins]

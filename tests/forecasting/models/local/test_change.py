@@ -100,3 +100,14 @@ def test_a_store_that_has_not_changed_does_not_follow_its_sku():
     steady = chain(dates, stores=1, steady=0, x=60).with_columns(store=pl.lit("still"))
     night = Night(pl.concat([moved, steady]), 4, preset="fast")
     assert night.path(store="still") == pytest.approx(60, rel=0.15)
+
+
+@pytest.mark.parametrize(("others_return", "low", "high"), [(True, 8, 22), (False, 0, 0.5)])
+def test_a_stop_is_forecast_as_the_chains_earlier_stops_went_on(others_return, low, high):
+    time = np.arange(300)
+    others = {
+        f"gap{start}": 20 * ((time < start) | (time >= start + 18) & others_return)
+        for start in range(60, 220, 4)
+    }
+    sales = chain(DAYS[:300], stores=1, x=20 * (time < 284), **others)
+    assert low <= Night(sales, 14, preset="fast").path().mean() <= high
