@@ -42,10 +42,10 @@ PRIOR_LIFE, PRIOR_STOPS = 0.15, 10
 MAX_RETURN = 2
 # Judgement: a season has ended once its factor is under this share of that at the last sale.
 SEASON_END_SHARE = 0.4
-# Measured: in memories. From about the first length the item is taken to be dead. A few do come back,
-# but forecasting their mean for all the others raised the error, and buys stock that never sells.
-# The second length holds where such stops have mostly ended, as unflagged stock-outs do: from the
-# first of the RETURNING_SHARES in part, and from the second in full.
+# Measured: in memories. From about the first length the item is taken to be dead. A few do come
+# back, but forecasting their mean for all the others raised the error, and buys stock that never
+# sells. The second length holds where such stops have mostly ended, as unflagged stock-outs do: in
+# part from the first of the RETURNING_SHARES, and in full from the second.
 DEAD_AFTER = 0.4, 1.5
 RETURNING_SHARES = 0.25, 0.45
 

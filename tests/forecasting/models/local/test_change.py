@@ -109,5 +109,5 @@ def test_a_stop_is_forecast_as_the_chains_earlier_stops_went_on(others_return, l
         f"gap{start}": 20 * ((time < start) | (time >= start + 18) & others_return)
         for start in range(60, 220, 4)
     }
-    sales = chain(DAYS[:300], stores=1, x=20 * (time < 284), **others)
+    sales = chain(DAYS[:300], stores=1, x=20 * (time < 286), **others)
     assert low <= Night(sales, 14, preset="fast").path().mean() <= high
