@@ -34,4 +34,6 @@ EXCEPTION_KINDS = [
     "stockout_risk",
     "overstock",
     "order_gap",
+    "overdue",
+    "waste",
 ]

@@ -31,10 +31,12 @@ class Correction:
 
     Attributes:
         what: A description. Counts with the same description are added up.
+        advice: What the user can do, in whole sentences. With it, the total is also a warning.
     """
 
     what: str
     count: SupportsInt
+    advice: str = ""
 
 
 @dataclass(frozen=True)
@@ -95,8 +97,15 @@ def corrections(findings: Iterable[Finding]) -> dict[str, int]:
 
 
 def warnings(findings: Iterable[Finding]) -> list[str]:
-    """Return the distinct warning messages, in the order in which they first appear."""
-    return list(dict.fromkeys(f.message for f in findings if isinstance(f, Caution)))
+    """Return the distinct warning messages, in the order in which they first appear.
+
+    Those of the corrections that have advice come last, each with its total.
+    """
+    findings = list(findings)
+    advice = {f.what: f.advice for f in findings if isinstance(f, Correction) and f.advice}
+    totals = corrections(findings)
+    counted = [f"{what}: {totals[what]:,}. {advice[what]}" for what in totals if what in advice]
+    return [*dict.fromkeys(f.message for f in findings if isinstance(f, Caution)), *counted]
 
 
 def rejected_rows(findings: Iterable[Finding]) -> pl.DataFrame:

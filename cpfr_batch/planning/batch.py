@@ -21,6 +21,7 @@ class Batch:
     """What tonight's inputs say of some SKUs, in all their stores.
 
     Attributes:
+        points: The stocking points: the grid's series, and each SKU at its centres.
         panel: With its own demand, and the drivers that it is modelled with.
         borrowed: The past that the models are given.
         links: Whom its young series borrow from.
@@ -32,6 +33,7 @@ class Batch:
     """
 
     grid: Grid
+    points: Grid
     panel: Panel
     borrowed: Borrowed
     links: pl.DataFrame

@@ -27,6 +27,7 @@ from cpfr_batch.reading.tables import partners, sales
 from cpfr_batch.reading.tables.exchanged import Opener
 from cpfr_batch.reading.tables.listings import SCHEMAS, Listing, read_listings
 from cpfr_batch.reading.tables.scoping import misspelt, scoped_rows, with_scopes
+from cpfr_batch.reading.tables.term_sources import listed_terms, open_terms, without_terms
 
 MAX_DRIVERS = 20
 # A transformation of a table's rows.
@@ -45,6 +46,7 @@ class Inputs:
         partners: Each partner's forecasts and mapping, by its name.
         listed: Those of the INPUT_TABLES that were given, by name.
         listing_tables: The tables of products and of stores, if given.
+        term_tables: The same files, opened for their ordering terms, if the run has an inventory.
         listings: The products and the stores, read whole from the `listing_tables`.
         findings: What opening the tables and reading the listings found.
     """
@@ -53,6 +55,7 @@ class Inputs:
     partners: dict[str, partners.PartnerTables]
     listed: dict[str, Table]
     listing_tables: list[Table]
+    term_tables: list[Table]
     listings: list[Listing]
     findings: list[Finding]
 
@@ -127,6 +130,11 @@ class Inputs:
             rows = with_store(rows, None if "store" in self.sales.columns else ONLY_STORE)
         return record.rules(rows, table, timeline) if record.rules else rows
 
+    def listed_terms(self, period: str) -> dict[str, pl.DataFrame]:
+        """Return the ordering terms in the products and the stores, by the listing's name."""
+        pairs = zip(self.listing_tables, self.term_tables, strict=False)
+        return {listing.name: listed_terms(listing, terms, period) for listing, terms in pairs}
+
     def doubts(self) -> list[Finding]:
         """Return warnings about doubtful guesses, and about columns that are not used.
 
@@ -160,7 +168,7 @@ def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()
     opener = Opener(Reader(scratch, settings.timezone))
     sales_table = opener.open(sales.SCHEMA, settings.sales, "sales")
     listing_tables = {
-        name: opener.open(SCHEMAS[name], settings.table(name), name)
+        name: opener.open(SCHEMAS[name], without_terms(settings.table(name)), name)
         for name in LISTINGS
         if settings.table(name).path
     }
@@ -191,6 +199,11 @@ def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()
             if settings.table(name).path
         },
         listing_tables=list(listing_tables.values()),
+        term_tables=[
+            open_terms(opener.reader, table, settings.table(name))
+            for name, table in listing_tables.items()
+            if settings.table("inventory").path
+        ],
         listings=listings,
         findings=findings,
     )

@@ -71,6 +71,8 @@ SERIES_LIST = Slot[pl.DataFrame]("series")
 LISTED = Slot[pl.DataFrame]("listings")
 # Each `store` and `period` that is shut.
 SHUT = Slot[pl.DataFrame]("shut")
+# Each `store` that will be shut, with those days.
+SHUT_AHEAD = Slot[pl.DataFrame]("shut ahead")
 # What each day is worth in each store. Only where daily rows that tell of stock are summed.
 DAY_WEIGHTS = Slot[DayWeights]("day weights")
 # How many batches an interrupted run had finished.

@@ -30,7 +30,7 @@ from cpfr_batch.reading.rows.points import points_of
 from cpfr_batch.reading.rows.usable import no_rows
 from cpfr_batch.reading.tables.partners import partner_rows
 from cpfr_batch.reading.tables.plan import with_scoped
-from cpfr_batch.stages.job import DAY_WEIGHTS, SHUT, WIDE_PLAN, Job, partner_table
+from cpfr_batch.stages.job import DAY_WEIGHTS, SHUT, SHUT_AHEAD, WIDE_PLAN, Job, partner_table
 from cpfr_batch.stages.work import Slot, Work
 
 LOADED_SAMPLE = Slot[WithFindings[Batch]]("sample")
@@ -57,7 +57,8 @@ def _build_batch(work: Work, job: Job, index: int) -> WithFindings[Batch]:
     series = work.read_input(index, "series")
     assert series is not None
     grid = Grid(series, timeline)
-    tables, findings = _listed_tables(work, job, index, grid)
+    points = points_of(grid, work.load(SHUT_AHEAD))
+    tables, findings = _listed_tables(work, job, index, grid, points)
     plan = tables.get("plan", pl.DataFrame())
     own, sales, shut, found = _read_past(work, job, grid, work.read_input(index, "sales"), plan)
     findings += found
@@ -65,7 +66,7 @@ def _build_batch(work: Work, job: Job, index: int) -> WithFindings[Batch]:
     for name, options in sorted(settings.partners.items()):
         sent = work.read_input(index, partner_table(settings, name))
         partners[name], found = partner_rows(
-            name, sent, points_of(grid) if options.forecasts == "orders" else grid
+            name, sent, points if options.forecasts == "orders" else grid
         )
         findings += found
     panel = Panel(
@@ -108,7 +109,8 @@ def _build_batch(work: Work, job: Job, index: int) -> WithFindings[Batch]:
     panel = replace(panel, drivers=drivers)
     lengths = month_lengths(job.sales_dates)
     return WithFindings(
-        Batch(grid, panel, borrowed, links, trading, sales, tables, partners, lengths), findings
+        Batch(grid, points, panel, borrowed, links, trading, sales, tables, partners, lengths),
+        findings,
     )
 
 
@@ -136,7 +138,7 @@ def _read_past(
 
 
 def _listed_tables(
-    work: Work, job: Job, index: int, grid: Grid
+    work: Work, job: Job, index: int, grid: Grid, points: Grid
 ) -> WithFindings[dict[str, pl.DataFrame]]:
     """Load a batch's rows of each of the INPUT_TABLES that the run has, by name."""
     tables, findings = {}, []
@@ -145,7 +147,7 @@ def _listed_tables(
         if rows is not None or name in job.inputs:
             tables[name], found = record.load(
                 no_rows(record.schema) if rows is None else rows,
-                points_of(grid) if record.at_centres else grid,
+                points if record.at_centres else grid,
             )
             findings += found
     if work.has(WIDE_PLAN):

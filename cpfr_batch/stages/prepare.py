@@ -27,17 +27,18 @@ from cpfr_batch.planning.assortment.lives import settled
 from cpfr_batch.planning.assortment.sources import broad_groups
 from cpfr_batch.reading.demand.day_weights import day_weights
 from cpfr_batch.reading.demand.opening_days import shut_periods
+from cpfr_batch.reading.demand.shut_days import by_day, shut_days
 from cpfr_batch.reading.demand.tallies import Tallies
 from cpfr_batch.reading.gates.feed import check_gates
 from cpfr_batch.reading.inputs import Inputs, Step
 from cpfr_batch.reading.named_scopes import levels_of, with_known_scopes
-from cpfr_batch.reading.rows.points import stocking_points
+from cpfr_batch.reading.rows.points import served_stores, stocking_points
 from cpfr_batch.reading.rows.timing import SalesDates, settle_dates, today
 from cpfr_batch.reading.spelling import alike_codes
-from cpfr_batch.reading.tables.order_times import with_lead_times
 from cpfr_batch.reading.tables.plan import scoped_plan, unplanned_drivers
 from cpfr_batch.reading.tables.sales import list_series, sales_rows
 from cpfr_batch.reading.tables.stock_columns import settle_stock_columns
+from cpfr_batch.reading.tables.term_sources import with_terms
 from cpfr_batch.stages.batch_writer import BatchWriter
 from cpfr_batch.stages.given_decisions import decision_rows, save_wide_decisions
 from cpfr_batch.stages.job import (
@@ -47,6 +48,7 @@ from cpfr_batch.stages.job import (
     LISTED,
     SERIES_LIST,
     SHUT,
+    SHUT_AHEAD,
     WIDE_PLAN,
     Job,
     seconds_of,
@@ -260,8 +262,10 @@ def _write_listed_tables(
     first_steps: dict[str, Step] = {
         "overrides": partial(decision_rows, history=history, digests=digests),
         "inventory": partial(
-            with_lead_times,
-            default_days=settings.orders.lead_time_days,
+            with_terms,
+            listed=inputs.listed_terms(timeline.calendar.period),
+            served=served_stores(inputs.listings[1].rows),
+            options=settings.orders,
             path=settings.table("inventory").path,
             period=timeline.calendar.period,
         ),
@@ -294,10 +298,15 @@ def _save_shut_periods(
     stores = writer.series.group_by("store", *writer.inputs.listings[1].attributes).agg(
         pl.when(pl.col("ends").null_count() == 0).then(pl.max("ends"))
     )
-    shut, findings = shut_periods(
-        tallies, sku_count, planned, stores.sort("store"), dates, settings
-    )
+    stores = stores.sort("store")
+    shut, findings = shut_periods(tallies, sku_count, planned, stores, dates, settings)
     writer.work.save(SHUT, shut)
+    found = [(shut, dates.timeline)]
+    if dates.sums_days and "inventory" in writer.inputs.listed:
+        tallies, dates = by_day(tallies, dates)
+        shut, _ = shut_periods(tallies, sku_count, planned, stores, dates, settings)
+        found.append((shut, dates.timeline))
+    writer.work.save(SHUT_AHEAD, shut_days(*found))
     return findings
 
 

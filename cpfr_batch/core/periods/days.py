@@ -33,6 +33,10 @@ class Days:
         """Return the date of each day number."""
         return np.asarray(np.datetime64(self.timeline.today) + np.asarray(days, dtype=np.int64))
 
+    def weekday(self, days: Ints) -> Ints:
+        """Return the weekday of each day number, with Monday as 0."""
+        return (days + self.timeline.today.weekday()) % 7
+
     def start(self, step: ArrayLike) -> Ints:
         """Return the first day of each step. It is negative for a period that is under way."""
         return self.of(self.timeline.calendar.start(self.timeline.origin + 1 + np.asarray(step)))

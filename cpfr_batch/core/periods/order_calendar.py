@@ -9,6 +9,11 @@ import numpy as np
 from cpfr_batch.core.arrays import Ints
 from cpfr_batch.core.periods.days import Days
 
+# Judgement: a store closes on at most this many days of the week. Longer closures are no habit.
+MAX_CLOSING_DAYS = 3
+# Orders are listed this far past the last one that is planned, to find the delivery after its own.
+_FURTHER_ORDERS = 9
+
 
 class Cycle(NamedTuple):
     """The days of one order, counted from today.
@@ -17,13 +22,16 @@ class Cycle(NamedTuple):
         placed: The day on which it is placed.
         arrives: The day on which it arrives.
         next_placed: The day on which the next order is placed.
-        lasts_until: The day on which the next order arrives. This one has to last until then.
+        lasts_until: The day until which it has to last: the next delivery, or its expiry if that is
+            sooner.
+        next_arrives: The day of the next delivery.
     """
 
     placed: int
     arrives: int
     next_placed: int
     lasts_until: int
+    next_arrives: int
 
 
 class Duration(NamedTuple):
@@ -38,19 +46,83 @@ class Duration(NamedTuple):
 
 
 class OrderCalendar(NamedTuple):
-    """When a stock is ordered: today, and then once in every review period."""
+    """When a stock is ordered, and when the goods come.
+
+    Attributes:
+        review_period: The time between orders, of which the first is today's.
+        order_days: The weekdays of the orders, with Monday as 0. They replace the review period.
+        delivery_days: The weekdays on which goods can arrive. If empty, they can on any.
+        shut: The days on which the store is shut, sorted. Nothing arrives on them.
+        shelf_life: The days for which an order keeps. Zero will do if it outlasts every cycle.
+    """
 
     lead_time: Duration
     review_period: Duration
+    order_days: tuple[int, ...] = ()
+    delivery_days: tuple[int, ...] = ()
+    shut: tuple[int, ...] = ()
+    shelf_life: int = 0
 
     def cycles(self, days: Days) -> list[Cycle]:
-        """Return today's cycle, and every later one that is placed before `days.limit`."""
-        most = days.limit if self.review_period.days else days.timeline.horizon
-        placed = self.review_period.after(0, days, times=np.arange(most + 2))
-        placed = placed[: (placed < days.limit).sum() + 1]
-        arrives = self.lead_time.after(placed, days)
-        # Orders placed on a long month's last days can all arrive on a short month's last day.
-        # Each must still cover at least one day.
-        lasts_until = np.maximum(arrives[1:], arrives[:-1] + 1)
-        columns = np.c_[placed[:-1], arrives[:-1], placed[1:], lasts_until]
-        return [Cycle(*row) for row in columns.tolist()]
+        """Return today's cycle, and every later one that is placed before `days.limit`.
+
+        If today is no order day, its cycle covers no days: it both arrives and ends when the next
+        order arrives.
+        """
+        placed = self._days_of_orders(days)
+        arrives = self.delivered_from(self.lead_time.after(placed, days), days)
+        # Several orders can arrive on one day. Each is sized to last until the next delivery, and
+        # so the later ones only top it up.
+        following = arrives.searchsorted(arrives, "right").clip(max=len(arrives) - 1)
+        next_arrives = np.maximum(arrives[following], arrives + 1)
+        lasts_until = next_arrives
+        if self.shelf_life:
+            lasts_until = np.minimum(next_arrives, arrives + self.shelf_life)
+        columns = np.c_[placed, arrives, np.roll(placed, -1), lasts_until, next_arrives]
+        cycles = [Cycle(*row) for row in columns[placed < days.limit].tolist()]
+        if placed[0] > 0:
+            first = int(arrives[0])
+            cycles.insert(0, Cycle(0, first, int(placed[0]), first, first))
+        return cycles
+
+    def delivered_from(self, ready: Ints, days: Days) -> Ints:
+        """Return the first delivery day on which the store is open, from each day in `ready`."""
+        shut = self._shut_until_reopening(days)
+        if not self.delivery_days and not len(shut):
+            return ready
+        span = np.arange(max(ready.max(initial=0), shut.max(initial=0)) + 8)
+        is_possible = np.isin(days.weekday(span), self.delivery_days or range(7))
+        possible = span[is_possible & ~np.isin(span, shut)]
+        return np.asarray(possible[possible.searchsorted(ready)])
+
+    def _days_of_orders(self, days: Days) -> Ints:
+        """Return the days of the orders before `days.limit`, and of some more after it."""
+        if weekdays := self.order_days or self._opening_weekdays(days):
+            span = np.arange(days.limit + 7 * _FURTHER_ORDERS)
+            placed: Ints = span[np.isin(days.weekday(span), weekdays)]
+        else:
+            most = days.limit if self.review_period.days else days.timeline.horizon + 1
+            placed = self.review_period.after(0, days, times=np.arange(most + _FURTHER_ORDERS))
+        return placed[: (placed < days.limit).sum() + _FURTHER_ORDERS]
+
+    def _opening_weekdays(self, days: Days) -> tuple[int, ...]:
+        """Return the order days of a store that orders daily but has closing days, or else none."""
+        if not self.shut or self.review_period.after(0, days) != 1:
+            return ()
+        weekdays = np.unique(days.weekday(np.setdiff1d(np.arange(days.end), self.shut)))
+        return tuple(weekdays.tolist()) if len(weekdays) >= 7 - MAX_CLOSING_DAYS else ()
+
+    def _shut_until_reopening(self, days: Days) -> Ints:
+        """Return the shut days that hold up a delivery.
+
+        A closure that lasts to the horizon's end has no known day of reopening. It holds up nothing
+        if it is long, or if today's order is due in it: nothing is sold then, or ordered for it.
+        """
+        shut = np.array(self.shut, dtype=np.int64)
+        if not len(shut):
+            return shut
+        last_open = np.setdiff1d(np.arange(-1, days.end), shut)[-1]
+        is_long = days.end - last_open > MAX_CLOSING_DAYS + 1
+        return (
+            shut[shut < last_open] if is_long or self.lead_time.after(0, days) > last_open else shut
+        )

@@ -31,6 +31,7 @@ class File(Section):
     calendar: str | None = None
     layout: Literal["column_per_product", "row_per_unit"] | None = None
     skip: dict[str, list[str]] = {}
+    ignore: list[str] = []
 
     item_id: str | None = None
     tests: bool = False

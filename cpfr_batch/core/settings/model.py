@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
@@ -14,12 +14,15 @@ from cpfr_batch.core.settings.files import File, PlanFile, SalesFile
 from cpfr_batch.core.settings.partners import Corrections, Forecasts, PartnerFile
 from cpfr_batch.core.settings.section import Amount, Section, Share, section_of
 from cpfr_batch.core.settings.standard import Standard
+from cpfr_batch.core.weekdays import WEEKDAYS_RULE, Weekday, weekdays_in
 
 MAX_HORIZON = 400
 MAX_HISTORY = 7500
 MAX_LEVELS = 50
-Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
-WEEKDAYS = get_args(Weekday)
+Target = Annotated[float, Field(gt=0, lt=1)]
+Positive = Annotated[float, Field(gt=0)]
+Duration = Annotated[int, Field(ge=0, le=100_000)]
+Lasting = Annotated[int, Field(ge=1, le=100_000)]
 
 # A field for each input table. Type checkers cannot follow a base class that is built at run time.
 if TYPE_CHECKING:
@@ -47,11 +50,48 @@ class Combination(Section):
 
 
 class Orders(Section):
-    """Settings for orders, including defaults for values that the inventory table lacks."""
+    """Settings for orders, and the terms for stocks that no table gives them for."""
 
-    service_level: Annotated[float, Field(gt=0, lt=1)] = 0.95
     fractile: Literal["chain", "retailer"] = "chain"
-    lead_time_days: Annotated[int, Field(ge=0)] | None = None
+
+    lead_time: Duration | None = None
+    lead_time_days: Duration | None = None
+    review_period: Lasting | None = None
+    review_days: Lasting | None = None
+    order_days: str | None = None
+    delivery_days: str | None = None
+
+    case_pack: Positive | None = None
+    min_order: Amount | None = None
+    min_stock: Amount | None = None
+    max_stock: Amount | None = None
+    max_cover_days: Lasting | None = None
+    shelf_life_days: Lasting | None = None
+    delisted: bool | None = None
+
+    service_level: Target = 0.95
+    fill_rate: Target | None = None
+    holding_cost: Positive | None = None
+    shortage_cost: Amount | None = None
+    waste_cost: Amount | None = None
+
+    @field_validator("order_days", "delivery_days", mode="before")
+    @classmethod
+    def _names_weekdays(cls, value: Any) -> Any:
+        """Check a text or a list of weekdays, and return it as one text."""
+        text = ",".join(map(str, value)) if isinstance(value, list | tuple) else value
+        if text is not None and not weekdays_in(str(text)):
+            raise ValueError(f"it must be {WEEKDAYS_RULE}")
+        return text
+
+    @model_validator(mode="after")
+    def _has_one_target(self) -> Self:
+        has_costs = None not in (self.holding_cost, self.shortage_cost)
+        if ("service_level" in self.model_fields_set) + bool(self.fill_rate) + has_costs > 1:
+            raise ValueError(
+                "give one target: service_level, fill_rate, or holding_cost and shortage_cost"
+            )
+        return self
 
 
 class Gates(Section):

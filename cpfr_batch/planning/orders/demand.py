@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -46,6 +47,16 @@ def on_days(days: Ints, amounts: Floats) -> Flow:
     spread = np.zeros((len(amounts), len(edges) - 1, amounts.shape[2]))
     spread[:, edges.searchsorted(days)] = amounts
     return Flow(edges, spread)
+
+
+@cache
+def even_fractions(count: int, step: float = (5**0.5 - 1) / 2) -> Floats:
+    """Return `count` numbers between 0 and 1, of which any consecutive run is evenly spread.
+
+    They are the fractional parts of the multiples of an irrational `step`. Those of another step
+    are independent of them.
+    """
+    return np.asarray((np.arange(1, count + 1) * step) % 1)
 
 
 class Demand(Protocol):

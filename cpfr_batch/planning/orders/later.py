@@ -7,30 +7,36 @@ for the mean stock, and each future's order is adjusted for its own stock and fo
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats
-from cpfr_batch.planning.orders.demand import FUTURES, Demand, Flow
+from cpfr_batch.planning.orders.demand import FUTURES, Demand, Flow, even_fractions
 from cpfr_batch.planning.orders.limits import SMALLEST
-from cpfr_batch.planning.orders.policy import best_quantity
-from cpfr_batch.planning.orders.shelf import Window, run_down, simulate_shelf
-from cpfr_batch.planning.orders.supplies import Supplies
+from cpfr_batch.planning.orders.shelf import Supplies, Window, run_down, simulate_shelf
 from cpfr_batch.planning.orders.terms import Terms
 
 
 @dataclass(frozen=True)
 class LaterOrders:
-    """What the policy does over the whole plan.
+    """What the policy does over the whole plan. All but `orders` are means over the futures.
 
     Attributes:
         orders: Shape (point, order, future). The first order is today's.
-        lost: The lost sales, as a mean over the futures, shape (point, piece).
+        wanted: What the target alone would order, shape (point, order). Zero for today's.
+        waste_covered: What expires of the other stock while each order lasts, in that shape.
+        sales: Shape (point, piece).
+        lost: The lost sales, shape (point, piece).
+        waste: What expires, shape (point, piece).
     """
 
     orders: Floats
+    wanted: Floats
+    waste_covered: Floats
+    sales: Floats
     lost: Floats
+    waste: Floats
 
 
 def simulate_orders(
@@ -52,84 +58,93 @@ def simulate_orders(
         terms: The targets and the limits.
     """
     demanded = futures.on(supplies.edges)
-    stock = supplies.on_hand[:, None]
-    receipts = np.repeat(supplies.receipts[..., None], FUTURES, axis=2)
+    due = supplies.receipts
+    supplies = replace(
+        supplies, receipts=due.repeat(FUTURES, axis=2), lots=supplies.lots and supplies.lots.copy()
+    )
     orders = np.zeros((len(today), len(windows), FUTURES))
-    lost = []
+    wanted, waste_covered = np.zeros((2, len(today), len(windows)))
+    lost, waste = np.zeros((2, *demanded.shape[:2]))
     ends = [window.pieces.start for window in windows[1:]] + [None]
     for number, (window, end) in enumerate(zip(windows, ends, strict=True)):
-        if len(window.held):  # Otherwise the order would arrive after the plan's end.
-            orders[:, number] = (
-                _order_in_each_future(
-                    stock, receipts[:, window.pieces], window, demand, futures, terms
+        # Otherwise it is no order day, or the order would arrive after the plan's end.
+        if len(window.held):
+            orders[:, number] = today[:, None]
+            if number:
+                due_later = due[:, window.pieces.start + window.arrival + 1 :].sum(axis=1)
+                own = supplies.first(len(window.edges) - 1)
+                orders[:, number], wanted[:, number], waste_covered[:, number] = _in_each_future(
+                    number, own, due_later, window, demand, futures, terms
                 )
-                if number
-                else today[:, None]
-            )
-            receipts[:, window.pieces.start + window.arrival] += orders[:, number]
+            supplies.receipts[:, window.arrival] += orders[:, number]
+            if supplies.lots:
+                supplies.lots.units[number] = orders[:, number]
         until_next = slice(window.pieces.start, end)
-        stock, missed = run_down(
-            stock, receipts[:, until_next], demanded[:, until_next], demand.floor
-        )
-        lost.append(missed)
-    return LaterOrders(orders, np.hstack(lost))
+        done = run_down(supplies, demanded[:, until_next], demand.floor)
+        supplies, lost[:, until_next], waste[:, until_next] = done.rest, done.lost, done.waste
+    return LaterOrders(orders, wanted, waste_covered, demanded.mean(axis=2) - lost, lost, waste)
 
 
-def _order_in_each_future(
-    stock: Floats, receipts: Floats, window: Window, demand: Demand, futures: Flow, terms: Terms
-) -> Floats:
-    """Return one later order in each future, shape (point, future).
+def _in_each_future(
+    number: int,
+    supplies: Supplies,
+    due_later: Floats,
+    window: Window,
+    demand: Demand,
+    futures: Flow,
+    terms: Terms,
+) -> tuple[Floats, Floats, Floats]:
+    """Size one later order in each future.
 
         order = best quantity at the mean stock + forecast update + need(own) - need(mean)
 
     `need` is the order that would just meet the expected demand, from the future's own stock and
     receipts or from their means. The order is capped at the largest demand that it could have to
-    cover, and then rounded up to the limits.
+    cover, and then rounded to the limits.
 
     Args:
-        stock: On the window's first day, shape (point, future), or (point, 1).
-        receipts: Within the window, shape (point, piece, future).
+        number: Of the order.
+        supplies: On the window's first day and within it, in each future.
+        due_later: What is on its way already and comes after the order, shape (point, 1).
+
+    Returns:
+        The orders, shape (point, future), and their `wanted` and `waste_covered`.
     """
     paths = demand.window_paths(window)
     expected = demand.expected(window.edges)[..., None]
-    mean_supplies = stock.mean(axis=1, keepdims=True), receipts.mean(axis=2, keepdims=True)
+    mean_supplies = supplies.mean()
     simulate = partial(simulate_shelf, window=window, floor=demand.floor)
-    shelf = simulate(*mean_supplies, paths)
-    costs = terms.costs(shelf, demand.revision(window))
-    adjustment = (
-        demand.forecast_update(window, futures) - simulate(*mean_supplies, expected).full_need
-    )
-    adjustment = adjustment + simulate(stock, receipts, expected).full_need
-    largest_demand = (
-        paths[:, window.arrival :].sum(axis=1).max(axis=1, keepdims=True) - demand.floor
-    )
+    shelf, own = simulate(mean_supplies, paths), simulate(supplies, expected)
+    costs = terms.costs(shelf, window, demand, mean_supplies.lots)
+    update = demand.forecast_update(window, futures)
+    adjustment = update - simulate(mean_supplies, expected).full_need + own.full_need
+    lowest_stock = np.minimum(own.at_arrival, demand.floor)
+    largest_demand = shelf.covered.max(axis=1, keepdims=True) - lowest_stock
 
     def worth_ordering(lot: Floats) -> Floats:
         """Return the quantity to round up to whole lots, shape (point, future).
 
         If 14 units would be best and a lot is 12, this is about 8, which rounds up to one lot and
         not two. A lot pays if its units do on average. Lowering each path's need by a different
-        fraction of the lot gives that average. With a service level, the lot plays no part.
+        fraction of the lot gives that average. Where orders round up, the lot plays no part.
         """
-        spread = (lot * ~terms.has_service_level)[:, None, None] * _fractions(paths.shape[2])
-        best = best_quantity(replace(shelf, need=shelf.need - spread), costs)
+        spread = (lot * ~terms.rounds_up)[:, None] * even_fractions(paths.shape[2])
+        saleable = None if costs.saleable is None else costs.saleable - spread
+        lowered = replace(shelf, need=shelf.need - spread[:, None])
+        best = terms.best(lowered, replace(costs, saleable=saleable))
         # A service level rounds up, but only from the nearest whole unit.
         best = best - 0.5 * (terms.has_service_level & demand.counts)
         return np.asarray(np.minimum(best[:, None] + adjustment, largest_demand) - SMALLEST)
 
     limits = terms.limits
-    wanted = worth_ordering(limits.pack)
-    # A minimum is ordered only if it pays as a whole.
-    has_minimum = (limits.minimum > limits.pack).any()
-    first_lot = worth_ordering(limits.smallest_order) if has_minimum else wanted
-    _, above = limits.allowed_orders(wanted, snap=False)
-    return np.where(first_lot > 0, above, 0.0)
-
-
-@cache
-def _fractions(count: int) -> Floats:
-    """Return `count` numbers between 0 and 1, of which any consecutive run is evenly spread.
-
-    They are the fractional parts of the multiples of the golden ratio.
-    """
-    return np.asarray((np.arange(1, count + 1) * (5**0.5 - 1) / 2) % 1)
+    worth = worth_ordering(limits.pack)
+    orders = wanted = limits.packs_only.above(worth, snap=False)
+    if limits.restricts_packs:
+        # A minimum is ordered only if it pays as a whole.
+        first_lot = worth if terms.rounds_up.all() else worth_ordering(limits.smallest_order)
+        orders = limits.above(worth, snap=False) * (first_lot > 0)
+    receipts = supplies.receipts[:, window.arrival :]
+    at_end = own.at_arrival + receipts.sum(axis=1) - own.covered - own.waste
+    bounds = limits.bounds(number, own.at_arrival + receipts[:, 0], at_end, due_later)
+    waste = np.mean(np.atleast_2d(own.waste), axis=1)
+    return limits.within(orders, bounds), wanted.mean(axis=1), waste

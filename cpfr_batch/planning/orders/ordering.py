@@ -52,6 +52,7 @@ def order(
         return WithFindings(Ordering(), [])
     forecast = Forecast(
         batch.grid,
+        batch.points,
         distributions.series,
         errors.correlation,
         errors.series.growth,

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats
-from cpfr_batch.forecasting.uncertainty.correlation import PRIOR_CORRELATION
 from cpfr_batch.planning.orders.shelf import ShelfPaths
 
 
@@ -20,21 +19,29 @@ class UnitCosts:
         holding: The cost of holding a unit for a period, shape (point,).
         leftover: A further cost for a unit that is left at the window's end, shape (point, path) or
             (point, 1).
+        waste: A further cost for a unit that expires, shape (point,). None if none can.
+        saleable: How many units of the order can be sold before they expire, shape (point, path).
     """
 
     shortage: Floats
     holding: Floats
     leftover: Floats
+    waste: Floats | None = None
+    saleable: Floats | None = None
 
-    def weights(self, shelf: ShelfPaths) -> Floats:
-        """Return the cost of a spare unit at each time of charging, shape (point, time, path).
+    def charges(self, shelf: ShelfPaths) -> tuple[Floats, Floats]:
+        """Return the charges on spare units: from what order on each is due, and its size.
 
-        That is `holding` × the periods that are charged, plus `leftover` at the last time.
+        There is one for each time at which holding is charged, and the last of those includes the
+        `leftover`. Any charge for waste comes before them. Both have shape (point, charge, path).
         """
         paths = shelf.need.shape[2]
         weights = np.repeat((self.holding[:, None] * shelf.held)[..., None], paths, axis=2)
         weights[:, -1] += self.leftover
-        return weights
+        if self.waste is None or self.saleable is None:
+            return shelf.need, weights
+        for_waste = np.broadcast_to(self.waste[:, None, None], weights[:, :1].shape)
+        return np.hstack([self.saleable[:, None], shelf.need]), np.hstack([for_waste, weights])
 
 
 def fractile_costs(fractile: Floats) -> UnitCosts:
@@ -45,47 +52,13 @@ def fractile_costs(fractile: Floats) -> UnitCosts:
     return UnitCosts(fractile, np.zeros_like(fractile), 1 - fractile[:, None])
 
 
-def stated_costs(
-    shelf: ShelfPaths, holding: Floats, shortage: Floats, revision: float
-) -> UnitCosts:
-    """Return the inventory's stated costs, with a charge for spare units that stay for long.
-
-    A spare unit is held until a later order can be made smaller for it. The next order cannot be if
-    sales until then are so low that the wanted stock falls by more than was sold. Such a path is
-    idle:
-
-        sold ≤ revision × (mean sold - sold)
-
-    If a share p of the paths is idle, a unit on one of them waits 1 / (1 - p) further reviews:
-
-        leftover = holding × review period × min(revision / PRIOR_CORRELATION, 1) / (1 - p)
-
-    It is zero on the other paths. The min() is there because waiting is a loss only as far as the
-    forecast is revised: under steady demand, the unit is as worth holding then as now.
-
-    For example, take a holding cost of 1, a review period of 1 and a revision of 0.2. If half the
-    paths sell nothing and the rest are not idle, a spare unit on the former costs 2 more.
-
-    Args:
-        shelf: The simulated paths.
-        holding: The cost of holding a unit for a period, shape (point,).
-        shortage: The cost of a lost sale, shape (point,).
-        revision: How far an error of one unit moves the forecast for the order's window.
-    """
-    sold = shelf.until_review
-    idle = sold <= (sold.mean(axis=1) * revision / (1 + revision))[:, None]
-    lasting = min(revision / PRIOR_CORRELATION, 1.0)
-    waits = lasting * idle / (1 - idle.mean(axis=1, keepdims=True)).clip(1 / sold.shape[1])
-    return UnitCosts(shortage, holding, (holding * shelf.held.sum())[:, None] * waits)
-
-
 def best_quantity(shelf: ShelfPaths, costs: UnitCosts) -> Floats:
     """Return the least order Q at which one more unit would cost at least what it saves.
 
         Σ_t E[weight_t × 1(need_t ≤ Q)] ≥ shortage × P(full need > Q)
 
-    The sum is over the times at which holding is charged, with the `UnitCosts.weights`. With one
-    such time and one weight, this is the critical fractile:
+    The sum is over the `UnitCosts.charges`. With one charge of one weight, this is the critical
+    fractile:
 
         P(need ≤ Q) ≥ shortage / (shortage + weight)
 
@@ -105,23 +78,38 @@ def best_quantity(shelf: ShelfPaths, costs: UnitCosts) -> Floats:
         # All paths weigh the same, and a plain sort is several times quicker.
         enough = np.ceil(saved).astype(int) - 1
         return np.asarray(np.sort(shelf.full_need, axis=1)[points, enough])
-    weights = costs.weights(shelf)
+    needs, weights = costs.charges(shelf)
     # On a path whose full need is met, a further unit also no longer saves a sale.
     weights[:, -1] += costs.shortage[:, None]
-    needs = shelf.need.reshape(len(weights), -1)
+    needs = needs.reshape(len(weights), -1)
     order = needs.argsort(axis=1)
     spare = np.take_along_axis(weights.reshape(needs.shape), order, axis=1).cumsum(axis=1)
-    enough = (spare < saved[:, None]).sum(axis=1)
+    enough = (spare < saved[:, None]).sum(axis=1).clip(max=needs.shape[1] - 1)
     return np.where(costs.shortage > 0, needs[points, order[points, enough]], -np.inf)
 
 
+def quantity_for_fill_rate(shelf: ShelfPaths, fill_rate: Floats) -> Floats:
+    """Return the least order Q that meets that share of the demand which it covers, shape (point,).
+
+        E[max(need - Q, 0)] ≤ (1 - fill rate) × E[demand]
+
+    For example, take an empty shelf and demands of 2, 4, 6, 8 and 10. A fill rate of 0.9 may lose
+    0.6 on average, or 3 over the five paths, and Q is 7.5. It is negative where there is stock to
+    spare.
+    """
+    may_lose = (1 - fill_rate) * shelf.covered.sum(axis=1)
+    # The k neediest paths together may lose no more than that, for every k.
+    largest = np.sort(shelf.full_need, axis=1)[:, ::-1].cumsum(axis=1)
+    count = np.arange(1, largest.shape[1] + 1)
+    return np.asarray(((largest - may_lose[:, None]) / count).max(axis=1))
+
+
 def expected_cost(shelf: ShelfPaths, costs: UnitCosts, quantity: Floats) -> Floats:
-    """Return the expected holding and shortage cost of ordering Q = `quantity`, shape (point,).
+    """Return the expected cost of ordering Q = `quantity`, shape (point,).
 
     cost = Σ_t E[weight_t × max(Q - need_t, 0)] + shortage × E[max(full need - Q, 0)]
     """
-    spare = (quantity[:, None, None] - shelf.need).clip(0)
+    needs, weights = costs.charges(shelf)
+    spare = (quantity[:, None, None] - needs).clip(0)
     lost = (shelf.full_need - quantity[:, None]).clip(0).mean(axis=1)
-    return np.asarray(
-        (costs.weights(shelf) * spare).sum(axis=1).mean(axis=1) + costs.shortage * lost
-    )
+    return np.asarray((weights * spare).sum(axis=1).mean(axis=1) + costs.shortage * lost)

@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from cpfr_batch.core.arrays import Floats, Ints, filled
-from cpfr_batch.core.findings import Correction, WithFindings
+from cpfr_batch.core.arrays import Bools, Floats, Ints, filled
+from cpfr_batch.core.findings import WithFindings
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.periods.days import NEVER, Days
 from cpfr_batch.core.settings.model import Orders
@@ -24,17 +24,18 @@ from cpfr_batch.planning.orders.centre_demand import (
     total_flow,
 )
 from cpfr_batch.planning.orders.demand import FUTURES, Demand, Flow
+from cpfr_batch.planning.orders.lines import LINE_COLUMNS, plan_findings
 from cpfr_batch.planning.orders.risks import StockRisks, risks_by_point
-from cpfr_batch.planning.orders.stock_plan import PlannedStocks, blocks, plan_orders
+from cpfr_batch.planning.orders.stock_plan import PlannedStocks, Stocks, blocks, plan_orders
 from cpfr_batch.planning.orders.store_demand import StoreDemand, store_demand
 from cpfr_batch.planning.orders.supplies import (
     as_of_this_morning,
+    lots_by_expiry,
     receipts_by_day,
     received_since_count,
-    with_undated,
 )
-from cpfr_batch.reading.rows.points import IS_CENTRE, points_of
-from cpfr_batch.reading.tables.order_times import CALENDAR_COLUMNS, order_calendar
+from cpfr_batch.reading.rows.points import IS_CENTRE, SHUT_DAYS, days_in
+from cpfr_batch.reading.tables.order_times import by_calendar
 
 PLAN_COLUMNS = "demand", "receipts", "order", "lost_sales", "projected_stock"
 
@@ -45,6 +46,7 @@ class Forecast:
 
     Attributes:
         grid: The batch.
+        points: Its stocking points.
         demand: The distribution of each series' demand in each period.
         over_time: The correlation of one forecast's errors across its periods.
         growth: The power of the steps ahead by which errors grow.
@@ -53,6 +55,7 @@ class Forecast:
     """
 
     grid: Grid
+    points: Grid
     demand: DemandDistribution
     over_time: Correlation
     growth: float
@@ -67,16 +70,32 @@ class Replenishment:
         points: The stocking points: the series and the centres.
         orders: Today's order for each point that has a stock row. The column `series` is its
             position in `points`.
-        plan: The rows of the `order_plan` table.
+        lines: The known orders, as in `PlannedStocks`.
+        by_period: The arrays of `PlannedStocks.plan`, with NaN for a point with no stock row.
         placed: The orders on each day from today, shape (point, day). NaN where unknown.
         risks: What the exceptions about stock look at.
     """
 
     points: Grid
     orders: pl.DataFrame
-    plan: pl.DataFrame
+    lines: pl.DataFrame
+    by_period: dict[str, Floats]
     placed: Floats
     risks: StockRisks
+
+    @property
+    def plan(self) -> pl.DataFrame:
+        """The rows of the `order_plan` table."""
+        columns = {name: self.by_period[name] for name in PLAN_COLUMNS}
+        return self._rows(columns, ~np.isnan(self.column("on_hand")))
+
+    @property
+    def waste(self) -> pl.DataFrame:
+        """The rows of the `waste` table, for the points whose goods expire."""
+        return self._rows({"units": self.by_period["waste"]}, self.column("expires") == 1)
+
+    def _rows(self, columns: dict[str, Floats], points: Bools) -> pl.DataFrame:
+        return self.points.table(**columns).filter(points.repeat(self.points.timeline.horizon))
 
     def column(self, name: str) -> Floats:
         """Return a column of `orders`, shape (point,), with NaN for a point with no stock row."""
@@ -99,31 +118,30 @@ def replenish(
         due: The receipts, as `receipts_due` gives them, if the run has any.
         options: The settings for orders.
     """
-    points = points_of(forecast.grid)
+    points = forecast.points
     days = Days(forecast.grid.timeline)
     sales = _sales_at(points, forecast, days)
     supply = _supply_network(points, stock, forecast)
-    receipts = receipts_by_day(stock, due, days)
-    stock, findings = as_of_this_morning(stock, receipts, sales, days)
-    receipts, undated = with_undated(stock, receipts, days)
-    findings += undated + received_since_count(stock, due, days)
-    rounding_group = pl.struct("sku", "served by").rank("dense").alias("rounded with")
+    receipts, findings = receipts_by_day(stock, due, days)
+    lots, on_lots = lots_by_expiry(stock, receipts, days)
+    stock, on_counts = as_of_this_morning(stock, receipts, sales, days)
+    findings += on_lots + on_counts + received_since_count(stock, due, days)
+    has_lots = pl.col("series").is_in(lots["series"].implode())
+    stock = _with_overdue(stock, receipts).with_columns(
+        expires=has_lots | pl.col("shelf_life_days").is_not_null()
+    )
 
     def plan_by_calendar(
         rows: pl.DataFrame, demand: Callable[[Ints], Demand], network: SupplyNetwork
     ) -> list[PlannedStocks]:
-        return [
-            plan_orders(
-                order_calendar(*key),
-                part.with_columns(rounding_group),
-                receipts,
-                demand,
-                network,
-                days,
-                options,
+        parts = []
+        for calendar, own in by_calendar(rows).items():
+            coming, aged = (
+                x.join(own, "series", "semi", maintain_order="left") for x in (receipts, lots)
             )
-            for key, part in sorted(rows.partition_by(CALENDAR_COLUMNS, as_dict=True).items())
-        ]
+            stocks = Stocks(calendar, own, coming, aged, demand, days, options)
+            parts.append(plan_orders(stocks, network))
+        return parts
 
     parts = plan_by_calendar(stock.filter(~IS_CENTRE), sales.part, supply)
     if len(centres := stock.filter(IS_CENTRE)["series"].to_numpy()):
@@ -133,11 +151,33 @@ def replenish(
             stock.filter(IS_CENTRE), lambda p: on_centres.part(centres.searchsorted(p)), no_supplier
         )
     whole = _joined(parts, points, stock, days)
-    unknown = whole.plan["order"].null_count()
-    findings.append(
-        Correction("order plan: orders left empty, as the horizon is too short", unknown)
+    return WithFindings(whole, findings + plan_findings(whole.orders, whole.lines, whole.plan))
+
+
+def _with_overdue(stock: pl.DataFrame, receipts: pl.DataFrame) -> pl.DataFrame:
+    """Add the units that are `overdue`, and the most `days overdue`."""
+    late = (
+        receipts.filter("is_overdue")
+        .group_by("series")
+        .agg(pl.sum("units").alias("overdue"), -pl.min("due_on").alias("days overdue"))
     )
-    return WithFindings(whole, findings)
+    return stock.join(late, "series", "left", maintain_order="left")
+
+
+def _days_on_sale(points: pl.DataFrame, days: Days) -> Bools:
+    """Return the days on which each point sells, shape (point, day), over all of `days.starts`.
+
+    A period's forecast is spread over the days on which the item is listed and its store is open.
+    If there is none, as where an override overrules a closing, then it is spread over the former.
+    """
+    span = np.arange(days.starts[0], days.starts[-1])
+    first = days.of(points["starts"].fill_null(dt.date.min).to_numpy())
+    last = days.of(points["ends"].fill_null(dt.date.max).to_numpy())
+    is_listed = (span >= first[:, None]) & (span <= last[:, None])
+    texts, kind = np.unique(points[SHUT_DAYS].to_numpy().astype(str), return_inverse=True)
+    is_open = is_listed & ~np.array([np.isin(span, days_in(text)) for text in texts])[kind]
+    has_open_day = np.logical_or.reduceat(is_open, days.starts[:-1] - days.starts[0], axis=1)
+    return np.where(has_open_day.repeat(np.diff(days.starts), axis=1), is_open, is_listed)
 
 
 def _sales_at(points: Grid, forecast: Forecast, days: Days) -> StoreDemand:
@@ -147,11 +187,9 @@ def _sales_at(points: Grid, forecast: Forecast, days: Days) -> StoreDemand:
     sells = rows["series"].is_not_null().to_numpy()
     own = forecast.demand
     mean, chance, spread = (x[series] * sells[:, None] for x in (own.mean, own.chance, own.spread))
-    first = days.of(rows["starts"].fill_null(dt.date.min).to_numpy())
-    last = days.of(rows["ends"].fill_null(dt.date.max).to_numpy())
     return store_demand(
         DemandDistribution(mean, chance, spread, own.counts[series] | ~sells, own.shapes),
-        np.c_[first, last + 1],
+        _days_on_sale(rows, days),
         forecast.over_time.shared(points.timeline.horizon + 1),
         forecast.growth,
         days,
@@ -223,18 +261,20 @@ def _joined(
     """Merge the plans of all order calendars into one result for the batch."""
     timeline = points.timeline
     placed = np.full((points.shape[0], days.end), np.nan)
-    plan = {name: np.full(points.shape, np.nan) for name in PLAN_COLUMNS}
+    plan = {name: np.full(points.shape, np.nan) for name in (*PLAN_COLUMNS, "waste", "needed")}
     for part in parts:
         own = part.orders["series"].to_numpy()
         placed[own] = part.placed
         for name, values in plan.items():
             values[own] = part.plan[name]
     orders = pl.concat([part.orders for part in parts] or [stock]).sort("series")
-    stocked = np.isin(np.arange(points.shape[0]), stock["series"].to_numpy())
+    lines = pl.concat([part.lines for part in parts] or [pl.DataFrame(schema=LINE_COLUMNS)])
+    lines = lines.sort("series", "order_date")
     return Replenishment(
         points,
         orders.with_columns(as_of=timeline.as_of, order_date=timeline.today),
-        points.table(**plan).filter(stocked.repeat(timeline.horizon)),
+        points.rows(lines["series"].to_numpy()).with_columns(lines),
+        plan,
         placed,
         risks_by_point(
             [(part.orders["series"].to_numpy(), part.risks) for part in parts], points.shape[0]

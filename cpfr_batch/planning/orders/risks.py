@@ -1,4 +1,4 @@
-"""Compute the figures from which the stockout and overstock exceptions are raised."""
+"""Compute the figures from which the exceptions about stock are raised."""
 
 from __future__ import annotations
 
@@ -6,10 +6,13 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from cpfr_batch.core.arrays import Floats, Ints, sums_before
+from cpfr_batch.core.arrays import Floats, Ints, filled, sums_before
 from cpfr_batch.planning.orders.limits import OrderLimits
-from cpfr_batch.planning.orders.shelf import Window, run_down
-from cpfr_batch.planning.orders.supplies import Supplies
+from cpfr_batch.planning.orders.outlook import Outlook
+from cpfr_batch.planning.orders.shelf import Supplies, Window, run_down
+
+# Judgement: however often it is ordered, this many days' demand is no overstock.
+MIN_DAYS = 14
 
 
 @dataclass(frozen=True)
@@ -17,9 +20,9 @@ class StockRisks:
     """Measures of too little or too much stock, each of shape (point,), in units or days.
 
     Attributes:
-        days_to_arrival: The lead time: the days until today's order can arrive.
-        days_covered: The protection interval: the days until the next order can arrive.
-        demand_before_arrival: The expected demand until today's order can arrive.
+        days_to_arrival: The days until an order can arrive.
+        days_covered: The protection interval: the days until today's order has to last.
+        demand_before_arrival: The expected demand until an order can arrive.
         lost_before_arrival: How much of that is expected to go unmet.
         planned_shortfall: What is short in the days covered, if demand and orders go as planned.
         held: The stock, and the receipts that are due in the days covered.
@@ -64,11 +67,8 @@ def stock_risks(
     """
     first = windows[0]
     count = len(demand)
-    _, short = run_down(
-        supplies.on_hand[:, None],
-        planned_receipts[:, first.pieces, None],
-        demand[:, first.pieces, None],
-    )
+    as_planned = Supplies(supplies.on_hand, planned_receipts[..., None], supplies.edges)
+    short = run_down(as_planned, demand[:, first.pieces, None]).lost
     cumulative = sums_before(demand)
     before_arrival = cumulative[:, first.arrival]
     by_window = [cumulative[:, w.pieces.stop] - cumulative[:, w.pieces.start] for w in windows]
@@ -78,12 +78,25 @@ def stock_risks(
         demand_before_arrival=before_arrival,
         lost_before_arrival=np.minimum(lost[:, : first.arrival].sum(axis=1), before_arrival),
         planned_shortfall=short.sum(axis=1),
-        held=supplies.on_hand + supplies.receipts[:, first.pieces].sum(axis=1),
+        held=(supplies.on_hand + supplies.receipts[:, first.pieces].sum(axis=1))[:, 0],
         peak_demand=np.max(by_window, axis=0),
         total_demand=cumulative[:, -1],
         smallest_order=limits.smallest_order,
         known_until=known_until.astype(float),
     )
+
+
+def stock_needed(
+    windows: list[Window], outlook: Outlook, limits: OrderLimits, ends: Ints
+) -> Floats:
+    """Return how much stock there is reason to hold on each of some days, shape (point, day).
+
+    That is a pack, any `min_stock`, and the demand from then on over the longest protection
+    interval or over MIN_DAYS.
+    """
+    span = max(MIN_DAYS, *(int(np.ptp(window.edges)) for window in windows))
+    display = 0.0 if limits.min_stock is None else filled(limits.min_stock).max(axis=1).clip(0)
+    return outlook.between(ends, ends + span) + (limits.pack + display)[:, None]
 
 
 def risks_by_point(parts: list[tuple[Ints, StockRisks]], points: int) -> StockRisks:

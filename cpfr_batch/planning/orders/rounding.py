@@ -2,58 +2,93 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats, Ints, ratio
-from cpfr_batch.planning.orders.limits import OrderLimits
+from cpfr_batch.planning.orders.limits import Bounds, OrderLimits
+from cpfr_batch.planning.orders.shelf import Supplies, Window
 
 
-def rounded_orders(expected: Floats, limits: OrderLimits, group: Ints) -> Floats:
+@dataclass(frozen=True)
+class MeanFuture:
+    """The futures' means, from which the plan is made.
+
+    Attributes:
+        orders: Shape (point, order). The first is today's.
+        waste_covered: What expires of the other stock while each order lasts, in that shape.
+        outflow: The sales and the waste, shape (point, piece).
+        demand: The expected demand, shape (point, piece).
+    """
+
+    orders: Floats
+    waste_covered: Floats
+    outflow: Floats
+    demand: Floats
+
+
+def rounded_orders(
+    mean: MeanFuture, supplies: Supplies, windows: list[Window], limits: OrderLimits, group: Ints
+) -> tuple[Floats, dict[int, Bounds]]:
     """Round the later orders to their limits, carrying each remainder to the point's next order.
+
+    The minimums and maximums are held against the stock that the rounded orders leave.
+
+    Args:
+        mean: The futures' means. Today's order stays as it is.
+        supplies: This morning's stock, and the receipts that are on their way.
+        windows: The window of each order.
+        limits: Each point's.
+        group: A number for the points that are rounded together, shape (point,).
+
+    Returns:
+        The orders, shape (point, order), and the bounds on each later one by its number.
+    """
+    orders, bounds = np.zeros_like(mean.orders), {}
+    orders[:, 0] = mean.orders[:, 0]
+    owed = np.zeros(len(orders))
+    due = supplies.receipts[..., 0]
+    stock, receipts, reached = supplies.on_hand[:, 0], due.copy(), 0
+    for number, window in enumerate(windows):
+        if not len(window.held):
+            continue
+        arrival = window.pieces.start + window.arrival
+        for piece in range(reached, arrival):
+            available = stock + receipts[:, piece]
+            stock = np.maximum(available - mean.outflow[:, piece], available.clip(max=0))
+        reached = arrival
+        if supplies.lots:
+            fresh = supplies.lots.unexpired(orders[:, :number], supplies.edges[[arrival]])
+            stock = np.minimum(stock, fresh[:, 0])
+        if number:
+            net = (receipts - mean.demand)[:, arrival : window.pieces.stop].sum(axis=1)
+            after_delivery, at_end = stock + receipts[:, arrival], stock + net
+            at_end -= mean.waste_covered[:, number]
+            later = due[:, arrival + 1 :].sum(axis=1, keepdims=True)
+            bounds[number] = limits.bounds(number, after_delivery[:, None], at_end[:, None], later)
+            owed += mean.orders[:, number]
+            wanted = np.where(mean.orders[:, number] > 0, owed, 0.0).round(9)
+            rounded = _rounded_together(wanted, limits, group)
+            orders[:, number] = limits.within(rounded[:, None], bounds[number])[:, 0]
+            owed -= orders[:, number]
+        receipts[:, arrival] += orders[:, number]
+    return orders, bounds
+
+
+def _rounded_together(wanted: Floats, limits: OrderLimits, group: Ints) -> Floats:
+    """Round one order of each point to its pack and minimum, so that each group's sum holds.
 
     Every point is rounded down. Within a group, those that are nearest to a further lot then get
     one, for as long as at least half of it fits in the group's remainder. Rounding each point alone
     would make all of a slow mover's stores order nothing, or all order at once.
-
-    Args:
-        expected: The mean orders, shape (point, order). The first is today's, and stays as it is.
-        limits: Each point's pack and minimum.
-        group: A number for the points that are rounded together, shape (point,).
     """
-    orders = expected.copy()
-    owed = np.zeros(len(expected))
-    for number in range(1, expected.shape[1]):
-        owed += expected[:, number]
-        due = np.where(expected[:, number] > 0, owed, 0.0).round(9)
-        below, above = limits.allowed_orders(due.clip(0))
-        ranked = np.lexsort((-ratio(due - below, above - below, 0.0).round(9), group))
-        lot = (above - below)[ranked]
-        # The lots of the points that rank ahead of each one in its own group.
-        before = lot.cumsum() - lot
-        before -= before[group[ranked].searchsorted(group[ranked])]
-        left = np.bincount(group, due - below)[group[ranked]]
-        orders[ranked, number] = below[ranked] + lot * ((before + lot / 2 - left).round(6) <= 0)
-        owed -= orders[:, number]
-    return orders
-
-
-def project_stock(
-    on_hand: Floats, receipts: Floats, demand: Floats, lost: Floats
-) -> tuple[Floats, Floats]:
-    """Return the lost sales and the projected stock at each period's end.
-
-        stock[t] = stock[t - 1] + receipts[t] - demand[t] + lost[t]
-
-    The simulated `lost` sales are capped at the demand, and raised where the stock would otherwise
-    be negative. `on_hand` has shape (point,), and all other arrays (point, period).
-    """
-    lost = np.minimum(lost, demand)
-    stock = np.empty_like(demand)
-    left = on_hand
-    for period in range(demand.shape[1]):
-        # Rounded orders may leave less than the futures had on average.
-        short = demand[:, period] - receipts[:, period] - left
-        lost[:, period] = np.maximum(lost[:, period], short)
-        left = lost[:, period] - short
-        stock[:, period] = left
-    return lost, stock
+    below, above = limits.allowed_orders(wanted.clip(0))
+    ranked = np.lexsort((-ratio(wanted - below, above - below, 0.0).round(9), group))
+    lot = (above - below)[ranked]
+    # The lots of the points that rank ahead of each one in its own group.
+    before = lot.cumsum() - lot
+    before -= before[group[ranked].searchsorted(group[ranked])]
+    left = np.bincount(group, wanted - below)[group[ranked]]
+    below[ranked] += lot * ((before + lot / 2 - left).round(6) <= 0)
+    return below

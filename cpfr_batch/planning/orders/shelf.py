@@ -5,18 +5,19 @@ Time runs in pieces, between edges that are days from today. Receipts arrive at 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats, Ints
 from cpfr_batch.core.periods.days import Days
 from cpfr_batch.core.periods.order_calendar import Cycle
+from cpfr_batch.planning.orders.lots import Lots
 
 
 @dataclass(frozen=True)
 class Window:
-    """One order's protection interval: from the day it is placed until the next can arrive.
+    """One order's protection interval: from the day it is placed until it has to last.
 
     Attributes:
         knots: The days of its `Cycle`, and the starts of periods in between.
@@ -38,9 +39,9 @@ class Window:
 
 def window_of(cycle: Cycle, edges: Ints, days: Days) -> Window:
     """Return an order's window on the `edges` of the whole plan, cut off at the last of them."""
-    first, arrival, review, last = edges.searchsorted(np.minimum(cycle, edges[-1])).tolist()
+    first, arrival, review, last = edges.searchsorted(np.minimum(cycle[:4], edges[-1])).tolist()
     own = edges[first : last + 1]
-    knots = np.intersect1d(own, np.r_[cycle, days.starts, own[-1]])
+    knots = np.intersect1d(own, np.r_[cycle[:4], days.starts, own[-1]])
     # Holding is charged only at the knots. The edges include other points' receipts, and those must
     # not change this point's order.
     lengths = np.diff(days.starts)[days.starts.searchsorted(knots[:-1], "right") - 1]
@@ -49,6 +50,47 @@ def window_of(cycle: Cycle, edges: Ints, days: Days) -> Window:
     return Window(
         knots, own, slice(first, last), arrival - first, review - first, held[arrival - first :]
     )
+
+
+@dataclass(frozen=True)
+class Supplies:
+    """The stock of some points at one moment, and their receipts from then on.
+
+    Attributes:
+        on_hand: Shape (point, path or 1). It is negative where units are owed.
+        receipts: What arrives at the start of each piece, shape (point, piece, path or 1).
+        edges: The days that bound the pieces, shape (piece + 1,).
+        lots: The same units by their age, or None if none expire.
+    """
+
+    on_hand: Floats
+    receipts: Floats
+    edges: Ints
+    lots: Lots | None = None
+
+    def mean(self) -> Supplies:
+        """Return the mean over the paths, as one path."""
+        on_hand, receipts = (x.mean(axis=-1, keepdims=True) for x in (self.on_hand, self.receipts))
+        return Supplies(on_hand, receipts, self.edges, self.lots and self.lots.mean())
+
+    def first(self, pieces: int) -> Supplies:
+        """Return the supplies of only so many pieces."""
+        return replace(self, receipts=self.receipts[:, :pieces], edges=self.edges[: pieces + 1])
+
+
+@dataclass(frozen=True)
+class RunDown:
+    """What becomes of a stock over some pieces.
+
+    Attributes:
+        rest: The supplies from the end of those pieces on.
+        lost: The lost sales as a mean over the paths, shape (point, piece).
+        waste: What expires, likewise.
+    """
+
+    rest: Supplies
+    lost: Floats
+    waste: Floats
 
 
 @dataclass(frozen=True)
@@ -61,59 +103,88 @@ class ShelfPaths:
             is charged, shape (point, time, path). It is negative where there is stock to spare.
         held: The periods of holding that are charged at each of those times, shape (time,).
         until_review: The demand until the next order is placed, shape (point, path).
+        covered: The demand from the order's arrival to the window's end, shape (point, path).
+        waste: What expires of the other stock in that time, shape (point, path), or else zero.
     """
 
     at_arrival: Floats
     need: Floats
     held: Floats
     until_review: Floats
+    covered: Floats
+    waste: Floats | float = 0.0
 
     @property
     def full_need(self) -> Floats:
-        """The least order that avoids a stockout until the next arrives, shape (point, path)."""
+        """The least order that avoids a stockout until the window's end, shape (point, path)."""
         return self.need[:, -1]
 
 
-def run_down(
-    stock: Floats, receipts: Floats, demand: Floats, floor: Floats | float = 0.0
-) -> tuple[Floats, Floats]:
-    """Run a stock through its receipts and demand, piece by piece.
+def run_down(supplies: Supplies, demand: Floats, floor: Floats | float = 0.0) -> RunDown:
+    """Run a stock through as many pieces as the demand has.
 
-        stock = max(stock + receipts - demand, floor)
+        stock = max(stock + receipts - demand - waste, floor)
+
+    A stock that is owed, and so below the floor already, stays where it is and sells nothing.
 
     Args:
-        stock: At the start, shape (point, path or 1).
-        receipts: Shape (point, piece, path or 1).
+        supplies: The stock at the start, and its receipts.
         demand: Shape (point, piece, path or 1).
         floor: Minus the most that can be backordered, shape (point, 1). At zero, nothing can be.
-
-    Returns:
-        The stock at the end, shape (point, path), and the lost sales as a mean over the paths,
-        shape (point, piece).
     """
-    lost = np.zeros(demand.shape[:2])
+    stock, edges, lots = supplies.on_hand, supplies.edges, supplies.lots and supplies.lots.copy()
+    lost, waste = np.zeros((2, *demand.shape[:2]))
+    is_owed = (stock < floor).any()
     for piece in range(demand.shape[1]):
-        balance = stock + receipts[:, piece] - demand[:, piece]
-        stock = np.maximum(balance, floor)
+        receipts = supplies.receipts[:, piece]
+        available = stock + receipts
+        balance = available - demand[:, piece]
+        if lots:
+            expired = lots.waste(edges[piece], edges[piece + 1], stock, receipts, demand[:, piece])
+            balance -= expired
+            waste[:, piece] = expired.mean(axis=1)
+        stock = np.maximum(balance, np.minimum(available, floor) if is_owed else floor)
         lost[:, piece] = (stock - balance).mean(axis=1)
-    return stock, lost
+    later = slice(demand.shape[1], None)
+    return RunDown(Supplies(stock, supplies.receipts[:, later], edges[later], lots), lost, waste)
 
 
 def simulate_shelf(
-    stock: Floats, receipts: Floats, demand: Floats, window: Window, floor: Floats | float = 0.0
+    supplies: Supplies, demand: Floats, window: Window, floor: Floats | float = 0.0
 ) -> ShelfPaths:
     """Return the order that each path would need over a window.
 
     The stock is run down until the order arrives. Then, with sums that start at the arrival,
 
-        need[t] = max over s ≤ t of (demand up to s - receipts up to s) - stock at arrival
+        need[t] = max over s ≤ t of (demand + waste - receipts, up to s) - stock at arrival
 
-    The arrays are as for `run_down`, over the window's pieces.
+    The arguments are as for `run_down`, from the window's first day and over its pieces.
     """
-    for piece in range(window.arrival):
-        stock = np.maximum(stock + receipts[:, piece] - demand[:, piece], floor)
-    net = demand[:, window.arrival :] - receipts[:, window.arrival :]
+    rest = run_down(supplies, demand[:, : window.arrival], floor).rest
+    covered = demand[:, window.arrival :]
+    net = covered - rest.receipts[:, : covered.shape[1]]
+    waste: Floats | float = 0.0
+    if rest.lots:
+        # The order is fresher than the other stock, so it does not change what expires of that.
+        expired = _waste_by_piece(rest, rest.lots, covered)
+        net, waste = net + expired, expired.sum(axis=1)
     if net.shape[1] > 1:
         net = np.maximum.accumulate(net.cumsum(axis=1), axis=1)[:, window.held > 0]
-    until_review = demand[:, : window.review].sum(axis=1)
-    return ShelfPaths(stock, net - stock[:, None], window.held[window.held > 0], until_review)
+    return ShelfPaths(
+        at_arrival=rest.on_hand,
+        need=net - rest.on_hand[:, None],
+        held=window.held[window.held > 0],
+        until_review=demand[:, : window.review].sum(axis=1),
+        covered=covered.sum(axis=1),
+        waste=waste,
+    )
+
+
+def _waste_by_piece(supplies: Supplies, lots: Lots, demand: Floats) -> Floats:
+    """Return what expires of the supplies on each path, shape (point, piece, path)."""
+    stock, edges, expired = supplies.on_hand, supplies.edges, []
+    for piece, sold in enumerate(demand.swapaxes(0, 1)):
+        receipts = supplies.receipts[:, piece]
+        expired.append(lots.waste(edges[piece], edges[piece + 1], stock, receipts, sold))
+        stock = (stock + receipts - sold - expired[-1]).clip(0)
+    return np.stack(expired, axis=1) if expired else demand

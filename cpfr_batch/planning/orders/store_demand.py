@@ -33,7 +33,8 @@ class StoreDemand:
 
     Attributes:
         periods: The distribution in each whole period: the horizon's, and one more.
-        life: The first day on sale and the first day after, shape (point, 2).
+        on_sale: How many days on sale there are before each day, counted from the first of the
+            current period, shape (point, day + 1).
         shared: The correlation of errors between those periods, from `Correlation.shared`. Its
             diagonal is the share of a period's variance that is common to its days.
         growth: The power of the steps ahead by which errors grow.
@@ -42,7 +43,7 @@ class StoreDemand:
     """
 
     periods: DemandDistribution
-    life: Ints
+    on_sale: Ints
     shared: Floats
     growth: float
     days: Days
@@ -55,7 +56,7 @@ class StoreDemand:
 
     def part(self, points: Ints) -> StoreDemand:
         """Return the demand at the points with those numbers."""
-        return replace(self, periods=self.periods.take(points), life=self.life[points])
+        return replace(self, periods=self.periods.take(points), on_sale=self.on_sale[points])
 
     def expected(self, edges: Ints) -> Floats:
         """Return each piece's share of its period's forecast, shape (point, piece)."""
@@ -120,7 +121,7 @@ class StoreDemand:
         """
         past = self.days.edges[self.days.edges <= window.knots[0]]
         if len(past) < 2:
-            return np.zeros((len(self.life), 1))
+            return np.zeros((len(self.on_sale), 1))
         before, ahead = self._steps(past), self._steps(window.knots)
         in_common = self._shares(past) @ self.shared[np.ix_(before, ahead)]
         slopes = in_common * self._shares(window.knots) / self._covariance(past).sum()
@@ -164,11 +165,14 @@ class StoreDemand:
 
     @cached_property
     def _days_on_sale_by_period(self) -> Ints:
-        return _days_on_sale(self.life, self.days.starts).clip(1)
+        return _days_on_sale(self.on_sale, self.days.starts, self.days).clip(1)
 
     def _shares_on_sale(self, edges: Ints) -> Floats:
         """Return each piece's share of its period's days on sale, shape (point, piece)."""
-        return _days_on_sale(self.life, edges) / self._days_on_sale_by_period[:, self._steps(edges)]
+        return (
+            _days_on_sale(self.on_sale, edges, self.days)
+            / self._days_on_sale_by_period[:, self._steps(edges)]
+        )
 
     def _pieces(self, edges: Ints) -> DemandDistribution:
         """Return the distribution of demand in each piece."""
@@ -177,14 +181,16 @@ class StoreDemand:
 
 
 def store_demand(
-    forecast: DemandDistribution, life: Ints, shared: Floats, growth: float, days: Days
+    forecast: DemandDistribution, is_on_sale: Bools, shared: Floats, growth: float, days: Days
 ) -> StoreDemand:
     """Return a `StoreDemand` whose periods are the forecast's, and one more.
 
     An order may have to last past the horizon. Each day on sale there sells as much as one in the
-    horizon's last period. The other arguments are the attributes of `StoreDemand`.
+    horizon's last period. `is_on_sale` has shape (point, day), over all those periods. The other
+    arguments are the attributes of `StoreDemand`.
     """
-    last, next_one = _days_on_sale(life, days.starts[-3:]).T
+    on_sale = np.pad(is_on_sale.cumsum(axis=1, dtype=np.int32), ((0, 0), (1, 0)))
+    last, next_one = _days_on_sale(on_sale, days.starts[-3:], days).T
     longer = forecast.take(slice(None), np.r_[: forecast.mean.shape[1], -1])
     scale = np.ones(longer.mean.shape)
     scale[:, -1] = ratio(next_one, last, 0.0)
@@ -193,12 +199,12 @@ def store_demand(
         longer.counts[:, None], np.minimum(longer.chance, mean), longer.chance * (mean > 0)
     )
     periods = replace(longer, mean=mean, chance=chance, spread=longer.spread * scale)
-    return StoreDemand(periods, life, shared, growth, days)
+    return StoreDemand(periods, on_sale, shared, growth, days)
 
 
-def _days_on_sale(life: Ints, edges: Ints) -> Ints:
-    """Return how many days of each piece lie within each point's life, shape (point, piece)."""
-    return np.diff(np.minimum(np.maximum(edges, life[:, :1]), life[:, 1:]), axis=1)
+def _days_on_sale(on_sale: Ints, edges: Ints, days: Days) -> Ints:
+    """Return how many days of each piece are on sale, shape (point, piece)."""
+    return np.diff(on_sale[:, edges - days.starts[0]], axis=1)
 
 
 @lru_cache(_CACHED)

@@ -2,50 +2,77 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats, filled
 from cpfr_batch.planning.orders.demand import Demand
-from cpfr_batch.planning.orders.policy import fractile_costs
-from cpfr_batch.planning.orders.shelf import Window, simulate_shelf
-from cpfr_batch.planning.orders.supplies import Supplies
+from cpfr_batch.planning.orders.shelf import Supplies, Window, simulate_shelf
 from cpfr_batch.planning.orders.terms import Terms
 
 
-def order_today(
-    supplies: Supplies, window: Window, demand: Demand, terms: Terms
-) -> dict[str, Floats]:
-    """Return today's order and the figures behind it, as columns of the `orders` table.
+@dataclass(frozen=True)
+class TodaysOrder:
+    """Today's order for some points.
 
-    With receipts and demand counted from this order's arrival until the next one's:
+    Attributes:
+        columns: Those of the `orders` table, each of shape (point,).
+        wanted: What the target alone would order, in whole packs, shape (point,).
+        stock: What is expected without the order, as `OrderLimits.bounds` takes it.
+    """
 
-        safety stock    = mean stock at arrival + quantity + receipts - expected demand
+    columns: dict[str, Floats]
+    wanted: Floats
+    stock: tuple[Floats, Floats, Floats]
+
+
+def order_today(supplies: Supplies, window: Window, demand: Demand, terms: Terms) -> TodaysOrder:
+    """Return today's order and the figures behind it.
+
+    With receipts, waste and demand counted from this order's arrival until the window's end:
+
+        safety stock    = mean stock at arrival + quantity + receipts - waste - expected demand
         stockout chance = the share of paths that need more than the quantity
 
-    Each party's quantity is the order at its own critical fractile, and NaN without margins. Every
-    column has shape (point,).
+    Each party's quantity is the order at its own critical fractile, and NaN without margins. If
+    today is no order day, the quantities are zero and there is no stockout chance.
     """
-    receipts = supplies.receipts[:, window.pieces]
     expected = demand.expected(window.edges)
-    shelf = simulate_shelf(
-        supplies.on_hand[:, None],
-        receipts[..., None],
-        demand.window_paths(window),
-        window,
-        demand.floor,
-    )
-    quantity = terms.order(shelf, terms.costs(shelf, demand.revision(window)))
-    projected = shelf.at_arrival.mean(axis=1)
-    net_demand = (expected - receipts)[:, window.arrival :].sum(axis=1)
+    shelf = simulate_shelf(supplies, demand.window_paths(window), window, demand.floor)
+    at_arrival = shelf.at_arrival.mean(axis=1, keepdims=True)
+    receipts = supplies.receipts[:, window.arrival :, 0]
+    net_demand = (expected[:, window.arrival :] - receipts[:, : len(window.held)]).sum(axis=1)
+    waste = np.mean(np.atleast_2d(shelf.waste), axis=1)
+    at_end = at_arrival - (net_demand + waste)[:, None]
+    on_the_day, later = (x.sum(axis=1, keepdims=True) for x in np.hsplit(receipts, [1]))
+    limits = terms.limits
+    stock = at_arrival + on_the_day, at_end, later
+    bounds = limits.bounds(0, *stock)
+    nothing = np.zeros(len(expected))
+
+    def sized(terms: Terms) -> tuple[Floats, Floats]:
+        """Return what the target wants, and the order within all limits."""
+        if not len(window.held):
+            return nothing, nothing
+        costs = terms.costs(shelf, window, demand, supplies.lots)
+        wanted = terms.order(shelf, costs, limits.packs_only)
+        allowed = terms.order(shelf, costs, limits) if limits.restricts_packs else wanted
+        return wanted, limits.within(allowed[:, None], bounds)[:, 0]
+
+    wanted, quantity = sized(terms)
+    chance = nothing + np.nan
+    if len(window.held):
+        chance = (shelf.full_need > quantity[:, None] + 1e-6).mean(axis=1)
     columns = {
         "quantity": quantity,
         "expected_demand": expected.sum(axis=1),
         "projected_stock": shelf.at_arrival.clip(0).mean(axis=1),
-        "safety_stock": projected + quantity - net_demand,
-        "stockout_chance": (shelf.full_need > quantity[:, None] + 1e-6).mean(axis=1),
+        "safety_stock": at_end[:, 0] + quantity,
+        "stockout_chance": chance,
     }
     for party, fractile in terms.fractiles.items():
         priced = ~np.isnan(fractile)
-        own = terms.order(shelf, fractile_costs(filled(fractile, 0.5))) if priced.any() else np.nan
+        own = sized(terms.at_fractile(filled(fractile, 0.5)))[1] if priced.any() else np.nan
         columns[f"{party}_quantity"] = np.where(priced, own, np.nan)
-    return columns
+    return TodaysOrder(columns, wanted, stock)

@@ -8,7 +8,7 @@ import polars as pl
 from cpfr_batch.core.grid import KEY, SERIES
 from cpfr_batch.planning.orders.replenishment import PLAN_COLUMNS
 from cpfr_batch.publishing.tables.results import BatchResults
-from cpfr_batch.publishing.tables.table import SERIES_COLUMNS, OutputTable, numbers
+from cpfr_batch.publishing.tables.table import SERIES_COLUMNS, OutputTable, numbers, texts
 
 
 def _orders(results: BatchResults) -> pl.DataFrame | None:
@@ -43,6 +43,32 @@ ORDER_PLAN = OutputTable(
 )
 
 
+def _order_lines(results: BatchResults) -> pl.DataFrame | None:
+    """Build each known order of the plan, with what was wanted and what limited it."""
+    return results.replenishment.lines if results.replenishment else None
+
+
+ORDER_LINES = OutputTable(
+    "order_lines",
+    {
+        **SERIES_COLUMNS,
+        **dict.fromkeys(("order_date", "arrival_date"), pl.Date),
+        **numbers("wanted", "quantity"),
+        **texts("limited_by", "status"),
+    },
+    [*SERIES, "order_date"],
+    _order_lines,
+)
+
+
+def _waste(results: BatchResults) -> pl.DataFrame | None:
+    """Build what is expected to expire in each period, wherever goods can."""
+    return results.replenishment.waste if results.replenishment else None
+
+
+WASTE = OutputTable("waste", {**SERIES_COLUMNS, "date": pl.Date, **numbers("units")}, KEY, _waste)
+
+
 def _no_inventory(results: BatchResults) -> pl.DataFrame | None:
     """List the series that have no stock row, and so no order."""
     if results.replenishment is None:
@@ -54,4 +80,4 @@ def _no_inventory(results: BatchResults) -> pl.DataFrame | None:
 NO_INVENTORY = OutputTable("no_inventory", SERIES_COLUMNS, SERIES, _no_inventory)
 
 
-TABLES = [ORDERS, ORDER_PLAN, NO_INVENTORY]
+TABLES = [ORDERS, ORDER_PLAN, ORDER_LINES, WASTE, NO_INVENTORY]

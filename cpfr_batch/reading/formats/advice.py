@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 import shlex
 from collections import Counter
@@ -11,12 +12,13 @@ import polars as pl
 
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.findings import Guess
+from cpfr_batch.core.weekdays import weekdays_in
 from cpfr_batch.reading.formats.date_text import CLOCK, lacks_year, meanings
 from cpfr_batch.reading.formats.decoding import Source
 from cpfr_batch.reading.formats.headers import column_flag, plain_name, unit_fits
 from cpfr_batch.reading.formats.measures import parsed
 from cpfr_batch.reading.formats.schema import Schema
-from cpfr_batch.reading.formats.values import as_number, as_text
+from cpfr_batch.reading.formats.values import FLAG_WORDS, as_number, as_text, is_blank
 
 SAMPLE_ROWS = 2000
 # How many headers or values a message lists.
@@ -30,11 +32,10 @@ _STATUS = r"status|cancel|storn|void|refund|^(estado|statut|stato|situacao|etat|
 _ROW_TYPE = (
     r"^(entry|document|doc|transaction|record|row|order|line)?type$|^(scenario|version|belegart)$"
 )
-_HELD = r"blocked|damaged|quarantin|backorder|gesperrt|onpo$|^openpo|purchaseorder"
-_LEAD = r"^lead|^lieferzeit"
+# Headers that bear on an order even if their cells are text, such as "3 days".
+_OF_ORDERS = r"^lead|^lieferzeit|expir|bestbefore|useby|shelflife|^(order|delivery)(week)?days?"
 _PLANNED = r"(?i)\b(forecasts?|fcst|budget|plan|target|prognose)\b"
 _UNIT = r"^(\w*uom|unit|units?ofmeasure\w*|baseunit|salesunit|(mengen)?einheit|unite|unidade?)$"
-_EXPIRY = r"expir|bestbefore|useby|^(mhd|bbd|dlc|validade|caducidad|scadenza)$"
 _STOCK = (
     r"stock(?!holm|ing|ist|code|no|nr|num|id$|item|name|desc|keep)|onhand|soldout|onshelf|availab"
     r"|emptyshel|inventory(?!id$|item|code)|lostsales|(?<![bcghlmrz])oos(?!e)|(hours|hrs|days)oos"
@@ -165,16 +166,47 @@ def unused_column_warnings(
                 "read from one column of each dated row: in_stock or out_of_stock (a flag or a "
                 "share), days_out_of_stock, days_in_stock or on_hand"
             )
-        elif section == "inventory" and re.search(_EXPIRY, name):
-            texts.append(f'"{header}" is not used, so expired stock counts. Leave such rows out')
-        elif section == "inventory" and re.search(_HELD, name):
-            texts.append(f'"{header}" is not used. If it matters, put it in reserved or on_order')
-        elif section == "inventory" and re.search(_LEAD, name):
-            texts.append(f'"{header}" is not used. Give one column, such as "Lead time (days)"')
         elif section == "inventory" and re.match(AVAILABLE, name) and "reserved" not in used:
             flag = column_flag(section, "on_hand", header)
             texts.append(f'"{header}" is not used. If that is what can be sold, add {flag}')
     return [Guess(text, doubtful=True) for text in texts]
+
+
+def unused_values_warning(source: Source, section: str, others: list[int]) -> list[Guess]:
+    """Return one warning that names every unused column of numbers, dates, flags or weekdays.
+
+    Args:
+        section: The table's section of the settings.
+        others: The positions of the unused columns.
+    """
+    headers = [source.headers[place] for place in others if _holds_values(source, place)]
+    if not headers:
+        return []
+    listed = ", ".join(json.dumps(header, ensure_ascii=False) for header in headers)
+    text = (
+        f"{listed} {'is' if len(headers) == 1 else 'are'} not used. To use a column, give it our "
+        f"name for it, or add {column_flag(section, 'NAME', headers[0])}. To silence this, set "
+        f"ignore = [{listed}] under [{section}]"
+    )
+    return [Guess(text, doubtful=True)]
+
+
+def _holds_values(source: Source, place: int) -> bool:
+    """Return whether most of a column's filled cells are numbers, dates, flags or weekdays."""
+    kind = source.rows.collect_schema()[str(place)]
+    if kind.is_nested():
+        return False
+    text = as_text(pl.col(str(place)), kind)
+    filled = source.rows.select(text).filter(~is_blank(pl.col(str(place)), pl.String()))
+    cells = filled.head(SAMPLE_ROWS).collect().to_series()
+    if cells.is_empty():
+        return False
+    words = [cell.lower() in FLAG_WORDS or bool(weekdays_in(cell)) for cell in cells]
+    return (
+        2 * sum(words) > len(cells)
+        or _guess_kind(cells) in ("date", "number")
+        or bool(re.search(_OF_ORDERS, plain_name(source.headers[place])))
+    )
 
 
 def _distinct_values(source: Source, place: int) -> pl.Series:

@@ -67,8 +67,8 @@ class Converter:
         """Return the expressions that convert those columns and find each row's first fault.
 
         A row is faulty if it lacks a required value or a key, or has an unreadable cell in a
-        required, date, amount or vital column. Other unreadable cells count as empty, with a
-        warning.
+        required, date, amount or vital column. One in a strict column is an InputError. Other
+        unreadable cells count as empty, with a warning.
         """
         written = [
             n for n, c in columns.items() if c.kind == "number" and self.types[n] == pl.String
@@ -99,12 +99,12 @@ class Converter:
                 faults.append(pl.when(value.is_null() & blank).then(pl.lit(f"no {name}")))
             if kind in ("code", "text"):
                 continue
-            if (
+            if column.is_strict or (
                 name not in self.schema.required
                 and kind != "date"
                 and not (column.is_amount or column.is_vital)
             ):
-                guesses += self._warn_of_unreadable_cells(name, values[f"typed {name}"], kind)
+                guesses += self._check_cells(name, values[f"typed {name}"], column)
             else:
                 shown = missed.cast(pl.String)
                 unreadable = pl.concat_str(pl.lit(f'{name} "'), shown, pl.lit(f'" is not a {kind}'))
@@ -166,11 +166,20 @@ class Converter:
             return [Guess(f'a blank {name} is one of its own, "{meaning.blank}"', doubtful=True)]
         return []
 
-    def _warn_of_unreadable_cells(self, name: str, value: pl.Expr, kind: str) -> list[Guess]:
-        """Return a warning if a column has unreadable cells, whose rows are otherwise kept."""
-        if self.types[name].is_integer() or self.types[name] == pl.Boolean:
+    def _check_cells(self, name: str, value: pl.Expr, column: Column) -> list[Guess]:
+        """Refuse a strict column that has unreadable cells, and return a warning for another."""
+        kind = column.kind
+        if kind != "date" and (self.types[name].is_integer() or self.types[name] == pl.Boolean):
             return []
         lost = self.raw.filter(value.is_null()).filter(~is_blank(pl.col(name), self.types[name]))
+        if column.is_strict:
+            cells = lost.select("file", "row", pl.col(name).cast(pl.String)).head(1)
+            for file, row, cell in collected(self.options.path, cells).rows():
+                raise InputError(
+                    f'{file} row {row}: {name} is "{cell}", and must be a {kind}. If the column '
+                    f"means something else, list it in ignore under [{self.section}]."
+                )
+            return []
         facts = lost.select(pl.len(), pl.col(name).cast(pl.String).min())
         count, first = collected(self.options.path, facts).row(0)
         text = f'{count:,} cell(s) of {name}, such as "{first}", are no {kind}, and count as empty'

@@ -23,7 +23,7 @@ END_HEADERS = {
 # "Item weeks" is not an item.
 _QUALIFIED = set(
     "qty quantity units sales volume sold demand forecast ordered onhand stock inventory onorder "
-    "leadtime reviewperiod servicelevel minorder moq".split()
+    "leadtime reviewperiod servicelevel fillrate minorder moq".split()
 )
 
 
@@ -37,8 +37,8 @@ def candidates(
 ) -> dict[str, list[int]]:
     """Return the positions of the headers that could be each column, for columns that have any.
 
-    A header that the user has named wins. Next comes the column's own name, and then its synonyms,
-    rank by rank.
+    A header that the user has named wins. Next come the column's preferred headers, its own name,
+    and then its synonyms, rank by rank.
 
     Args:
         given: The header that the user has named for a column, by column.
@@ -55,7 +55,8 @@ def candidates(
             places = _places_of(given[column], headers)
         else:
             free = [i for i, h in enumerate(headers) if i not in taken and unit_fits(h, meaning)]
-            ranks = [{plain_name(column)}, *(rank - claimed for rank in meaning.ranks)]
+            ranks = [*meaning.preferred_ranks, {plain_name(column)}]
+            ranks += [rank - claimed for rank in meaning.ranks]
             places = next(filter(None, ([i for i in free if names[i] in r] for r in ranks)), [])
             if not meaning.synonyms:
                 places = [i for i in places if headers[i] == column] or places

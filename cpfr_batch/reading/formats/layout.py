@@ -20,6 +20,7 @@ from cpfr_batch.reading.formats.advice import (
     sample_of,
     title_warnings,
     unused_column_warnings,
+    unused_values_warning,
 )
 from cpfr_batch.reading.formats.dates import Labels
 from cpfr_batch.reading.formats.decoding import Source
@@ -132,6 +133,8 @@ class Layout:
             skipped = {*map(plain_name, self.options.skip)}
             others = [p for p in others if plain_name(headers[p]) not in skipped]
             source.guesses.extend(unused_column_warnings(source, self.section, others, places))
+            if self.schema.names_unused:
+                source.guesses.extend(unused_values_warning(source, self.section, others))
         named = {column: pl.col(str(place)) for column, place in places.items()}
         given = {c: headers[p] for c, p in places.items()}
         if measure:
@@ -150,8 +153,12 @@ class Layout:
         return Arranged(rows.with_columns(file=pl.lit(file), **factors), given)
 
     def _reshaped(self, source: Source, file: str) -> Source:
-        """Apply the `skip` and `layout` settings, and join a date that is split over columns."""
+        """Apply the `skip`, `ignore` and `layout` settings, and join a date that is split up."""
         source = shapes.without_skipped(source, self.options.skip, file)
+        if ignored := {*map(plain_name, self.options.ignore)}:
+            # A column with no header is not read.
+            headers = ["" if plain_name(header) in ignored else header for header in source.headers]
+            source = replace(source, headers=headers)
         if "date" not in self.options.columns:
             source = shapes.with_whole_dates(source, self.schema, has_calendar=bool(self.labels))
         if self.options.layout and not self.schema.wide_cells:
@@ -190,7 +197,8 @@ class Layout:
                 Guess(f'"{other}" is not used, as there is a column "{header}"', doubtful=True)
                 for p, other in enumerate(headers)
                 if plain_name(other) in meaning.ranks[0] and unit_fits(other, meaning)
-                if p not in places.values() and not self.schema.further_text
+                if p not in places.values()
+                if not self.schema.further_text and not self.schema.names_unused
             )
             if meaning.is_amount and re.search(_AMBIGUOUS_AMOUNT, plain_name(header)):
                 self._check_for_money(source, column, place)

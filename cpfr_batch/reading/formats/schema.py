@@ -16,6 +16,7 @@ class Column:
     Attributes:
         synonyms: Other headers for it, separated by spaces, each in lower case and without spaces
             or accents. Those after a "|" count only if the file has none of those before it.
+        preferred: Headers, written in the same way, that win even over the column's own name.
         is_key: Whether every row needs a value, if the table has the column at all.
         names_row: Whether it says what a row is about, as a SKU does, so that "Total" in it may
             mark a sum.
@@ -23,6 +24,7 @@ class Column:
         is_amount: Whether it counts goods, so that money or a percentage makes no sense in it.
         is_share: Whether it is a fraction, which a header may give in percent.
         is_vital: Whether an unreadable cell makes its row unusable. The cell may still be empty.
+        is_strict: Whether an unreadable cell stops the run. The cell may still be empty.
         is_dispensable: Whether it is left unused, and not refused, if two headers fit it.
         refuses: The units in a header that show it to be some other column.
         blank: The code that an empty cell is given, if any.
@@ -33,12 +35,14 @@ class Column:
 
     kind: Kind
     synonyms: str = ""
+    preferred: str = ""
     is_key: bool = False
     names_row: bool = False
     takes_flags: bool = False
     is_amount: bool = False
     is_share: bool = False
     is_vital: bool = False
+    is_strict: bool = False
     is_dispensable: bool = False
     refuses: tuple[str, ...] = ()
     blank: str | None = None
@@ -48,6 +52,11 @@ class Column:
     def ranks(self) -> list[set[str]]:
         """The synonyms in groups, from the most preferred to the least."""
         return [set(words.split()) for words in self.synonyms.split("|")]
+
+    @cached_property
+    def preferred_ranks(self) -> list[set[str]]:
+        """The `preferred` headers, in groups likewise."""
+        return [set(words.split()) for words in self.preferred.split("|")]
 
 
 @dataclass(frozen=True)
@@ -69,6 +78,7 @@ class Schema:
         own_sheets: The sheets of a workbook that we export, which are read back as one table.
         is_exported: Whether it may be a CSV that we exported, where an apostrophe keeps a code from
             being taken for a formula.
+        names_unused: Whether a warning names every further column of numbers, dates or flags.
     """
 
     required: dict[str, Column]
@@ -81,6 +91,7 @@ class Schema:
     stand_ins: dict[str, str] = field(default_factory=dict)
     own_sheets: tuple[str, ...] = ()
     is_exported: bool = False
+    names_unused: bool = False
 
     @property
     def columns(self) -> dict[str, Column]:

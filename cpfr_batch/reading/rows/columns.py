@@ -65,4 +65,11 @@ ONLY_STORE = "all"
 KNOWN_DRIVERS = {"price": PRICE, "promo": PROMO}
 # A run adds columns with these names to the rows, so no driver may have them.
 RESERVED = ("series", "period", "batch", "sampled", "store", "units")
+EXPIRES = Column(
+    "date",
+    "expiry expirydate expiration expirationdate expireson expdate | useby usebydate "
+    "| bestbefore bestbeforedate bbd mhd dlc validade caducidad scadenza | sellby sellbydate",
+    is_strict=True,
+    bounds="last",
+)
 LOT = Column("code", coded("lot batch charge lote lotto") + " | " + coded("bin"))

@@ -11,6 +11,20 @@ from cpfr_batch.core.groups import common_value
 
 # The column that names a store's centre. It is "store_dc" if the products have a `dc` too.
 CENTRE_COLUMNS = "store_dc", "dc"
+# The column that lists the days on which a point's store is shut, counted from today. It is text,
+# such as "6,13", so that rows can be grouped by it.
+SHUT_DAYS = "shut days"
+
+
+def days_in(text: str) -> tuple[int, ...]:
+    """Return the days that a cell of SHUT_DAYS lists."""
+    return tuple(map(int, text.split(","))) if text else ()
+
+
+def served_stores(stores: pl.DataFrame) -> pl.Series:
+    """Return the codes of the stores that a centre supplies, from their listing's rows."""
+    centres = [pl.col(name) for name in CENTRE_COLUMNS if name in stores.columns]
+    return stores.filter(pl.col("store") != centres[0] if centres else False)["store"]
 
 
 def with_centres(series: pl.DataFrame) -> pl.DataFrame:
@@ -45,9 +59,15 @@ def stocking_points(series: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([series, centres], how="diagonal").sort(SERIES)
 
 
-def points_of(grid: Grid) -> Grid:
-    """Return the grid with its stocking points in place of its series."""
-    return Grid(stocking_points(grid.series), grid.timeline)
+def points_of(grid: Grid, shut: pl.DataFrame | None = None) -> Grid:
+    """Return the grid with its stocking points in place of its series, each with its SHUT_DAYS.
+
+    `shut` has those days by `store`. Without it, no store is ever shut.
+    """
+    if shut is None:
+        shut = pl.DataFrame(schema={"store": pl.String, SHUT_DAYS: pl.String})
+    points = stocking_points(grid.series).join(shut, "store", "left", maintain_order="left")
+    return Grid(points.with_columns(pl.col(SHUT_DAYS).fill_null("")), grid.timeline)
 
 
 # Whether a stocking point is a centre.

@@ -15,7 +15,8 @@ def require(rows: pl.DataFrame, column: str, sound: pl.Expr, rule: str) -> None:
     unsound = rows.filter(~sound)
     if unsound.height:
         row = unsound.row(0, named=True)
-        value = "empty" if row[column] is None else f"{row[column]:g}"
+        cell = row[column]
+        value = "empty" if cell is None else f'"{cell}"' if isinstance(cell, str) else f"{cell:g}"
         raise InputError(
             f"{row['file']} row {row['row']}: {column} is {value}, and must be {rule}."
         )

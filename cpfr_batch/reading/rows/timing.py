@@ -21,7 +21,7 @@ from cpfr_batch.core.periods.cycles import (
 )
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.settings import Settings
-from cpfr_batch.core.settings.model import WEEKDAYS
+from cpfr_batch.core.weekdays import WEEKDAYS
 from cpfr_batch.core.workers.spreading import HERE, Spread
 from cpfr_batch.reading.formats.table import Table
 

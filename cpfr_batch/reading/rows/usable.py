@@ -33,6 +33,13 @@ def no_rows(schema: Schema) -> pl.DataFrame:
     return pl.DataFrame(schema={"file": pl.String, "row": pl.Int64, **columns})
 
 
+def with_every_column(rows: pl.LazyFrame, schema: Schema) -> pl.LazyFrame:
+    """Add the schema's columns that the rows lack, as nulls."""
+    present = rows.collect_schema()
+    types = no_rows(schema).schema
+    return rows.with_columns(pl.lit(None, types[n]).alias(n) for n in types if n not in present)
+
+
 def visible(table: Table, timeline: Timeline, extras: list[str] | None = None) -> pl.LazyFrame:
     """Scan a table's rows. If the run's date was given, hide those issued after its morning.
 

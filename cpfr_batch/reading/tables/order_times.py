@@ -1,23 +1,24 @@
-"""Each stock row's lead time and review period, and how far ahead its demand is known."""
+"""Each stock row's order calendar, and how far ahead its demand is known."""
 
 from __future__ import annotations
 
-from itertools import product
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from cpfr_batch.core.errors import InputError
-from cpfr_batch.core.findings import Caution, Finding, WithFindings
+from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.periods.days import NEVER, Days
 from cpfr_batch.core.periods.order_calendar import Cycle, Duration, OrderCalendar
-from cpfr_batch.reading.formats.table import also_reject
-from cpfr_batch.reading.rows.points import IS_CENTRE
+from cpfr_batch.core.weekdays import weekdays_in
+from cpfr_batch.reading.rows.points import IS_CENTRE, SHUT_DAYS, days_in
 from cpfr_batch.reading.rows.requirements import require
 
-# The columns of a stock row that make its order calendar.
-CALENDAR_COLUMNS = ["lead_time", "lead_time_days", "review_period", "review_days"]
+# The columns of a stock row that say when it is ordered and delivered.
+_WHEN = ["lead_time", "lead_time_days", "review_period", "review_days"]
+_WHEN += ["order_days", "delivery_days", SHUT_DAYS]
 # The longest lead time or review period: beyond any horizon, but still within the range of dates.
 MAX_TIME = 100_000
 DAYS_IN = {"week": 7, "month": 30.44}
@@ -25,95 +26,62 @@ DAYS_IN = {"week": 7, "month": 30.44}
 _TIME_COLUMNS = ("lead_time", "lead_time_days", 0), ("review_period", "review_days", 1)
 
 
-def with_lead_times(
-    rows: pl.LazyFrame, *, default_days: int | None, path: str | None, period: str
-) -> pl.LazyFrame:
-    """Fill in the default lead time where a stock row has none, or reject the row if no default.
-
-    Args:
-        rows: The inventory's rows. Times in weeks or months are converted first.
-        default_days: The lead time from the settings, if any.
-        path: The inventory's path, for an error message.
-        period: The run's period: "day", "week" or "month".
-    """
-    rows = _in_periods_or_days(rows, period)
-    given = [name for name in ("lead_time", "lead_time_days") if name in rows.collect_schema()]
-    lacking = pl.all_horizontal(True, *(pl.col(name).is_null() for name in given))
-    if default_days is not None:
-        own = pl.col("lead_time_days") if "lead_time_days" in given else None
-        return rows.with_columns(
-            lead_time_days=pl.when(lacking).then(float(default_days)).otherwise(own)
-        )
-    if not given:
-        raise InputError(
-            f'{path} has no column "lead_time" or "lead_time_days". Add one, or set '
-            "lead_time_days under [orders]."
-        )
-    return also_reject(rows, lacking, pl.lit(f"no {' or '.join(given)}"))
+def order_calendar(row: dict[str, Any]) -> OrderCalendar:
+    """Return the calendar of a row that has been through `with_order_calendars`."""
+    return OrderCalendar(
+        lead_time=Duration(row["lead_time"], row["lead_time_days"]),
+        review_period=Duration(row["review_period"], row["review_days"]),
+        order_days=weekdays_in(row["order_days"]) or (),
+        delivery_days=weekdays_in(row["delivery_days"]) or (),
+        shut=tuple(day for day in days_in(row[SHUT_DAYS]) if day >= 0),
+        shelf_life=int(row.get("short life", 0)),
+    )
 
 
-def _in_periods_or_days(rows: pl.LazyFrame, period: str) -> pl.LazyFrame:
-    """Convert times in weeks or months to periods if they are whole periods, and else to days.
-
-    A value that the row already gives in the target column is kept.
-    """
-    for (periods, in_days, _), (unit, length) in product(_TIME_COLUMNS, DAYS_IN.items()):
-        if (name := in_days.replace("days", f"{unit}s")) not in (present := rows.collect_schema()):
-            continue
-        is_whole = (pl.col(name) % 1 == 0) & (unit == period)
-        values = {
-            periods: pl.when(is_whole).then(name),
-            in_days: pl.when(~is_whole).then((pl.col(name) * length).round()),
-        }
-        rows = rows.with_columns(
-            (pl.coalesce(target, value) if target in present else value).alias(target)
-            for target, value in values.items()
-        )
-    return rows
-
-
-def order_calendar(
-    lead_time: int, lead_time_days: int, review_period: int, review_days: int
-) -> OrderCalendar:
-    """Return the calendar that a stock row's CALENDAR_COLUMNS describe."""
-    return OrderCalendar(Duration(lead_time, lead_time_days), Duration(review_period, review_days))
+def by_calendar(stock: pl.DataFrame) -> dict[OrderCalendar, pl.DataFrame]:
+    """Split rows that have been through `with_order_calendars` by their calendar, in order."""
+    parts: dict[OrderCalendar, list[pl.DataFrame]] = {}
+    for rows in stock.partition_by(*_WHEN, "short life"):
+        parts.setdefault(order_calendar(rows.row(0, named=True)), []).append(rows)
+    return {calendar: pl.concat(parts[calendar]).sort("series") for calendar in sorted(parts)}
 
 
 def with_order_calendars(rows: pl.DataFrame, points: Grid) -> WithFindings[pl.DataFrame]:
-    """Fill in the CALENDAR_COLUMNS, and add `known_until`: the day up to which demand is known.
+    """Fill in the columns of each row's calendar, and add how far its demand is known.
 
-    Days are counted from today. A row is refused if its lead time and review period together exceed
-    the horizon. So is a centre whose order has to last longer than its stores' orders are known.
+    A row is refused if today's order has to last beyond the horizon. So is a centre whose order has
+    to last longer than its stores' orders are known.
+
+    Returns:
+        The rows with `short life`, their shelf life where it is shorter than the time between
+        deliveries and else zero, and with the columns of `_known_days`.
     """
     days = Days(points.timeline)
     horizon = points.timeline.horizon
-    rows = _whole_times(rows, days)
-    calendars = rows.select(CALENDAR_COLUMNS).unique()
-    cycles = [order_calendar(*row).cycles(days) for row in calendars.rows()]
+    has_review = pl.any_horizontal(pl.col("review_period", "review_days").is_not_null())
+    replaced = rows.filter(has_review, pl.col("order_days").is_not_null()).height
+    rows = _whole_times(rows, days).with_columns(
+        pl.col("order_days", "delivery_days").fill_null(""),
+        points.series[SHUT_DAYS].gather(rows["series"]),
+    )
+    calendars = rows.select(_WHEN).unique()
+    cycles = [order_calendar(row).cycles(days) for row in calendars.rows(named=True)]
     reached = np.array([each[0].lasts_until for each in cycles], dtype=np.int64)
     reach = "lead_time + review_period"
     calendars = calendars.with_columns(
         pl.Series(reach, days.step(reached)),
         lasts_until=reached,
-        orders_until=pl.Series(
-            [_first_unknown_order(each, days) for each in cycles], dtype=pl.Int64
-        ),
+        orders_until=pl.Series([_first_unknown_order(c, days) for c in cycles], dtype=pl.Int64),
+        longest=pl.Series([max(map(_days_covered, c)) for c in cycles], dtype=pl.Int64),
     )
-    rows = rows.join(calendars, CALENDAR_COLUMNS, maintain_order="left")
+    rows = rows.join(calendars, _WHEN, maintain_order="left")
     within = f"within the horizon of {horizon}, in periods. Raise --horizon"
     require(rows.sort(reach, descending=True), reach, pl.col(reach) <= horizon, within)
-    rows = rows.join(_known_until(rows, points, days), SERIES, maintain_order="left")
-    longest = rows.filter(~IS_CENTRE)[reach].max()
-    beyond_known = rows.filter(pl.col("lasts_until") > pl.col("known_until"))
-    if beyond_known.height:
-        row = beyond_known.row(0, named=True)
-        raise InputError(
-            f'{row["file"]} row {row["row"]}: the order of the centre "{row["store"]}" has to '
-            f"last until {days.date(row['lasts_until'])}, and its stores' orders are known only "
-            f"until {days.date(row['known_until'])}. Raise --horizon to "
-            f"{max(row[reach] + longest, horizon + 1)}."
-        )
-    findings: list[Finding] = []
+    rows = rows.join(_known_days(rows, points, days), SERIES, maintain_order="left")
+    _check_centres(rows, reach, days)
+    findings: list[Finding] = [
+        Correction("inventory: review periods replaced by order_days", replaced)
+    ]
     if (rows["lasts_until"] > days.end).any():
         findings.append(
             Caution(
@@ -121,7 +89,20 @@ def with_order_calendars(rows: pl.DataFrame, points: Grid) -> WithFindings[pl.Da
                 f"sell as its last {points.timeline.calendar.period} does. Raise --horizon by one."
             )
         )
-    return WithFindings(rows.drop(reach, "lasts_until", "orders_until"), findings)
+    life = pl.col("shelf_life_days")
+    rows = rows.with_columns(
+        pl.when(life < pl.col("longest")).then(life).otherwise(0).alias("short life")
+    )
+    return WithFindings(rows.drop(reach, "lasts_until", "orders_until", "longest"), findings)
+
+
+def check_times(rows: pl.DataFrame) -> None:
+    """Refuse a lead time or review period that is not a whole number, or is out of range."""
+    for periods, in_days, least in _TIME_COLUMNS:
+        for name, unit in ((periods, "periods"), (in_days, "days")):
+            sound = pl.col(name).is_between(least, MAX_TIME) & (pl.col(name) % 1 == 0)
+            hint = f". Part of a period needs {in_days}" if name == periods else ""
+            require(rows, name, sound, f"a whole number of {unit} from {least}{hint}")
 
 
 def _whole_times(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
@@ -130,11 +111,8 @@ def _whole_times(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
     A time that is not given is one period. Where a row gives both, the days are used, and the
     periods must be the same time rounded up or down.
     """
-    for periods, in_days, least in _TIME_COLUMNS:
-        for name, unit in ((periods, "periods"), (in_days, "days")):
-            sound = pl.col(name).is_between(least, MAX_TIME) & (pl.col(name) % 1 == 0)
-            hint = f". Part of a period needs {in_days}" if name == periods else ""
-            require(rows, name, sound, f"a whole number of {unit} from {least}{hint}")
+    check_times(rows)
+    for periods, in_days, _ in _TIME_COLUMNS:
         exact = rows[in_days].fill_null(0).cast(pl.Int64).to_numpy()
         agrees = pl.col(periods).is_between(
             pl.Series(days.periods_until(exact + 1) - 1), pl.Series(days.periods_until(exact))
@@ -142,14 +120,33 @@ def _whole_times(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
         require(
             rows, periods, agrees | pl.col(in_days).is_null(), f"empty, or the same as {in_days}"
         )
+        in_periods = pl.when(pl.col(in_days).is_null()).then(pl.col(periods).fill_null(1))
         rows = rows.with_columns(
-            pl.when(pl.col(in_days).is_null())
-            .then(pl.col(periods).fill_null(1))
-            .otherwise(0)
-            .alias(periods),
-            pl.col(in_days).fill_null(0),
+            in_periods.otherwise(0).cast(pl.Int64), pl.col(in_days).fill_null(0).cast(pl.Int64)
         )
-    return rows.cast(dict.fromkeys(CALENDAR_COLUMNS, pl.Int64))
+    return rows
+
+
+def _check_centres(rows: pl.DataFrame, reach: str, days: Days) -> None:
+    """Refuse a centre whose order has to last longer than its stores' orders are known.
+
+    The column `reach` has the periods until each row's order has to last.
+    """
+    beyond_known = rows.filter(pl.col("lasts_until") > pl.col("known_until"))
+    if beyond_known.is_empty():
+        return
+    row = beyond_known.row(0, named=True)
+    needed = row[reach] + rows.filter(~IS_CENTRE)[reach].max()
+    raise InputError(
+        f'{row["file"]} row {row["row"]}: the order of the centre "{row["store"]}" has to '
+        f"last until {days.date(row['lasts_until'])}, and its stores' orders are known only "
+        f"until {days.date(row['known_until'])}. Raise --horizon to "
+        f"{max(needed, days.timeline.horizon + 1)}."
+    )
+
+
+def _days_covered(cycle: Cycle) -> int:
+    return cycle.lasts_until - cycle.arrives
 
 
 def _first_unknown_order(cycles: list[Cycle], days: Days) -> int:
@@ -157,16 +154,21 @@ def _first_unknown_order(cycles: list[Cycle], days: Days) -> int:
     return next((cycle.placed for cycle in cycles if cycle.lasts_until > days.limit), days.limit)
 
 
-def _known_until(stock: pl.DataFrame, points: Grid, days: Days) -> pl.DataFrame:
-    """Return `known_until` for each stocking point: the day up to which its demand is known.
+def _known_days(stock: pl.DataFrame, points: Grid, days: Days) -> pl.DataFrame:
+    """Return three days for each stocking point, counted from today.
 
-    A store's is known up to `days.limit`, or for good if it ends before then. A centre's is known
-    only as far as the orders of all its stores are.
+    - `known_until`: the day up to which its demand is known. A store's is known up to `days.limit`,
+      or for good if it ends before then. A centre's is known only as far as all its stores' orders.
+    - `on_sale_from` and `on_sale_until`: its first day on sale, and the first day after. A centre
+      has those of its stores together.
     """
-    rows = points.series.join(stock.select(*SERIES, "orders_until", "delisted"), SERIES, "left")
-    has_ended = (pl.col("ends") < days.date(days.limit).item()) | (
-        IS_CENTRE & pl.col("new").is_null()
-    )
+    rows = points.series.select(*SERIES, "served by", "starts", "ends", "new")
+    rows = rows.join(stock.select(*SERIES, "orders_until", "delisted"), SERIES, "left")
+    sells = pl.col("new").is_not_null()
+    starts, ends = ((pl.col(n) - days.timeline.today).dt.total_days() for n in ("starts", "ends"))
+    first = pl.when(sells).then(starts.fill_null(-NEVER))
+    after = pl.when(sells).then((ends + 1).fill_null(NEVER))
+    has_ended = (ends < days.limit) | ~sells
     sells_until = pl.when(has_ended).then(NEVER).otherwise(days.limit)
     draws_until = (
         pl.when(has_ended | IS_CENTRE | pl.col("orders_until").is_null())
@@ -175,5 +177,13 @@ def _known_until(stock: pl.DataFrame, points: Grid, days: Days) -> pl.DataFrame:
         .then(NEVER)
         .otherwise("orders_until")
     )
-    known_until = pl.when(IS_CENTRE).then(draws_until.min().over("sku", "served by"))
-    return rows.select(*SERIES, known_until=known_until.otherwise(sells_until))
+
+    def or_at_centre(own: pl.Expr, of_stores: pl.Expr) -> pl.Expr:
+        return pl.when(IS_CENTRE).then(of_stores.over("sku", "served by")).otherwise(own)
+
+    return rows.select(
+        *SERIES,
+        known_until=or_at_centre(sells_until, draws_until.min()),
+        on_sale_from=or_at_centre(first, first.min()),
+        on_sale_until=or_at_centre(after, after.max()),
+    )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import polars as pl
 
 from cpfr_batch.core.findings import Correction, WithFindings, rejection
@@ -10,46 +12,86 @@ from cpfr_batch.core.periods.days import Days
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.reading.formats.schema import DATE, Column, Schema
 from cpfr_batch.reading.formats.table import Table, also_reject
-from cpfr_batch.reading.rows.columns import ISSUED, LOT, PLACE, SKU, UNITS
+from cpfr_batch.reading.rows.columns import EXPIRES, ISSUED, LOT, PLACE, SKU, UNITS
 from cpfr_batch.reading.rows.input_table import InputTable
 from cpfr_batch.reading.rows.overlaps import overlaps
-from cpfr_batch.reading.rows.usable import NEGATIVE_UNITS
+from cpfr_batch.reading.rows.usable import NEGATIVE_UNITS, with_every_column
+from cpfr_batch.reading.tables import lots
 
-RECEIVED = Column(
-    "number", "qtyreceived receivedqty quantityreceived delivered qtydelivered", is_amount=True
+_PLACED = "orderdate podate purchaseorderdate purchasedate bestelldatum datecommande dateordered"
+# Headers for the day of arrival. What the supplier says comes before what the buyer asked for.
+_DUE = (
+    "confirmeddeliverydate confirmeddate | promisedreceiptdate promiseddate promisedate "
+    "| eta expectedarrival expectedreceiptdate expecteddeliverydate expecteddate expecteddelivery "
+    "| arrivaldate | deliverydate lieferdatum liefertermin | duedate due dueon "
+    "| scheduleddate scheduledate plannedreceiptdate "
+    "| requiredby requiredbydate requireddate reqdbydate needbydate needby requesteddeliverydate "
+    "requestedreceiptdate"
+)
+_OUTSTANDING = (
+    "outstandingqty outstandingquantity qtyoutstanding openqty openquantity remainingqty "
+    "remainingquantity qtyremaining pendingqty qtytoreceive"
 )
 SCHEMA = Schema(
-    {"sku": SKU, "date": DATE, "units": UNITS},
-    {"store": PLACE, "issued": ISSUED, "lot": LOT, "received": RECEIVED},
+    required={
+        "sku": SKU,
+        "date": replace(
+            DATE,
+            preferred=_DUE,
+            synonyms=" ".join(w for w in DATE.synonyms.split() if w not in _PLACED.split()),
+        ),
+        "units": replace(UNITS, synonyms=f"{UNITS.synonyms} | orderedqty | {_OUTSTANDING}"),
+    },
+    optional={
+        "store": PLACE,
+        "issued": ISSUED,
+        "placed": Column("date", _PLACED, is_dispensable=True),
+        "lot": LOT,
+        "expires": EXPIRES,
+        "received": Column(
+            "number",
+            "qtyreceived receivedqty quantityreceived delivered qtydelivered "
+            "| receivedquantity deliveredqty deliveredquantity",
+            is_amount=True,
+        ),
+        "outstanding": Column("number", _OUTSTANDING, is_amount=True),
+    },
     wide_cells="units",
+    stand_ins={"date": "placed"},
+    names_unused=True,
 )
 
 
 def receipts_due(rows: pl.DataFrame, grid: Grid) -> WithFindings[pl.DataFrame]:
     """Return the units still to come, with `series` and the `day` on which they are due.
 
-    Day 0 is today. If the table has dates of issue, rows with an earlier day are kept, and count as
-    received. If it has none, they are rejected as overdue.
+    Day 0 is today, and `day` is null for a row that says only when it was `placed`. A row with an
+    earlier day `is_overdue` if it says how much has been received. Otherwise it counts as received
+    if the table has dates of issue, and is rejected if it has none.
     """
-    rows, findings = grid.matched(rows, "receipts")
-    days = Days(grid.timeline)
+    is_dated = "issued" in rows.columns
+    rows, findings = grid.matched(with_every_column(rows.lazy(), SCHEMA).collect(), "receipts")
     findings += overlaps(rows, "receipts", "auto")[1]
-    if "received" in rows.columns:
-        rows = rows.with_columns((pl.col("units") - pl.col("received").fill_null(0)).clip(0))
-        rows = rows.filter((pl.col("units") > 0) | pl.col("received").is_null())
+    left = pl.coalesce("outstanding", pl.col("units") - pl.col("received"))
+    day = (pl.col("date") - grid.timeline.today).dt.total_days()
+    rows = rows.filter((left > 0).fill_null(True)).with_columns(
+        lots.EXPIRES,
+        units=pl.coalesce(left, "units"),
+        day=day,
+        is_overdue=(left.is_not_null() & (day < 0)).fill_null(False),
+    )
     rows = rows.sort("series", "date", "units")
-    rows = rows.with_columns(day=days.of(rows["date"].to_numpy()))
-    past = rows.filter(pl.col("day") < 0)
-    if "issued" in rows.columns:
-        findings.append(
-            Correction("receipts: rows due in the past, taken as received", past.height)
-        )
+    is_past = (pl.col("day") < 0).fill_null(False) & ~pl.col("is_overdue")
+    if is_dated:
+        taken = "receipts: rows due in the past, taken as received"
+        findings.append(Correction(taken, rows.filter(is_past).height))
     else:
-        overdue = pl.format("was due on {}, which is past: give its new date", "date")
-        findings.append(rejection("receipts", past, overdue))
-        rows = rows.filter(pl.col("day") >= 0)
+        reason = pl.format("was due on {}, which is past: give its new date", "date")
+        findings.append(rejection("receipts", rows.filter(is_past), reason))
+        rows = rows.filter(~is_past)
+    after_horizon = rows["day"] >= Days(grid.timeline).end
     findings += [
-        Correction("receipts: rows due after the horizon", (rows["day"] >= days.end).sum()),
+        Correction("receipts: rows due after the horizon", after_horizon.sum()),
         Correction(
             "receipts: repeated rows summed", rows.height - rows.n_unique(["series", "date"])
         ),
@@ -58,6 +100,8 @@ def receipts_due(rows: pl.DataFrame, grid: Grid) -> WithFindings[pl.DataFrame]:
 
 
 def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame:
+    dates = [pl.col(name).is_null() for name in ("date", "placed") if name in rows.collect_schema()]
+    rows = also_reject(rows, pl.all_horizontal(dates), pl.lit("no date"))
     return also_reject(rows, *NEGATIVE_UNITS)
 
 

@@ -39,5 +39,5 @@ def replenished(
     # Zeros are as common as in a Poisson count with that much noise.
     chance = -np.expm1(-ratio(mean**2, size**2, np.inf))
     demand = with_deviation(mean, chance, size, np.full(count, counts), NORMAL)
-    forecast = Forecast(grid, demand, Correlation(0.0, 0.0), 0.0, np.full(count, together))
+    forecast = Forecast(grid, points, demand, Correlation(0.0, 0.0), 0.0, np.full(count, together))
     return replenish(forecast, current_stock(as_read(rows), points)[0], due, Orders(**options))[0]

@@ -7,7 +7,7 @@ from scipy.stats import poisson
 
 import cpfr_batch
 from cpfr_batch.planning.orders.policy import UnitCosts, best_quantity
-from cpfr_batch.planning.orders.shelf import Window, simulate_shelf
+from cpfr_batch.planning.orders.shelf import Supplies, Window, simulate_shelf
 from tests.support import noisy, table, tables, week
 
 FLAT = table({"A": [70] * 30})
@@ -74,7 +74,8 @@ def test_the_chain_orders_more_than_the_retailer_alone():
 def test_the_best_quantity_is_the_cheapest_in_a_plain_simulation():
     demand = np.random.default_rng(0).poisson(4, (1, 4, 500)).astype(float)
     window = Window(np.arange(5), np.arange(5), slice(4), arrival=1, review=3, held=np.ones(3))
-    shelf = simulate_shelf(np.array([[6.0]]), np.array([[0, 2.0, 0, 0]])[..., None], demand, window)
+    supplies = Supplies(np.array([[6.0]]), np.array([[0, 2.0, 0, 0]])[..., None], window.edges)
+    shelf = simulate_shelf(supplies, demand, window)
 
     def cost(quantity):
         held, total = (6 - demand[0, 0]).clip(0) + 2 + quantity, 0
