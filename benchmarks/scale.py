@@ -5,7 +5,7 @@
 FOLDER keeps the simulated files. With --peer-python, statsforecast's ETS and Theta are timed on
 some of the same series. With --scopes, each run is made again with three levels and 1,000 overrides
 for scopes, half of them in units. With --orders, it is made again with stock for every series, and
-with a centre for every 25 stores.
+with a centre for every 25 stores. With --terms, that stock also has every ordering term.
 """
 
 import argparse
@@ -92,6 +92,29 @@ def order_flags(path):
     return [f"--{name}={path.parent / name}" for name in ("stores", "inventory")]
 
 
+def term_flags(path):
+    """The stock of `order_flags`, with order days, limits, a fill rate and shelf lives."""
+    flags = order_flags(path)
+    stock = pl.read_parquet(path.parent / "inventory")
+    life = pl.col("sku").rank("dense") % 6
+    life = life.replace_strict(range(6), [5, 7, 10, 14, 28, 90], return_dtype=pl.Int64)
+    at_centre = pl.col("lead_time") == 2
+    stock.drop("lead_time").with_columns(
+        stock.select(
+            lead_time_days=pl.when(at_centre).then(14).otherwise(2),
+            order_days=pl.when(at_centre).then(pl.lit("Tue")).otherwise(pl.lit("Mon,Thu")),
+            delivery_days=pl.lit("Mon-Sat"),
+            min_stock=2,
+            max_stock=2 * pl.col("on_hand") + 12,
+            max_cover_days=28,
+            fill_rate=0.98,
+            shelf_life_days=life,
+            expires=FIRST_WEEK + pl.duration(days=7 * WEEKS + life // 2),
+        )
+    ).write_parquet(path.parent / "inventory")
+    return flags
+
+
 def measure(path, workers, runner, more):
     out = path.parent / "out"
     shutil.rmtree(out, ignore_errors=True)
@@ -120,6 +143,7 @@ def main():
     parser.add_argument("runs", nargs="+")
     parser.add_argument("--scopes", action="store_true")
     parser.add_argument("--orders", action="store_true")
+    parser.add_argument("--terms", action="store_true")
     parser.add_argument("--csv", action="store_true", help="also run from the same rows as CSV")
     parser.add_argument("--peer-python")
     arguments = parser.parse_args()
@@ -128,7 +152,7 @@ def main():
         given = run.split(":")
         series, workers, runner = [*given, *["2", "local"][len(given) - 1 :]]
         path = sales_file(arguments.folder, int(series))
-        extras = {"scopes": scope_flags, "orders": order_flags}
+        extras = {"scopes": scope_flags, "orders": order_flags, "terms": term_flags}
         for given in ["nothing", *(name for name in (*extras, "csv") if getattr(arguments, name))]:
             more, sales = extras[given](path) if given in extras else [], path
             if given == "csv":

@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from cpfr_batch.core.arrays import Bools, Floats, ratio
 from cpfr_batch.forecasting.uncertainty.correlation import PRIOR_CORRELATION
@@ -18,6 +18,9 @@ from cpfr_batch.forecasting.uncertainty.shapes import shapes
 from cpfr_batch.planning.orders.demand import even_fractions
 from cpfr_batch.planning.orders.policy import UnitCosts
 from cpfr_batch.planning.orders.shelf import ShelfPaths
+
+# The net cost of a lost sale depends on itself. It has settled after this many rounds.
+_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -57,17 +60,23 @@ def stated_costs(
     """
     per_cycle = holding * shelf.held.sum()
     leftover = per_cycle[:, None] * _further_reviews(shelf, revision)
-    net_shortage = _net_shortage(shelf, per_cycle, shortage)
+    unknown = _share_unknown_at_review(shelf)
+    net_shortage = _net_shortage(shelf, unknown, per_cycle, shortage)
     if waste is None or life is None:
         return UnitCosts(net_shortage, holding, leftover)
-    is_carried = ~(life.periods == 0)
-    # It takes the place of the holding cost of the unit's last period.
-    for_waste = np.nan_to_num(waste + holding * (life.periods - min(shelf.held[-1], 1)))
+    # An order that expires with its window leaves nothing to the next.
+    is_carried = life.periods != 0
+    # Waste takes the place of the holding cost of the unit's last period.
+    for_waste = waste - holding * min(shelf.held[-1], 1)
+    # A unit that expires would otherwise have pushed one of the next order's to the back. That one
+    # would expire in its turn if the cycle after is slow too, and this saving is taken off.
+    is_slow = shelf.covered < shelf.covered.mean(axis=1, keepdims=True)
+    net_waste = for_waste.clip(0) / (1 + unknown * is_slow.mean(axis=1))
     return UnitCosts(
         shortage=np.where(is_carried, net_shortage, shortage),
         holding=holding,
         leftover=leftover * is_carried[:, None],
-        waste=for_waste,
+        waste=np.where(is_carried, net_waste, for_waste) * ~np.isnan(life.periods),
         saleable=_saleable(shelf, life, revision),
     )
 
@@ -96,8 +105,51 @@ def _further_reviews(shelf: ShelfPaths, revision: float) -> Floats:
     )
 
 
-def _net_shortage(shelf: ShelfPaths, holding: Floats, shortage: Floats) -> Floats:
-    return shortage
+def _share_unknown_at_review(shelf: ShelfPaths) -> Floats:
+    """Return how much of the need's deviation is still unknown when the next order is placed.
+
+    That is √(1 - r²), where r is the correlation of the need with the demand until then. It is 0
+    with no lead time, and nears 1 as the lead time grows. The shape is (point,).
+    """
+    need, sold = (x - x.mean(axis=1, keepdims=True) for x in (shelf.full_need, shelf.until_review))
+    squares = (need**2).sum(axis=1) * (sold**2).sum(axis=1)
+    explained = ratio((need * sold).sum(axis=1) ** 2, squares.round(9), 0.0)
+    return np.asarray(np.sqrt(1 - explained.clip(0, 1)))
+
+
+def _net_shortage(shelf: ShelfPaths, unknown: Floats, holding: Floats, shortage: Floats) -> Floats:
+    """Return what a lost sale costs, less what the next order can do without, shape (point,).
+
+    The next order allows for the mean stock that this one leaves. One more unit now adds to that
+    stock only where there is enough already, so the next order falls, and the paths that ran out
+    get less. If such a path runs out again with the chance c, a sale that is saved is worth
+
+        net = (shortage + holding × (1 - c)) / (1 + c)
+
+    With no lead time the next order sees the stock, and net = shortage. c is taken from normal
+    demand, for a next cycle like this one:
+
+        c = 1 - Φ((z √(σ² + u² v) - u m) / σ),   z = Φ⁻¹(net / (net + holding))
+
+    Here σ is the deviation of a cycle's demand, and u that of the need which is still unknown at
+    the next order. m and v are the mean and the variance of max(z - Z, 0), for a standard normal Z.
+
+    Args:
+        shelf: The simulated paths.
+        unknown: The `_share_unknown_at_review`.
+        holding: The cost of holding a unit for a cycle.
+        shortage: The stated cost of a lost sale.
+    """
+    relative = ratio(unknown * shelf.full_need.std(axis=1), shelf.covered.std(axis=1).round(9), 0.0)
+    net = shortage
+    for _ in range(_ROUNDS):
+        z = ndtri(ratio(net, net + holding, 0.5).clip(1e-9, 1 - 1e-9))
+        density = np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
+        mean = z * ndtr(z) + density
+        variance = (1 + z**2) * ndtr(z) + z * density - mean**2
+        again = ndtr(relative * mean - z * np.sqrt(1 + relative**2 * variance))
+        net = np.minimum((shortage + holding * (1 - again)) / (1 + again), shortage)
+    return net
 
 
 def _saleable(shelf: ShelfPaths, life: RemainingLife, revision: float) -> Floats:
