@@ -1,11 +1,13 @@
 """Run stores and their centre for half a year on the orders of `cpfr run`.
 
-    python benchmarks/closed_loop.py DATA [simulated | CASE ...] [--preset fast]
+    python benchmarks/closed_loop.py DATA [simulated | simulated_days | CASE ...] [--preset fast]
 
 Each week's run sees what the shelves sold, and its orders are placed. The centre ships what it has,
 in proportion if that is too little, and what it cannot ship is not owed. Stores wait one week and
 the centre two, all with a 95% target. The first weeks settle the stock and are not counted. In a
 real case the recorded sales stand for demand, and a week with no record has none.
+
+A case of daily sales runs shelves of fresh goods instead: see daily_loop.py.
 """
 
 import argparse
@@ -14,6 +16,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+import daily_loop
 import numpy as np
 import polars as pl
 import product
@@ -134,17 +137,22 @@ def main():
     parser.add_argument("data", type=Path)
     parser.add_argument("names", nargs="+")
     parser.add_argument("--preset", default="best")
-    arguments, rows = parser.parse_args(), []
+    arguments, weekly, daily = parser.parse_args(), [], []
+    flags = "--preset", arguments.preset, "--workers", 1
+    simulations = {"simulated": simulated, "simulated_days": daily_loop.simulated}
     for name in arguments.names:
-        if name == "simulated":
-            chain = simulated()
+        if name in simulations:
+            chain = simulations[name]()
         else:
-            chain = real(
-                *load_cases(Path(__file__).with_name("cases.toml"), arguments.data, [name])
-            )
-        flags = "--preset", arguments.preset, "--workers", 1
-        rows.append({"case": name} | figures([*run_chain(*chain, flags)]))
-    product.show("Half a year of orders", pl.DataFrame(rows))
+            [case] = load_cases(Path(__file__).with_name("cases.toml"), arguments.data, [name])
+            chain = real(case)
+        if chain[0]["date"].unique().sort().diff().min() < WEEK:
+            daily += [{"case": name} | row for row in daily_loop.figures(*chain, flags)]
+        else:
+            weekly.append({"case": name} | figures([*run_chain(*chain, flags)]))
+    for title, rows in {"Half a year of orders": weekly, "13 weeks of fresh goods": daily}.items():
+        if rows:
+            product.show(title, pl.DataFrame(rows))
 
 
 if __name__ == "__main__":

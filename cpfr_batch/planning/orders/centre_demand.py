@@ -51,7 +51,8 @@ def sum_by_centre(
 
     Args:
         points: Their numbers. Those with no centre are left out.
-        amounts: Their orders, shape (point, time, path), with one path or with FUTURES.
+        amounts: Their orders, shape (point, time, path), with one path or with futures. Fewer than
+            FUTURES of those are each used several times.
         flow: Makes a `Flow` of the sums, by giving the time axis its days.
         supply: Each point's centre and correlation.
     """
@@ -61,7 +62,7 @@ def sum_by_centre(
     centres, group = np.unique(supply.centre[points], return_inverse=True)
     if amounts.shape[2] > 1:
         futures = _shuffled_futures(supply.rank[points], supply.correlation[points])
-        amounts = np.take_along_axis(amounts, futures[:, None], axis=2)
+        amounts = np.take_along_axis(amounts, futures[:, None] % amounts.shape[2], axis=2)
     return StoreOrders(centres, flow(group_sum(amounts, group)))
 
 
@@ -115,7 +116,7 @@ class CentreDemand:
         """Return the stores' planned orders in each piece, shape (point, piece)."""
         return self.planned.on(edges)[..., 0]
 
-    def futures(self, knots: Ints) -> Flow:
+    def futures(self, knots: Ints, count: int = FUTURES) -> Flow:
         """Return the stores' orders in each future, which have their own edges."""
         return self.paths
 

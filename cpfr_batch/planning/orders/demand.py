@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from itertools import accumulate
 from typing import Protocol
 
 import numpy as np
@@ -26,6 +27,14 @@ class Flow:
 
     edges: Ints
     amounts: Floats
+
+    @cached_property
+    def _totals(self) -> list[Floats]:
+        return list(accumulate(self.amounts.swapaxes(0, 1)))
+
+    def before(self, edge: int) -> Floats:
+        """Return the sum up to one of its edges other than the first, shape (point, path)."""
+        return self._totals[int(self.edges.searchsorted(edge)) - 1]
 
     def on(self, edges: Ints) -> Floats:
         """Return the amounts between other edges, shape (point, len(edges) - 1, path).
@@ -79,8 +88,8 @@ class Demand(Protocol):
     def expected(self, edges: Ints) -> Floats:
         """Return the expected demand in each piece, shape (point, piece)."""
 
-    def futures(self, knots: Ints) -> Flow:
-        """Return FUTURES paths of demand over the whole plan, sampled between the `knots`."""
+    def futures(self, knots: Ints, count: int = FUTURES) -> Flow:
+        """Return at least `count` paths of demand over the whole plan, sampled at the `knots`."""
 
     def window_paths(self, window: Window) -> Floats:
         """Return paths of demand over a window, shape (point, piece, path).

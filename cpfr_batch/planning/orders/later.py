@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats
-from cpfr_batch.planning.orders.demand import FUTURES, Demand, Flow, even_fractions
+from cpfr_batch.planning.orders.demand import Demand, Flow, even_fractions
 from cpfr_batch.planning.orders.limits import SMALLEST
 from cpfr_batch.planning.orders.shelf import Supplies, Window, run_down, simulate_shelf
 from cpfr_batch.planning.orders.terms import Terms
@@ -60,9 +60,11 @@ def simulate_orders(
     demanded = futures.on(supplies.edges)
     due = supplies.receipts
     supplies = replace(
-        supplies, receipts=due.repeat(FUTURES, axis=2), lots=supplies.lots and supplies.lots.copy()
+        supplies,
+        receipts=due.repeat(demanded.shape[2], axis=2),
+        lots=supplies.lots and supplies.lots.copy(),
     )
-    orders = np.zeros((len(today), len(windows), FUTURES))
+    orders = np.zeros((len(today), len(windows), demanded.shape[2]))
     wanted, waste_covered = np.zeros((2, len(today), len(windows)))
     lost, waste = np.zeros((2, *demanded.shape[:2]))
     ends = [window.pieces.start for window in windows[1:]] + [None]
@@ -128,10 +130,13 @@ def _in_each_future(
         not two. A lot pays if its units do on average. Lowering each path's need by a different
         fraction of the lot gives that average. Where orders round up, the lot plays no part.
         """
-        spread = (lot * ~terms.rounds_up)[:, None] * even_fractions(paths.shape[2])
-        saleable = None if costs.saleable is None else costs.saleable - spread
-        lowered = replace(shelf, need=shelf.need - spread[:, None])
-        best = terms.best(lowered, replace(costs, saleable=saleable))
+        if terms.rounds_up.all():
+            best = terms.best(shelf, costs)
+        else:
+            spread = (lot * ~terms.rounds_up)[:, None] * even_fractions(paths.shape[2])
+            saleable = None if costs.saleable is None else costs.saleable - spread
+            lowered = replace(shelf, need=shelf.need - spread[:, None])
+            best = terms.best(lowered, replace(costs, saleable=saleable))
         # A service level rounds up, but only from the nearest whole unit.
         best = best - 0.5 * (terms.has_service_level & demand.counts)
         return np.asarray(np.minimum(best[:, None] + adjustment, largest_demand) - SMALLEST)
@@ -143,8 +148,6 @@ def _in_each_future(
         # A minimum is ordered only if it pays as a whole.
         first_lot = worth if terms.rounds_up.all() else worth_ordering(limits.smallest_order)
         orders = limits.above(worth, snap=False) * (first_lot > 0)
-    receipts = supplies.receipts[:, window.arrival :]
-    at_end = own.at_arrival + receipts.sum(axis=1) - own.covered - own.waste
-    bounds = limits.bounds(number, own.at_arrival + receipts[:, 0], at_end, due_later)
-    waste = np.mean(np.atleast_2d(own.waste), axis=1)
-    return limits.within(orders, bounds), wanted.mean(axis=1), waste
+    after_delivery = own.at_arrival + supplies.receipts[:, window.arrival]
+    bounds = limits.bounds(number, after_delivery, own.at_end, due_later)
+    return limits.within(orders, bounds), wanted.mean(axis=1), own.waste

@@ -10,6 +10,7 @@ lot expires, whatever else is in stock is waste:
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -21,6 +22,12 @@ from cpfr_batch.core.periods.days import NEVER
 IN_STOCK = -1
 # A lot that has expired when it is first seen is thrown away this long into that day.
 _AT_ONCE = 1e-9
+# A lot that arrives, an older one, and 1 for the points at which that is so, shape (point, 1). The
+# last is None if it is so wherever the older one is yet to expire.
+_Pair = tuple[int, int, Floats | None]
+# A lot, the points at which it expires in a piece of time, and the share of the piece that has
+# passed by then, shape (those points, 1).
+_Expiry = tuple[int, Ints | slice, Floats]
 
 
 @dataclass(frozen=True)
@@ -34,30 +41,43 @@ class LotDays:
 
     arrives: Ints
     expires: Floats
-    _arrivals: dict[int, list[tuple[int, int, Floats]]] = field(default_factory=dict)
-    _expiries: dict[tuple[int, int], list[tuple[int, Ints | slice, Floats]]] = field(
-        default_factory=dict
-    )
+    _arrivals: dict[int, tuple[list[int], list[_Pair]]] = field(default_factory=dict)
+    _expiries: dict[tuple[int, int], list[_Expiry]] = field(default_factory=dict)
 
-    def arrivals(self, day: int) -> list[tuple[int, int, Floats]]:
-        """Return each lot that arrives on a day, paired with each older one that is yet to expire.
+    @cached_property
+    def last_arrival(self) -> list[int]:
+        """The last day on which each lot arrives at any point."""
+        return list(self.arrives.max(axis=1, where=self.arrives < NEVER, initial=IN_STOCK))
 
-        The third value is 1 for the points of which that is true and else 0, shape (point, 1).
+    @cached_property
+    def last_expiry(self) -> list[float]:
+        """The last day on which each lot expires at any point."""
+        return list(self.expires.max(axis=1, where=self.expires < NEVER, initial=0))
+
+    def freshest(self, arriving_before: int, expiring_before: Floats) -> Floats:
+        """Return the last expiry of the lots that arrive and expire before some days, or 0.
+
+        `expiring_before` and the result have shape (point,).
         """
+        counts = (self.arrives < arriving_before) & (self.expires < expiring_before)
+        return np.asarray(self.expires.max(axis=0, where=counts, initial=0))
+
+    def arrivals(self, day: int) -> tuple[list[int], list[_Pair]]:
+        """Return the lots that arrive on a day, and each paired with the older ones that last."""
         if day not in self._arrivals:
             to_expire = (self.expires > day) & (self.expires < NEVER)
-            self._arrivals[day] = []
-            for lot in np.flatnonzero((self.arrives == day).any(axis=1)).tolist():
+            arriving, pairs = np.flatnonzero((self.arrives == day).any(axis=1)).tolist(), []
+            for lot in arriving:
                 is_older = (self.arrives[lot] == day) & (self.expires < self.expires[lot])
+                everywhere = (is_older | ~to_expire).all(axis=1)
                 for older in np.flatnonzero((is_older & to_expire).any(axis=1)).tolist():
-                    self._arrivals[day].append((lot, older, is_older[older, :, None] * 1.0))
+                    applies = None if everywhere[older] else is_older[older, :, None] * 1.0
+                    pairs.append((lot, older, applies))
+            self._arrivals[day] = arriving, pairs
         return self._arrivals[day]
 
-    def expiries(self, start: int, end: int) -> list[tuple[int, Ints | slice, Floats]]:
-        """Return each lot that expires in a piece of time, with the points at which it does.
-
-        The third value is the share of the piece that has passed by then, shape (those points, 1).
-        """
+    def expiries(self, start: int, end: int) -> list[_Expiry]:
+        """Return the lots that expire in a piece of time."""
         if (start, end) not in self._expiries:
             is_due = (self.expires > start) & (self.expires <= end)
             self._expiries[start, end] = []
@@ -70,11 +90,12 @@ class LotDays:
 
 @dataclass(frozen=True)
 class Lots:
-    """The lots of some stocks, at one moment of a simulation. `waste` moves that moment on.
+    """The lots of some stocks, at one moment of a simulation. Two methods move it on.
 
     Attributes:
         days: When each lot arrives and expires. The first lots are the orders, from today's on.
-        units: By lot, shape (point, path or 1). An order that is yet to be placed is absent.
+        units: By lot, shape (point, path or 1). A lot is absent until it is ordered, and again once
+            it has arrived in the simulation.
         fresher: By lot, the units in stock that expire later, in the same shape. Sales are not
             taken off, so where this exceeds the stock it stands for all of it. Absent means none.
     """
@@ -90,50 +111,46 @@ class Lots:
     def mean(self) -> Lots:
         """Return the mean over the paths, as one path."""
         units, fresher = (
-            {lot: values.mean(axis=1, keepdims=True) for lot, values in by_lot.items()}
+            {n: x if x.shape[1] == 1 else x.mean(axis=1, keepdims=True) for n, x in by_lot.items()}
             for by_lot in (self.units, self.fresher)
         )
         return Lots(self.days, units, fresher)
 
     def receive(self, day: int, stock: Floats | float) -> None:
         """Take in the lots that arrive on a day, on top of that `stock`."""
-        if not (self.days.arrives == day).any():
+        arriving, pairs = self.days.arrivals(day)
+        if not arriving:
             return
         for lot, fresher in self.fresher.items():
             self.fresher[lot] = np.minimum(fresher, stock)
-        for lot, older, applies in self.days.arrivals(day):
+        for lot, older, applies in pairs:
             if lot in self.units:
-                self.fresher[older] = self.fresher.get(older, 0.0) + self.units[lot] * applies
+                units = self.units[lot] if applies is None else self.units[lot] * applies
+                self.fresher[older] = self.fresher.get(older, 0.0) + units
+        for lot in arriving:
+            if self.days.last_arrival[lot] == day:
+                self.units.pop(lot, None)
 
-    def waste(
-        self, start: int, end: int, stock: Floats, receipts: Floats, demand: Floats
-    ) -> Floats:
-        """Move on through one piece of time, and return what expires in it, shape (point, path).
+    def expire(self, start: int, end: int, stock: Floats, demand: Floats) -> Floats | None:
+        """Return what expires in a piece of time, shape (point, path), or None if no lot does.
 
         Args:
             start: The piece's first day.
             end: The first day after it.
-            stock: At its start, before its `receipts`. All three have shape (point, path or 1).
-            demand: Its demand, which is spread evenly over its days.
+            stock: At its start, with that day's receipts, shape (point, path or 1).
+            demand: Its demand, which is spread evenly over its days, likewise.
         """
-        self.receive(start, stock)
-        waste = np.zeros((len(stock), max(x.shape[1] for x in (stock, receipts, demand))))
-        for lot, rows, passed in self.days.expiries(start, end):
-            left = stock[rows] + receipts[rows] - passed * demand[rows]
+        if not (expiries := self.days.expiries(start, end)):
+            return None
+        waste = np.zeros((len(stock), max(stock.shape[1], demand.shape[1])))
+        for lot, rows, passed in expiries:
+            left = stock[rows] - passed * demand[rows]
             if lot in self.fresher:
-                left = left - self.fresher[lot][rows].clip(0)
+                left -= np.maximum(self.fresher[lot][rows], 0)
+                if self.days.last_expiry[lot] <= end:
+                    del self.fresher[lot]
             waste[rows] = np.maximum(waste[rows], left)
-        for lot in [lot for lot in self.fresher if self.days.expires[lot].max() <= end]:
-            del self.fresher[lot]
         return waste
-
-    def last_expiry(self, day: int) -> Floats:
-        """Return when the freshest lot expires, of those that come before a day, shape (point,)."""
-        last = np.zeros(self.days.expires.shape[1])
-        for lot, units in self.units.items():
-            has_come = (self.days.arrives[lot] < day) & (units[:, 0] > 0)
-            last = np.maximum(last, self.days.expires[lot] * has_come)
-        return last
 
     def unexpired(self, orders: Floats, edges: Ints) -> Floats:
         """Return all units that have come before each edge and still keep, shape (point, edge).
@@ -171,6 +188,7 @@ def lots_of(rows: pl.DataFrame, points: Ints, arrivals: Ints, life: Floats) -> L
     for array, name in ((arrives, "day"), (expires, "expires"), (units, "units")):
         array[lot, point] = rows[name].to_numpy()
     days = LotDays(arrives, np.maximum(expires, arrives.clip(0) + _AT_ONCE))
-    lots = Lots(days, {lot: units[lot, :, None] for lot in range(len(arrivals), shape[0])}, {})
+    given = {lot: units[lot, :, None] for lot in range(len(arrivals), shape[0])}
+    lots = Lots(days, dict(given), {})
     lots.receive(IN_STOCK, np.inf)
-    return lots
+    return replace(lots, units=given)

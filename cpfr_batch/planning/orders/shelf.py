@@ -104,7 +104,8 @@ class ShelfPaths:
         held: The periods of holding that are charged at each of those times, shape (time,).
         until_review: The demand until the next order is placed, shape (point, path).
         covered: The demand from the order's arrival to the window's end, shape (point, path).
-        waste: What expires of the other stock in that time, shape (point, path), or else zero.
+        at_end: The stock at the window's end, less what is short by then, shape (point, path).
+        waste: The mean of what expires from the arrival on, shape (point,) or (1,).
     """
 
     at_arrival: Floats
@@ -112,7 +113,8 @@ class ShelfPaths:
     held: Floats
     until_review: Floats
     covered: Floats
-    waste: Floats | float = 0.0
+    at_end: Floats
+    waste: Floats
 
     @property
     def full_need(self) -> Floats:
@@ -132,21 +134,17 @@ def run_down(supplies: Supplies, demand: Floats, floor: Floats | float = 0.0) ->
         demand: Shape (point, piece, path or 1).
         floor: Minus the most that can be backordered, shape (point, 1). At zero, nothing can be.
     """
-    stock, edges, lots = supplies.on_hand, supplies.edges, supplies.lots and supplies.lots.copy()
+    stock, lots = supplies.on_hand, supplies.lots and supplies.lots.copy()
     lost, waste = np.zeros((2, *demand.shape[:2]))
     is_owed = (stock < floor).any()
     for piece in range(demand.shape[1]):
-        receipts = supplies.receipts[:, piece]
-        available = stock + receipts
-        balance = available - demand[:, piece]
-        if lots:
-            expired = lots.waste(edges[piece], edges[piece + 1], stock, receipts, demand[:, piece])
-            balance -= expired
-            waste[:, piece] = expired.mean(axis=1)
+        available, balance, expired = _through_piece(supplies, lots, piece, stock, demand)
         stock = np.maximum(balance, np.minimum(available, floor) if is_owed else floor)
         lost[:, piece] = (stock - balance).mean(axis=1)
+        waste[:, piece] = 0.0 if expired is None else expired.mean(axis=1)
     later = slice(demand.shape[1], None)
-    return RunDown(Supplies(stock, supplies.receipts[:, later], edges[later], lots), lost, waste)
+    rest = Supplies(stock, supplies.receipts[:, later], supplies.edges[later], lots)
+    return RunDown(rest, lost, waste)
 
 
 def simulate_shelf(
@@ -160,31 +158,45 @@ def simulate_shelf(
 
     The arguments are as for `run_down`, from the window's first day and over its pieces.
     """
-    rest = run_down(supplies, demand[:, : window.arrival], floor).rest
-    covered = demand[:, window.arrival :]
-    net = covered - rest.receipts[:, : covered.shape[1]]
-    waste: Floats | float = 0.0
-    if rest.lots:
+    stock, lots = supplies.on_hand, supplies.lots and supplies.lots.copy()
+    is_owed = (stock < floor).any()
+    for piece in range(window.arrival):
+        available, balance, _ = _through_piece(supplies, lots, piece, stock, demand)
+        stock = np.maximum(balance, np.minimum(available, floor) if is_owed else floor)
+    at_arrival, lowest, waste = stock, np.full((1, 1), np.inf), np.zeros((1, 1))
+    need = []
+    for piece, held in enumerate(window.held, window.arrival):
         # The order is fresher than the other stock, so it does not change what expires of that.
-        expired = _waste_by_piece(rest, rest.lots, covered)
-        net, waste = net + expired, expired.sum(axis=1)
-    if net.shape[1] > 1:
-        net = np.maximum.accumulate(net.cumsum(axis=1), axis=1)[:, window.held > 0]
+        _, stock, expired = _through_piece(supplies, lots, piece, stock, demand)
+        lowest, waste = np.minimum(lowest, stock), waste if expired is None else waste + expired
+        if held:
+            need.append(-lowest)
     return ShelfPaths(
-        at_arrival=rest.on_hand,
-        need=net - rest.on_hand[:, None],
+        at_arrival=at_arrival,
+        need=np.stack(need, axis=1) if need else demand[:, :0],
         held=window.held[window.held > 0],
         until_review=demand[:, : window.review].sum(axis=1),
-        covered=covered.sum(axis=1),
-        waste=waste,
+        covered=demand[:, window.arrival :].sum(axis=1),
+        at_end=stock,
+        waste=waste.mean(axis=1),
     )
 
 
-def _waste_by_piece(supplies: Supplies, lots: Lots, demand: Floats) -> Floats:
-    """Return what expires of the supplies on each path, shape (point, piece, path)."""
-    stock, edges, expired = supplies.on_hand, supplies.edges, []
-    for piece, sold in enumerate(demand.swapaxes(0, 1)):
-        receipts = supplies.receipts[:, piece]
-        expired.append(lots.waste(edges[piece], edges[piece + 1], stock, receipts, sold))
-        stock = (stock + receipts - sold - expired[-1]).clip(0)
-    return np.stack(expired, axis=1) if expired else demand
+def _through_piece(
+    supplies: Supplies, lots: Lots | None, piece: int, stock: Floats, demand: Floats
+) -> tuple[Floats, Floats, Floats | None]:
+    """Take a stock through one piece, and move its lots on.
+
+    Returns:
+        The stock with the piece's receipts; that less its demand and its waste, which may be
+        negative; and the waste, or None if no lot expires.
+    """
+    available, sold, waste = stock + supplies.receipts[:, piece], demand[:, piece], None
+    if lots:
+        start, end = supplies.edges[piece : piece + 2].tolist()
+        lots.receive(start, stock)
+        waste = lots.expire(start, end, available, sold)
+    balance = available - sold
+    if waste is not None:
+        balance -= waste
+    return available, balance, waste

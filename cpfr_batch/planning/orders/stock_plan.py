@@ -29,7 +29,8 @@ from cpfr_batch.planning.orders.terms import Terms, terms_of
 from cpfr_batch.planning.orders.today import order_today
 
 # Points are simulated in blocks of about this many values, which stay in the cache.
-BLOCK_VALUES = 500_000
+BLOCK_VALUES = 1_000_000
+FUTURES_WITH_ORDER_DAYS = 50
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,11 @@ class Stocks:
         lasts_until = np.array([cycle.lasts_until for cycle in self.cycles])
         known_until, delisted = (self.rows[n].to_numpy() for n in ("known_until", "delisted"))
         return np.asarray((lasts_until <= known_until[:, None]) | delisted[:, None])
+
+    @property
+    def futures(self) -> int:
+        """How many futures are simulated. Order days make more pieces, so they get fewer."""
+        return FUTURES_WITH_ORDER_DAYS if self.calendar.order_days else FUTURES
 
     def part(self, block: slice) -> tuple[Supplies, Demand, Terms]:
         """Return this morning's supplies, the demand and the terms of some of the stocks."""
@@ -198,9 +204,9 @@ def plan_orders(stocks: Stocks, supply: SupplyNetwork) -> PlannedStocks:
     )
 
 
-def blocks(points: int, pieces: int) -> Iterator[slice]:
+def blocks(points: int, pieces: int, futures: int = FUTURES) -> Iterator[slice]:
     """Split the points into slices that each have about BLOCK_VALUES simulated values."""
-    size = max(BLOCK_VALUES // (FUTURES * pieces), 1)
+    size = max(BLOCK_VALUES // (futures * pieces), 1)
     return (slice(start, start + size) for start in range(0, points, size))
 
 
@@ -214,13 +220,18 @@ def _simulated(stocks: Stocks, limits: OrderLimits, supply: SupplyNetwork) -> _S
         n: np.zeros((count, len(stocks.edges) - 1)) for n in ("sales", "lost", "waste")
     }
     today, futures = [], []
-    for block in blocks(count, len(stocks.edges)):
+    for block in blocks(count, len(stocks.edges), stocks.futures):
         supplies, demand, terms = stocks.part(block)
         today.append(order_today(supplies, stocks.windows[0], demand, terms))
         quantity = today[-1].columns["quantity"]
         needed = int(known[block].sum(axis=1).max())
         later = simulate_orders(
-            supplies, quantity, stocks.windows[:needed], demand, demand.futures(stocks.knots), terms
+            supplies,
+            quantity,
+            stocks.windows[:needed],
+            demand,
+            demand.futures(stocks.knots, stocks.futures),
+            terms,
         )
         orders = later.orders * known[block, :needed, None]
         by_order["orders"][block, :needed] = orders.mean(axis=2)

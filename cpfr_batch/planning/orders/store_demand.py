@@ -84,8 +84,8 @@ class StoreDemand:
             paths /= excess.clip(1)[:, None, None]
         return Flow(knots, paths).on(window.edges)
 
-    def futures(self, knots: Ints) -> Flow:
-        """Return FUTURES paths of demand between the knots, with each piece's mean as forecast.
+    def futures(self, knots: Ints, count: int = FUTURES) -> Flow:
+        """Return `count` paths of demand between the knots, with each piece's mean as forecast.
 
         Every order calendar uses the same random numbers for the same days, so that a centre can
         add up its stores' orders future by future.
@@ -97,14 +97,14 @@ class StoreDemand:
         noise = np.sqrt((1 - self.shared[0, 0]) * share / np.diff(knots))[:, None]
         scores = share[:, None] * common[step] + noise * np.diff(daily[knots], axis=0)
         pieces = self._pieces(knots)
-        paths = pieces.at_scores(evenly_spread(scores), rounded=False)
+        paths = pieces.at_scores(evenly_spread(scores[:, :count]), rounded=False)
         # So few futures miss a slow mover's mean, and so would plain rounding. The plan must
         # not, so the paths are rescaled to the mean, or set to it where all are zero.
         paths *= ratio(pieces.mean, paths.mean(axis=2), 0.0)[..., None]
         paths += (pieces.mean * ~paths.any(axis=2))[..., None]
         # Round down to whole units and carry the remainder on. Starting each future from another
         # fraction of a unit keeps the mean.
-        carried = _rounding_offsets() * self.counts[:, None]
+        carried = _rounding_offsets(count) * self.counts[:, None]
         for piece in np.moveaxis(paths, 1, 0):
             carried += piece
             piece[:] = np.where(self.counts[:, None], np.floor(carried), carried)
@@ -130,7 +130,7 @@ class StoreDemand:
         deviation = self.periods.deviation
         usual = np.maximum(deviation[:, before].mean(axis=1), self.counts / 2)
         slope = ratio(deviation[:, ahead] @ slopes, usual, 0.0)
-        surprise = futures.on(past[[0, -1]])[:, 0] - self.expected(past).sum(axis=1)[:, None]
+        surprise = futures.before(past[-1]) - self.expected(past).sum(axis=1)[:, None]
         return np.asarray(slope[:, None] * surprise)
 
     def revision(self, window: Window) -> float:
@@ -243,6 +243,6 @@ def _shared_normal_draws(shared: bytes, periods: int, days: int) -> tuple[Floats
 
 
 @cache
-def _rounding_offsets() -> Floats:
+def _rounding_offsets(count: int) -> Floats:
     """Return a fraction for each future, evenly spread between 0 and 1 and in random order."""
-    return np.asarray((np.random.default_rng(2).permutation(FUTURES) + 0.5) / FUTURES)
+    return np.asarray((np.random.default_rng(2).permutation(count) + 0.5) / count)

@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.arrays import Bools, Floats, filled
-from cpfr_batch.core.periods.days import NEVER
 from cpfr_batch.core.settings.model import Orders
 from cpfr_batch.planning.orders.costs import RemainingLife, stated_costs
 from cpfr_batch.planning.orders.demand import Demand
@@ -119,7 +118,7 @@ class Terms:
         arrives, end = window.edges[[window.arrival, -1]]
         expires = np.maximum(arrives + self.shelf_life, end)
         until = filled(expires, end)[:, None]
-        older_until = np.minimum(lots.last_expiry(end).clip(end, NEVER)[:, None], until)
+        older_until = lots.days.freshest(end, until[:, 0]).clip(end)[:, None]
         return RemainingLife(
             periods=(expires - end) * window.held.sum() / (end - arrives),
             demand=self.outlook.between(end, until)[:, 0],

@@ -43,8 +43,7 @@ def order_today(supplies: Supplies, window: Window, demand: Demand, terms: Terms
     at_arrival = shelf.at_arrival.mean(axis=1, keepdims=True)
     receipts = supplies.receipts[:, window.arrival :, 0]
     net_demand = (expected[:, window.arrival :] - receipts[:, : len(window.held)]).sum(axis=1)
-    waste = np.mean(np.atleast_2d(shelf.waste), axis=1)
-    at_end = at_arrival - (net_demand + waste)[:, None]
+    at_end = at_arrival - (net_demand + shelf.waste)[:, None]
     on_the_day, later = (x.sum(axis=1, keepdims=True) for x in np.hsplit(receipts, [1]))
     limits = terms.limits
     stock = at_arrival + on_the_day, at_end, later

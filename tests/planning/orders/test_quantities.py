@@ -107,7 +107,9 @@ def test_a_steady_slow_mover_that_pays_to_stock_is_stocked():
 
 def test_a_spare_unit_costs_more_where_low_sales_lower_the_next_forecast():
     demand = np.resize([0.0, 1, 4, 7], (1, 1, 500))
-    shelf = ShelfPaths(np.zeros((1, 1)), demand, np.ones(1), demand[:, 0], demand[:, 0])
+    shelf = ShelfPaths(
+        np.zeros((1, 1)), demand, np.ones(1), demand[:, 0], demand[:, 0], -demand[:, 0], 0
+    )
     # The next order is nothing after one period in four, or with a large revision after two.
     waits = [stated_costs(shelf, np.ones(1), np.ones(1), r).leftover.mean() for r in (0, 0.2, 1)]
     assert waits == pytest.approx([0, 1 / 3, 1])
