@@ -83,7 +83,7 @@ class LotDays:
             self._expiries[start, end] = []
             for lot in np.flatnonzero(is_due.any(axis=1)).tolist():
                 rows = slice(None) if is_due[lot].all() else np.flatnonzero(is_due[lot])
-                passed = (self.expires[lot, rows, None] - start) / (end - start)
+                passed = (self.expires[lot, rows, None].round() - start) / (end - start)
                 self._expiries[start, end].append((lot, rows, passed))
         return self._expiries[start, end]
 

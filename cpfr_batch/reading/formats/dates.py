@@ -27,6 +27,7 @@ NEVER = dt.date(2999, 12, 31)
 _UNBOUNDED = {
     "first": (r"\b(0001|1753|1899|1900)\b", dt.date(1900, 1, 1)),
     "last": (r"\b[29]999", NEVER),
+    "expiry": (r"\b(0000|0001|1753|1899|1900|1970)\b|\b[29]999", NEVER),
 }
 LENGTHS = {"week": "1w", "month": "1mo", "quarter": "1q"}
 # Hours from UTC. Names that several zones share, such as CST and IST, are left out.
@@ -121,13 +122,13 @@ class DateReader:
         Placeholder years such as 1900 and 9999 mean that the span has no limit there.
 
         Args:
-            end: "first" or "last". As the last, a week, month or quarter means its last day.
+            end: As in `Column.bounds`.
         """
         pattern, day = _UNBOUNDED[end]
         unbounded = pl.col(name).cast(pl.String).str.contains(pattern)
         found = self.read(rows.filter(~unbounded), name)
         value = found.value
-        if found.period and end == "last":
+        if found.period and end != "first":
             value = value.dt.offset_by(LENGTHS[found.period]).dt.offset_by("-1d")
         return DateColumn(pl.when(unbounded).then(day).otherwise(value), None, found.guess)
 

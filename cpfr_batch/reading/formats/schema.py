@@ -30,7 +30,7 @@ class Column:
         blank: The code that an empty cell is given, if any.
         bounds: Which end of a span its dates give, if any. As the last, a month or a week means its
             last day. Placeholder years for "always" and "never", such as 1900 and 9999, are
-            allowed.
+            allowed. An expiry is a last day for which either placeholder means "never".
     """
 
     kind: Kind
@@ -46,7 +46,7 @@ class Column:
     is_dispensable: bool = False
     refuses: tuple[str, ...] = ()
     blank: str | None = None
-    bounds: Literal["first", "last"] | None = None
+    bounds: Literal["first", "last", "expiry"] | None = None
 
     @cached_property
     def ranks(self) -> list[set[str]]:

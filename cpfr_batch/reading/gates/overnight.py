@@ -173,8 +173,11 @@ def _order_jump(now: Night, before: Night, jump: float) -> list[str]:
     if now.tables("orders") is None or before.tables("orders") is None:
         return []
     held = (pl.col("on_hand") + pl.col("on_order")).alias("held")
+    can_order = pl.col("stockout_chance").is_not_null().alias("can_order")
     old, new = (
-        n.table("orders").select(*SERIES, "quantity", "expected_demand", "on_order", held)
+        n.table("orders").select(
+            *SERIES, "quantity", "expected_demand", "on_order", held, can_order
+        )
         for n in (before, now)
     )
     passed = now.timeline.origin - before.timeline.origin
@@ -192,7 +195,18 @@ def _order_jump(now: Night, before: Night, jump: float) -> list[str]:
     )
     # A stock row that has gone counts as none, unless nothing is forecast there any more.
     rows = rows.filter(pl.col("quantity_right").is_not_null() | (pl.col("forecast") > 0))
-    rows = rows.with_columns(more=pl.col("expected_demand_right") - pl.col("expected_demand"))
+    # A stock with order days is held against what was planned for today, and not against yesterday.
+    has_order_days = ~pl.all_horizontal(pl.col("can_order", "can_order_right").fill_null(True))
+    planned = pl.lit(0.0)
+    if (lines := before.tables("order_lines")) is not None:
+        lines = lines.filter(order_date=now.timeline.today).select(*SERIES, planned="quantity")
+        rows, planned = rows.join(lines, SERIES, "left"), pl.col("planned")
+    rows = rows.with_columns(
+        usual=pl.when(has_order_days).then(planned).otherwise("quantity"),
+        more=pl.when(~has_order_days).then(
+            pl.col("expected_demand_right") - pl.col("expected_demand")
+        ),
+    )
     sums = rows.select(pl.selectors.numeric().cast(pl.Float64).sum()).collect().row(0, named=True)
     then, tonight = sums["quantity"], sums["quantity_right"]
     most_sold = sums["sold"] + 2 * under_way * sums["forecast"]
@@ -205,13 +219,13 @@ def _order_jump(now: Night, before: Night, jump: float) -> list[str]:
     most = max(then + (most_sold if passed > 1 else -sums["sold"] / 2), 0) + slack
     # The orders must have jumped both as they are and net of the change in expected demand.
     has_jumped = all(
-        _has_jumped(then, value, jump) and abs(value - then) > slack
+        _has_jumped(sums["usual"], value, jump) and abs(value - sums["usual"]) > slack
         for value in (tonight, max(tonight - sums["more"], 0))
     )
     if least <= sums["held_right"] - sums["held"] <= most or not has_jumped:
         return []
     return [
-        f"Orders come to {tonight:,.0f} units, against {then:,.0f} in the run of "
+        f"Orders come to {tonight:,.0f} units, against {sums['usual']:,.0f} in the run of "
         f"{before.timeline.as_of}. Stock and receipts have gone from {sums['held']:,.0f} to "
         f"{sums['held_right']:,.0f}, which sales and orders since do not explain."
     ]

@@ -70,6 +70,6 @@ EXPIRES = Column(
     "expiry expirydate expiration expirationdate expireson expdate | useby usebydate "
     "| bestbefore bestbeforedate bbd mhd dlc validade caducidad scadenza | sellby sellbydate",
     is_strict=True,
-    bounds="last",
+    bounds="expiry",
 )
 LOT = Column("code", coded("lot batch charge lote lotto") + " | " + coded("bin"))

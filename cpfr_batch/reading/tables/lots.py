@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import datetime as dt
-
 import polars as pl
 
 from cpfr_batch.core.findings import Correction, WithFindings
 from cpfr_batch.core.grid import SERIES
+from cpfr_batch.reading.formats.dates import NEVER
 from cpfr_batch.reading.rows.repeats import without_repeats
 
 _STOCK = [*SERIES, "issued"]
 # The columns that add up over a stock's lots.
 _SUMMED = "on_hand", "reserved", "on_order"
-# Systems write "no date" as a day long ago, such as 1900-01-01 or 1970-01-01, or as 9999-12-31.
-EXPIRES = pl.when(pl.col("expires") > dt.date(1970, 1, 1)).then("expires")
+# A placeholder for "never" counts as no date.
+EXPIRES = pl.when(pl.col("expires") < NEVER).then("expires")
 
 
 def lots_summed(rows: pl.DataFrame) -> WithFindings[pl.DataFrame]:

@@ -28,7 +28,9 @@ def out(tmp_path_factory):
     sales = sales.with_columns(units=pl.when(pl.col("date") == week(3)).then(-1).otherwise("units"))
     series = sales.select("sku", "store").unique(maintain_order=True)
     inputs = {
-        "inventory": series.filter(store="1").with_columns(on_hand=50, lead_time=1),
+        "inventory": series.filter(store="1").with_columns(
+            on_hand=50, lead_time=1, shelf_life_days=20
+        ),
         "overrides": table({"A2": [90, 80], "A0": [70, 60]}, 20, issued=week(18)).with_columns(
             until=pl.when(pl.col("date") == week(21)).then(week(23))
         ),

@@ -13,10 +13,9 @@ export function stockPlan(scope) {
     const order = quantity
       ? `Order ${number(quantity)} today, to arrive on ${fullDate(arrival)}.`
       : "No order today.";
-    return tag(
-      "p",
-      `${number(stock)} in stock. ${order} Chance of running out: ${percent(chance)}.`,
-    );
+    // There is no chance on a day that is no order day.
+    const risk = chance === null ? "" : ` Chance of running out: ${percent(chance)}.`;
+    return tag("p", `${number(stock)} in stock. ${order}${risk}`);
   });
   return [
     tag("h3", scope.series > 1 ? "Order plan, summed over those with stock" : "Order plan"),
