@@ -96,7 +96,7 @@ def test_the_settings_page_has_every_key_with_its_default():
         elif key in ("percent", "units"):
             expected[f"KIND.{key}"] = None
         elif "rules" not in sections:
-            shared = sections and key in values["overrides"]
+            shared = sections not in ([], ["orders"]) and key in values["overrides"]
             expected[f"TABLE.{key}" if shared else name] = (
                 values[sections[0]] if sections else values
             )[key]

@@ -8,6 +8,7 @@ from typing import Literal, get_args
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 WEEKDAYS: tuple[str, ...] = get_args(Weekday)
 WEEKDAYS_RULE = 'weekdays, such as "Mon,Thu" or "Mon-Fri"'
+_RANGES = {"daily": "mon-sun", "weekdays": "mon-fri"}
 
 
 def weekdays_in(text: str) -> tuple[int, ...] | None:
@@ -16,10 +17,10 @@ def weekdays_in(text: str) -> tuple[int, ...] | None:
     A name may be cut to its first two letters or more, in any case. A range may wrap round the
     week's end. Returns None if the text names no day, or has any other word.
     """
-    text = re.sub(r"\s*[-–]\s*", "-", text.casefold())
+    text = re.sub(r"\s*[-–]\s*|\s+to\s+", "-", text.casefold())
     days: set[int] = set()
     for part in re.findall(r"[^\s,;/|+&.]+", re.sub(r"\band\b", ",", text)):
-        ends = [_weekday(word) for word in ("mon-sun" if part == "daily" else part).split("-")]
+        ends = [_weekday(word) for word in _RANGES.get(part, part).split("-")]
         first, last = ends[0], ends[-1]
         if first is None or last is None or len(ends) > 2:
             return None

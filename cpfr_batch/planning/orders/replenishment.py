@@ -17,17 +17,17 @@ from cpfr_batch.core.periods.days import NEVER, Days
 from cpfr_batch.core.settings.model import Orders
 from cpfr_batch.forecasting.uncertainty.correlation import Correlation
 from cpfr_batch.forecasting.uncertainty.demand import DemandDistribution
-from cpfr_batch.planning.orders.centre_demand import (
+from cpfr_batch.planning.orders.plan.lines import LINE_COLUMNS, plan_findings
+from cpfr_batch.planning.orders.plan.risks import StockRisks, risks_by_point
+from cpfr_batch.planning.orders.plan.stock_plan import PlannedStocks, Stocks, blocks, plan_orders
+from cpfr_batch.planning.orders.simulation.centre_demand import (
     CentreDemand,
     SupplyNetwork,
     sum_by_centre,
     total_flow,
 )
-from cpfr_batch.planning.orders.demand import FUTURES, Demand, Flow
-from cpfr_batch.planning.orders.lines import LINE_COLUMNS, plan_findings
-from cpfr_batch.planning.orders.risks import StockRisks, risks_by_point
-from cpfr_batch.planning.orders.stock_plan import PlannedStocks, Stocks, blocks, plan_orders
-from cpfr_batch.planning.orders.store_demand import StoreDemand, store_demand
+from cpfr_batch.planning.orders.simulation.demand import FUTURES, Demand, Flow
+from cpfr_batch.planning.orders.simulation.store_demand import StoreDemand, store_demand
 from cpfr_batch.planning.orders.supplies import (
     as_of_this_morning,
     lots_by_expiry,
@@ -124,7 +124,7 @@ def replenish(
     supply = _supply_network(points, stock, forecast)
     receipts, findings = receipts_by_day(stock, due, days)
     lots, on_lots = lots_by_expiry(stock, receipts, days)
-    stock, on_counts = as_of_this_morning(stock, receipts, sales, days)
+    stock, on_counts = as_of_this_morning(stock, receipts, lots, sales, days)
     findings += on_lots + on_counts + received_since_count(stock, due, days)
     has_lots = pl.col("series").is_in(lots["series"].implode())
     stock = _with_overdue(stock, receipts).with_columns(

@@ -8,8 +8,8 @@ import polars as pl
 from cpfr_batch.core.arrays import Floats, Ints
 from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings
 from cpfr_batch.core.periods.days import NEVER, Days
-from cpfr_batch.planning.orders.lots import IN_STOCK
-from cpfr_batch.planning.orders.store_demand import StoreDemand
+from cpfr_batch.planning.orders.simulation.lots import IN_STOCK
+from cpfr_batch.planning.orders.simulation.store_demand import StoreDemand
 from cpfr_batch.reading.rows.points import IS_CENTRE
 from cpfr_batch.reading.tables.order_times import by_calendar
 
@@ -137,12 +137,12 @@ def lots_by_expiry(
             advice="Give each lot's last day of sale as `expires`.",
         ),
         Correction(
-            "inventory: lots that have expired already, taken as today's waste",
+            "inventory: lots that have expired already",
             counted.filter(own_date <= 0).height,
         ),
     ]
     key = "series", "day", "expires"
-    rows = rows.filter(day < days.limit).with_columns(pl.col("expires").clip(0, NEVER))
+    rows = rows.filter(day < days.limit).with_columns(pl.col("expires").clip(upper_bound=NEVER))
     return WithFindings(rows.group_by(key).agg(pl.sum("units")).sort(key), findings)
 
 
@@ -184,13 +184,13 @@ def receipts_by_piece(receipts: pl.DataFrame, points: Ints, edges: Ints) -> Floa
 
 
 def as_of_this_morning(
-    stock: pl.DataFrame, receipts: pl.DataFrame, demand: StoreDemand, days: Days
+    stock: pl.DataFrame, receipts: pl.DataFrame, lots: pl.DataFrame, demand: StoreDemand, days: Days
 ) -> WithFindings[pl.DataFrame]:
     """Bring `on_hand` up to today, for a store whose stock was counted earlier in this period.
 
     For each day since the count:
 
-        on hand = max(on hand + receipts - expected demand, 0)
+        on hand = max(min(on hand + receipts, what has not expired) - expected demand, 0)
 
     A centre's count is left as it is, and reported.
     """
@@ -211,7 +211,10 @@ def as_of_this_morning(
     held = (stock["on_hand"] - stock["owed"]).to_numpy()
     came, sold = receipts_by_piece(receipts, points, edges), demand.part(points).expected(edges)
     for piece, day in enumerate(edges[:-1]):
-        available = held + came[:, piece]
+        keeps = lots.filter(pl.col("day") == IN_STOCK).group_by("series")
+        fresh = keeps.agg(pl.col("units").filter(pl.col("expires") > day).sum())
+        fresh = stock.select("series").join(fresh, "series", "left", maintain_order="left")
+        available = np.fmin(held + came[:, piece], fresh["units"].to_numpy())
         left = np.maximum(available - sold[:, piece], available.clip(max=0))
         held = np.where(rolled & (counted <= day), left, held)
     return WithFindings(stock.with_columns(on_hand=held.clip(0), owed=(-held).clip(0)), findings)

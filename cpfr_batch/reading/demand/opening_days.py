@@ -14,6 +14,9 @@ from cpfr_batch.reading.demand.shut import StoreTotals, find_openings, partly_sh
 from cpfr_batch.reading.demand.tallies import Tallies
 from cpfr_batch.reading.rows.timing import SalesDates
 
+# Judgement: a period is shut if this share of its days is. A weekly closing day may go unsaid.
+WHOLE_SHARE = 0.8
+
 
 def shut_periods(
     sales: Tallies,
@@ -57,8 +60,7 @@ def shut_periods(
         array[cells(totals)] = totals[name].cast(pl.Float64).to_numpy()
     if plan is not None and "open" in plan.collect_schema():
         planned = _planned_openings(plan, described.drop("ends"))
-        planned = planned.with_columns(period=timeline.calendar.index_of(planned["date"]))
-        planned = planned.group_by("store", "period").agg(pl.max("open"))
+        planned = _by_period(planned, dates)
         is_open[cells(planned)] = planned["open"].to_numpy()
     reported = dates.last_reported + 1
     openings = find_openings(
@@ -101,6 +103,24 @@ def shut_cells(shut: pl.DataFrame, grid: Grid) -> Bools:
     rows = grid.series.select("store").with_row_index("series").join(shut, on="store")
     cells[rows["series"].to_numpy(), rows["period"].to_numpy()] = True
     return cells
+
+
+def _by_period(planned: pl.DataFrame, dates: SalesDates) -> pl.DataFrame:
+    """Return the plan's `open` by store and period: whether any of its rows is open.
+
+    Where days are summed, a few shut days do not shut their period, and it gets no row. A single
+    row with the period's own date is about all of it.
+    """
+    calendar = dates.timeline.calendar
+    period = calendar.index_of(planned["date"])
+    rows = planned.with_columns(
+        period=period,
+        length=calendar.days(period),
+        is_label=planned["date"] == calendar.label(period),
+    )
+    is_whole = pl.all("is_label") | (pl.n_unique("date") >= WHOLE_SHARE * pl.first("length"))
+    rows = rows.group_by("store", "period").agg(pl.max("open"), is_whole=is_whole)
+    return rows.filter(pl.col("open") | pl.col("is_whole") | (not dates.sums_days))
 
 
 def _shut_by_products(plan: pl.LazyFrame, stores: pl.DataFrame, skus: int) -> list[Finding]:

@@ -27,6 +27,8 @@ MAX_NAMED = 4
 MIN_PERIODS = 4
 # A header for stock from which reservations are already subtracted.
 AVAILABLE = "available|free|verfugbar|disponi"
+# A status that says that an item is no longer bought.
+ENDED = r"(?i)^(discontinued|de-?listed|obsolete|inactive|end of life)$"
 CURRENCY = r"\p{Sc}|EUR|USD|GBP|CHF"
 _STATUS = r"status|cancel|storn|void|refund|^(estado|statut|stato|situacao|etat|closed)$"
 _ROW_TYPE = (
@@ -149,7 +151,7 @@ def unused_column_warnings(
     for place in others:
         header = source.headers[place]
         name = plain_name(header)
-        if value := _value_to_skip(source, place, name):
+        if value := _value_to_skip(source, place, name, section):
             texts.append(
                 f'"{header}" is not used, so rows count whatever it says. To leave some out, set '
                 f'skip = {{ "{header}" = ["{value}"] }} under [{section}]'
@@ -217,7 +219,7 @@ def _distinct_values(source: Source, place: int) -> pl.Series:
     return counts["value"]
 
 
-def _value_to_skip(source: Source, place: int, name: str) -> str | None:
+def _value_to_skip(source: Source, place: int, name: str, section: str) -> str | None:
     """Return a value of a status or row-type column to suggest for the `skip` setting, if any.
 
     That is one such as "cancelled". Failing that, any status that varies is worth a look, and gets
@@ -226,10 +228,11 @@ def _value_to_skip(source: Source, place: int, name: str) -> str | None:
     if not re.search(f"{_STATUS}|{_ROW_TYPE}", name):
         return None
     values = _distinct_values(source, place)
+    if section == "inventory":
+        values = values.filter(~values.str.contains(ENDED).fill_null(False))
+    suspect = _SUSPECT_VALUE + ("|closed|complete" if section == "receipts" else "")
     varies = re.search(_STATUS, name) and len(values) > 1
-    return next(
-        iter(values.filter(values.str.contains(_SUSPECT_VALUE))), "VALUE" if varies else None
-    )
+    return next(iter(values.filter(values.str.contains(suspect))), "VALUE" if varies else None)
 
 
 def _units_in(source: Source, place: int) -> set[str]:

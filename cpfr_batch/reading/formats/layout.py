@@ -132,7 +132,10 @@ class Layout:
         if not self.schema.further_text:
             skipped = {*map(plain_name, self.options.skip)}
             others = [p for p in others if plain_name(headers[p]) not in skipped]
-            source.guesses.extend(unused_column_warnings(source, self.section, others, places))
+            # A status is read only for whether an item has ended, and may say more.
+            status = [p for c, p in places.items() if c == "status" and c not in skipped]
+            unused = others + status
+            source.guesses.extend(unused_column_warnings(source, self.section, unused, places))
             if self.schema.names_unused:
                 source.guesses.extend(unused_values_warning(source, self.section, others))
         named = {column: pl.col(str(place)) for column, place in places.items()}

@@ -83,6 +83,11 @@ def current_stock(rows: pl.DataFrame, grid: Grid) -> WithFindings[pl.DataFrame]:
         *on_targets,
         *on_calendars,
         Correction("inventory: stock counted before the last period ended", stale.sum()),
+        Correction(
+            f"inventory: stocks counted after {grid.timeline.today}, which the run takes for today",
+            (rows["issued"] > grid.timeline.today).sum(),
+            advice="Their orders are dated too early. Give the day before the count as --as-of.",
+        ),
         Correction("inventory: stock below zero taken as zero", (rows["on_hand"] < 0).sum()),
         Correction(
             "inventory: stocks with more reserved than on hand, owed from the first receipts",

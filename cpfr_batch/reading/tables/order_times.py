@@ -75,6 +75,7 @@ def with_order_calendars(rows: pl.DataFrame, points: Grid) -> WithFindings[pl.Da
         longest=pl.Series([max(map(_days_covered, c)) for c in cycles], dtype=pl.Int64),
     )
     rows = rows.join(calendars, _WHEN, maintain_order="left")
+    _check_weekdays(rows.filter(pl.col(reach) > horizon), days)
     within = f"within the horizon of {horizon}, in periods. Raise --horizon"
     require(rows.sort(reach, descending=True), reach, pl.col(reach) <= horizon, within)
     rows = rows.join(_known_days(rows, points, days), SERIES, maintain_order="left")
@@ -82,6 +83,18 @@ def with_order_calendars(rows: pl.DataFrame, points: Grid) -> WithFindings[pl.Da
     findings: list[Finding] = [
         Correction("inventory: review periods replaced by order_days", replaced)
     ]
+    is_shut_today = pl.col(SHUT_DAYS).str.contains("(^|,)0(,|$)")
+    if (
+        not days.timeline.hides_later
+        and rows.filter(is_shut_today, pl.col("order_days") != "").height
+    ):
+        findings.append(
+            Caution(
+                f"The run takes {days.timeline.today} for today, as the sales end the day before, "
+                "and some stores are shut then. If today is later, give yesterday as --as-of, or "
+                "today's orders are missed."
+            )
+        )
     if (rows["lasts_until"] > days.end).any():
         findings.append(
             Caution(
@@ -125,6 +138,18 @@ def _whole_times(rows: pl.DataFrame, days: Days) -> pl.DataFrame:
             in_periods.otherwise(0).cast(pl.Int64), pl.col(in_days).fill_null(0).cast(pl.Int64)
         )
     return rows
+
+
+def _check_weekdays(too_long: pl.DataFrame, days: Days) -> None:
+    """Refuse a row that has order or delivery days, of those that reach beyond the horizon."""
+    for row in too_long.filter(pl.col("order_days") + pl.col("delivery_days") != "").rows(
+        named=True
+    ):
+        raise InputError(
+            f"{row['file']} row {row['row']}: by its order and delivery days, the stock must last "
+            f"until {days.date(row['lasts_until'])}, which is past the horizon. Raise --horizon to "
+            f"{days.step(row['lasts_until'])}, unless the store is shut on all its delivery days."
+        )
 
 
 def _check_centres(rows: pl.DataFrame, reach: str, days: Days) -> None:

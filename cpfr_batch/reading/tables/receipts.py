@@ -30,7 +30,7 @@ _DUE = (
 )
 _OUTSTANDING = (
     "outstandingqty outstandingquantity qtyoutstanding openqty openquantity remainingqty "
-    "remainingquantity qtyremaining pendingqty qtytoreceive"
+    "remainingquantity qtyremaining pendingqty qtytoreceive stilltobedelivered"
 )
 SCHEMA = Schema(
     required={

@@ -12,9 +12,10 @@ from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.settings.files import File
 from cpfr_batch.core.settings.model import Orders
+from cpfr_batch.reading.formats.advice import ENDED
 from cpfr_batch.reading.formats.headers import column_flag, plain_name
 from cpfr_batch.reading.formats.opening import Reader
-from cpfr_batch.reading.formats.schema import Column, Schema
+from cpfr_batch.reading.formats.schema import Schema
 from cpfr_batch.reading.formats.table import Table, also_reject
 from cpfr_batch.reading.formats.values import is_blank
 from cpfr_batch.reading.rows.usable import with_every_column
@@ -34,8 +35,7 @@ _SELLING_PACK = "packsize"
 _IN_LISTINGS = {
     name: replace(column, is_strict=True, synonyms=column.synonyms.replace(_SELLING_PACK, ""))
     for name, column in TERMS.items()
-} | {"status": Column("text", "itemstatus productstatus lifecyclestatus", is_dispensable=True)}
-_ENDED = r"(?i)^(discontinued|de-?listed|obsolete|inactive|end of life)$"
+}
 _LEAD_TIME = "lead_time", "lead_time_days"
 # The columns that a source gives together or not at all. The targets have rules of their own.
 _GROUPS = [
@@ -79,9 +79,6 @@ def listed_terms(listing: Table, terms: Table, period: str) -> pl.DataFrame:
     if (faulty := rows.drop_nulls("fault")).height:
         row = faulty.row(0, named=True)
         raise InputError(f"{row['file']} row {row['row']}: {row['fault']}. Mend it.")
-    if "status" in rows:
-        has_ended = pl.when(pl.col("status").str.contains(_ENDED)).then(True)
-        rows = rows.with_columns(delisted=pl.coalesce("delisted", has_ended))
     check_terms(rows)
     check_times(rows)
     _note_guesses(listing, terms)
@@ -126,6 +123,9 @@ def with_terms(
     if "lot" in present or "expires" in present:
         shared = pl.col(*_COLUMNS, "price", "wholesale", "cost").forward_fill().backward_fill()
         rows = rows.with_columns(shared.over(*SERIES, "issued"))
+        # The other lots alone would pass for the whole stock.
+        has_fault = pl.col("fault").is_not_null().any().over(*SERIES, "issued")
+        rows = also_reject(rows, has_fault, pl.lit("another lot of this stock is rejected"))
     # A user who chooses a party's fractile means the prices to set the target.
     has_target = HAS_TARGET | (HAS_MARGINS & ("fractile" in options.model_fields_set))
     for name, key in reversed([*zip(LISTINGS, SERIES, strict=True)]):
@@ -167,11 +167,15 @@ def _in_standard_form(rows: pl.LazyFrame, period: str) -> pl.LazyFrame:
     """Add the inventory's missing columns, and put each term into the columns that stand for it.
 
     Times in weeks or months become periods if they are whole periods, and otherwise days. A value
-    that the row already gives in that column is kept. `active` becomes `delisted`.
+    that the row already gives in that column is kept. `active` and `status` become `delisted`.
     """
+    # Being active says nothing, or an active store would bring back a discontinued product.
+    has_ended = (~pl.col("active") | pl.col("status").str.contains(ENDED)).fill_null(False)
     rows = with_every_column(rows, INVENTORY).with_columns(
         *(pl.when(~is_blank(pl.col(name), pl.String())).then(name) for name in WEEKDAY_TERMS),
-        delisted=pl.coalesce("delisted", ~pl.col("active")),
+        delisted=pl.coalesce(
+            "delisted", pl.when(has_ended.all().over(*SERIES, "issued")).then(True)
+        ),
     )
     times = {"lead_time": "lead_time", "review": "review_period", "shelf_life": None}
     for (time, periods), (unit, length) in product(times.items(), DAYS_IN.items()):
@@ -181,7 +185,7 @@ def _in_standard_form(rows: pl.LazyFrame, period: str) -> pl.LazyFrame:
         if periods:
             values.append(pl.coalesce(periods, pl.when(is_whole).then(given)))
         rows = rows.with_columns(values).drop(f"{time}_{unit}s")
-    return rows.drop("active")
+    return rows.drop("active", "status")
 
 
 def _note_guesses(listing: Table, terms: Table) -> None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 import polars as pl
 
 from cpfr_batch.core.weekdays import WEEKDAYS_RULE, weekdays_in
+from cpfr_batch.reading.formats.measures import TIMES
 from cpfr_batch.reading.formats.schema import Column
 from cpfr_batch.reading.rows.columns import CASE_PACK
 from cpfr_batch.reading.rows.requirements import require
@@ -26,7 +27,7 @@ def _with_unit(words: str, unit: str) -> str:
 
 
 def _amount(synonyms: str) -> Column:
-    return Column("number", synonyms, is_amount=True, is_strict=True)
+    return Column("number", synonyms, is_amount=True, is_strict=True, refuses=TIMES)
 
 
 TERMS = {
@@ -73,6 +74,7 @@ TERMS = {
         "purchasingblocked | disabled inactive isinactive",
     ),
     "active": Column("flag", "isactive"),
+    "status": Column("text", "itemstatus productstatus lifecyclestatus", is_dispensable=True),
     "service_level": Column("number", "targetservicelevel cycleservicelevel", is_share=True),
     "fill_rate": Column("number", "targetfillrate fillratetarget", is_share=True, is_strict=True),
     "holding_cost": Column("number", "unitholdingcost carryingcost"),

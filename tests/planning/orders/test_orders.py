@@ -6,8 +6,8 @@ import pytest
 from scipy.stats import poisson
 
 import cpfr_batch
-from cpfr_batch.planning.orders.policy import UnitCosts, best_quantity
-from cpfr_batch.planning.orders.shelf import Supplies, Window, simulate_shelf
+from cpfr_batch.planning.orders.simulation.shelf import Supplies, Window, simulate_shelf
+from cpfr_batch.planning.orders.sizing.policy import UnitCosts, best_quantity
 from tests.support import noisy, table, tables, week
 
 FLAT = table({"A": [70] * 30})

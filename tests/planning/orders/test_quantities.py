@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from cpfr_batch.core.findings import corrections, rejected_rows
-from cpfr_batch.planning.orders.costs import stated_costs
-from cpfr_batch.planning.orders.shelf import ShelfPaths
+from cpfr_batch.planning.orders.simulation.shelf import ShelfPaths
+from cpfr_batch.planning.orders.sizing.costs import stated_costs
 from cpfr_batch.reading.tables.receipts import receipts_due
 from tests.planning.orders.by_hand import grid_with, replenished, stock
 from tests.support import as_read, day, table, week

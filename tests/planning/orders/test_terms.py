@@ -184,6 +184,17 @@ def test_stock_of_unknown_age_is_half_way_through_its_life():
     assert "half way through it: 1." in said(on_hand=200, shelf_life_days=6)
 
 
+def test_an_earlier_count_sells_nothing_that_had_expired():
+    lots = {"on_hand": [100.0, 50], "expires": [day(MONDAY + 1), day(MONDAY + 50)]}
+    result = planned(grid_with(horizon=3, days_late=4), mean=70, issued=day(MONDAY), **lots)
+    assert result.orders["on_hand"].item() == pytest.approx(30)
+
+
+def test_a_display_sells_down_before_its_item_ends():
+    result = planned(daily(ends=day(MONDAY + 7)), mean=[20] * 8 + [0] * 13, min_stock=50)
+    assert result.plan["projected_stock"].to_list()[2:9] == [50, 50, 50, 40, 20, 0, 0]
+
+
 def test_a_lot_that_has_expired_is_todays_waste():
     result = planned(on_hand=200, expires=day(MONDAY - 1))
     assert (result.waste["units"][0], result.plan["lost_sales"][0]) == (200, 20)

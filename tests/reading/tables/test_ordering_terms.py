@@ -70,6 +70,40 @@ def test_a_product_that_is_discontinued_is_not_ordered(run, products):
     assert result["orders"]["quantity", "delisted"].row(0) == (0, True)
 
 
+def test_an_active_store_does_not_bring_a_product_back(run):
+    assert ordered(run(products="sku,Discontinued\nA,Y", stores="store,Active\n1,Y\n2,Y")) == [0]
+
+
+@pytest.mark.parametrize(
+    ("given", "warning"),
+    [
+        ({"stock": stock("Safety Stock (days)", "100,1,3")}, '"Safety Stock (days)" is not used'),
+        ({"stock": stock("Status", "100,1,Blocked")}, '"Status" = ["Blocked"]'),
+        ({"stock": stock("issued", f"100,1,{week(21)}")}, "takes for today: 1."),
+        ({"stock": stock("case_pack,max_stock", "100,1,48,40")}, "leave most of their demand"),
+        ({"receipts": f"sku,store,date,units,Status\nA,1,{week(21)},5,Closed"}, '["Closed"]'),
+    ],
+)
+def test_what_may_be_a_slip_is_warned_of(run, given, warning):
+    assert warning in run(**given)["said"]
+
+
+def test_a_stock_with_an_unreadable_lot_gets_no_order(run):
+    result = run(stock("lot", "500,1,a", "10,1,b").replace("500", "many"))
+    assert not ordered(result) and result["rejected"].height == 2
+
+
+def test_one_shut_day_moves_a_delivery_and_does_not_shut_its_week(run):
+    plan = pl.DataFrame({"store": "1", "date": day(142), "open": False})
+    sales, inventory = (
+        table({"A": [10] * 140}, date=day),
+        "sku,store,on_hand,lead_time_days\nA,1,20,2",
+    )
+    result = run(inventory, sales, 3, period="week", plan=plan)
+    assert result["consensus"]["forecast"][0] == pytest.approx(70)
+    assert result["orders"]["arrival_date"].item() == day(143)
+
+
 def test_a_selling_pack_is_no_case(run):
     result = run(products="sku,Pack size\nA,330")
     assert ordered(result) == [100] and "products.case_pack=" in result["said"]
@@ -117,6 +151,7 @@ def test_a_term_that_cannot_be_read_is_refused(run, given, message):
         ("Maximum Inventory", 80, 80),
         ("Shelf life (weeks)", 0.3, 29),
         ("Disabled", 1, 0),
+        ("Item Status", "Obsolete", 0),
         ("Expiry Date", "1900-01-01", 100),
     ],
 )

@@ -12,10 +12,10 @@ from functools import partial
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats
-from cpfr_batch.planning.orders.demand import Demand, Flow, even_fractions
-from cpfr_batch.planning.orders.limits import SMALLEST
-from cpfr_batch.planning.orders.shelf import Supplies, Window, run_down, simulate_shelf
-from cpfr_batch.planning.orders.terms import Terms
+from cpfr_batch.planning.orders.simulation.demand import Demand, Flow, even_fractions
+from cpfr_batch.planning.orders.simulation.shelf import Supplies, Window, run_down, simulate_shelf
+from cpfr_batch.planning.orders.sizing.limits import SMALLEST
+from cpfr_batch.planning.orders.sizing.terms import Terms
 
 
 @dataclass(frozen=True)

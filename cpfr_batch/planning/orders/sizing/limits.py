@@ -10,7 +10,7 @@ import polars as pl
 
 from cpfr_batch.core.arrays import Bools, Floats, filled, ratio
 from cpfr_batch.core.periods.order_calendar import Cycle
-from cpfr_batch.planning.orders.outlook import Outlook
+from cpfr_batch.planning.orders.simulation.outlook import Outlook
 
 # An order is at least this large, and what is this close to a whole pack counts as one.
 DECIMALS = 6
@@ -165,11 +165,17 @@ def limits_of(
     pack = filled(stock["case_pack"].to_numpy(), counts.astype(float))
     minimum = _in_packs(filled(stock["min_order"].to_numpy()), pack, np.ceil)
     limits = OrderLimits(pack, minimum, stock["delisted"].to_numpy(), None, {}, None)
+    is_ending = given("on_sale_until") <= np.maximum(outlook.known_until, LAST_DAYS)
     if stock["min_stock"].count():
         # No display is bought for days on which the item is off sale, or would have expired.
         applies = (given("on_sale_from") < next_arrives) & (given("on_sale_until") >= next_arrives)
         applies &= (lasts_until == next_arrives) & (given("min_stock") > 0)
-        limits = replace(limits, min_stock=np.where(applies, given("min_stock"), -UNLIMITED))
+        # Towards an item's end, the display is only as large as what can still be sold.
+        can_sell = np.where(
+            is_ending, outlook.between(next_arrives, given("on_sale_until")), np.inf
+        )
+        display = np.minimum(given("min_stock"), can_sell)
+        limits = replace(limits, min_stock=np.where(applies, display, -UNLIMITED))
     if stock["max_stock"].count():
         each = filled(given("max_stock"), UNLIMITED)
         limits.max_stocks["max_stock"] = each.repeat(len(cycles), axis=1)
@@ -178,7 +184,6 @@ def limits_of(
         limits.max_stocks["max_cover_days"] = np.where(
             given("max_cover_days") > 0, cover, UNLIMITED
         )
-    is_ending = given("on_sale_until") <= np.maximum(outlook.known_until, LAST_DAYS)
     if is_ending.any():
         remaining = outlook.between(arrives, given("on_sale_until"))
         limits = replace(limits, sellable=np.where(is_ending, remaining, UNLIMITED))

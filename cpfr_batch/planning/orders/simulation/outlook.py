@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cpfr_batch.core.arrays import Floats, Ints, ratio, sums_before
-from cpfr_batch.planning.orders.demand import Demand
+from cpfr_batch.planning.orders.simulation.demand import Demand
 
 # Judgement: later days sell as this many of the last known ones do, on average.
 LAST_DAYS = 14

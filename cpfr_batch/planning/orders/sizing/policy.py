@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats
-from cpfr_batch.planning.orders.shelf import ShelfPaths
+from cpfr_batch.planning.orders.simulation.shelf import ShelfPaths
 
 
 @dataclass(frozen=True)

@@ -13,20 +13,24 @@ from cpfr_batch.core.arrays import Bools, Floats, Ints
 from cpfr_batch.core.periods.days import NEVER, Days
 from cpfr_batch.core.periods.order_calendar import Cycle, OrderCalendar
 from cpfr_batch.core.settings.model import Orders
-from cpfr_batch.planning.orders.centre_demand import StoreOrders, SupplyNetwork, sum_by_centre
-from cpfr_batch.planning.orders.demand import FUTURES, Demand, Flow, on_days
-from cpfr_batch.planning.orders.later import simulate_orders
-from cpfr_batch.planning.orders.limits import Bounds, OrderLimits, limits_of
-from cpfr_batch.planning.orders.lines import LINE_COLUMNS, explained, reason_names
-from cpfr_batch.planning.orders.lots import lots_of
-from cpfr_batch.planning.orders.outlook import outlook_of
-from cpfr_batch.planning.orders.projection import project_stock
-from cpfr_batch.planning.orders.risks import StockRisks, stock_needed, stock_risks
-from cpfr_batch.planning.orders.rounding import MeanFuture, rounded_orders
-from cpfr_batch.planning.orders.shelf import Supplies, Window, window_of
+from cpfr_batch.planning.orders.plan.lines import LINE_COLUMNS, explained, reason_names
+from cpfr_batch.planning.orders.plan.projection import project_stock
+from cpfr_batch.planning.orders.plan.risks import StockRisks, stock_needed, stock_risks
+from cpfr_batch.planning.orders.plan.rounding import MeanFuture, rounded_orders
+from cpfr_batch.planning.orders.simulation.centre_demand import (
+    StoreOrders,
+    SupplyNetwork,
+    sum_by_centre,
+)
+from cpfr_batch.planning.orders.simulation.demand import FUTURES, Demand, Flow, on_days
+from cpfr_batch.planning.orders.simulation.lots import lots_of
+from cpfr_batch.planning.orders.simulation.outlook import outlook_of
+from cpfr_batch.planning.orders.simulation.shelf import Supplies, Window, window_of
+from cpfr_batch.planning.orders.sizing.later import simulate_orders
+from cpfr_batch.planning.orders.sizing.limits import Bounds, OrderLimits, limits_of
+from cpfr_batch.planning.orders.sizing.terms import Terms, terms_of
+from cpfr_batch.planning.orders.sizing.today import order_today
 from cpfr_batch.planning.orders.supplies import receipts_by_piece
-from cpfr_batch.planning.orders.terms import Terms, terms_of
-from cpfr_batch.planning.orders.today import order_today
 
 # Points are simulated in blocks of about this many values, which stay in the cache.
 BLOCK_VALUES = 1_000_000
@@ -40,7 +44,7 @@ class PlannedStocks:
     Attributes:
         orders: Their rows of the inventory, with the columns of the `orders` table.
         lines: Their known orders, with `series`, the columns of the `order_lines` table, and:
-            `demand` and `lost`, in the days that each covers, and whether its limits `conflict`.
+            `demand` and `lost`, until the next delivery, and whether its limits `conflict`.
         risks: What the exceptions about stock look at.
         plan: The columns of the `order_plan`, with `waste` and the stock that is `needed`, each of
             shape (point, period). NaN where unknown.
@@ -273,14 +277,14 @@ def _lines(
     flows: dict[str, Floats],
 ) -> pl.DataFrame:
     """Return `PlannedStocks.lines`. Arrays have shape (point, order), but `flows` are by piece."""
-    placed, arrives, _, lasts_until, _ = np.array(stocks.cycles).T
+    placed, arrives, _, lasts_until, next_arrives = np.array(stocks.cycles).T
     wanted, demand, lost = wanted.copy(), np.zeros_like(orders), np.zeros_like(orders)
     reasons, conflicts = np.zeros(orders.shape, np.intp), np.zeros(orders.shape, bool)
-    for number, window in enumerate(stocks.windows):
+    for number in range(len(placed)):
         wanted[:, number], reasons[:, number], conflicts[:, number] = explained(
             wanted[:, number], orders[:, number], limits, bounds.get(number, Bounds(None, {}))
         )
-        covered = slice(window.pieces.start + window.arrival, window.pieces.stop)
+        covered = slice(*stocks.edges.searchsorted([arrives[number], next_arrives[number]]))
         demand[:, number] = flows["demand"][:, covered].sum(axis=1)
         lost[:, number] = flows["lost_sales"][:, covered].sum(axis=1)
     cells = np.nonzero(stocks.known & (placed < stocks.days.end) & (lasts_until > arrives))

@@ -12,7 +12,7 @@ import numpy as np
 from cpfr_batch.core.arrays import Floats, Ints
 from cpfr_batch.core.periods.days import Days
 from cpfr_batch.core.periods.order_calendar import Cycle
-from cpfr_batch.planning.orders.lots import Lots
+from cpfr_batch.planning.orders.simulation.lots import Lots
 
 
 @dataclass(frozen=True)

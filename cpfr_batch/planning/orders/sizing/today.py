@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats, filled
-from cpfr_batch.planning.orders.demand import Demand
-from cpfr_batch.planning.orders.shelf import Supplies, Window, simulate_shelf
-from cpfr_batch.planning.orders.terms import Terms
+from cpfr_batch.planning.orders.simulation.demand import Demand
+from cpfr_batch.planning.orders.simulation.shelf import Supplies, Window, simulate_shelf
+from cpfr_batch.planning.orders.sizing.terms import Terms
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,9 @@ from cpfr_batch.core.arrays import Bools, Floats, ratio
 from cpfr_batch.forecasting.uncertainty.correlation import PRIOR_CORRELATION
 from cpfr_batch.forecasting.uncertainty.demand import with_deviation
 from cpfr_batch.forecasting.uncertainty.shapes import shapes
-from cpfr_batch.planning.orders.demand import even_fractions
-from cpfr_batch.planning.orders.policy import UnitCosts
-from cpfr_batch.planning.orders.shelf import ShelfPaths
+from cpfr_batch.planning.orders.simulation.demand import even_fractions
+from cpfr_batch.planning.orders.simulation.shelf import ShelfPaths
+from cpfr_batch.planning.orders.sizing.policy import UnitCosts
 
 # The net cost of a lost sale depends on itself. It has settled after this many rounds.
 _ROUNDS = 4

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpfr_batch.core.arrays import Bools, Floats, Ints, group_sum
-from cpfr_batch.planning.orders.demand import FUTURES, Flow
-from cpfr_batch.planning.orders.shelf import Window
+from cpfr_batch.planning.orders.simulation.demand import FUTURES, Flow
+from cpfr_batch.planning.orders.simulation.shelf import Window
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats, Ints, filled, sums_before
-from cpfr_batch.planning.orders.limits import OrderLimits
-from cpfr_batch.planning.orders.outlook import Outlook
-from cpfr_batch.planning.orders.shelf import Supplies, Window, run_down
+from cpfr_batch.planning.orders.simulation.outlook import Outlook
+from cpfr_batch.planning.orders.simulation.shelf import Supplies, Window, run_down
+from cpfr_batch.planning.orders.sizing.limits import OrderLimits
 
 # Judgement: however often it is ordered, this many days' demand is no overstock.
 MIN_DAYS = 14
@@ -96,7 +96,8 @@ def stock_needed(
     """
     span = max(MIN_DAYS, *(int(np.ptp(window.edges)) for window in windows))
     display = 0.0 if limits.min_stock is None else filled(limits.min_stock).max(axis=1).clip(0)
-    return outlook.between(ends, ends + span) + (limits.pack + display)[:, None]
+    on_sale = (limits.pack + display)[:, None] * (ends < outlook.ends)
+    return np.asarray(outlook.between(ends, ends + span) + on_sale)
 
 
 def risks_by_point(parts: list[tuple[Ints, StockRisks]], points: int) -> StockRisks:

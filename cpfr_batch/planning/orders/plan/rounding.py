@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cpfr_batch.core.arrays import Floats, Ints, ratio
-from cpfr_batch.planning.orders.limits import Bounds, OrderLimits
-from cpfr_batch.planning.orders.shelf import Supplies, Window
+from cpfr_batch.planning.orders.simulation.shelf import Supplies, Window
+from cpfr_batch.planning.orders.sizing.limits import Bounds, OrderLimits
 
 
 @dataclass(frozen=True)

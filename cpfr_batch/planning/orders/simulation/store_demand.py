@@ -16,8 +16,8 @@ from cpfr_batch.core.arrays import Bools, Floats, Ints, ratio
 from cpfr_batch.core.periods.days import Days
 from cpfr_batch.forecasting.uncertainty.correlation import correlated_scores, evenly_spread
 from cpfr_batch.forecasting.uncertainty.demand import DemandDistribution
-from cpfr_batch.planning.orders.demand import FUTURES, Flow
-from cpfr_batch.planning.orders.shelf import Window
+from cpfr_batch.planning.orders.simulation.demand import FUTURES, Flow
+from cpfr_batch.planning.orders.simulation.shelf import Window
 
 # The number of paths on which today's order is sized.
 PATHS = 500

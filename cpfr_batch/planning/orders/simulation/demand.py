@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from cpfr_batch.core.arrays import Bools, Floats, Ints
-from cpfr_batch.planning.orders.shelf import Window
+from cpfr_batch.planning.orders.simulation.shelf import Window
 
 # Measured: with this many futures a centre's order is within about 1% of that with 1,000.
 FUTURES = 200

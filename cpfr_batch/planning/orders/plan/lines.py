@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cpfr_batch.core.arrays import Bools, Floats
 from cpfr_batch.core.findings import Correction, Finding
-from cpfr_batch.planning.orders.limits import SMALLEST, UNLIMITED, Bounds, OrderLimits
+from cpfr_batch.planning.orders.sizing.limits import SMALLEST, UNLIMITED, Bounds, OrderLimits
 
 # What can set an order's quantity. The first is none.
 REASONS = None, "delisted", "max_stock", "max_cover_days", "ends", "min_stock", "min_order"
@@ -77,8 +77,9 @@ def plan_findings(orders: pl.DataFrame, lines: pl.DataFrame, plan: pl.DataFrame)
         days=(pl.max("arrival_date") - pl.min("arrival_date")).dt.total_days(),
     )
     stocks = orders.join(stocks, "series").filter(~pl.col("delisted"))
-    is_unmet = (2 * pl.col("lost") > pl.col("demand")) & ~pl.col("is_limited")
+    is_unmet = 2 * pl.col("lost") > pl.col("demand")
     is_unmet &= pl.col("demand") > MIN_DAILY_DEMAND * pl.col("days").clip(1)
+    is_limited = pl.col("is_limited") | (pl.col("short life") > 0)
     expires_early = (pl.col("min_stock") > 0) & (pl.col("short life") > 0)
     weighs_waste = (pl.col("basis") == "costs") & pl.col("shelf_life_days").is_not_null()
     return [
@@ -87,9 +88,14 @@ def plan_findings(orders: pl.DataFrame, lines: pl.DataFrame, plan: pl.DataFrame)
         ),
         Correction(
             "orders: stocks whose target leaves most of their demand unmet",
-            stocks.filter(is_unmet).height,
+            stocks.filter(is_unmet, ~is_limited).height,
             advice="For a slow mover, an empty shelf can meet a service level. To stock it, give "
             "it a fill_rate or a min_stock.",
+        ),
+        Correction(
+            "orders: stocks whose limits or shelf life leave most of their demand unmet",
+            stocks.filter(is_unmet, is_limited).height,
+            advice="Order them more often, or see limited_by in order_lines.",
         ),
         Correction(
             "orders: stocks whose limits conflict",

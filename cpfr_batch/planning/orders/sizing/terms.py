@@ -9,19 +9,19 @@ import polars as pl
 
 from cpfr_batch.core.arrays import Bools, Floats, filled
 from cpfr_batch.core.settings.model import Orders
-from cpfr_batch.planning.orders.costs import RemainingLife, stated_costs
-from cpfr_batch.planning.orders.demand import Demand
-from cpfr_batch.planning.orders.limits import OrderLimits
-from cpfr_batch.planning.orders.lots import Lots
-from cpfr_batch.planning.orders.outlook import Outlook
-from cpfr_batch.planning.orders.policy import (
+from cpfr_batch.planning.orders.simulation.demand import Demand
+from cpfr_batch.planning.orders.simulation.lots import Lots
+from cpfr_batch.planning.orders.simulation.outlook import Outlook
+from cpfr_batch.planning.orders.simulation.shelf import ShelfPaths, Window
+from cpfr_batch.planning.orders.sizing.costs import RemainingLife, stated_costs
+from cpfr_batch.planning.orders.sizing.limits import OrderLimits
+from cpfr_batch.planning.orders.sizing.policy import (
     UnitCosts,
     best_quantity,
     expected_cost,
     fractile_costs,
     quantity_for_fill_rate,
 )
-from cpfr_batch.planning.orders.shelf import ShelfPaths, Window
 
 # The price that each party pays for a unit.
 OUTLAYS = {"retailer": "wholesale", "chain": "cost"}

@@ -1,0 +1,1 @@
+"""Make the plan of some stocks from their simulated orders."""

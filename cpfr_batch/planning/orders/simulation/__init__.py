@@ -1,0 +1,1 @@
+"""Simulate demand, and what it does to a stock."""

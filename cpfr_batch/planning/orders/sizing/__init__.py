@@ -1,0 +1,1 @@
+"""Size an order from simulated paths, by its target and within its limits."""
