@@ -14,6 +14,7 @@ import polars as pl
 from cpfr_batch.cli.demo_folder import DemoFolder
 from cpfr_batch.cli.options import with_runner
 from cpfr_batch.cli.terminal import progress_bar, say, say_line
+from cpfr_batch.core.periods.calendar import DAY
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.jobs.run import run
 from cpfr_batch.jobs.runner import Runner
@@ -48,7 +49,8 @@ def main(arguments: argparse.Namespace) -> None:
         )
         _tell_override(store)
 
-        _run_night(settings, runner)
+        firm_order = folder.write("simulated-firm-order", story.firm_order())
+        _run_night(folder.settings(**flags, overrides=firm_order), runner)
         _tell_worth(store, tables["sales"])
         _tell_centre(store)
         _tell_promotion(store, LAST, OPEN)
@@ -140,12 +142,22 @@ def _tell_worth(store: RunStore, sales: pl.DataFrame) -> None:
 
 
 def _tell_centre(store: RunStore) -> None:
-    """Print what the distribution centre orders today and plans to order later."""
+    """Print how the distribution centre rations, and what it orders today and later."""
+    lines = store.scan(LAST, "order_lines").filter(sku=story.SHORT_SKU, order_date=LAST + DAY)
+    stores, centre = lines.filter(pl.col("store") != CENTRE), lines.filter(store=CENTRE)
+    say(
+        f"  {CENTRE_NAME}, the centre, is short of {story.SHORT_SKU}, and rations it: its stores "
+        f"want {_total(stores, 'wanted'):,.0f} and get {_total(stores, 'quantity'):,.0f}."
+    )
+    say(
+        f"  A simulated firm order restocks it with {_total(centre, 'quantity'):,.0f}, where the "
+        f"policy would buy {_total(centre, 'wanted'):,.0f}."
+    )
     plan = store.scan(LAST, "order_plan").filter(store=CENTRE).drop_nulls("order")
     today, *later = plan.group_by("date").agg(pl.sum("order")).sort("date").collect()["order"]
     say(
-        f"  {CENTRE_NAME}, the centre, is short of {story.SHORT_SKU}. It orders {today:,.0f} "
-        f"units in all today, and plans {sum(later):,.0f} more over {len(later)} weeks."
+        f"  It orders {today:,.0f} units in all today, and plans {sum(later):,.0f} more over "
+        f"{len(later)} weeks."
     )
 
 

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from cpfr_batch.cli.explain_orders import show_orders
 from cpfr_batch.cli.terminal import cell, say, show_frame, show_table
 from cpfr_batch.core.errors import InputError, nearest
 from cpfr_batch.core.grid import SERIES, Tables
@@ -59,7 +60,7 @@ def main(arguments: argparse.Namespace) -> None:
     _show_exceptions_and_decisions(rows["exceptions"], rows["decisions"])
     if store.has_table(as_of, "listings"):
         _show_scoped_decisions(tables, chosen)
-    _show_orders(rows)
+    show_orders(rows)
     _show_diagnostics(diagnostics)
 
 
@@ -72,23 +73,7 @@ def _explain_centre(
     say("SKU {} at the centre {}, as of {}".format(*chosen.row(0), as_of), "bold")
     say("Its demand is its stores' orders.")
     _show_exceptions_and_decisions(rows["exceptions"], rows["decisions"])
-    _show_orders(rows)
-
-
-def _show_orders(rows: dict[str, pl.DataFrame]) -> None:
-    """Print the order and the order plan, if any. `rows` has the series' rows by table name."""
-    if "orders" not in rows or rows["orders"].is_empty():
-        return
-    order = rows["orders"].drop("as_of", *SERIES).row(0, named=True)
-    show_table(
-        "Order, with times rounded up to periods",
-        ["", ""],
-        [(k.replace("_", " "), v) for k, v in order.items() if v is not None],
-    )
-    if "order_plan" in rows:
-        show_frame("Order plan", rows["order_plan"].drop("as_of", *SERIES))
-        if rows["order_plan"]["order"].has_nulls():
-            say("A dash is not known, as the horizon is too short. Raise --horizon to see more.")
+    show_orders(rows)
 
 
 def _find_run(path: str, as_of: dt.date | None) -> tuple[RunStore, dt.date]:

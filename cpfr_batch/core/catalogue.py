@@ -36,4 +36,6 @@ EXCEPTION_KINDS = [
     "order_gap",
     "overdue",
     "waste",
+    "order_change",
+    "short_supply",
 ]

@@ -19,7 +19,7 @@ from cpfr_batch.jobs import targets
 from cpfr_batch.publishing.exports import ubl, x12
 from cpfr_batch.publishing.exports.delimited import csv_chunks
 from cpfr_batch.publishing.exports.heading import PLACEHOLDERS, Heading, issue_time
-from cpfr_batch.publishing.exports.quantities import Quantities
+from cpfr_batch.publishing.exports.quantities import COMMITMENTS, FixedUnits, Quantities
 from cpfr_batch.publishing.exports.rounding import whole_units
 from cpfr_batch.publishing.exports.selection import NO_LISTINGS, forecast_series, ordering_series
 from cpfr_batch.publishing.exports.workbook import workbook
@@ -143,6 +143,7 @@ def _read_quantities(job: ExportJob) -> tuple[Quantities, list[str]]:
     series = series.sort(SERIES)
     units = np.full((series.height, len(manifest.dates)), np.nan)
     cells = store.scan(as_of, table).join(series.lazy().with_row_index(), SERIES)
+    fixed = _fixed_units(job, series, units.shape) if export.orders else None
     first = manifest.periods.index(manifest.dates[0])
     found = 0
     for part in cells.select("index", "date", column).collect_batches():
@@ -173,15 +174,46 @@ def _read_quantities(job: ExportJob) -> tuple[Quantities, list[str]]:
         issued=as_of + DAY,
         are_orders=export.orders,
         has_stores=not (all_series["store"] == ONLY_STORE).all(),
+        fixed=fixed and FixedUnits(fixed.units[has_number], fixed.commitment[has_number]),
     )
     return quantities, warnings
+
+
+def _fixed_units(job: ExportJob, series: pl.DataFrame, shape: tuple[int, ...]) -> FixedUnits | None:
+    """Return how far the orders of those series are firm or frozen, or None if none is."""
+    store, manifest = job.store, job.manifest
+    if not store.has_table(manifest.as_of, "order_lines"):
+        return None
+    is_fixed = pl.col("status") != COMMITMENTS[0]
+    lines = store.scan(manifest.as_of, "order_lines").join(series.lazy().with_row_index(), SERIES)
+    own = lines.filter(is_fixed.any().over("index")).collect()
+    if own.is_empty():
+        return None
+    period = manifest.periods.index_of(own["order_date"]) - manifest.periods.index(
+        manifest.dates[0]
+    )
+    sums = (
+        own.with_columns(period=period)
+        .group_by("index", "period")
+        .agg(
+            units=pl.when(is_fixed.any()).then(pl.col("quantity").filter(is_fixed).sum()),
+            commitment=pl.col("status").cast(pl.Enum(COMMITMENTS)).to_physical().min(),
+        )
+    )
+    fixed = FixedUnits(np.full(shape, np.nan), np.zeros(shape, np.int64))
+    cells = sums["index"].to_numpy(), sums["period"].to_numpy()
+    fixed.units[cells], fixed.commitment[cells] = (
+        sums["units"].to_numpy(),
+        sums["commitment"].to_numpy(),
+    )
+    return fixed
 
 
 def _check_tables(job: ExportJob) -> None:
     """Refuse a run whose tables are damaged, or that lacks one that this export needs."""
     store, manifest, as_of = job.store, job.manifest, job.manifest.as_of
     earlier = f"The run of {as_of} is from a release that kept no"
-    if damaged := {"consensus", "order_plan"}.intersection(store.damaged(as_of)):
+    if damaged := {"consensus", "order_plan", "order_lines"}.intersection(store.damaged(as_of)):
         raise InputError(f"The run of {as_of} has no whole {min(damaged)}. Run that date again.")
     if job.export.orders and "inventory" not in manifest.inputs:
         raise InputError(f"The run of {as_of} has no order plan. Run it with --inventory.")

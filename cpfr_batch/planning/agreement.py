@@ -17,6 +17,7 @@ from cpfr_batch.core.settings import Settings
 from cpfr_batch.forecasting.combination.blend import Blend
 from cpfr_batch.forecasting.combination.statistical import Statistical
 from cpfr_batch.planning.batch import Batch
+from cpfr_batch.planning.decisions.firm_orders import without_unfit_orders
 from cpfr_batch.planning.decisions.lasting_zeros import drop_ended_zeros, extend_zeros
 from cpfr_batch.planning.decisions.overrides import (
     Overrides,
@@ -119,10 +120,13 @@ def _frozen(held: Floats, frozen_horizon: int, batch: Batch) -> Floats:
 
 def _standing_decisions(batch: Batch, stored: pl.DataFrame) -> WithFindings[pl.DataFrame]:
     """Resolve tonight's decisions on the batch's single series against the `stored` ones."""
-    given, extended = batch.tables.get("overrides"), list[Finding]()
+    given, findings = batch.tables.get("overrides"), list[Finding]()
     if given is not None:
+        stock, timeline = batch.tables.get("inventory"), batch.grid.timeline
+        given, unfit = without_unfit_orders(given, stock, stored, timeline)
         _, stopped, _ = idle_periods(batch.panel)
-        given, extended = extend_zeros(from_given(given), stopped, batch.grid)
+        given, findings = extend_zeros(from_given(given), stopped, batch.grid)
+        findings += unfit
     stored, ended = drop_ended_zeros(stored, batch.panel.units, batch.grid)
     decisions, outranked = resolve(stored, given, batch.grid.timeline)
-    return WithFindings(decisions, extended + ended + outranked)
+    return WithFindings(decisions, findings + ended + outranked)

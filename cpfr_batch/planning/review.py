@@ -114,6 +114,7 @@ class Reviewer:
             published=np.where(is_as_published, last.published, last.before_override),
             overrides=overrides,
             frozen_horizon=self.settings.corrections.frozen_horizon,
+            held=agreement.final.before("override"),
         )
 
     def _partner_evidence(self, consensus: PartnerConsensus | None) -> PartnerEvidence | None:

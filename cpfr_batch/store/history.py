@@ -121,6 +121,15 @@ class RunHistory:
             histories[name] = PartnerHistory(snapshots.filter(partner=name), last_good, record)
         return histories
 
+    def last_order_lines(self, grid: Grid) -> pl.DataFrame | None:
+        """Return the last run's orders for a batch's SKUs from today on, if there is a run."""
+        if not (last := self.last_run()):
+            return None
+        if (lines := last.tables("order_lines")) is None:
+            texts = dict.fromkeys(("sku", "store", "status"), pl.String)
+            return pl.DataFrame(schema={**texts, "order_date": pl.Date, "quantity": pl.Float64})
+        return _rows_for(lines.filter(pl.col("order_date") >= self.timeline.today), grid)
+
     def published_forecasts(self, grid: Grid) -> Floats:
         """Return each past period's last published forecast, or NaN: shape (series, period)."""
         calendar = self.timeline.calendar

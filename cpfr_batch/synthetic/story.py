@@ -14,6 +14,7 @@ STORES = "Northgate", "Southfield", "Harbour Quay", "Moor Lane", "Market Square"
 CENTRE, CENTRE_NAME = "DC1", "Midvale Depot"
 # The centre has run low on this SKU by the last night.
 SHORT_SKU = "ground-coffee-regular"
+FIRM_UNITS = 960
 # Factors on price and units: a third off, and the lift that the simulation gives such a promotion.
 PROMOTION_PRICE, PROMOTION_LIFT = 0.67, 2.7
 
@@ -95,6 +96,20 @@ def decision(topic: str, units: float) -> pl.DataFrame:
         "action": "override",
         "reason": "The demo's simulated decision: take the retailer's number for its promotion",
         "issued": NIGHTS[0] + dt.timedelta(1),
+    }
+    return pl.DataFrame([row])
+
+
+def firm_order() -> pl.DataFrame:
+    """Return the last night's firm order, with which a buyer restocks the centre."""
+    row = {
+        "sku": SHORT_SKU,
+        "store": CENTRE,
+        "date": monday(WEEKS),
+        "action": "order",
+        "units": FIRM_UNITS,
+        "reason": "The demo's simulated firm order: restock the centre",
+        "issued": monday(WEEKS),
     }
     return pl.DataFrame([row])
 

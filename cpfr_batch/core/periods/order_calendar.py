@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cpfr_batch.core.arrays import Ints
-from cpfr_batch.core.periods.days import Days
+from cpfr_batch.core.periods.days import NEVER, Days
 
 # Judgement: a store closes on at most this many days of the week. Longer closures are no habit.
 MAX_CLOSING_DAYS = 3
@@ -24,7 +24,9 @@ class Cycle(NamedTuple):
         next_placed: The day on which the next order is placed.
         lasts_until: The day until which it has to last: the next delivery, or its expiry if that is
             sooner.
-        next_arrives: The day of the next delivery.
+        next_arrives: The day of the next delivery. An order that the policy sets looks past the
+            fixed ones, which are then receipts like any other.
+        rests_on: The day until which demand must be known to size it. That looks past none.
     """
 
     placed: int
@@ -32,6 +34,7 @@ class Cycle(NamedTuple):
     next_placed: int
     lasts_until: int
     next_arrives: int
+    rests_on: int
 
 
 class Duration(NamedTuple):
@@ -45,6 +48,22 @@ class Duration(NamedTuple):
         return days.later(start, times * self.periods) + times * self.days
 
 
+class FixedDays(NamedTuple):
+    """How firm and frozen orders change a stock's order days. All are counted from today.
+
+    Attributes:
+        placed: Days that are order days, whatever the calendar says.
+        held: Those of them whose quantity is fixed.
+        anchor: The day of an order from which the review period runs.
+        free_from: The first day on which the calendar's own orders can be placed.
+    """
+
+    placed: tuple[int, ...] = ()
+    held: tuple[int, ...] = ()
+    anchor: int = 0
+    free_from: int = 0
+
+
 class OrderCalendar(NamedTuple):
     """When a stock is ordered, and when the goods come.
 
@@ -54,6 +73,7 @@ class OrderCalendar(NamedTuple):
         delivery_days: The weekdays on which goods can arrive. If empty, they can on any.
         shut: The days on which the store is shut, sorted. Nothing arrives on them.
         shelf_life: The days for which an order keeps. Zero will do if it outlasts every cycle.
+        fixed: The days of its firm and frozen orders.
     """
 
     lead_time: Duration
@@ -62,6 +82,7 @@ class OrderCalendar(NamedTuple):
     delivery_days: tuple[int, ...] = ()
     shut: tuple[int, ...] = ()
     shelf_life: int = 0
+    fixed: FixedDays = FixedDays()
 
     def cycles(self, days: Days) -> list[Cycle]:
         """Return today's cycle, and every later one that is placed before `days.limit`.
@@ -73,16 +94,16 @@ class OrderCalendar(NamedTuple):
         arrives = self.delivered_from(self.lead_time.after(placed, days), days)
         # Several orders can arrive on one day. Each is sized to last until the next delivery, and
         # so the later ones only top it up.
-        following = arrives.searchsorted(arrives, "right").clip(max=len(arrives) - 1)
-        next_arrives = np.maximum(arrives[following], arrives + 1)
-        lasts_until = next_arrives
-        if self.shelf_life:
-            lasts_until = np.minimum(next_arrives, arrives + self.shelf_life)
-        columns = np.c_[placed, arrives, np.roll(placed, -1), lasts_until, next_arrives]
+        is_held = np.isin(placed, self.fixed.held)
+        next_of_all = _next_later(arrives, arrives)
+        next_arrives = np.where(is_held, next_of_all, _next_later(arrives, arrives[~is_held]))
+        expires = arrives + (self.shelf_life or NEVER)
+        lasts_until, rests_on = (np.minimum(day, expires) for day in (next_arrives, next_of_all))
+        columns = np.c_[placed, arrives, np.roll(placed, -1), lasts_until, next_arrives, rests_on]
         cycles = [Cycle(*row) for row in columns[placed < days.limit].tolist()]
         if placed[0] > 0:
             first = int(arrives[0])
-            cycles.insert(0, Cycle(0, first, int(placed[0]), first, first))
+            cycles.insert(0, Cycle(0, first, int(placed[0]), first, first, first))
         return cycles
 
     def delivered_from(self, ready: Ints, days: Days) -> Ints:
@@ -102,7 +123,12 @@ class OrderCalendar(NamedTuple):
             placed: Ints = span[np.isin(days.weekday(span), weekdays)]
         else:
             most = days.limit if self.review_period.days else days.timeline.horizon + 1
-            placed = self.review_period.after(0, days, times=np.arange(most + _FURTHER_ORDERS))
+            placed = self.review_period.after(
+                self.fixed.anchor, days, np.arange(most + _FURTHER_ORDERS)
+            )
+        placed = np.union1d(
+            placed[placed >= self.fixed.free_from], np.array(self.fixed.placed, int)
+        )
         return placed[: (placed < days.limit).sum() + _FURTHER_ORDERS]
 
     def _opening_weekdays(self, days: Days) -> tuple[int, ...]:
@@ -126,3 +152,9 @@ class OrderCalendar(NamedTuple):
         return (
             shut[shut < last_open] if is_long or self.lead_time.after(0, days) > last_open else shut
         )
+
+
+def _next_later(days: Ints, among: Ints) -> Ints:
+    """Return the first of the sorted `among` that is after each day, or else the day after."""
+    following = among[among.searchsorted(days, "right").clip(max=len(among) - 1)]
+    return np.asarray(np.maximum(following, days + 1))

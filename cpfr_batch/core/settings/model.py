@@ -53,6 +53,8 @@ class Orders(Section):
     """Settings for orders, and the terms for stocks that no table gives them for."""
 
     fractile: Literal["chain", "retailer"] = "chain"
+    ration: bool = True
+    frozen_days: Duration = 0
 
     lead_time: Duration | None = None
     lead_time_days: Duration | None = None

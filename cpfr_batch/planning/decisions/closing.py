@@ -8,7 +8,14 @@ import polars as pl
 from cpfr_batch.core.grid import KEY, SERIES, Grid
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.planning.decisions.overrides import WideDecisions
-from cpfr_batch.planning.decisions.record import EXCEPTION, FORECAST, LAST_DATE, NAMES_A_TOPIC, note
+from cpfr_batch.planning.decisions.record import (
+    EXCEPTION,
+    FORECAST,
+    LAST_DATE,
+    NAMES_A_TOPIC,
+    ORDER,
+    note,
+)
 from cpfr_batch.planning.decisions.resolver import overrides_by_period
 from cpfr_batch.planning.exceptions.catalogue import kind_where
 from cpfr_batch.planning.exceptions.raising import is_same_event
@@ -74,7 +81,7 @@ def close_exceptions(
     # An exception about a whole series outlasts any one period, and so does its acceptance.
     first_date = timeline.dates[0].item()
     lasts = (pl.col("date") >= first_date) | pl.col("id").is_in(exceptions["id"].implode())
-    carried = [decisions.filter(target=FORECAST), accepts.filter(lasts)]
+    carried = [decisions.filter(pl.col("target").is_in([FORECAST, ORDER])), accepts.filter(lasts)]
     return rows, pl.concat(carried, how="diagonal")
 
 

@@ -18,7 +18,12 @@ UNTIL_IT_SELLS = dt.date(2998, 12, 31)
 def extend_zeros(given: pl.DataFrame, stopped: Bools, grid: Grid) -> WithFindings[pl.DataFrame]:
     """Extend each of tonight's overrides that sets the next period of a `stopped` series to 0."""
     is_next = pl.col("date") <= grid.timeline.dates[0].item()
-    is_zero = given.select((pl.col("units") == 0) & pl.col("until").is_null() & is_next)
+    is_zero = given.select(
+        (pl.col("action") == "override")
+        & (pl.col("units") == 0)
+        & pl.col("until").is_null()
+        & is_next
+    )
     lasts = pl.Series(stopped[grid.numbered(given)["series"].fill_null(0)]) & is_zero.to_series()
     rows = given.with_columns(until=pl.when(lasts).then(UNTIL_IT_SELLS).otherwise("until"))
     warning = Caution("A zero on a series that has stopped lasts until it sells again.")

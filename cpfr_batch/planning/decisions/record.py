@@ -5,8 +5,8 @@
 | Target | `target`, and the `id` of the exception or topic that it names, if any |
 | Scope | `sku` and `store`, where null means all; `scope`, a wide scope's attributes as JSON |
 | Dates | `date`, and `until` for a range of periods |
-| Action | `action`: override, accept or withdraw |
-| Amount | `units` or `percent` for an override, and the accepted `impact` for an acceptance |
+| Action | `action`: override, order, accept or withdraw |
+| Amount | `units`, or for an override `percent`; the accepted `impact` for an acceptance |
 | Signature | `author`, `reason` and `issued` |
 """
 
@@ -20,8 +20,8 @@ import polars as pl
 
 from cpfr_batch.core.grid import SERIES
 
-# What a decision acts on: the forecast of some periods, one exception, or a whole topic.
-FORECAST, EXCEPTION, TOPIC = "forecast", "exception", "topic"
+# What a decision acts on: the forecast of some periods, a day's order, an exception, or a topic.
+FORECAST, ORDER, EXCEPTION, TOPIC = "forecast", "order", "exception", "topic"
 SCOPE = [*SERIES, "scope"]
 STORED_COLUMNS = {
     **dict.fromkeys(SCOPE, pl.String),
@@ -104,6 +104,8 @@ def _target(is_topic: pl.Expr) -> pl.Expr:
         .then(pl.lit(TOPIC))
         .when(pl.col("action") == "accept")
         .then(pl.lit(EXCEPTION))
+        .when(pl.col("action") == "order")
+        .then(pl.lit(ORDER))
         .otherwise(pl.lit(FORECAST))
     )
 

@@ -13,7 +13,7 @@ import datetime as dt
 
 import polars as pl
 
-from cpfr_batch.core.findings import Caution, Finding, WithFindings
+from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings
 from cpfr_batch.core.grid import KEY, SERIES
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.planning.decisions.record import (
@@ -21,6 +21,7 @@ from cpfr_batch.planning.decisions.record import (
     EXCEPTION,
     FORECAST,
     LAST_DATE,
+    ORDER,
     SCOPE,
     TOPIC,
 )
@@ -42,11 +43,12 @@ def resolve(
     if given is None and stored.is_empty():
         return WithFindings(stored, [])
     first_date = timeline.dates[0].item()
-    every = _in_order(stored, given)
+    every = _with_days_apart(_in_order(stored, given), timeline)
     on_forecasts = _on_forecasts(every, first_date)
     on_topics = latest(every.filter(target=TOPIC), ["id"])
-    standing = pl.concat([on_forecasts, _on_exceptions(every), on_topics]).drop("order")
-    return WithFindings(standing, _outranked(given, on_forecasts, first_date))
+    on_orders, findings = _on_orders(every, timeline.today)
+    standing = pl.concat([on_forecasts, on_orders, _on_exceptions(every), on_topics]).drop("order")
+    return WithFindings(standing, _outranked(given, on_forecasts, first_date) + findings)
 
 
 def overrides_by_period(
@@ -108,6 +110,47 @@ def _on_forecasts(every: pl.DataFrame, first_date: dt.date) -> pl.DataFrame:
         pl.col("last") >= LAST_DATE,
     )
     return rows.join(replaced, "order", "anti", maintain_order="left")
+
+
+def _with_days_apart(every: pl.DataFrame, timeline: Timeline) -> pl.DataFrame:
+    """Make a firm order the target of each withdrawal whose date is not that of its period.
+
+    A month's last day also names the month, so a withdrawal with that date is for both.
+    """
+    calendar = timeline.calendar
+    label = pl.Series(calendar.label(calendar.index_of(every["date"])))
+    is_on_day = pl.all_horizontal(
+        pl.col("action") == "withdraw", pl.col("target") == FORECAST, pl.col("date") != label
+    )
+    rows = every.with_columns(is_on_day=is_on_day, label=label)
+    names_period = pl.Series(calendar.is_label(every["date"].to_numpy()))
+    of_months = rows.filter("is_on_day", names_period).with_columns(date="label")
+    rows = rows.with_columns(target=pl.when("is_on_day").then(pl.lit(ORDER)).otherwise("target"))
+    return (
+        pl.concat([rows, of_months]).drop("is_on_day", "label").sort("order", maintain_order=True)
+    )
+
+
+def _on_orders(every: pl.DataFrame, today: dt.date) -> WithFindings[pl.DataFrame]:
+    """Return the firm orders that are neither past nor withdrawn, and the withdrawals of a day.
+
+    A withdrawal of a period undoes the firm order of the same date, unless it names an exception.
+    """
+    rows = latest(every.filter(pl.col("date") >= today, target=ORDER), KEY)
+    undoing = every.filter(pl.col("id").is_null(), action="withdraw", target=FORECAST)
+    undone = rows.join(undoing.select(*SERIES, later="order", first="date", last=LAST_DATE), SERIES)
+    undone = undone.filter(
+        pl.col("later") > pl.col("order"), pl.col("date").is_between("first", "last")
+    )
+    both = undone.filter(action="order").join(every.filter(action="override"), KEY, "semi")
+    findings: list[Finding] = [
+        Correction(
+            "overrides: firm orders that are withdrawn together with an override of their date",
+            both.height,
+            advice="To keep one, give it again.",
+        )
+    ]
+    return WithFindings(rows.join(undone, "order", "anti", maintain_order="left"), findings)
 
 
 def _on_exceptions(every: pl.DataFrame) -> pl.DataFrame:

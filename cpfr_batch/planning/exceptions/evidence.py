@@ -11,7 +11,7 @@ from cpfr_batch.core.arrays import Bools, Floats, Ints, filled
 from cpfr_batch.forecasting.decomposition.odd_drivers import CheckedDriver
 from cpfr_batch.forecasting.decomposition.panel import Panel
 from cpfr_batch.planning.orders.partner_orders import OrderForecasts
-from cpfr_batch.planning.orders.replenishment import Replenishment
+from cpfr_batch.planning.orders.result import Replenishment
 from cpfr_batch.planning.partners.gaps import Grain, UsualGap
 
 # A sentence for each cell, or None.
@@ -69,6 +69,7 @@ class Revision:
     Attributes:
         proposed: Tonight's forecast, before the frozen horizon and the overrides.
         published: The last run's forecast. NaN where it had none.
+        held: Tonight's forecast after the frozen horizon, and before the overrides.
         overrides: The units of the overrides in force tonight. NaN where there are none.
         frozen_horizon: How many of the first periods are held at the last run's values.
     """
@@ -77,6 +78,7 @@ class Revision:
     published: Floats
     overrides: Floats
     frozen_horizon: int = 0
+    held: Floats | float = np.nan
 
 
 @dataclass(frozen=True)

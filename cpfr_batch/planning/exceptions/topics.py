@@ -9,6 +9,7 @@ from cpfr_batch.core.groups import common_value
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.planning.exceptions.catalogue import kind_where
 from cpfr_batch.planning.exceptions.gap_causes import AGREED, BIAS, NOISE, OFFSET
+from cpfr_batch.planning.exceptions.kinds.stockout_risk import SHORT_CENTRE
 from cpfr_batch.planning.exceptions.raising import IS_EXPLAINED
 
 # Judgement: like exceptions are one topic for the whole chain, or for a whole store, if they cover
@@ -19,6 +20,8 @@ ADJACENT = {"day": 2, "week": 1, "month": 1}
 # The columns that must be equal for exceptions to be alike.
 ALIKE = ["kind", "cause", "who", "what", "high"]
 _CAUSE = pl.col("cause")
+# A centre that rations makes one topic with its stores. It is `who`, and the topic's place.
+_IS_RATIONED = _CAUSE.eq_missing(SHORT_CENTRE)
 
 
 def gathered(exceptions: pl.DataFrame, series: pl.DataFrame, timeline: Timeline) -> pl.DataFrame:
@@ -45,7 +48,7 @@ def gathered(exceptions: pl.DataFrame, series: pl.DataFrame, timeline: Timeline)
     step = pl.Series(timeline.calendar.index_of(exceptions["date"]))
     rows = exceptions.with_columns(
         who=pl.when(_CAUSE.ne_missing(AGREED)).then(pl.coalesce("blamed", "member")),
-        what=pl.when(pl.col("kind") != "partner_gap").then("against"),
+        what=pl.when(pl.col("kind") != "partner_gap", ~_IS_RATIONED).then("against"),
         high=pl.when(~is_whole).then(pl.coalesce("high", pl.col("value") > pl.col("reference"))),
         step=pl.when(is_whole).then(0).otherwise(step),
     )
@@ -59,6 +62,7 @@ def gathered(exceptions: pl.DataFrame, series: pl.DataFrame, timeline: Timeline)
         [*alike, "store"],
         pl.col("of_store"),
     )
+    in_store &= ~rows.select(_IS_RATIONED).to_series()
     by_sku = ~(is_wide | in_chain | in_store)
     rows = rows.with_columns(
         cause=pl.when(by_sku).then(_CAUSE).otherwise(events["cause"]),
@@ -92,10 +96,12 @@ def summarised(rows: pl.DataFrame) -> pl.DataFrame:
     """Return one row for each `topic` of the `gathered` exceptions.
 
     A topic's impact and its largest exception come from its open exceptions, or from all of them if
-    none is open.
+    none is open. For a centre that rations they are its own, which stand for its stores' too.
     """
     is_open = pl.col("status") == "open"
-    rows = rows.with_columns(counts=is_open | ~is_open.any().over("topic"))
+    at_centre = pl.col("store") == pl.col("who")
+    counts = pl.when(_IS_RATIONED & at_centre.any().over("topic")).then(at_centre)
+    rows = rows.with_columns(counts=counts.otherwise(is_open | ~is_open.any().over("topic")))
     # Several pairs of members may show one cell's gap. Only the largest counts toward the impact.
     ranked = rows.sort("counts", "impact", "id", descending=True, nulls_last=True)
     once = pl.struct("topic", *SERIES, "date").is_first_distinct() & pl.col("counts")
@@ -120,6 +126,11 @@ def summarised(rows: pl.DataFrame) -> pl.DataFrame:
             largest_sku=pl.first("sku"),
             largest_store=pl.first("store"),
         )
+        .with_columns(
+            store=pl.when(_IS_RATIONED).then("member").otherwise("store"),
+            member=pl.when(~_IS_RATIONED).then("member"),
+            centre=pl.when(_IS_RATIONED).then("member"),
+        )
         .sort("topic")
     )
 
@@ -139,6 +150,8 @@ def message() -> pl.Expr:
         .then(pl.format("{} differs by no more than its usual noise", who))
         .when(_CAUSE == BIAS)
         .then(pl.format("{} has a steady bias, which is corrected already", who))
+        .when(_IS_RATIONED)
+        .then(pl.format("The centre {} rations", "centre"))
         .when(_CAUSE == AGREED)
         .then(pl.lit("The partners agree, and the models do not"))
         .when(_CAUSE == OFFSET)

@@ -14,8 +14,11 @@ from cpfr_batch.forecasting.uncertainty.distributions import Distributions, Erro
 from cpfr_batch.forecasting.uncertainty.noise import SeriesNoise
 from cpfr_batch.forecasting.uncertainty.sums import summands, together
 from cpfr_batch.planning.batch import Batch
+from cpfr_batch.planning.orders.fixed import Commitments
+from cpfr_batch.planning.orders.network import Forecast
 from cpfr_batch.planning.orders.partner_orders import OrderForecasts, compare_with_plan
-from cpfr_batch.planning.orders.replenishment import Forecast, Replenishment, replenish
+from cpfr_batch.planning.orders.replenishment import replenish
+from cpfr_batch.planning.orders.result import Replenishment
 from cpfr_batch.reading.rows.points import with_centres
 
 
@@ -37,6 +40,7 @@ def order(
     distributions: Distributions,
     noise: SeriesNoise,
     errors: ErrorModels,
+    commitments: Commitments,
     settings: Settings,
 ) -> WithFindings[Ordering]:
     """Plan a batch's orders, if the run has an inventory, and set the partners' beside them.
@@ -46,6 +50,7 @@ def order(
         distributions: The distribution of demand about the agreed forecast.
         noise: How large each series' errors have been.
         errors: How errors grow and correlate over the horizon.
+        commitments: The firm orders, and the plan to freeze.
         settings: The run's settings.
     """
     if "inventory" not in batch.tables:
@@ -59,7 +64,11 @@ def order(
         _correlation_within_centres(batch, distributions, noise),
     )
     planned, findings = replenish(
-        forecast, batch.tables["inventory"], batch.tables.get("receipts"), settings.orders
+        forecast,
+        batch.tables["inventory"],
+        batch.tables.get("receipts"),
+        settings.orders,
+        commitments,
     )
     if not (names := settings.partners_of("orders")):
         return WithFindings(Ordering(planned), findings)

@@ -12,7 +12,7 @@ from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.groups import common_value
 from cpfr_batch.core.periods.days import Days
-from cpfr_batch.planning.orders.replenishment import Replenishment
+from cpfr_batch.planning.orders.result import Replenishment
 from cpfr_batch.planning.partners.rows_to_periods import in_force
 from cpfr_batch.reading.rows.points import IS_CENTRE
 

@@ -19,6 +19,9 @@ _RECEIPTS = {
     "units": pl.Float64,
     "expires": pl.Date,
     "is_overdue": pl.Boolean,
+    "placed": pl.Date,
+    "ordered": pl.Float64,
+    "cut": pl.Float64,
 }
 
 
@@ -34,7 +37,7 @@ def receipts_by_day(
     that. One that is overdue, and whatever is `on_order` beyond the receipts, is taken to be half
     way through its lead time.
     """
-    due = pl.DataFrame(schema=_RECEIPTS | {"placed": pl.Date}) if due is None else due
+    due = pl.DataFrame(schema=_RECEIPTS) if due is None else due
     rows = due.join(stock.select("series", "lead_time_days"), "series", maintain_order="left")
     undated, rows = rows.filter(pl.col("day").is_null()), rows.drop_nulls("day")
     day = rows["day"].to_numpy()
@@ -44,10 +47,10 @@ def receipts_by_day(
     names_period &= days.timeline.calendar.marks_end & (rows["lead_time_days"].to_numpy() == 0)
     rows = rows.with_columns(day=np.where(names_period, days.start(days.step(day)).clip(0), day))
     placed = undated.with_columns(day=days.of(undated["placed"].to_numpy()))
-    placed = _delivered(placed, stock, days, share=1).with_columns(is_overdue=pl.col("day") < 0)
+    placed = delivered(placed, stock, days, share=1).with_columns(is_overdue=pl.col("day") < 0)
     rows = pl.concat([rows.select(*_RECEIPTS), placed.select(*_RECEIPTS)])
     coming = rows.filter((pl.col("day") >= 0) | pl.col("is_overdue"))
-    listed = coming.group_by("series").agg(listed=pl.sum("units"))
+    listed = coming.group_by("series").agg(listed=(pl.col("units") + pl.col("cut")).sum())
     unlisted = stock.join(listed, "series", "left", maintain_order="left").select(
         "series", units=pl.col("on_order") - pl.col("listed").fill_null(0)
     )
@@ -71,11 +74,11 @@ def receipts_by_day(
         ),
     ]
     dated = rows.filter(~pl.col("is_overdue"), pl.col("day").is_between(days.starts[0], NEVER))
-    estimated = _delivered(unknown, stock, days, share=0.5)
+    estimated = delivered(unknown, stock, days, share=0.5)
     return WithFindings(pl.concat([dated, estimated], how="diagonal"), findings)
 
 
-def _delivered(rows: pl.DataFrame, stock: pl.DataFrame, days: Days, share: float) -> pl.DataFrame:
+def delivered(rows: pl.DataFrame, stock: pl.DataFrame, days: Days, share: float) -> pl.DataFrame:
     """Move each row's `day` on by a share of its stock's lead time, and then to a delivery day."""
     parts = [rows.clear()]
     if rows.is_empty():

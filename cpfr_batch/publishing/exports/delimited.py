@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from cpfr_batch.publishing.exports.quantities import Quantities
+from cpfr_batch.publishing.exports.quantities import COMMITMENTS, Quantities
 
 CHUNK_ROWS = 100_000
 # A spreadsheet would run a cell that starts like this as a formula, so it gets a leading
@@ -27,6 +27,9 @@ def csv_chunks(quantities: Quantities) -> Iterator[bytes]:
         rows = codes[start + series].with_columns(
             date=dates[period], units=units[series, period], issued=quantities.issued
         )
+        if quantities.fixed:
+            commitment = quantities.fixed.commitment[start + series, period]
+            rows = rows.with_columns(commitment=pl.Series(COMMITMENTS).gather(commitment))
         text = rows.write_csv(
             include_header=start == 0, quote_style="non_numeric", float_scientific=False
         )

@@ -10,8 +10,24 @@ from itertools import pairwise
 import numpy as np
 import polars as pl
 
-from cpfr_batch.core.arrays import Floats
+from cpfr_batch.core.arrays import Floats, Ints
 from cpfr_batch.core.periods.calendar import Calendar
+
+# The `status` of an order, from the least binding to the most.
+COMMITMENTS = "proposed", "frozen", "firm"
+
+
+@dataclass(frozen=True)
+class FixedUnits:
+    """How far an order plan is firm or frozen. Arrays have shape (series, period).
+
+    Attributes:
+        units: The sum of the firm and frozen orders, or NaN where there is none.
+        commitment: The index in COMMITMENTS of the period's least binding order.
+    """
+
+    units: Floats
+    commitment: Ints
 
 
 @dataclass(frozen=True)
@@ -25,6 +41,7 @@ class Quantities:
         issued: The day after the run's as-of date.
         are_orders: True for an order plan, and False for a forecast.
         has_stores: False if the run's sales name no stores.
+        fixed: None unless some of its orders are firm or frozen.
     """
 
     series: pl.DataFrame
@@ -34,6 +51,7 @@ class Quantities:
     issued: dt.date
     are_orders: bool
     has_stores: bool
+    fixed: FixedUnits | None = None
 
     @property
     def codes(self) -> pl.DataFrame:
@@ -55,6 +73,15 @@ class Quantities:
         """
         known = np.flatnonzero(~np.isnan(self.units).all(axis=0))
         return self.spans[0][0], self.spans[known[-1]][1]
+
+    def by_commitment(self, rows: slice) -> tuple[Floats, Floats]:
+        """Split some series' whole units into the fixed and the proposed, or NaN for none."""
+        units = self.units[rows]
+        if self.fixed is None:
+            return np.full_like(units, np.nan), units
+        is_all_fixed = self.fixed.commitment[rows] > 0
+        fixed = np.where(is_all_fixed, units, np.minimum(self.fixed.units[rows].round(), units))
+        return fixed, np.where(is_all_fixed, np.nan, units - np.nan_to_num(fixed))
 
     def skus(self) -> Iterator[slice]:
         """Return the slice of rows that each SKU has in `series` and `units`."""

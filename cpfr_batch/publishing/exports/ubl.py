@@ -19,6 +19,7 @@ from cpfr_batch.publishing.exports.quantities import Quantities
 CODE = CodeRule("UBL", r"[\x00-\x1f\x7f-\x9f\ufffe\uffff]")
 NAMESPACE = "urn:oasis:names:specification:ubl:schema:xsd"
 OTHER_CODES = {"buyer": "BuyersItemIdentification", "seller": "SellersItemIdentification"}
+FROZEN = "<cbc:FrozenDocumentIndicator>true</cbc:FrozenDocumentIndicator>"
 # Matches every name that `file_name` returns.
 FILE_NAME = r"cpfr-[0-9A-Za-z_]{0,40}-[0-9a-f]{16}\.xml"
 
@@ -73,12 +74,13 @@ def _document(
     line = 0
     for sku, row in zip(quantities.series["sku"].gather(rows), rows, strict=True):
         item = _item(sku, heading)
-        for period, units in zip(periods, quantities.units[row].tolist(), strict=True):
+        for step, units in enumerate(quantities.units[row].tolist()):
             if not isnan(units):
                 line += 1
+                is_fixed = quantities.fixed and quantities.fixed.commitment[row, step]
                 yield (
-                    f"<cac:ForecastLine><cbc:ID>{line}</cbc:ID>"
-                    f"<cbc:ForecastTypeCode>TOTAL</cbc:ForecastTypeCode>{period}"
+                    f"<cac:ForecastLine><cbc:ID>{line}</cbc:ID>{FROZEN if is_fixed else ''}"
+                    f"<cbc:ForecastTypeCode>TOTAL</cbc:ForecastTypeCode>{periods[step]}"
                     f'<cac:SalesItem><cbc:Quantity unitCode="EA">{int(units)}</cbc:Quantity>'
                     f"{item}</cac:SalesItem></cac:ForecastLine>\n"
                 ).encode()

@@ -22,6 +22,8 @@ MAX_ITEMS, MAX_QUANTITY, STORES_PER_SDQ, MAX_SDQS = 999_999, 10**15 - 1, 10, 50
 # The LIN segment's qualifier: for a GTIN by its length, and for another code by whose it is.
 GTINS = {12: "UP", 13: "EN", 14: "UK"}
 OTHER_CODES = {"buyer": "IN", "seller": "VN"}
+# FST02, for firm or frozen orders and for everything else.
+FIRM, PLANNING = "C", "D"
 END = "~\n"
 
 
@@ -90,7 +92,7 @@ def _items(quantities: Quantities, heading: Heading) -> Iterator[list[str]]:
     """Yield the segments of each SKU.
 
     LIN and UIT give the item and its unit. Each period with a number then has an FST with the SKU's
-    total, and SDQs that split it by store.
+    total, and SDQs that split it by store. Its firm and frozen orders have an FST of their own.
     """
     spans = [f"{first:%Y%m%d}*{last:%Y%m%d}" for first, last in quantities.spans]
     skus, stores = quantities.series["sku"], quantities.series["store"]
@@ -99,12 +101,19 @@ def _items(quantities: Quantities, heading: Heading) -> Iterator[list[str]]:
         is_barcode = heading.ids.gtins and is_gtin(sku)
         qualifier = GTINS[len(sku)] if is_barcode else OTHER_CODES[heading.ids.item_code]
         segments = [f"LIN**{qualifier}*{sku}", "UIT*EA"]
-        for span, units in zip(spans, quantities.units[rows].T.tolist(), strict=True):
-            known = {s: int(u) for s, u in zip(places, units, strict=True) if not isnan(u)}
-            if known:
-                segments.append(f"FST*{sum(known.values())}*D*F*{span}")
-            if quantities.has_stores:
-                pairs = [f"{store}*{count}" for store, count in known.items()]
-                for start in range(0, len(pairs), STORES_PER_SDQ):
-                    segments.append("SDQ*EA*92*" + "*".join(pairs[start : start + STORES_PER_SDQ]))
+        fixed, proposed = (units.T.tolist() for units in quantities.by_commitment(rows))
+        for period, span in enumerate(spans):
+            for code, units in ((FIRM, fixed[period]), (PLANNING, proposed[period])):
+                known = {s: int(u) for s, u in zip(places, units, strict=True) if not isnan(u)}
+                if known:
+                    segments.append(f"FST*{sum(known.values())}*{code}*F*{span}")
+                if quantities.has_stores:
+                    segments += _by_store(known)
         yield segments
+
+
+def _by_store(units: dict[str, int]) -> list[str]:
+    """Return the SDQ segments that split an FST by store."""
+    pairs = [f"{store}*{count}" for store, count in units.items()]
+    starts = range(0, len(pairs), STORES_PER_SDQ)
+    return ["SDQ*EA*92*" + "*".join(pairs[start : start + STORES_PER_SDQ]) for start in starts]

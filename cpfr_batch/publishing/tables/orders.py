@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.grid import KEY, SERIES
-from cpfr_batch.planning.orders.replenishment import PLAN_COLUMNS
+from cpfr_batch.planning.orders.result import PLAN_COLUMNS
 from cpfr_batch.publishing.tables.results import BatchResults
 from cpfr_batch.publishing.tables.table import SERIES_COLUMNS, OutputTable, numbers, texts
 

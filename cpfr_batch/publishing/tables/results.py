@@ -13,7 +13,7 @@ from cpfr_batch.forecasting.combination.statistical import Statistical
 from cpfr_batch.forecasting.uncertainty.distributions import Distributions
 from cpfr_batch.planning.batch import Batch
 from cpfr_batch.planning.final_forecast import FinalForecast
-from cpfr_batch.planning.orders.replenishment import Replenishment
+from cpfr_batch.planning.orders.result import Replenishment
 from cpfr_batch.planning.partners.weighing import WeighedPartners
 from cpfr_batch.planning.review import BatchPlan, Review
 

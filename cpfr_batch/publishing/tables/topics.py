@@ -129,7 +129,7 @@ def _with_ids(
     about = topics.select(
         "kind",
         "cause",
-        "member",
+        pl.coalesce("member", "centre"),
         "what",
         "high",
         "its_sku",

@@ -17,7 +17,7 @@ from cpfr_batch.reading.rows.input_table import InputTable
 from cpfr_batch.reading.rows.repeats import without_repeats
 from cpfr_batch.reading.rows.usable import NEGATIVE_UNITS, no_rows
 
-ACTIONS = ["override", "accept", "withdraw"]
+ACTIONS = ["override", "accept", "withdraw", "order"]
 SHEETS = "Topics", "Exceptions", "Overrides"
 SCHEMA = Schema(
     required={"date": DATE},
@@ -68,12 +68,15 @@ def distinct_decisions(
     """
     last = rows["until"].fill_null(rows["date"])
     last = pl.Series(timeline.calendar.label(timeline.calendar.index_of(last)))
-    rows = rows.with_columns(until=pl.when(last > pl.col("date")).then(last))
+    is_range = (last > pl.col("date")) & pl.col("until").is_not_null()
+    rows = rows.with_columns(
+        until=pl.when(is_range).then(last), is_order=pl.col("action") == "order"
+    )
     past = rows.filter(last < timeline.dates[0].item(), action="override")
     may_repeat = (pl.col("action") == "accept") | pl.col("is_topic")
     changes, findings = without_repeats(
         rows.filter(~may_repeat),
-        [*scope, "date", "until"],
+        [*scope, "date", "until", "is_order"],
         ["action", "units", "percent"],
         "overrides",
     )
@@ -83,7 +86,7 @@ def distinct_decisions(
             "overrides: a percent is under 1, and is taken as written. For a fifth more, give 20."
         )
         findings.append(Caution(small))
-    return WithFindings(pl.concat([rows.filter(may_repeat), changes]), findings)
+    return WithFindings(pl.concat([rows.filter(may_repeat), changes]).drop("is_order"), findings)
 
 
 def touched(visible: pl.LazyFrame, issued: dt.date) -> pl.LazyFrame:
@@ -109,7 +112,7 @@ def touched(visible: pl.LazyFrame, issued: dt.date) -> pl.LazyFrame:
 def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame:
     """Give a fault to each row that is no valid decision, and date the others by their period.
 
-    The rows must have been through `touched`.
+    Firm orders and the withdrawals for one series keep their own day. The rows must have been through `touched`.
     """
     if not {"units", "percent", "action"} & set(table.columns):
         raise InputError(
@@ -117,6 +120,12 @@ def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame
         )
     action, units, percent, until = map(pl.col, ("action", "units", "percent", "until"))
     number = pl.coalesce(units, percent)
+    is_order = action == "order"
+    is_on_one_day = pl.all_horizontal(
+        until.is_null(), pl.col(SERIES).is_not_null(), ~pl.col("is_topic")
+    )
+    # A firm order is for a day, and so may be the withdrawal of one.
+    keeps_day = is_order | (action == "withdraw") & is_on_one_day
     dates = table.collect(rows.select(pl.col("date").drop_nulls().unique()))["date"].to_numpy()
     calendar = timeline.calendar
     dates = dates[calendar.is_label(dates)]
@@ -126,10 +135,17 @@ def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame
         (pl.col("date").is_null(), pl.lit("no date")),
         (
             ~action.is_in(ACTIONS),
-            pl.format('action "{}" is not override, accept or withdraw', action),
+            pl.format('action "{}" is not override, order, accept or withdraw', action),
         ),
         ((action == "override") & number.is_null(), pl.lit("no units, and no accept or withdraw")),
-        ((action != "override") & number.is_not_null(), pl.format("both units and {}", action)),
+        (
+            is_order & (units.is_null() | ~is_on_one_day),
+            pl.lit("an order needs a sku, a store, a date and units, and no until"),
+        ),
+        (
+            ~action.is_in(["override", "order"]) & number.is_not_null(),
+            pl.format("both units and {}", action),
+        ),
         (units.is_not_null() & percent.is_not_null(), pl.lit("both units and percent")),
         (percent < -100, pl.lit("percent is below -100")),
         (until < pl.col("date"), pl.format("until {} is before the date", until)),
@@ -141,12 +157,14 @@ def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame
         ),
         NEGATIVE_UNITS,
         (
-            pl.col("period").is_null(),
+            pl.col("period").is_null() & ~keeps_day,
             pl.format(f"date {{}} names no {calendar.period}, as {timeline.dates[0]} does", "date"),
         ),
     ]:
         rows = also_reject(rows, fault, reason)
-    return rows.with_columns(date="period").drop("period")
+    return rows.with_columns(date=pl.when(keeps_day).then("date").otherwise("period")).drop(
+        "period"
+    )
 
 
 TABLE = InputTable(

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.findings import Correction, WithFindings, rejection
 from cpfr_batch.core.grid import Grid
 from cpfr_batch.core.periods.days import Days
@@ -54,6 +55,13 @@ SCHEMA = Schema(
             "| receivedquantity deliveredqty deliveredquantity",
             is_amount=True,
         ),
+        "confirmed": Column(
+            "number",
+            "confirmedqty confirmedquantity qtyconfirmed quantityconfirmed confirmedunits "
+            "| acceptedqty acceptedquantity acknowledgedqty",
+            is_amount=True,
+            is_strict=True,
+        ),
         "outstanding": Column("number", _OUTSTANDING, is_amount=True),
     },
     wide_cells="units",
@@ -68,18 +76,27 @@ def receipts_due(rows: pl.DataFrame, grid: Grid) -> WithFindings[pl.DataFrame]:
     Day 0 is today, and `day` is null for a row that says only when it was `placed`. A row with an
     earlier day `is_overdue` if it says how much has been received. Otherwise it counts as received
     if the table has dates of issue, and is rejected if it has none.
+
+    What is `confirmed` replaces what was `ordered`. `cut` is how much less is then still to come,
+    for a row that is not yet due.
     """
     is_dated = "issued" in rows.columns
     rows, findings = grid.matched(with_every_column(rows.lazy(), SCHEMA).collect(), "receipts")
     findings += overlaps(rows, "receipts", "auto")[1]
-    left = pl.coalesce("outstanding", pl.col("units") - pl.col("received"))
+    ordered, confirmed = pl.col("units"), pl.coalesce("confirmed", "units")
+    received = pl.coalesce(ordered - pl.col("outstanding"), "received")
+    left = (confirmed - received.fill_null(0)).clip(0)
     day = (pl.col("date") - grid.timeline.today).dt.total_days()
-    rows = rows.filter((left > 0).fill_null(True)).with_columns(
+    rows = rows.with_columns(
         lots.EXPIRES,
-        units=pl.coalesce(left, "units"),
+        ordered=ordered,
+        units=left,
+        cut=((ordered - received.fill_null(0) - left) * (day >= 0).fill_null(True)).clip(0),
         day=day,
-        is_overdue=(left.is_not_null() & (day < 0)).fill_null(False),
+        is_overdue=(received.is_not_null() & (day < 0)).fill_null(False),
+        is_done=(left == 0) & (received.is_not_null() | (confirmed < ordered)),
     )
+    rows = rows.filter(~pl.col("is_done") | (pl.col("cut") > 0))
     rows = rows.sort("series", "date", "units")
     is_past = (pl.col("day") < 0).fill_null(False) & ~pl.col("is_overdue")
     if is_dated:
@@ -102,7 +119,22 @@ def receipts_due(rows: pl.DataFrame, grid: Grid) -> WithFindings[pl.DataFrame]:
 def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame:
     dates = [pl.col(name).is_null() for name in ("date", "placed") if name in rows.collect_schema()]
     rows = also_reject(rows, pl.all_horizontal(dates), pl.lit("no date"))
+    if "confirmed" in table.columns:
+        _refuse_flags(rows, table)
+        rows = also_reject(rows, pl.col("confirmed") < 0, pl.lit("confirmed is below zero"))
     return also_reject(rows, *NEGATIVE_UNITS)
+
+
+def _refuse_flags(rows: pl.LazyFrame, table: Table) -> None:
+    """Refuse a `confirmed` that is a yes or a no, and would pass for one unit or none."""
+    confirmed = pl.col("confirmed")
+    is_flag = confirmed.is_in([0.0, 1.0]).all() & ((confirmed == 1) & (pl.col("units") > 2)).any()
+    if table.collect(rows.select(is_flag)).item():
+        header = table.headers["confirmed"][0]
+        raise InputError(
+            f'{table.options.path}: "{header}" is never more than 1, and must be the units that '
+            f'the supplier will send. If it is a flag, set ignore = ["{header}"] under [receipts].'
+        )
 
 
 TABLE = InputTable(

@@ -14,6 +14,7 @@ from cpfr_batch.forecasting.uncertainty.sums import summands
 from cpfr_batch.planning.agreement import agree
 from cpfr_batch.planning.batch import Batch, BatchForecast
 from cpfr_batch.planning.evaluation.sums import Sums, collaboration_sums, margin_prices
+from cpfr_batch.planning.orders.fixed import Commitments
 from cpfr_batch.planning.orders.ordering import order
 from cpfr_batch.planning.review import BatchPlan, Reviewer
 from cpfr_batch.publishing.tables.building import series_tables
@@ -95,7 +96,13 @@ def _results(
         forecast.noise,
         batch.panel.sku,
     )
-    ordering, on_orders = order(batch, distributions, forecast.noise, errors, settings)
+    commitments = Commitments(
+        firm=agreement.decisions.filter(action="order"),
+        last_lines=job.history.last_order_lines(batch.grid)
+        if settings.orders.frozen_days
+        else None,
+    )
+    ordering, on_orders = order(batch, distributions, forecast.noise, errors, commitments, settings)
 
     plan = BatchPlan(batch, forecast, agreement, ordering)
     profiles = partners.profiles if partners else {}

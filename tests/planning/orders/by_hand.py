@@ -9,7 +9,9 @@ from cpfr_batch.core.settings.model import Orders
 from cpfr_batch.forecasting.uncertainty.correlation import Correlation
 from cpfr_batch.forecasting.uncertainty.demand import with_deviation
 from cpfr_batch.forecasting.uncertainty.shapes import shapes
-from cpfr_batch.planning.orders.replenishment import Forecast, replenish
+from cpfr_batch.planning.orders.fixed import Commitments
+from cpfr_batch.planning.orders.network import Forecast
+from cpfr_batch.planning.orders.replenishment import replenish
 from cpfr_batch.reading.rows.points import SHUT_DAYS, points_of
 from cpfr_batch.reading.tables.inventory import current_stock
 from cpfr_batch.reading.tables.receipts import receipts_due
@@ -35,7 +37,16 @@ def replenished(*arguments, **options):
 
 
 def with_findings(
-    grid, rows, receipts=None, mean=70, deviation=0.0, counts=True, together=0.0, shut=(), **options
+    grid,
+    rows,
+    receipts=None,
+    mean=70,
+    deviation=0.0,
+    counts=True,
+    together=0.0,
+    shut=(),
+    given=None,
+    **options,
 ):
     closed = pl.DataFrame({"store": "1", SHUT_DAYS: ",".join(map(str, shut))})
     points, count = points_of(grid, closed), grid.shape[0]
@@ -45,4 +56,10 @@ def with_findings(
     chance = -np.expm1(-ratio(mean**2, size**2, np.inf))
     demand = with_deviation(mean, chance, size, np.full(count, counts), NORMAL)
     forecast = Forecast(grid, points, demand, Correlation(0.0, 0.0), 0.0, np.full(count, together))
-    return replenish(forecast, current_stock(as_read(rows), points)[0], due, Orders(**options))
+    return replenish(
+        forecast,
+        current_stock(as_read(rows), points)[0],
+        due,
+        Orders(**options),
+        given or Commitments(),
+    )

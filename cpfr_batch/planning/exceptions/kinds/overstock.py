@@ -13,7 +13,7 @@ from cpfr_batch.core.periods.days import NEVER, Days
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount, planned_points
 from cpfr_batch.planning.orders.plan.risks import MIN_DAYS
-from cpfr_batch.planning.orders.replenishment import Replenishment
+from cpfr_batch.planning.orders.result import Replenishment
 from cpfr_batch.planning.thresholds import Thresholds
 
 # Judgement: a product that ends will be left over if its stock is this many times the demand that

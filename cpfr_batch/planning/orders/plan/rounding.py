@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpfr_batch.core.arrays import Floats, Ints, ratio
+from cpfr_batch.core.arrays import Floats, Ints, filled, ratio
 from cpfr_batch.planning.orders.simulation.shelf import Supplies, Window
 from cpfr_batch.planning.orders.sizing.limits import Bounds, OrderLimits
 
@@ -29,7 +29,12 @@ class MeanFuture:
 
 
 def rounded_orders(
-    mean: MeanFuture, supplies: Supplies, windows: list[Window], limits: OrderLimits, group: Ints
+    mean: MeanFuture,
+    fixed: Floats,
+    supplies: Supplies,
+    windows: list[Window],
+    limits: OrderLimits,
+    group: Ints,
 ) -> tuple[Floats, dict[int, Bounds]]:
     """Round the later orders to their limits, carrying each remainder to the point's next order.
 
@@ -37,7 +42,8 @@ def rounded_orders(
 
     Args:
         mean: The futures' means. Today's order stays as it is.
-        supplies: This morning's stock, and the receipts that are on their way.
+        fixed: The orders that are not rounded, and NaN for the others, shape (point, order).
+        supplies: This morning's stock, and the receipts with the later fixed orders among them.
         windows: The window of each order.
         limits: Each point's.
         group: A number for the points that are rounded together, shape (point,).
@@ -45,7 +51,7 @@ def rounded_orders(
     Returns:
         The orders, shape (point, order), and the bounds on each later one by its number.
     """
-    orders, bounds = np.zeros_like(mean.orders), {}
+    orders, bounds = filled(fixed), {}
     orders[:, 0] = mean.orders[:, 0]
     owed = np.zeros(len(orders))
     due = supplies.receipts[..., 0]
@@ -62,15 +68,17 @@ def rounded_orders(
             fresh = supplies.lots.unexpired(orders[:, :number], supplies.edges[[arrival]])
             stock = np.minimum(stock, fresh[:, 0])
         if number:
+            is_free = np.isnan(fixed[:, number])
+            receipts[:, arrival] -= orders[:, number]
             net = (receipts - mean.demand)[:, arrival : window.pieces.stop].sum(axis=1)
             after_delivery, at_end = stock + receipts[:, arrival], stock + net
             at_end -= mean.waste_covered[:, number]
             later = due[:, arrival + 1 :].sum(axis=1, keepdims=True)
             bounds[number] = limits.bounds(number, after_delivery[:, None], at_end[:, None], later)
             owed += mean.orders[:, number]
-            wanted = np.where(mean.orders[:, number] > 0, owed, 0.0).round(9)
+            wanted = np.where(is_free & (mean.orders[:, number] > 0), owed, 0.0).round(9)
             rounded = _rounded_together(wanted, limits, group)
-            orders[:, number] = limits.within(rounded[:, None], bounds[number])[:, 0]
+            orders[is_free, number] = limits.within(rounded[:, None], bounds[number])[is_free, 0]
             owed -= orders[:, number]
         receipts[:, arrival] += orders[:, number]
     return orders, bounds

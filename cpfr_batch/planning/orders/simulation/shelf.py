@@ -73,6 +73,22 @@ class Supplies:
         on_hand, receipts = (x.mean(axis=-1, keepdims=True) for x in (self.on_hand, self.receipts))
         return Supplies(on_hand, receipts, self.edges, self.lots and self.lots.mean())
 
+    def with_orders(self, orders: Floats, windows: list[Window], first: int = 1) -> Supplies:
+        """Return this morning's supplies with some orders among the receipts.
+
+        Args:
+            orders: Shape (point, order).
+            windows: The window of each.
+            first: The number of the first order to take. By default today's is left out.
+        """
+        receipts, lots = self.receipts.copy(), self.lots and self.lots.copy()
+        for number, window in enumerate(windows[first:], first):
+            if len(window.held) and orders[:, number].any():
+                receipts[:, window.pieces.start + window.arrival] += orders[:, number, None]
+                if lots:
+                    lots.units[number] = orders[:, number, None]
+        return replace(self, receipts=receipts, lots=lots)
+
     def first(self, pieces: int) -> Supplies:
         """Return the supplies of only so many pieces."""
         return replace(self, receipts=self.receipts[:, :pieces], edges=self.edges[: pieces + 1])

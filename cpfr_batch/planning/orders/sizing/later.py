@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from cpfr_batch.core.arrays import Floats
+from cpfr_batch.core.arrays import Floats, filled
 from cpfr_batch.planning.orders.simulation.demand import Demand, Flow, even_fractions
 from cpfr_batch.planning.orders.simulation.shelf import Supplies, Window, run_down, simulate_shelf
 from cpfr_batch.planning.orders.sizing.limits import SMALLEST
@@ -25,6 +25,7 @@ class LaterOrders:
     Attributes:
         orders: Shape (point, order, future). The first order is today's.
         wanted: What the target alone would order, shape (point, order). Zero for today's.
+        if_free: What the policy would order within the limits, were it not fixed, likewise.
         waste_covered: What expires of the other stock while each order lasts, in that shape.
         sales: Shape (point, piece).
         lost: The lost sales, shape (point, piece).
@@ -33,6 +34,7 @@ class LaterOrders:
 
     orders: Floats
     wanted: Floats
+    if_free: Floats
     waste_covered: Floats
     sales: Floats
     lost: Floats
@@ -41,7 +43,7 @@ class LaterOrders:
 
 def simulate_orders(
     supplies: Supplies,
-    today: Floats,
+    fixed: Floats,
     windows: list[Window],
     demand: Demand,
     futures: Flow,
@@ -50,8 +52,8 @@ def simulate_orders(
     """Place each order in turn in every future, and run the stock down until the next.
 
     Args:
-        supplies: This morning's stock, and the receipts that are on their way.
-        today: Today's order, shape (point,).
+        supplies: This morning's stock, and the receipts with the later fixed orders among them.
+        fixed: Today's order and the fixed ones, with NaN for the others, shape (point, order).
         windows: The window of each order, from today's on.
         demand: What each order is sized on.
         futures: The demand that then occurs.
@@ -64,27 +66,36 @@ def simulate_orders(
         receipts=due.repeat(demanded.shape[2], axis=2),
         lots=supplies.lots and supplies.lots.copy(),
     )
-    orders = np.zeros((len(today), len(windows), demanded.shape[2]))
-    wanted, waste_covered = np.zeros((2, len(today), len(windows)))
+    orders = np.zeros((len(fixed), len(windows), demanded.shape[2]))
+    wanted, if_free, waste_covered = np.zeros((3, len(fixed), len(windows)))
     lost, waste = np.zeros((2, *demanded.shape[:2]))
     ends = [window.pieces.start for window in windows[1:]] + [None]
     for number, (window, end) in enumerate(zip(windows, ends, strict=True)):
+        own_fixed = fixed[:, number, None]
+        orders[:, number] = filled(own_fixed)
         # Otherwise it is no order day, or the order would arrive after the plan's end.
         if len(window.held):
-            orders[:, number] = today[:, None]
             if number:
+                # A fixed order is sized too, to see the need. For that it is taken out again.
+                supplies.receipts[:, window.arrival] -= orders[:, number]
+                if supplies.lots:
+                    supplies.lots.units.pop(number, None)
                 due_later = due[:, window.pieces.start + window.arrival + 1 :].sum(axis=1)
                 own = supplies.first(len(window.edges) - 1)
-                orders[:, number], wanted[:, number], waste_covered[:, number] = _in_each_future(
+                free, wanted[:, number], waste_covered[:, number] = _in_each_future(
                     number, own, due_later, window, demand, futures, terms
                 )
+                if_free[:, number] = free.mean(axis=1)
+                orders[:, number] = np.where(np.isnan(own_fixed), free, own_fixed)
             supplies.receipts[:, window.arrival] += orders[:, number]
             if supplies.lots:
                 supplies.lots.units[number] = orders[:, number]
         until_next = slice(window.pieces.start, end)
         done = run_down(supplies, demanded[:, until_next], demand.floor)
         supplies, lost[:, until_next], waste[:, until_next] = done.rest, done.lost, done.waste
-    return LaterOrders(orders, wanted, waste_covered, demanded.mean(axis=2) - lost, lost, waste)
+    return LaterOrders(
+        orders, wanted, if_free, waste_covered, demanded.mean(axis=2) - lost, lost, waste
+    )
 
 
 def _in_each_future(

@@ -69,8 +69,7 @@ class OrderLimits:
     @property
     def packs_only(self) -> OrderLimits:
         """The same packs with no other limit, for what a target alone would order."""
-        none = np.zeros_like(self.pack)
-        return OrderLimits(self.pack, none, none > 0, None, {}, None)
+        return in_packs_only(self.pack, np.zeros_like(self.pack))
 
     @property
     def restricts_packs(self) -> bool:
@@ -146,6 +145,11 @@ class OrderLimits:
         return self.pack[by_point], self.minimum[by_point], ~self.delisted[by_point]
 
 
+def in_packs_only(pack: Floats, minimum: Floats) -> OrderLimits:
+    """Return limits that are just a pack and a minimum for each point."""
+    return OrderLimits(pack, minimum, np.zeros(len(pack), bool), None, {}, None)
+
+
 def limits_of(
     stock: pl.DataFrame, counts: Bools, cycles: list[Cycle], outlook: Outlook
 ) -> OrderLimits:
@@ -161,7 +165,7 @@ def limits_of(
     def given(column: str) -> Floats:
         return stock[column].to_numpy()[:, None]
 
-    _, arrives, _, lasts_until, next_arrives = np.array(cycles).T
+    _, arrives, _, lasts_until, next_arrives, _ = np.array(cycles).T
     pack = filled(stock["case_pack"].to_numpy(), counts.astype(float))
     minimum = _in_packs(filled(stock["min_order"].to_numpy()), pack, np.ceil)
     limits = OrderLimits(pack, minimum, stock["delisted"].to_numpy(), None, {}, None)

@@ -19,16 +19,20 @@ class TodaysOrder:
     Attributes:
         columns: Those of the `orders` table, each of shape (point,).
         wanted: What the target alone would order, in whole packs, shape (point,).
+        if_free: What the policy would order within the limits, likewise.
         stock: What is expected without the order, as `OrderLimits.bounds` takes it.
     """
 
     columns: dict[str, Floats]
     wanted: Floats
+    if_free: Floats
     stock: tuple[Floats, Floats, Floats]
 
 
-def order_today(supplies: Supplies, window: Window, demand: Demand, terms: Terms) -> TodaysOrder:
-    """Return today's order and the figures behind it.
+def order_today(
+    supplies: Supplies, window: Window, demand: Demand, terms: Terms, fixed: Floats
+) -> TodaysOrder:
+    """Return today's order and the figures behind it. Where `fixed` is not NaN, that is the order.
 
     With receipts, waste and demand counted from this order's arrival until the window's end:
 
@@ -59,7 +63,8 @@ def order_today(supplies: Supplies, window: Window, demand: Demand, terms: Terms
         allowed = terms.order(shelf, costs, limits) if limits.restricts_packs else wanted
         return wanted, limits.within(allowed[:, None], bounds)[:, 0]
 
-    wanted, quantity = sized(terms)
+    wanted, if_free = sized(terms)
+    quantity = filled(fixed, if_free)
     chance = nothing + np.nan
     if len(window.held):
         chance = (shelf.full_need > quantity[:, None] + 1e-6).mean(axis=1)
@@ -74,4 +79,4 @@ def order_today(supplies: Supplies, window: Window, demand: Demand, terms: Terms
         priced = ~np.isnan(fractile)
         own = sized(terms.at_fractile(filled(fractile, 0.5)))[1] if priced.any() else np.nan
         columns[f"{party}_quantity"] = np.where(priced, own, np.nan)
-    return TodaysOrder(columns, wanted, stock)
+    return TodaysOrder(columns, wanted, if_free, stock)
