@@ -1,11 +1,17 @@
 """Run stores and their centre for half a year on the orders of `cpfr run`.
 
-    python benchmarks/closed_loop.py DATA [simulated | simulated_days | CASE ...] [--preset fast]
+    python benchmarks/closed_loop.py DATA CASE ... [--preset fast] [--short]
 
-Each week's run sees what the shelves sold, and its orders are placed. The centre ships what it has,
-in proportion if that is too little, and what it cannot ship is not owed. Stores wait one week and
-the centre two, all with a 95% target. The first weeks settle the stock and are not counted. In a
-real case the recorded sales stand for demand, and a week with no record has none.
+A case is one of cases.toml, or `simulated`, or `simulated_days`.
+
+Each week's run sees what the shelves sold, and its orders are placed. What the centre cannot ship
+is not owed. Stores wait one week and the centre two, all with a 95% target. The first weeks settle
+the stock and are not counted. In a real case the recorded sales stand for demand, and a week with
+no record has none.
+
+With --short, the supplier sends nothing of each SKU in one week out of five, and says so only on
+the day. The chain is then run three ways: with the centre sharing in proportion to the stores'
+orders, with our rationing, and with that and two frozen weeks.
 
 A case of daily sales runs shelves of fresh goods instead: see daily_loop.py.
 """
@@ -27,6 +33,9 @@ from cpfr_batch.synthetic import simulate
 SETTLING, WEEKS, HORIZON, AHEAD = 4, 26, 8, 4
 STORE_LEAD, CENTRE_LEAD, CENTRE = 1, 2, "centre"
 WEEK = dt.timedelta(weeks=1)
+SHORT_EVERY = 5
+# The settings under [orders] that are compared.
+POLICIES = {"in proportion": "ration = false", "rationed": "", "frozen": "frozen_days = 14"}
 
 
 @dataclass
@@ -70,8 +79,8 @@ def real(case):
     return rows.select(*KEY, "units", *case.drivers), case.drivers
 
 
-def run_chain(rows, drivers, flags):
-    """What happened each week, as arrays by series or by SKU."""
+def run_chain(rows, drivers, flags, work, is_short=False):
+    """What happened each week, as arrays by series or by SKU. All runs publish in `work`."""
     dates = rows["date"].unique().sort()[-(SETTLING + WEEKS + HORIZON) : -HORIZON]
     sales = rows.filter(pl.col("date") < dates[0]).drop_nulls("units")
     usual = (
@@ -85,16 +94,19 @@ def run_chain(rows, drivers, flags):
     skus = usual.select(pl.col("sku").unique(maintain_order=True), store=pl.lit(CENTRE))
     centre = Stock(skus, 2 * total, [total] * CENTRE_LEAD)
     served = usual.select(pl.col("store").unique(), dc=pl.lit(CENTRE))
-    for today in dates:
+    for number, today in enumerate(dates):
+        fails = is_short & ((number + np.arange(skus.height)) % SHORT_EVERY == 0)
+        centre.due[0] = centre.due[0] * ~fails
         ahead = rows.filter(pl.col("date").is_between(today, today + (HORIZON - 1) * WEEK))
         tables = {
             "inventory": pl.concat([stores.inventory(), centre.inventory()]),
             "receipts": pl.concat([stores.receipts(today), centre.receipts(today)]),
             "stores": served,
         } | ({"plan": ahead.drop("units")} if drivers else {})
-        with tempfile.TemporaryDirectory() as work:
-            run = product.run(Path(work), sales, "--horizon", HORIZON, *flags, **tables)
-            orders, plan, totals = map(run.table, ("orders", "order_plan", "totals"))
+        run = product.run(work, sales, "--horizon", HORIZON, "--ignore-gates", *flags, **tables)
+        orders, plan, totals = map(run.table, ("orders", "order_plan", "totals"))
+        by_week = [plan.filter(date=today + later * WEEK) for later in range(AHEAD + 1)]
+        rationed = run.table("order_lines").filter(order_date=today, limited_by="allocation")
         ordered = stores.of(orders, "quantity")
         asked = np.bincount(sku, ordered)
         filled = centre.serve(asked) / np.maximum(asked, 1e-9)
@@ -109,15 +121,40 @@ def run_chain(rows, drivers, flags):
         yield {
             "wanted": wanted,
             "sold": sold,
-            "centre filled": (filled >= 1) | (asked == 0),
+            "centre filled": ((filled >= 1) | (asked == 0))
+            & ~skus["sku"].is_in(rationed["sku"].implode()).to_numpy(),
+            "stock": stores.on_hand.sum() + centre.on_hand.sum(),
+            "foreseen loss": sum(stores.of(rows, "lost_sales").sum() for rows in by_week[:2]),
+            "plans": [centre.of(rows, "order") for rows in by_week],
             "ordered": centre.due[-1],
-            "plan": centre.of(plan.filter(date=today + AHEAD * WEEK), "order"),
+            "plan": centre.of(by_week[AHEAD], "order"),
             "shifted": centre.of(shifted.with_columns(store=pl.lit(CENTRE)), "forecast"),
         }
 
 
-def figures(weeks):
-    values = {name: np.array([week[name] for week in weeks[SETTLING:]]) for name in weeks[0]}
+def measured(chain, flags, orders="", is_short=False):
+    """The arrays of `run_chain` with the counted weeks as their first axis."""
+    with tempfile.TemporaryDirectory() as work:
+        (config := Path(work, "cpfr.toml")).write_text(f"report = false\n[orders]\n{orders}")
+        weeks = [*run_chain(*chain, (*flags, "--config", config), Path(work), is_short)]
+    return {name: np.array([week[name] for week in weeks[SETTLING:]]) for name in weeks[0]}
+
+
+def shortage_figures(values):
+    lost, plans = (values["wanted"] - values["sold"]).sum(axis=1), values["plans"]
+    # Each week's planned orders against those that the run before had for the same week.
+    change, earlier = np.abs(plans[1:, :-1] - plans[:-1, 1:]), plans[:-1, 1:]
+    return {
+        "demand met": values["sold"].sum() / values["wanted"].sum(),
+        "centre short": 1 - values["centre filled"].mean(),
+        "planned over lost": values["foreseen loss"][:-1].sum() / (lost[:-1] + lost[1:]).sum(),
+        "weeks of stock": values["stock"].sum() / values["sold"].sum(),
+        "change, weeks 1-2": change[:, :2].sum() / earlier[:, :2].sum(),
+        "change, weeks 3-4": change[:, 2:].sum() / earlier[:, 2:].sum(),
+    }
+
+
+def figures(values):
     wanted, sold, ordered = values["wanted"], values["sold"], values["ordered"][AHEAD:]
     row = {
         "series": wanted.shape[1],
@@ -137,6 +174,7 @@ def main():
     parser.add_argument("data", type=Path)
     parser.add_argument("names", nargs="+")
     parser.add_argument("--preset", default="best")
+    parser.add_argument("--short", action="store_true")
     arguments, weekly, daily = parser.parse_args(), [], []
     flags = "--preset", arguments.preset, "--workers", 1
     simulations = {"simulated": simulated, "simulated_days": daily_loop.simulated}
@@ -148,8 +186,12 @@ def main():
             chain = real(case)
         if chain[0]["date"].unique().sort().diff().min() < WEEK:
             daily += [{"case": name} | row for row in daily_loop.figures(*chain, flags)]
+        elif arguments.short:
+            for policy, orders in POLICIES.items():
+                found = shortage_figures(measured(chain, flags, orders, is_short=True))
+                weekly.append({"case": name, "policy": policy} | found)
         else:
-            weekly.append({"case": name} | figures([*run_chain(*chain, flags)]))
+            weekly.append({"case": name} | figures(measured(chain, flags)))
     for title, rows in {"Half a year of orders": weekly, "13 weeks of fresh goods": daily}.items():
         if rows:
             product.show(title, pl.DataFrame(rows))

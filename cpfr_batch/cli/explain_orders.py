@@ -6,12 +6,12 @@ from typing import Any
 
 import polars as pl
 
-from cpfr_batch.cli.terminal import cell, say, show_frame, show_table
+from cpfr_batch.cli.terminal import say, show_frame, show_table
 from cpfr_batch.core.grid import SERIES
 
 # Why an order is not what its target wants, by its `status` or else by its `limited_by`.
 REASONS = {
-    "firm": "it is a buyer's firm order, less what the receipts show of it",
+    "firm": "it is a buyer's firm order (less any of it that is among the receipts)",
     "frozen": "it is frozen at the last run's plan",
     "allocation": "its centre is short, and that is its share",
     "delisted": "the item is delisted",
@@ -50,12 +50,16 @@ def show_orders(rows: dict[str, pl.DataFrame]) -> None:
 
 def _why(order: dict[str, Any], line: dict[str, Any]) -> str:
     """Return the sentences that lead from the demand to today's quantity."""
-    demand, stock, coming = (cell(order[n]) for n in ("expected_demand", "on_hand", "on_order"))
+    demand, stock, coming = (_units(order[n]) for n in ("expected_demand", "on_hand", "on_order"))
     target = order["basis"].replace("_", " ")
     text = (
         f"A demand of {demand} is expected until this order has to last, with {stock} in stock and "
-        f"{coming} on order. Its target ({target}) wants {cell(line['wanted'])}."
+        f"{coming} on order. Its target ({target}) wants {_units(line['wanted'])}."
     )
     reason = REASONS.get(line["status"]) or REASONS.get(line["limited_by"])
     because = f", as {reason}" if reason else ""
-    return f"{text} The order is {cell(line['quantity'])}{because}."
+    return f"{text} The order is {_units(line['quantity'])}{because}."
+
+
+def _units(value: float) -> str:
+    return f"{value:,.1f}".removesuffix(".0")

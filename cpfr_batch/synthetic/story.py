@@ -14,7 +14,7 @@ STORES = "Northgate", "Southfield", "Harbour Quay", "Moor Lane", "Market Square"
 CENTRE, CENTRE_NAME = "DC1", "Midvale Depot"
 # The centre has run low on this SKU by the last night.
 SHORT_SKU = "ground-coffee-regular"
-FIRM_UNITS = 960
+FIRM_UNITS = 600
 # Factors on price and units: a third off, and the lift that the simulation gives such a promotion.
 PROMOTION_PRICE, PROMOTION_LIFT = 0.67, 2.7
 

@@ -119,7 +119,7 @@ def summarised(rows: pl.DataFrame) -> pl.DataFrame:
             # Zero for an exception about a partner's whole file, which has no SKU.
             series=pl.struct(SERIES).n_unique().cast(pl.Int64) * pl.first("sku").is_not_null(),
             impact=pl.col("impact").filter("once").sum(),
-            is_open=is_open.any(),
+            is_open=(is_open & pl.col("counts")).any(),
             is_explained=IS_EXPLAINED.all(),
             exceptions=pl.col("id").sort(),
             largest=pl.first("id"),
@@ -150,7 +150,7 @@ def message() -> pl.Expr:
         .then(pl.format("{} differs by no more than its usual noise", who))
         .when(_CAUSE == BIAS)
         .then(pl.format("{} has a steady bias, which is corrected already", who))
-        .when(_IS_RATIONED)
+        .when(_IS_RATIONED & (pl.col("series") > 1))
         .then(pl.format("The centre {} rations", "centre"))
         .when(_CAUSE == AGREED)
         .then(pl.lit("The partners agree, and the models do not"))

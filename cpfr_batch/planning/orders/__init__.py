@@ -9,5 +9,6 @@ The modules share these terms:
 - A path is one simulated course of demand. The futures are the paths over the whole horizon,
   through which the later orders are followed.
 
-`replenishment.replenish` plans a batch, and `policy.best_quantity` has the rule for one order.
+`replenishment.replenish` plans a batch. It uses `simulation` for demand and stock, `sizing` for one
+order, and `plan` for all the orders of the stocks that share a calendar.
 """

@@ -112,7 +112,8 @@ def touched(visible: pl.LazyFrame, issued: dt.date) -> pl.LazyFrame:
 def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame:
     """Give a fault to each row that is no valid decision, and date the others by their period.
 
-    Firm orders and the withdrawals for one series keep their own day. The rows must have been through `touched`.
+    Firm orders, and withdrawals for one series, keep their own day.
+    The rows must have been through `touched`.
     """
     if not {"units", "percent", "action"} & set(table.columns):
         raise InputError(
@@ -140,7 +141,7 @@ def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame
         ((action == "override") & number.is_null(), pl.lit("no units, and no accept or withdraw")),
         (
             is_order & (units.is_null() | ~is_on_one_day),
-            pl.lit("an order needs a sku, a store, a date and units, and no until"),
+            pl.lit("an order needs a sku, store, date and units, and no until"),
         ),
         (
             ~action.is_in(["override", "order"]) & number.is_not_null(),

@@ -193,7 +193,8 @@ def test_a_centres_shortfall_is_explained_and_accepted_but_takes_no_number(cpfr)
         {"id": topic, "units": 500},
     )
     second = split_nightly(cpfr, 0, overrides=decisions, **given)
-    assert raised(second, "stockout_risk")["status"].to_list() == ["resolved", "open", "open"]
+    topics = second["topics"].filter(kind="stockout_risk").sort("sku")
+    assert topics["store", "status"].rows() == [("DC", "resolved"), ("DC", "open"), ("DC", "open")]
     assert second["rejected"].height == 2 and second["consensus"].equals(first["consensus"])
 
 
