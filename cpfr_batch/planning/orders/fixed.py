@@ -13,6 +13,8 @@ from cpfr_batch.core.periods.order_calendar import FixedDays, OrderCalendar
 from cpfr_batch.planning.orders.supplies import delivered
 from cpfr_batch.reading.tables.order_times import by_calendar
 
+# Judgement: a supplier may put a firm order off by this long, and it is still known by its units.
+MAX_DAYS_LATE = 14
 FIXED_COLUMNS = {
     "series": pl.UInt32,
     "day": pl.Int64,
@@ -174,14 +176,20 @@ def _less_received(
         pairs.filter(pl.col("placed_on") == pl.col("day")).group_by(key).agg(pl.sum("ordered"))
     )
 
-    pairs = pairs.filter(pl.col("placed_on").is_null()).join(by_date, key, "anti")
+    pairs = pairs.join(by_date, key, "anti")
     late, is_firm = pl.col("late"), pl.col("status") == "firm"
     is_equal, adds_up = (pl.col(name) == pl.col("units") for name in ("ordered", "of_day"))
     alike = pairs.filter(
-        (late == 0) & (is_equal | is_firm & adds_up) | (late > 0) & is_firm & is_equal
+        (late == 0) & (is_equal | is_firm & adds_up)
+        | late.is_between(1, MAX_DAYS_LATE) & is_firm & is_equal
     )
-    alike = alike.sort("late", *key, "receipt").unique("receipt", keep="first", maintain_order=True)
-    by_amount = alike.unique(key, keep="first").select(*key, ordered="units")
+    alike = (
+        alike.filter(pl.col("placed_on").is_null())
+        .sort("late", *key, "receipt")
+        .unique("receipt", keep="first", maintain_order=True)
+    )
+    alike = alike.unique(key, keep="first")
+    by_amount = alike.select(*key, ordered="units")
     step = pl.Series(days.step(pairs["due"].to_numpy()) == days.step(pairs["arrives"].to_numpy()))
     doubtful = pairs.filter(is_firm, (late == 0) | (is_equal & step)).join(by_amount, key, "anti")
 
@@ -193,6 +201,11 @@ def _less_received(
     findings: list[Finding] = [
         Correction(
             "orders: fixed orders that the receipts show already", rows["is_received"].sum()
+        ),
+        Correction(
+            "orders: firm orders that are taken for a later receipt of the same units",
+            alike.filter(late > 0).height,
+            advice="They are not placed. If the receipt is another order, give it its `placed`.",
         ),
         Correction(
             "orders: firm orders that come on top of a receipt like them",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from cpfr_batch.planning.orders.plan.draft import Draft
 from cpfr_batch.planning.orders.simulation.demand import Flow
 from cpfr_batch.planning.orders.simulation.lots import lots_of
 from cpfr_batch.planning.orders.simulation.shelf import Supplies, run_down
-from cpfr_batch.planning.orders.sizing.limits import SMALLEST, OrderLimits, in_packs_only
+from cpfr_batch.planning.orders.sizing.limits import SMALLEST, UNLIMITED, OrderLimits, in_packs_only
 from cpfr_batch.planning.orders.supplies import receipts_by_piece
 
 
@@ -43,7 +43,7 @@ class Shipments:
 
     Attributes:
         cuts: The `series`, `day` and `units` of the orders that get less than they want.
-        by_day: Each centre's `demand`, `lost_sales` and `waste`, of shape (centre, day).
+        by_day: Their `demand`, `receipts`, `lost_sales` and `waste`, of shape (centre, day).
     """
 
     cuts: pl.DataFrame
@@ -82,9 +82,8 @@ def centres_of(drafts: list[Draft], direct: Flow) -> Centres:
 def ration(stores: list[Draft], centres: Centres, centre_of: Ints, *, is_final: bool) -> Shipments:
     """Send the stores' orders day by day, as far as each centre's stock goes.
 
-    A centre is short if it cannot fill every store's next order before its own next receipt. It
-    then `allocate`s among all of those, so that a store which orders later in the week is not left
-    with nothing. A firm order is sent whole.
+    A firm order is never cut. What a centre cannot send of one counts among its lost sales, and is
+    then owed from its next receipts.
 
     Args:
         stores: Their drafts. A later one replaces an earlier one of the same store.
@@ -95,37 +94,71 @@ def ration(stores: list[Draft], centres: Centres, centre_of: Ints, *, is_final: 
     """
     book = _OrderBook(stores, centres.points, centre_of)
     supplies, count = centres.supplies, len(centres.points)
-    next_receipt = _next_receipts(supplies.receipts[..., 0])
-    direct_before = sums_before(centres.direct)
-    by_day = {name: np.zeros_like(centres.direct) for name in ("demand", "lost_sales", "waste")}
+    names = "demand", "receipts", "lost_sales", "waste"
+    by_day = {name: np.zeros_like(centres.direct) for name in names}
+    firm = np.zeros_like(centres.direct)
+    np.add.at(firm, (book.centre, book.day), book.units * book.is_firm)
+    backordered = np.zeros(count)
     for day in range(centres.direct.shape[1]):
         is_today = book.day == day
-        if is_today.any():
-            until = np.minimum(next_receipt[:, day], centres.unknown_from)
-            is_next = (
-                (book.previous_day < day) & (book.day >= day) & (book.day < until[book.centre])
-            )
+        if is_today.any() and not (is_final and day == 0):
+            is_next = (book.previous_day < day) & (book.day >= day) & ~book.is_firm
+            is_next &= book.day < centres.unknown_from[book.centre]
             if not is_final:
                 book.catch_up(np.flatnonzero(is_next))
-            stands = is_next & (book.is_firm | (is_final and day == 0) & is_today)
-            claims = is_next & ~stands
-            firm, wanted = (
-                np.bincount(book.centre, book.units * x, count) for x in (stands, claims)
-            )
-            direct = direct_before[np.arange(count), until.clip(day)] - direct_before[:, day]
-            spare = (_saleable(supplies) - firm).clip(0)
-            is_short = (wanted > 0) & (wanted + direct > spare + SMALLEST)
-            # The direct demand keeps its share in proportion, as it has no cover to even out.
-            share = spare * ratio(wanted, wanted + direct, 0.0)
-            book.allocate(np.flatnonzero(claims & is_short[book.centre]), share, day)
+            _share_out(book, is_next, supplies, firm[:, day:], centres, day)
         demand = np.bincount(book.centre, book.units * is_today, count) + centres.direct[:, day]
+        # What was owed this morning comes off the receipts first, and the plan allows for that.
+        receipts = supplies.receipts[:, 0, 0]
+        free = (receipts + (supplies.on_hand[:, 0] + backordered).clip(max=0)).clip(0)
+        paid = np.minimum(backordered, free)
         done = run_down(supplies, demand[:, None, None])
-        supplies = done.rest
-        by_day["demand"][:, day] = demand
-        by_day["lost_sales"][:, day] = done.lost[:, 0].round(9)
-        by_day["waste"][:, day] = done.waste[:, 0]
+        lost = done.lost[:, 0].round(9)
+        unfilled = (firm[:, day] - (demand - lost)).clip(0).round(9)
+        backordered += unfilled - paid
+        supplies = replace(done.rest, on_hand=done.rest.on_hand - unfilled[:, None])
+        for name, values in zip(
+            names, (demand, receipts - paid, lost, done.waste[:, 0]), strict=True
+        ):
+            by_day[name][:, day] = values
     cuts = book.rows.with_columns(units=book.units).filter(book.is_cut)
     return Shipments(cuts.select("series", "day", "units"), by_day)
+
+
+def _share_out(
+    book: _OrderBook, is_next: Bools, supplies: Supplies, firm: Floats, centres: Centres, day: int
+) -> None:
+    """Cut today's orders of the centres that cannot fill every store's next order.
+
+    All those orders share what will be there by the last of them, so that a store which orders
+    later in the week is not left with nothing. Those before the centre's next receipt then share
+    what is there now. The firm orders are set aside first.
+
+    Args:
+        book: The orders.
+        is_next: Which of them are a store's next, and are not firm.
+        supplies: The centres', from this morning on.
+        firm: The firm orders on each centre, shape (centre, day from today).
+        centres: For their direct demand.
+        day: Today.
+    """
+    count, ahead = len(firm), book.day - day
+    coming = supplies.receipts[..., 0] * (np.arange(firm.shape[1]) > 0)
+    balance = _saleable(supplies)[:, None] + (coming - firm).cumsum(axis=1)
+    is_known = day + np.arange(firm.shape[1]) < centres.unknown_from[:, None]
+    # What can go by each day, and still leave enough for the firm orders after it.
+    spare = np.minimum.accumulate(np.where(is_known, balance, np.inf)[:, ::-1], axis=1)[:, ::-1]
+    direct = centres.direct[:, day:].cumsum(axis=1)
+    last_order = np.zeros(count, np.int64)
+    np.maximum.at(last_order, book.centre[is_next], ahead[is_next])
+    before_receipt = (coming.cumsum(axis=1) == 0).sum(axis=1) - 1
+    for last in (last_order, np.minimum(last_order, before_receipt)):
+        claims, cells = is_next & (ahead <= last[book.centre]), (np.arange(count), last)
+        wanted = np.bincount(book.centre, book.units * claims, count)
+        # The direct demand keeps its share in proportion, as it has no cover to even out.
+        share = spare[cells].clip(0, UNLIMITED) * ratio(wanted, wanted + direct[cells], 0.0)
+        is_short = wanted > share + SMALLEST
+        book.allocate(np.flatnonzero(claims & is_short[book.centre]), share, day)
 
 
 class _OrderBook:
@@ -245,14 +278,6 @@ def _orders_of(draft: Draft) -> pl.DataFrame:
             "minimum": limits.minimum[point],
         }
     )
-
-
-def _next_receipts(receipts: Floats) -> Ints:
-    """Return the first later day with a receipt, or the number of days, shape (centre, day)."""
-    days = receipts.shape[1]
-    own = np.where(receipts > 0, np.arange(days), days)
-    later = np.c_[own[:, 1:], np.full(len(own), days)]
-    return np.asarray(np.minimum.accumulate(later[:, ::-1], axis=1)[:, ::-1])
 
 
 def _saleable(supplies: Supplies) -> Floats:

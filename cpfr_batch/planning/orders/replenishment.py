@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from cpfr_batch.core.arrays import Ints, filled
+from cpfr_batch.core.arrays import Floats, Ints, filled
 from cpfr_batch.core.findings import WithFindings
 from cpfr_batch.core.periods.days import Days
 from cpfr_batch.core.settings.model import Orders
@@ -27,6 +27,7 @@ from cpfr_batch.planning.orders.supplies import (
     as_of_this_morning,
     lots_by_expiry,
     receipts_by_day,
+    receipts_by_piece,
     received_since_count,
 )
 from cpfr_batch.reading.rows.points import IS_CENTRE
@@ -121,6 +122,7 @@ class _Chain:
             return [plan_of(draft) for draft in stores]
         points = centre_rows["series"].to_numpy()
         asked, direct = centres_demand(points, stores, self.sales, supply)
+        asked = replace(asked, floor=asked.floor - self._firm_beyond_stock(centre_rows)[:, None])
         no_supplier = replace(supply, centre=np.full_like(supply.centre, -1))
         buying = self._drafts(
             centre_rows, lambda p: asked.part(points.searchsorted(p)), no_supplier
@@ -143,6 +145,21 @@ class _Chain:
             own = points.searchsorted(draft.stocks.points)
             plans.append(plan_of(draft, by_day={n: x[own] for n, x in sent.by_day.items()}))
         return plans
+
+    def _firm_beyond_stock(self, centres: pl.DataFrame) -> Floats:
+        """Return what each centre lacks of its stores' firm orders until its order can come."""
+        points, days = centres["series"].to_numpy(), self.sales.days
+        firm = self.fixed.rows.filter(status="firm")
+        centre = pl.Series(self.supply.centre[firm["series"].to_numpy()])
+        firm = firm.with_columns(series=centre).filter(centre != firm["series"])
+        edges = np.arange(days.limit + 1)
+        net = receipts_by_piece(firm, points, edges) - receipts_by_piece(
+            self.receipts, points, edges
+        )
+        lacking = net.cumsum(axis=1) - centres["on_hand"].to_numpy()[:, None]
+        for calendar, rows in self.fixed.by_calendar(centres).items():
+            lacking[points.searchsorted(rows["series"]), calendar.cycles(days)[0].arrives :] = 0
+        return np.asarray(lacking.max(axis=1).clip(0))
 
     def _drafts(
         self, rows: pl.DataFrame, demand: Callable[[Ints], Demand], supply: SupplyNetwork

@@ -47,7 +47,9 @@ def receipts_by_day(
     names_period &= days.timeline.calendar.marks_end & (rows["lead_time_days"].to_numpy() == 0)
     rows = rows.with_columns(day=np.where(names_period, days.start(days.step(day)).clip(0), day))
     placed = undated.with_columns(day=days.of(undated["placed"].to_numpy()))
-    placed = delivered(placed, stock, days, share=1).with_columns(is_overdue=pl.col("day") < 0)
+    placed = delivered(placed, stock, days, share=1).with_columns(
+        is_overdue=(pl.col("day") < 0) & (pl.col("units") > 0)
+    )
     rows = pl.concat([rows.select(*_RECEIPTS), placed.select(*_RECEIPTS)])
     coming = rows.filter((pl.col("day") >= 0) | pl.col("is_overdue"))
     listed = coming.group_by("series").agg(listed=(pl.col("units") + pl.col("cut")).sum())

@@ -96,7 +96,8 @@ def receipts_due(rows: pl.DataFrame, grid: Grid) -> WithFindings[pl.DataFrame]:
         is_overdue=(received.is_not_null() & (day < 0)).fill_null(False),
         is_done=(left == 0) & (received.is_not_null() | (confirmed < ordered)),
     )
-    rows = rows.filter(~pl.col("is_done") | (pl.col("cut") > 0))
+    # A row with nothing left to come may still show that a firm order has been placed.
+    rows = rows.filter(~pl.col("is_done") | (pl.col("day") >= 0).fill_null(True))
     rows = rows.sort("series", "date", "units")
     is_past = (pl.col("day") < 0).fill_null(False) & ~pl.col("is_overdue")
     if is_dated:
@@ -126,9 +127,11 @@ def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame
 
 
 def _refuse_flags(rows: pl.LazyFrame, table: Table) -> None:
-    """Refuse a `confirmed` that is a yes or a no, and would pass for one unit or none."""
+    """Refuse a `confirmed` that is only ever 1 or 0, if it would cut several receipts to 1."""
     confirmed = pl.col("confirmed")
-    is_flag = confirmed.is_in([0.0, 1.0]).all() & ((confirmed == 1) & (pl.col("units") > 2)).any()
+    is_flag = confirmed.is_in([0.0, 1.0]).all() & (
+        ((confirmed == 1) & (pl.col("units") > 2)).sum() > 1
+    )
     if table.collect(rows.select(is_flag)).item():
         header = table.headers["confirmed"][0]
         raise InputError(

@@ -7,7 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from cpfr_batch import InputError
-from tests.brands import NOW, night, nightly, rows
+from tests.brands import NOW, night, nightly, rows, sales
 from tests.planning.orders.test_chain import ONE, run, stock
 from tests.support import day, raised, week
 
@@ -79,6 +79,16 @@ def test_a_frozen_order_stays_until_a_person_changes_it(cpfr):
     assert statuses(third)[1] == (320, "firm") and raised(third, "order_change").is_empty()
 
 
+def test_small_frozen_orders_are_raised_in_sum(cpfr):
+    shelf = rows(ONE | {"on_hand": 4, "lead_time_days": 1, "review_days": 1})
+    given = {"config": "[orders]\nfrozen_days = 14", "inventory": shelf, "sold": sales(K0=14)}
+    nightly(cpfr, **given)
+    assert raised(nightly(cpfr, 1 / 7, **given), "order_change").is_empty()
+    more = rows(ONE | {"date": 0, "until": 2, "units": 42})
+    found = raised(nightly(cpfr, 1 / 7, overrides=more, **given), "order_change")
+    assert found["against"].to_list() == ["frozen orders"]
+
+
 def test_orders_on_a_frozen_forecast_that_has_moved_are_raised(cpfr):
     given = {"config": "[corrections]\nfrozen_horizon = 2", "inventory": SHELF}
     nightly(cpfr, **given)
@@ -106,7 +116,10 @@ def test_a_cut_is_raised_with_the_sales_that_it_loses():
 
 def test_a_flag_is_not_taken_for_the_confirmed_units():
     with pytest.raises(InputError, match="If it is a flag"):
-        night(inventory=SHELF, receipts=rows(ONE | {"date": 0, "units": 100, "confirmed": 1}))
+        night(
+            inventory=SHELF,
+            receipts=rows(*(ONE | {"date": n, "units": 100, "confirmed": 1} for n in (0, 1))),
+        )
 
 
 def test_exports_mark_the_firm_orders_and_read_back_whole(cpfr):

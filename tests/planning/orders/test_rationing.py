@@ -101,6 +101,24 @@ def test_a_stores_firm_order_is_sent_first():
     assert today(result)[:2] == [45, 5]
 
 
+def test_stock_is_kept_for_a_later_firm_order():
+    result = served(chain([20, 20], 100), given=firm([2], 100))
+    assert today(result)[:2] == [0, 0] and result.plan.filter(store="DC")["lost_sales"].sum() == 0
+
+
+def test_a_firm_order_that_the_centre_lacks_is_bought_and_owed():
+    result = served(chain([20], 0, {"lead_time_days": 4}), given=firm([0], 200))
+    centre = result.plan.filter(store="DC")
+    assert today(result)[-1] == 200 + centre["demand"][4:11].sum()
+    assert (centre["lost_sales"][0], centre["receipts"][4]) == (200, today(result)[-1] - 200)
+
+
+def test_a_small_receipt_does_not_end_the_sharing_between_order_days():
+    small = due([2], 2).with_columns(store=pl.lit("DC"))
+    result = served(chain([0, 0], 140, order_days=["Mon", "Thu"]), small)
+    assert [lines(result, "quantity", store=store)[0] for store in "12"] == [(71,), (71,)]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_units_are_neither_made_nor_lost_between_a_centre_and_its_stores(seed):
@@ -169,7 +187,9 @@ def test_a_firm_order_stands_whatever_the_limits():
         (due([7], 500, confirmed=100.0), 0, False),
         (due([8], 200, placed=day(MONDAY)), 300, False),
         (due([2], 500), 500, False),
-        (due([7], 500, placed=day(MONDAY - 3)), 500, False),
+        (due([7], 500, placed=day(MONDAY - 3)), 500, True),
+        (due([0], 500, placed=day(MONDAY), received=500.0), 0, False),
+        (due([30], 500), 500, False),
         (due([7], 90), 500, True),
     ],
 )

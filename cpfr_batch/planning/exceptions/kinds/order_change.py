@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -21,7 +22,11 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     assert stock
     for status in ("firm", "frozen"):
         if (lines := stock.lines.filter(status=status)).height:
-            yield _orders(stock, lines, status, thresholds)
+            each = _orders(stock, lines, status, thresholds)
+            yield each
+            if status == "frozen":
+                together = _all_frozen(stock, lines, thresholds)
+                yield replace(together, where=together.where & ~each.where.any(axis=1))
     if evidence.revision and evidence.revision.frozen_horizon:
         yield _forecasts(stock, evidence.revision, thresholds)
 
@@ -73,6 +78,28 @@ def _orders(
         against=f"{status} order",
         details={"placed": by_period(days.date(day)), "breaks": by_period(breaks)},
     )
+
+
+def _all_frozen(stock: Replenishment, lines: pl.DataFrame, thresholds: Thresholds) -> Flagged:
+    """Flag the points whose frozen orders are far off in sum, as a slow mover's daily ones can be.
+
+    Each order's need includes what the earlier ones lack, so their sum overstates the gap. It must
+    be borne out by the demand that the orders cover.
+    """
+    lines = lines.drop_nulls("need")
+    point, count = lines["series"].to_numpy(), stock.points.shape[0]
+    quantity, need, demand = (
+        np.bincount(point, lines[name].to_numpy(), count) * 1.0
+        for name in ("quantity", "need", "demand")
+    )
+    need = np.median([quantity, need, demand], axis=0)
+    message = pl.format(
+        "The frozen orders come to {}, against a need of {}.", amount("value"), amount("reference")
+    )
+    where = thresholds.exceeded(quantity, need) & (
+        np.abs(quantity - need) >= stock.risks.smallest_order
+    )
+    return Flagged(where, message, quantity, need, against="frozen orders")
 
 
 def _forecasts(stock: Replenishment, revision: Revision, thresholds: Thresholds) -> Flagged:

@@ -45,7 +45,7 @@ def plan_of(
     Args:
         draft: The stocks' orders.
         cuts: The `series`, `day` and `units` of the orders that a centre can send only so much of.
-        by_day: For centres that ration, their `demand`, `lost_sales` and `waste` in place of the
+        by_day: For centres that ration, the flows of `project_stock` in place of the
             simulated ones, each of shape (point, day).
     """
     stocks, supplies, limits = draft.stocks, draft.supplies, draft.terms.limits
