@@ -99,6 +99,8 @@ def term_flags(path):
     life = pl.col("sku").rank("dense") % 6
     life = life.replace_strict(range(6), [5, 7, 10, 14, 28, 90], return_dtype=pl.Int64)
     at_centre = pl.col("lead_time") == 2
+    # A centre that is delivered once a week could not supply goods that keep for five days.
+    life += 42 * at_centre
     stock.drop("lead_time").with_columns(
         stock.select(
             lead_time_days=pl.when(at_centre).then(14).otherwise(2),

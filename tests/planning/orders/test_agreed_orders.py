@@ -84,7 +84,7 @@ def test_small_frozen_orders_are_raised_in_sum(cpfr):
     given = {"config": "[orders]\nfrozen_days = 14", "inventory": shelf, "sold": sales(K0=14)}
     nightly(cpfr, **given)
     assert raised(nightly(cpfr, 1 / 7, **given), "order_change").is_empty()
-    more = rows(ONE | {"date": 0, "until": 2, "units": 42})
+    more = rows(ONE | {"date": 0, "until": 2, "units": 26})
     found = raised(nightly(cpfr, 1 / 7, overrides=more, **given), "order_change")
     assert found["against"].to_list() == ["frozen orders"]
 
