@@ -55,7 +55,7 @@ def test_a_products_terms_are_its_suppliers_and_stay_attributes(run):
         "sku,store,on_hand\nA,1,0\nA,2,0\nA,DC,0",
         products="sku,Lead time (days),case_pack,min_stock\nA,21,500,7",
         stores="store,dc\n1,DC\n2,",
-        orders={"lead_time_days": 7},
+        orders={"lead_time_days": 7, "ration": False},
         levels=["lead_time_days"],
     )
     assert result["orders"]["lead_time"].to_list() == [1, 3, 3]
