@@ -13,6 +13,8 @@ With --short, the supplier sends nothing of each SKU in one week out of five, an
 the day. The chain is then run three ways: with the centre sharing in proportion to the stores'
 orders, with our rationing, and with that and two frozen weeks.
 
+Every night is published, and any gate that would have held one back is printed.
+
 A case of daily sales runs shelves of fresh goods instead: see daily_loop.py.
 """
 
@@ -104,6 +106,7 @@ def run_chain(rows, drivers, flags, work, is_short=False):
             "stores": served,
         } | ({"plan": ahead.drop("units")} if drivers else {})
         run = product.run(work, sales, "--horizon", HORIZON, "--ignore-gates", *flags, **tables)
+        run.tell_of_gates()
         orders, plan, totals = map(run.table, ("orders", "order_plan", "totals"))
         by_week = [plan.filter(date=today + later * WEEK) for later in range(AHEAD + 1)]
         rationed = run.table("order_lines").filter(order_date=today, limited_by="allocation")

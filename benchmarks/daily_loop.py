@@ -38,7 +38,7 @@ def by_series(keys, rows, column):
     return keys.join(rows, SERIES, "left", maintain_order="left")[column].fill_null(0).to_numpy()
 
 
-def our_orders(keys, sales, lots, today, plan, flags):
+def our_orders(keys, sales, lots, today, plan, flags, work):
     """`lots` has shape (series, day): the stock whose last day of sale is so many days ahead."""
     terms = {name: pl.lit(value) for name, value in TERMS.items()}
     inventory = pl.concat(
@@ -47,10 +47,10 @@ def our_orders(keys, sales, lots, today, plan, flags):
     )
     tables = {"inventory": inventory} | ({} if plan is None else {"plan": plan})
     # A real set may have no rows for the last days, and that is not what is measured here.
-    flags = "--horizon", HORIZON, "--as-of", today - DAY, "--force", *flags
-    with tempfile.TemporaryDirectory() as work:
-        orders = product.run(Path(work), sales, *flags, **tables).table("orders")
-    return by_series(keys, orders, "quantity")
+    flags = "--horizon", HORIZON, "--as-of", today - DAY, "--ignore-gates", *flags
+    run = product.run(Path(work), sales, *flags, **tables)
+    run.tell_of_gates()
+    return by_series(keys, run.table("orders"), "quantity")
 
 
 def order_up_to(keys, sales, lots, today, plan):
@@ -109,5 +109,8 @@ def run_shelves(rows, drivers, policy):
 def figures(rows, drivers, flags):
     """A row for each of the two policies."""
     rows = rows.cast({"units": pl.Float64})
-    policies = {"cpfr": partial(our_orders, flags=flags), "order-up-to": order_up_to}
-    return [{"policy": n} | run_shelves(rows, drivers, policy) for n, policy in policies.items()]
+    with tempfile.TemporaryDirectory() as work:
+        policies = {"cpfr": partial(our_orders, flags=flags, work=work), "order-up-to": order_up_to}
+        return [
+            {"policy": n} | run_shelves(rows, drivers, policy) for n, policy in policies.items()
+        ]

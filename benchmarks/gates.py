@@ -43,7 +43,10 @@ def replay(case, work):
             run(load_settings(**given, as_of=as_of), Runner(1))
         except HeldBackError as error:
             print(f"{case.name} {as_of}: {str(error).split(' Nothing was')[0]}", flush=True)
-            run(load_settings(**given, as_of=as_of, gates={"force": True}), Runner(1))
+            run(
+                load_settings(**given, as_of=as_of, gates={"accept": error.gates, "force": True}),
+                Runner(1),
+            )
     print(f"{case.name}: {count} runs", flush=True)
 
 

@@ -5,14 +5,23 @@ from __future__ import annotations
 import argparse
 import datetime as dt
 from pathlib import Path
+from typing import NoReturn
 
 from cpfr_batch.core.catalogue import INPUT_TABLES, LISTINGS
+from cpfr_batch.core.secrets import redacted
 from cpfr_batch.core.version import __version__
+
+
+class _Parser(argparse.ArgumentParser):
+    """A parser that repeats no secret from a command line that it refuses."""
+
+    def error(self, message: str) -> NoReturn:
+        super().error(redacted(message))
 
 
 def build_parser() -> argparse.ArgumentParser:
     """Build the parser for `cpfr` and all its subcommands."""
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="cpfr",
         description="Consensus forecasts, exceptions and orders for retailers and their suppliers.",
         epilog="example:\n  cpfr run sales.parquet --horizon 8",
@@ -188,6 +197,12 @@ def _add_run_options(parser: argparse.ArgumentParser, *, dated: bool = True) -> 
         help="say which header is a column, of the sales unless a table or partner is named",
     )
     add("--preset", choices=["best", "fast"], help="fast leaves out the models that are trained")
+    add(
+        "--accept",
+        action="append",
+        metavar="GATE",
+        help="publish past this gate, and take tonight's feed as normal; may be repeated",
+    )
     add("--ignore-gates", action="store_true", help="publish even if the feed looks broken")
     _add_runner_options(parser, default="prefect if PREFECT_API_URL is set, else local")
     add("--dask-address", metavar="ADDRESS", help="run the batches on this scheduler's cluster")

@@ -29,7 +29,8 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         if name in partners:
             raise InputError(f'Two partners are called "{name}". Give each its own name.')
         partners[name] = path
-    flags |= {"partners": partners, "gates": {"force": arguments.ignore_gates or None}}
+    gates = {"force": arguments.ignore_gates or None, "accept": arguments.accept}
+    flags |= {"partners": partners, "gates": gates}
     settings = load_settings(arguments.config, **flags)
     for flag in arguments.column:
         settings = _with_column(settings, flag)

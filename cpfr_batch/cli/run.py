@@ -13,7 +13,6 @@ from cpfr_batch.jobs.run import run
 from cpfr_batch.jobs.runner import Runner
 from cpfr_batch.publishing.summary import summary_lines
 from cpfr_batch.store.manifest import Manifest
-from cpfr_batch.store.runs import RunStore
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -32,20 +31,17 @@ def run_and_export(settings: Settings) -> None:
     def night(runner: Runner) -> None:
         with progress_bar() as progress:
             manifest = run(settings, runner, progress)
-        _summarise(settings, manifest)
+        _summarise(manifest)
         write_exports(settings, manifest, runner)
 
     check_exports(settings)
     with_runner(settings, "cpfr-run", night)
 
 
-def _summarise(settings: Settings, manifest: Manifest) -> None:
-    """Print the run's summary, with a note if another run is still the latest."""
+def _summarise(manifest: Manifest) -> None:
+    """Print the run's summary."""
     for index, line in enumerate(summary_lines(manifest)):
         if is_warning(line):
             say(line, "yellow")
         else:
             say(line, "bold" if index == 0 else None)
-    latest = RunStore(settings.out).latest()
-    if latest and latest != manifest.as_of:
-        say(f"latest.json still names the run of {latest}.", "yellow")

@@ -8,6 +8,7 @@ from cpfr_batch.cli.terminal import say, say_line
 from cpfr_batch.publishing.summary import summary_lines
 from cpfr_batch.reading.rows.timing import today
 from cpfr_batch.store.access import last_failure
+from cpfr_batch.store.partner_files import RUNS_SEARCHED
 from cpfr_batch.store.rollback import is_rolling_back
 from cpfr_batch.store.runs import RunStore
 
@@ -17,8 +18,8 @@ def main(arguments: argparse.Namespace) -> int:
     store = RunStore(arguments.folder)
     if (as_of := store.latest()) is None:
         raise store.holds_no_run()
-    if not store.has(as_of):
-        say(f"Problem: latest.json names the run of {as_of}, which is missing.", "red")
+    if not store.is_readable(as_of):
+        say(f"Problem: latest.json names the run of {as_of}, which is missing or damaged.", "red")
         return 1
     manifest = store.manifest(as_of)
     age = (today(manifest.settings["timezone"]) - as_of).days
@@ -28,6 +29,11 @@ def main(arguments: argparse.Namespace) -> int:
     if failure := last_failure(store):
         say(f"Warning: an attempt at {failure['when']} failed. {failure['message']}", "yellow")
     problems = [f"its table {name} is missing or damaged" for name in store.damaged(as_of)]
+    for date in (date for date in store.dates()[-RUNS_SEARCHED:] if date != as_of):
+        if damage := store.damaged(date):
+            problems.append(
+                f"the run of {date} has no whole {damage[0]}. Run it again, or delete it"
+            )
     if arguments.max_age is not None and age > arguments.max_age:
         problems.append(f"it is too old, at over {arguments.max_age} day(s)")
     if age < 0:

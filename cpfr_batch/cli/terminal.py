@@ -14,6 +14,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
 from cpfr_batch.core.errors import is_warning
+from cpfr_batch.core.secrets import redacted
 
 if TYPE_CHECKING:
     import polars as pl
@@ -23,8 +24,8 @@ _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def plain(text: str) -> str:
-    """Escape control characters, and any character that the terminal's encoding lacks."""
-    text = _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+    """Hide secrets, and escape control characters and any that the terminal's encoding lacks."""
+    text = _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), redacted(text))
     encoding = sys.stdout.encoding or "utf-8"
     return text.encode(encoding, "backslashreplace").decode(encoding)
 

@@ -38,4 +38,5 @@ EXCEPTION_KINDS = [
     "waste",
     "order_change",
     "short_supply",
+    "absurd_number",
 ]

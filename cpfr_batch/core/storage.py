@@ -111,6 +111,15 @@ def scan_parquet(*paths: Path) -> pl.LazyFrame:
     return pl.scan_parquet([str(path) for path in paths], glob=False, hive_partitioning=False)
 
 
+def is_parquet(path: Path) -> bool:
+    """Return whether a Parquet file is there, and its footer can be read."""
+    try:
+        scan_parquet(path).collect_schema()
+    except (OSError, pl.exceptions.PolarsError):
+        return False
+    return True
+
+
 def children(folder: Path) -> list[Path]:
     """Return a folder's entries, sorted, or an empty list if the folder does not exist."""
     return sorted(folder.iterdir(), key=str) if folder.exists() else []

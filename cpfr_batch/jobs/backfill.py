@@ -72,7 +72,16 @@ def backfill(
                 progress(f"Backfilling {as_of}", done, len(dates))
                 runner.progress(f"Backfilling {as_of}", done, len(dates))
                 if as_of in runs:
-                    yield as_of, run(runs[as_of], runner, opened=opened, done_ahead=next(ahead))
+                    yield (
+                        as_of,
+                        run(
+                            runs[as_of],
+                            runner,
+                            opened=opened,
+                            done_ahead=next(ahead),
+                            is_backfill=True,
+                        ),
+                    )
                     continue
                 # An interrupted backfill may have published this run but not made it the latest.
                 with locked(store, "a backfill", settings.limits, runner.tell):
@@ -97,7 +106,7 @@ def _period_ends(
 
 def _is_finished(store: RunStore, as_of: dt.date, skus: list[str] | None) -> bool:
     """Return whether the date has a published run that holds these SKUs. None means all."""
-    if not store.has(as_of):
+    if not store.is_readable(as_of):
         return False
     held = store.manifest(as_of).only_skus
     return held is None or (skus is not None and set(skus) <= set(held))

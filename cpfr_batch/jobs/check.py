@@ -16,7 +16,7 @@ from cpfr_batch.core.settings import Settings
 from cpfr_batch.planning.batch import Batch
 from cpfr_batch.planning.partners.rows_to_periods import align, in_force, located
 from cpfr_batch.reading.inputs import RECORDS
-from cpfr_batch.stages.job import INPUT_FINDINGS, JOB, SERIES_LIST, WIDE_DECISIONS, Job
+from cpfr_batch.stages.job import FEED_DOUBTS, INPUT_FINDINGS, JOB, SERIES_LIST, WIDE_DECISIONS, Job
 from cpfr_batch.stages.loading import load_batch
 from cpfr_batch.stages.prepare import prepared_apart
 from cpfr_batch.store.runs import RunStore
@@ -46,6 +46,7 @@ def check(settings: Settings) -> CheckedInputs:
     """
     with prepared_apart(settings, earlier=RunStore(settings.out)) as work:
         job, findings, series = work.load(JOB), work.load(INPUT_FINDINGS), work.load(SERIES_LIST)
+        findings += [Caution(str(doubt)) for doubt in work.load(FEED_DOUBTS)]
         covered, borrowing = Counter[str](), Counter[str]()
         scopes = {f"partners.{n}": feed.scopes for n, feed in job.partners.items() if feed.scopes}
         scopes["overrides"] = work.load(WIDE_DECISIONS).scopes

@@ -7,9 +7,10 @@ from functools import partial
 
 from cpfr_batch.core.errors import HeldBackError, InputError
 from cpfr_batch.core.settings import Settings
+from cpfr_batch.core.workers.pool import stopping_on_sigterm
 from cpfr_batch.jobs.runner import Runner
 from cpfr_batch.reading.rows.timing import today
-from cpfr_batch.stages.job import JOB, REUSED_BATCHES
+from cpfr_batch.stages.job import IS_BACKFILL, JOB, REUSED_BATCHES
 from cpfr_batch.stages.learn import learn
 from cpfr_batch.stages.opened import Opened
 from cpfr_batch.stages.passes.forecast import FORECAST
@@ -37,6 +38,7 @@ def run(
     opened: Opened | None = None,
     done_ahead: dict[str, bytes] | None = None,
     is_kept: bool = True,
+    is_backfill: bool = False,
 ) -> Manifest:
     """Forecast, publish the run, and return its manifest.
 
@@ -50,6 +52,7 @@ def run(
         done_ahead: Values for the work folder that were computed elsewhere, as
             `Work.export_slots` returns them.
         is_kept: False if the output folder will be thrown away. A future date is then allowed.
+        is_backfill: Whether it fills in a past date. It then takes no orders from the reader.
     """
 
     def report(doing: str, done: int = 0, total: int = 1) -> None:
@@ -58,11 +61,15 @@ def run(
 
     purpose = f"the run of {settings.as_of}" if settings.as_of else "a run"
     try:
-        with locked(RunStore(settings.out), purpose, settings.limits, runner.tell) as lock:
+        with (
+            stopping_on_sigterm(runner.pool),
+            locked(RunStore(settings.out), purpose, settings.limits, runner.tell) as lock,
+        ):
             report("Reading")
             path = runner.stage(prepare, settings, runner.spread(), opened)
             if is_kept:
                 _refuse_future_date(Work(path), settings)
+            Work(path).save(IS_BACKFILL, is_backfill)
             Work(path).import_slots(done_ahead or {})
             report("Learning")
             runner.stage(learn, path)

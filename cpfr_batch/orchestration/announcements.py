@@ -9,6 +9,7 @@ import polars as pl
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 from prefect.events import emit_event
 
+from cpfr_batch.core.errors import HeldBackError
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.publishing.summary import summary_lines
 from cpfr_batch.publishing.workbook import worst_exceptions
@@ -32,11 +33,12 @@ def tell_published(manifest: Manifest) -> None:
             "path": f"{out}/{manifest.path}",
             "is_latest": store.latest() == as_of,
             "counts": manifest.counts.as_json(),
+            "gates": [gate.name for gate in manifest.gates],
         },
     )
 
 
-def tell_held_back(settings: Settings, why: str) -> None:
+def tell_held_back(settings: Settings, error: HeldBackError) -> None:
     """Emit the Prefect event that says that a gate stopped a run, and why."""
     latest = RunStore(settings.out).latest()
     as_of = settings.as_of
@@ -46,7 +48,8 @@ def tell_held_back(settings: Settings, why: str) -> None:
         payload={
             "as_of": str(as_of) if as_of else None,
             "latest": str(latest) if latest else None,
-            "reason": why,
+            "reason": str(error),
+            "gates": list(error.gates),
         },
     )
 

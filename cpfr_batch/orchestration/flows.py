@@ -32,9 +32,12 @@ def nightly(
     timezone: str | None = None,
     as_of: dt.date | None = None,
     ignore_gates: bool = False,
+    accept: list[str] | None = None,
 ) -> str:
     """Run as of the day before the scheduled time in the business's zone, and return that date."""
-    settings = load_settings(config, timezone=timezone, gates={"force": ignore_gates or None})
+    settings = load_settings(
+        config, timezone=timezone, gates={"force": ignore_gates or None, "accept": accept}
+    )
     as_of = as_of or business_date(flow_run.scheduled_start_time, settings.timezone or "UTC")
     check_exports(settings)
     with _runner(settings) as runner:
@@ -53,10 +56,14 @@ def backfill(
     force: bool = False,
     timezone: str | None = None,
     ignore_gates: bool = False,
+    accept: list[str] | None = None,
 ) -> list[str]:
     """Run each unfinished date of a range, and return those that were run."""
     settings = load_settings(
-        config, skus=skus, timezone=timezone, gates={"force": ignore_gates or None}
+        config,
+        skus=skus,
+        timezone=timezone,
+        gates={"force": ignore_gates or None, "accept": accept},
     )
     with _runner(settings) as runner:
         runs = backfill_dates(settings, runner, first, last, daily=daily, redo=force)

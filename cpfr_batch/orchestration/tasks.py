@@ -14,7 +14,9 @@ from prefect.futures import as_completed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from cpfr_batch.core.errors import HeldBackError, InputError, PassingError, is_warning
+from cpfr_batch.core.secrets import redacted
 from cpfr_batch.core.settings import Settings
+from cpfr_batch.core.workers.pool import StoppedError
 from cpfr_batch.jobs.runner import RETRIES, BatchFunction, Runner
 from cpfr_batch.orchestration.announcements import post_artifacts, tell_held_back, tell_published
 from cpfr_batch.publishing.summary import summary_lines
@@ -55,7 +57,9 @@ def as_task(
 
 def _is_worth_retrying(task: Task[..., Any], task_run: TaskRun, state: State[Any]) -> bool:
     """Return whether to retry a failed task. Bad input is not retried, unless it is transient."""
-    return isinstance(state.data, PassingError) or not isinstance(state.data, InputError)
+    return isinstance(state.data, PassingError) or not isinstance(
+        state.data, InputError | StoppedError
+    )
 
 
 class PrefectRunner(Runner):
@@ -119,7 +123,7 @@ class PrefectRunner(Runner):
     def held_back(self, settings: Settings, error: HeldBackError) -> None:
         """Log and announce that a gate has stopped the run."""
         get_run_logger().error("%s", error)
-        tell_held_back(settings, str(error))
+        tell_held_back(settings, error)
 
     def batches(
         self, name: str, function: BatchFunction, work: str, indices: list[int]
@@ -141,4 +145,4 @@ class PrefectRunner(Runner):
 
 def _log(message: str) -> None:
     level = logging.WARNING if is_warning(message) else logging.INFO
-    get_run_logger().log(level, "%s", message)
+    get_run_logger().log(level, "%s", redacted(message))

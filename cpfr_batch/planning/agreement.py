@@ -17,6 +17,7 @@ from cpfr_batch.core.settings import Settings
 from cpfr_batch.forecasting.combination.blend import Blend
 from cpfr_batch.forecasting.combination.statistical import Statistical
 from cpfr_batch.planning.batch import Batch
+from cpfr_batch.planning.decisions.absurd import NO_NUMBERS, Guard, of_accepted_topics
 from cpfr_batch.planning.decisions.firm_orders import without_unfit_orders
 from cpfr_batch.planning.decisions.lasting_zeros import drop_ended_zeros, extend_zeros
 from cpfr_batch.planning.decisions.overrides import (
@@ -46,6 +47,8 @@ class Agreement:
         overrides: The numbers that the decisions come to.
         proposed: The forecast after every correction but the overrides.
         pattern: That forecast as the weights by which a wide scope's number is shared.
+        guard: What tells an absurd number.
+        absurd: The numbers that are in doubt so far, as `Guard` lists them.
     """
 
     partners: PartnerConsensus | None
@@ -53,6 +56,8 @@ class Agreement:
     overrides: Overrides
     proposed: FinalForecast
     pattern: Floats
+    guard: Guard
+    absurd: pl.DataFrame
 
     @cached_property
     def final(self) -> FinalForecast:
@@ -67,9 +72,30 @@ class Agreement:
     def with_wide_overrides(
         self, wide: WideDecisions, rates: Rates, batch: Batch
     ) -> WithFindings[Agreement]:
-        """Add each series' share of the overrides of wide scopes, which have those `rates`."""
+        """Add each series' share of the overrides of wide scopes, which have those `rates`.
+
+        An override of any scope that comes to an absurd number is then held back.
+        """
         overrides, findings = with_wide_overrides(self.overrides, wide, rates, self.pattern, batch)
-        return WithFindings(replace(self, overrides=overrides), findings)
+        is_held, absurd = self.guard.forecasts("override", overrides.units)
+        overrides = Overrides(
+            *(np.where(is_held, np.nan, x) for x in (overrides.units, overrides.stated))
+        )
+        agreement = replace(self, overrides=overrides, absurd=pl.concat([self.absurd, absurd]))
+        return WithFindings(agreement, findings)
+
+    def for_ordering(self, batch: Batch) -> tuple[Agreement, Batch, pl.DataFrame]:
+        """Hold back the absurd firm orders and terms.
+
+        Returns:
+            The agreement with those in doubt, the batch without the terms, and the firm orders.
+        """
+        firm, absurd = self.guard.firm_orders()
+        if "inventory" not in batch.tables:
+            return self, batch, firm
+        stock, terms = self.guard.stock(batch.tables["inventory"])
+        agreement = replace(self, absurd=pl.concat([self.absurd, absurd, terms]))
+        return agreement, replace(batch, tables=batch.tables | {"inventory": stock}), firm
 
 
 def agree(
@@ -77,10 +103,14 @@ def agree(
     statistical: Statistical,
     partners: Partners | None,
     last_night: LastNight,
+    wide: WideDecisions,
     settings: Settings,
 ) -> WithFindings[Agreement]:
     """Return a batch's agreed forecast, so far without the overrides of wide scopes."""
-    consensus, findings = None, list[Finding]()
+    decisions, on_decisions = _standing_decisions(batch, last_night.decisions)
+    accepted = of_accepted_topics(last_night.absurd_topics, wide.rows)
+    guard = Guard(batch, statistical.tonight, settings.gates, decisions, accepted)
+    consensus, findings, absurd = None, list[Finding](), NO_NUMBERS
     combined, corrections = statistical.tonight, dict[str, Floats]()
     if partners:
         consensus, findings = combine_with_partners(
@@ -93,11 +123,15 @@ def agree(
         )
         combined = consensus.weighed.consensus.combined
         corrections = {"set_aside": consensus.weighed.where_set_aside(), "rule": consensus.by_rule}
+        is_held, absurd = guard.forecasts(
+            "partners' forecast", finalise(combined, corrections).forecast
+        )
+        corrections["set_aside"] = np.where(is_held, statistical.tonight, corrections["set_aside"])
+        corrections["rule"] = np.where(is_held, np.nan, corrections["rule"])
     if last_night.forecast:
         held = last_night.forecast.before_override
         corrections["frozen"] = _frozen(held, settings.corrections.frozen_horizon, batch)
     proposed = finalise(combined, corrections)
-    decisions, on_decisions = _standing_decisions(batch, last_night.decisions)
     overrides, unused = series_overrides(decisions, proposed.forecast, batch)
     is_open = batch.trading[:, -batch.panel.horizon :] > 0
     agreement = Agreement(
@@ -106,6 +140,8 @@ def agree(
         overrides=overrides,
         proposed=proposed,
         pattern=pattern_of(proposed.forecast, is_open),
+        guard=guard,
+        absurd=absurd,
     )
     return WithFindings(agreement, findings + unused + on_decisions)
 

@@ -28,6 +28,7 @@ class LastNight:
         exceptions: That run's exceptions which those decisions name. None on the first night.
         grounds: That run's `grounds`: what the members said when each override was made.
         partners: What is stored of each partner that forecasts sales.
+        absurd_topics: That run's topics of absurd numbers.
     """
 
     forecast: LastForecast | None
@@ -35,3 +36,4 @@ class LastNight:
     exceptions: pl.DataFrame | None
     grounds: pl.DataFrame
     partners: dict[str, PartnerHistory]
+    absurd_topics: pl.DataFrame

@@ -92,6 +92,7 @@ class Reviewer:
             published=published,
             overrides=overrides,
             replenishment=plan.ordering.replenishment,
+            absurd=agreement.absurd,
             order_forecasts=plan.ordering.forecasts,
         )
         raised = raise_exceptions(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from cpfr_batch.store.manifest import Manifest
+from cpfr_batch.store.manifest import Counts, Manifest
 
 
 def summary_lines(manifest: Manifest, out: str | None = None) -> list[str]:
@@ -35,17 +35,23 @@ def summary_lines(manifest: Manifest, out: str | None = None) -> list[str]:
         lines.append("No open exceptions.")
     if counts.orders is not None:
         lines.append(f"Orders: {counts.orders:,}, for {counts.units_ordered:,.0f} units.")
-    if unordered := counts.series_without_inventory:
-        lines.append(
-            f"Warning: series with no stock row or order: {unordered:,}. See no_inventory.parquet."
-        )
     lines += [f"Corrected: {what} ({n:,})." for what, n in manifest.corrections.items()]
-    if counts.rejected_rows:
-        lines.append(
-            f"Warning: input rows rejected: {counts.rejected_rows:,}. See rejected.parquet."
-        )
-    lines += [f"Warning: {warning}" for warning in manifest.warnings]
+    # An earlier release's manifest lacks the warnings that follow from the counts.
+    warnings = dict.fromkeys([*manifest.warnings, *counted_warnings(counts)])
+    lines += [f"Warning: {warning}" for warning in warnings]
     lines.append(f"Files: {folder}")
     if manifest.settings["report"]:
         lines.append(f"Report: {folder}/report.html")
     return lines
+
+
+def counted_warnings(counts: Counts) -> list[str]:
+    """Return the warnings of series with no order, and of rejected rows."""
+    warnings = []
+    if unordered := counts.series_without_inventory:
+        warnings.append(
+            f"series with no stock row or order: {unordered:,}. See no_inventory.parquet."
+        )
+    if counts.rejected_rows:
+        warnings.append(f"input rows rejected: {counts.rejected_rows:,}. See rejected.parquet.")
+    return warnings

@@ -8,6 +8,7 @@ import polars as pl
 
 from cpfr_batch.core.arrays import Ints
 from cpfr_batch.core.findings import Finding
+from cpfr_batch.core.gates import Doubt
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.forecasting.decomposition.panel import choose_origins
@@ -75,6 +76,9 @@ SHUT = Slot[pl.DataFrame]("shut")
 SHUT_AHEAD = Slot[pl.DataFrame]("shut ahead")
 # What each day is worth in each store. Only where daily rows that tell of stock are summed.
 DAY_WEIGHTS = Slot[DayWeights]("day weights")
+# What the gates found in the feeds alone.
+FEED_DOUBTS = Slot[list[Doubt]]("doubts")
+IS_BACKFILL = Slot[bool]("is backfill")
 # How many batches an interrupted run had finished.
 REUSED_BATCHES = Slot[int]("reused batches")
 

@@ -29,20 +29,24 @@ from cpfr_batch.reading.demand.day_weights import day_weights
 from cpfr_batch.reading.demand.opening_days import shut_periods
 from cpfr_batch.reading.demand.shut_days import by_day, shut_days
 from cpfr_batch.reading.demand.tallies import Tallies
-from cpfr_batch.reading.gates.feed import check_gates
+from cpfr_batch.reading.gates.counts import doubts_about_counts
+from cpfr_batch.reading.gates.feed import doubts_about_sales
 from cpfr_batch.reading.inputs import Inputs, Step
 from cpfr_batch.reading.named_scopes import levels_of, with_known_scopes
 from cpfr_batch.reading.rows.points import served_stores, stocking_points
 from cpfr_batch.reading.rows.timing import SalesDates, settle_dates, today
 from cpfr_batch.reading.spelling import alike_codes
+from cpfr_batch.reading.tables.inventory import counted_later
 from cpfr_batch.reading.tables.plan import scoped_plan, unplanned_drivers
 from cpfr_batch.reading.tables.sales import list_series, sales_rows
 from cpfr_batch.reading.tables.stock_columns import settle_stock_columns
 from cpfr_batch.reading.tables.term_sources import with_terms
 from cpfr_batch.stages.batch_writer import BatchWriter
+from cpfr_batch.stages.gating import pass_feeds
 from cpfr_batch.stages.given_decisions import decision_rows, save_wide_decisions
 from cpfr_batch.stages.job import (
     DAY_WEIGHTS,
+    FEED_DOUBTS,
     INPUT_FINDINGS,
     JOB,
     LISTED,
@@ -62,6 +66,7 @@ from cpfr_batch.stages.partition import (
 )
 from cpfr_batch.stages.partner_files import visible_partner_rows, write_partners
 from cpfr_batch.stages.work import COMMON, SAMPLE, Work
+from cpfr_batch.store.good_nights import GoodNights
 from cpfr_batch.store.history import RunHistory
 from cpfr_batch.store.runs import RunStore
 
@@ -182,7 +187,7 @@ def _write_batches(
         levels=levels,
         partners=feeds,
     )
-    findings += _check_sales_feed(job, dates, tallies, on_sales, series)
+    findings += _check_feeds(work, job, tallies, on_sales, series)
     return WithFindings(job, findings)
 
 
@@ -273,6 +278,7 @@ def _write_listed_tables(
     findings = writer.write_listed_tables(first_steps, realised=settings.plan.realised)
     if "inventory" in inputs.listed:
         findings += writer.check_centre_stock(batches, inputs.rows("inventory", timeline))
+        findings += counted_later(inputs.listed["inventory"], timeline)
     return findings
 
 
@@ -310,17 +316,23 @@ def _save_shut_periods(
     return findings
 
 
-def _check_sales_feed(
-    job: Job, dates: SalesDates, tallies: Tallies, on_sales: list[Finding], series: pl.DataFrame
+def _check_feeds(
+    work: Work, job: Job, tallies: Tallies, on_sales: list[Finding], series: pl.DataFrame
 ) -> list[Finding]:
-    """Raise HeldBackError if the sales look broken, and otherwise return the gates' warnings."""
-    last = next(iter(job.history.runs_to_compare()), None)
-    return check_gates(
-        job.settings.gates,
-        dates,
+    """Raise HeldBackError if the sales or the stock's dates look broken, or save the doubts."""
+    gates = job.settings.gates
+    last = next(iter(GoodNights(job.history).for_sales()), None)
+    doubts, findings = doubts_about_sales(
+        gates,
+        job.sales_dates,
         tallies,
         findings=on_sales,
         series=series,
         last_night=(last.timeline.as_of, last.series) if last else None,
         country=job.settings.country,
     )
+    if (stock := work.scan_inputs("inventory", len(job.batch_sizes))) is not None:
+        doubts += doubts_about_counts(stock, job.timeline, gates, series.height)
+    pass_feeds(job, doubts)
+    work.save(FEED_DOUBTS, doubts)
+    return findings

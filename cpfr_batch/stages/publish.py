@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime as dt
 import time
 import uuid
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,19 +13,32 @@ import polars as pl
 
 from cpfr_batch.core import storage
 from cpfr_batch.core.findings import Finding, corrections, rejected_rows, warnings
+from cpfr_batch.core.gates import STOCK_GATES
 from cpfr_batch.core.grid import SERIES
+from cpfr_batch.core.secrets import redacted
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.core.version import __version__
 from cpfr_batch.core.workers.spreading import HERE, Spread
 from cpfr_batch.planning.partners.profiles import Partners
 from cpfr_batch.publishing.page.run_page import Surroundings, run_page
+from cpfr_batch.publishing.summary import counted_warnings
+from cpfr_batch.publishing.tables import orders
 from cpfr_batch.publishing.tables.building import summary_tables
 from cpfr_batch.publishing.tables.counts import count_tables
 from cpfr_batch.publishing.tables.forecasts import check_sound
 from cpfr_batch.publishing.workbook import worklist
-from cpfr_batch.reading.gates.feed import hold_back
-from cpfr_batch.reading.gates.overnight import Night, doubts_about
-from cpfr_batch.stages.job import INPUT_FINDINGS, JOB, LISTED, REUSED_BATCHES, SHUT, Job, seconds_of
+from cpfr_batch.stages.gating import pass_tables
+from cpfr_batch.stages.job import (
+    FEED_DOUBTS,
+    INPUT_FINDINGS,
+    IS_BACKFILL,
+    JOB,
+    LISTED,
+    REUSED_BATCHES,
+    SHUT,
+    Job,
+    seconds_of,
+)
 from cpfr_batch.stages.joining import joined_levels, joined_tables, skus_held, with_topics
 from cpfr_batch.stages.learn import SHARED_MODELS, SharedModels
 from cpfr_batch.stages.passes.forecast import FORECAST, Finished
@@ -79,17 +91,27 @@ def assemble(path: str, spread: Spread = HERE) -> None:
     staged = work.folder / "staged"
     storage.remove(staged)
     tables = _stage_tables(work, job, finished, partners, findings, staged=staged, spread=spread)
-    findings += _check_against_last_night(
-        lambda name: _scan(staged, name) if name in tables.for_gates else None, job
+    passed = pass_tables(
+        job, work.load(FEED_DOUBTS), lambda n: _scan(staged, n) if n in tables.for_gates else None
     )
     manifest = _manifest(
         job,
         shared,
         partners,
-        findings,
+        findings + passed.findings,
         counts=_counts(work, job, staged, tables.rejected_rows),
         series_tables=tables.by_sku,
     )
+    is_backfill = work.has(IS_BACKFILL) and work.load(IS_BACKFILL)
+    manifest = manifest.model_copy(
+        update={
+            "gates": passed.gates,
+            "stock_measures": passed.stock_measures,
+            "is_backfill": is_backfill,
+        }
+    )
+    manifest = _with_orders_kept(manifest, job, staged) if is_backfill else manifest
+    manifest.warnings.extend(counted_warnings(manifest.counts) + _on_staying(manifest, job))
     manifest.timings.update(
         prepare=round(work.load(seconds_of("prepare")), 3),
         learn=round(work.load(seconds_of("learn")), 3),
@@ -165,7 +187,7 @@ def _stage_tables(
         "topics": topics,
         "rejected": rejected,
     }
-    tables = {**by_sku, **summaries, **run_wide}
+    tables = {**by_sku, **summaries, **run_wide, **job.history.other_periods_decisions()}
     files = [(staged / f"{name}.parquet", rows) for name, rows in tables.items()]
     (spread if len(job.batches) >= SPREAD_FROM else HERE).map(_write, files)
     return _StagedTables(
@@ -196,7 +218,7 @@ def _manifest(
     series_tables: list[str],
 ) -> Manifest:
     """Return the run's manifest, with a new id. Its timings are left for the caller to fill in."""
-    timeline, as_of = job.timeline, job.timeline.as_of
+    timeline, as_of, address = job.timeline, job.timeline.as_of, job.settings.dask_address
     return Manifest(
         format_version=FORMAT_VERSION,
         version=__version__,
@@ -219,10 +241,43 @@ def _manifest(
         corrections=corrections(findings),
         warnings=warnings(findings),
         inputs=job.inputs,
-        settings=job.settings.model_dump(mode="json"),
+        settings=job.settings.model_dump(mode="json")
+        | {"dask_address": address and redacted(address)},
         timings={},
         path=f"runs/{as_of}",
     )
+
+
+def _with_orders_kept(manifest: Manifest, job: Job, staged: Path) -> Manifest:
+    """Keep the orders of the run that a backfill replaces, if the backfill itself has fewer."""
+    published = job.history.own_date()
+    if not published or not manifest.loses_orders_of(old := published.manifest):
+        return manifest
+    kept = {table.name for table in orders.TABLES}.intersection(old.series_tables)
+    for name in kept:
+        storage.write_parquet(staged / f"{name}.parquet", published.tables[name])
+    counted = old.counts.model_dump(include={"orders", "units_ordered", "series_without_inventory"})
+    warning = f"The orders of {old.as_of} are kept as they were, as the backfill has less stock."
+    return manifest.model_copy(
+        update={
+            "series_tables": sorted({*manifest.series_tables, *kept}),
+            "counts": manifest.counts.model_copy(update=counted),
+            "inputs": manifest.inputs | {"inventory": old.inputs["inventory"]},
+            "gates": [gate for gate in old.gates if gate.name in STOCK_GATES],
+            "stock_measures": old.stock_measures,
+            "warnings": [*manifest.warnings, warning],
+        }
+    )
+
+
+def _on_staying(manifest: Manifest, job: Job) -> list[str]:
+    """Return a warning if the run will not become the latest. A backfill's past dates never do."""
+    store = job.history.store
+    latest, reason = store.latest(), store.reason_to_stay(manifest)
+    if not (latest and reason) or latest == manifest.as_of:
+        return []
+    is_usual = manifest.is_backfill and manifest.as_of < latest
+    return [] if is_usual else [f"latest.json still names the run of {latest}, as {reason}."]
 
 
 def _write(table: tuple[Path, pl.DataFrame | pl.LazyFrame]) -> None:
@@ -248,25 +303,6 @@ def _write_reports(staged: Path, manifest: Manifest, around: Surroundings) -> fl
     storage.write_bytes(staged / "report.html", run_page(tables, manifest, around))
     storage.write_bytes(staged / "exceptions.xlsx", worklist(tables, manifest))
     return round(time.perf_counter() - started, 3)
-
-
-def _check_against_last_night(
-    tables: Callable[[str], pl.LazyFrame | None], job: Job
-) -> list[Finding]:
-    """Compare tonight's tables with the last run's. Raise HeldBackError, or return the warnings.
-
-    A date that is run again passes if it is like its own last run, or like the one before. A run
-    on only some SKUs is not checked.
-    """
-    if job.settings.skus is not None:
-        return []
-    tonight = Night(tables, job.timeline, sum(job.batch_sizes))
-    doubts, series = [], 0
-    for before in job.history.runs_to_compare():
-        doubts, series = doubts_about(tonight, before, job.settings.gates), before.series
-        if not doubts:
-            break
-    return hold_back(job.settings.gates, [], doubts, series)
 
 
 def _partner_summaries(partners: Partners, as_of: dt.date) -> dict[str, PartnerSummary]:

@@ -5,15 +5,17 @@ from __future__ import annotations
 import datetime as dt
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from cpfr_batch.core import storage
-from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.errors import HeldBackError, InputError
+from cpfr_batch.core.secrets import redacted
 from cpfr_batch.core.settings.model import Limits
 from cpfr_batch.store.locks import Lock, creating_folder, holding
 from cpfr_batch.store.rollback import begin_rollback, finish_rollback
 from cpfr_batch.store.runs import RunStore, read_json, write_json
 
-FAILURE = ".failure.json"
+FAILURE, HELD_STOCK = ".failure.json", ".held-stock.json"
 # Shows the user a message.
 Tell = Callable[[str], None]
 
@@ -53,7 +55,9 @@ def roll_back(store: RunStore, tell: Tell) -> dict[str, str]:
     """
     latest = store.latest()
     limits = (
-        store.manifest(latest).settings.get("limits", {}) if latest and store.has(latest) else {}
+        store.manifest(latest).settings.get("limits", {})
+        if latest and store.is_readable(latest)
+        else {}
     )
     with creating_folder(store.root), holding(store.root, "a rollback", Limits(**limits), tell):
         begin_rollback(store)
@@ -66,7 +70,21 @@ def note_failure(store: RunStore, error: Exception) -> None:
     """Record an error's time and message for `cpfr status`, if the folder has a published run."""
     if store.latest():
         when = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
-        write_json(store.root / FAILURE, {"when": when, "message": str(error) or repr(error)})
+        failure: dict[str, Any] = {"when": when, "message": redacted(str(error) or repr(error))}
+        if isinstance(error, HeldBackError):
+            failure["gates"] = list(error.gates)
+            if error.stock_level is not None:
+                held = {"level": error.stock_level, "runs": store.state()}
+                write_json(store.root / HELD_STOCK, held)
+        write_json(store.root / FAILURE, failure)
+
+
+def held_stock_level(store: RunStore, good_run: str) -> float | None:
+    """Return the `HeldBackError.stock_level` of the last such night after the run with that id."""
+    with suppress(FileNotFoundError, ValueError, KeyError):
+        held = read_json(store.root / HELD_STOCK)
+        return float(held["level"]) if good_run in held["runs"] else None
+    return None
 
 
 def last_failure(store: RunStore) -> dict[str, str] | None:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 import polars as pl
 
+from cpfr_batch.core import storage
 from cpfr_batch.core.arrays import Floats, Ints
 from cpfr_batch.core.findings import Caution, Finding, WithFindings
 from cpfr_batch.core.grid import KEY, Grid, Tables
@@ -20,7 +21,7 @@ from cpfr_batch.planning.evaluation.past_run import PastRun
 from cpfr_batch.planning.last_night import LastForecast, LastNight
 from cpfr_batch.planning.partners.feed import LastGoodFile, PartnerFeed, PartnerHistory
 from cpfr_batch.planning.partners.rows_to_periods import issue_cutoff
-from cpfr_batch.reading.gates.overnight import Night
+from cpfr_batch.reading.gates.night import Night
 from cpfr_batch.reading.tables.partners import ROW_COLUMNS
 from cpfr_batch.store.manifest import Manifest
 from cpfr_batch.store.partner_files import RUNS_SEARCHED, last_good_files
@@ -28,6 +29,7 @@ from cpfr_batch.store.runs import RunStore
 
 # Value added is measured over the runs of this many origins.
 ORIGINS = 8
+DECISION_TABLES = "scoped_decisions", "decisions"
 
 
 @dataclass(frozen=True)
@@ -39,37 +41,67 @@ class RunHistory:
         timeline: The new run's.
         earlier: The dates of the runs that it builds on, ascending: the last of each recent origin.
         decided_in: The run whose decisions carry over, which may be of the new run's own date.
+        recent: The dates of all recent runs up to the new run's whose manifest can be read.
     """
 
     folder: str
     timeline: Timeline
     earlier: list[dt.date]
     decided_in: dt.date | None
+    recent: list[dt.date]
+    _damage: dict[dt.date, list[str]] = field(default_factory=dict)
 
     @classmethod
     def open(cls, store: RunStore, timeline: Timeline) -> WithFindings[RunHistory]:
         """Find the runs that a run on this timeline builds on.
 
-        A run of only some SKUs is passed over, as it would lose the others' decisions.
+        A run is passed over if it is damaged, has other periods, or has only some SKUs. Decisions
+        still carry over from a damaged run whose tables of them are whole, and through one with
+        other periods, which keeps them for this one.
         """
         calendar, by_origin = timeline.calendar, dict[int, dt.date]()
+        dates = [date for date in store.dates() if date <= timeline.as_of][-RUNS_SEARCHED:]
+        recent = [date for date in dates if store.is_readable(date)]
+        history = cls(str(store.root.absolute()), timeline, [], None, recent)
         decided_in, findings = None, list[Finding]()
-        for as_of in reversed([date for date in store.dates() if date <= timeline.as_of]):
-            manifest, origin = store.manifest(as_of), calendar.last_ended_by(as_of)
-            on_calendar = calendar.is_label(np.array(manifest.dates, "datetime64[D]")).all()
-            if manifest.period != calendar.period or not on_calendar:
-                unused = f"The run of {as_of} has other periods, so nothing carries over from it."
-                findings.append(Caution(unused))
+        for as_of in reversed(dates):
+            origin = calendar.last_ended_by(as_of)
+            if decided_in and (
+                origin < 0 or (len(by_origin) == ORIGINS and origin not in by_origin)
+            ):
                 break
-            if manifest.only_skus:
+            if origin in by_origin or (as_of in recent and store.manifest(as_of).only_skus):
                 continue
-            decided_in = decided_in or as_of
-            if origin < 0 or (len(by_origin) == ORIGINS and origin not in by_origin):
-                break
-            if as_of < timeline.as_of:
-                by_origin.setdefault(origin, as_of)
-        history = cls(str(store.root.absolute()), timeline, sorted(by_origin.values()), decided_in)
+            damage = history.damage(as_of)
+            has_decisions = not {"manifest", *DECISION_TABLES}.intersection(damage)
+            if damage:
+                lost = "" if decided_in or has_decisions else " Give its new decisions again."
+                passed = f"The run of {as_of} has no whole {damage[0]}, and is passed over."
+                findings.append(Caution(passed + lost))
+            if not has_decisions:
+                continue
+            is_alike = history.is_like_tonight(as_of)
+            if not (is_alike or decided_in):
+                unused = f"The run of {as_of} has other periods, so its overrides do not apply."
+                findings.append(Caution(unused))
+            if is_alike or store.has_table(as_of, f"{calendar.period}_decisions"):
+                decided_in = decided_in or as_of
+            if is_alike and origin >= 0 and as_of < timeline.as_of and not damage:
+                by_origin[origin] = as_of
+        history = replace(history, earlier=sorted(by_origin.values()), decided_in=decided_in)
         return WithFindings(history, findings)
+
+    def damage(self, as_of: dt.date) -> list[str]:
+        """Return the names of a run's files that cannot be opened."""
+        if as_of not in self._damage:
+            self._damage[as_of] = self.store.damaged(as_of)
+        return self._damage[as_of]
+
+    def is_like_tonight(self, as_of: dt.date) -> bool:
+        """Return whether a run has the new run's periods."""
+        manifest, calendar = self.store.manifest(as_of), self.timeline.calendar
+        on_calendar = calendar.is_label(np.array(manifest.dates, "datetime64[D]")).all()
+        return manifest.period == calendar.period and bool(on_calendar)
 
     @property
     def store(self) -> RunStore:
@@ -86,12 +118,10 @@ class RunHistory:
                 grid.array(rows, "forecast"), grid.array(rows, "before_override")
             )
         # A plain decision that a range replaced is gone, so one that is still there came later.
-        decided = [self._carried("scoped_decisions"), self._carried("decisions")]
         decisions = from_stored(
             *(
                 _rows_for(self._issued_by_now(rows.filter(IS_ON_ONE_SERIES)), grid)
-                for rows in decided
-                if rows is not None
+                for rows in self._decisions()
             )
         )
         exceptions, grounds = self._carried("exceptions"), self._carried("grounds")
@@ -102,6 +132,7 @@ class RunHistory:
             exceptions=None if exceptions is None else _rows_for(exceptions.filter(is_named), grid),
             grounds=pl.DataFrame() if grounds is None else _rows_for(grounds, grid),
             partners=self.partners(grid, feeds, origins),
+            absurd_topics=self.absurd_topics(),
         )
 
     def partners(
@@ -162,6 +193,28 @@ class RunHistory:
         rows = self._carried("scoped_decisions")
         return from_stored() if rows is None else from_stored(self._issued_by_now(rows).collect())
 
+    def other_periods_decisions(self) -> dict[str, pl.LazyFrame]:
+        """Return the last decisions on periods of other lengths, by the name to keep them under.
+
+        The name is that of their table after their period, as in "week_decisions".
+        """
+        if (last := self._last_whole()) is None:
+            return {}
+        period, kept = self.store.manifest(last).period, {}
+        for other in {"day", "week", "month"} - {self.timeline.calendar.period}:
+            for name in (*DECISION_TABLES, "grounds"):
+                rows = self._table(last, name if other == period else f"{other}_{name}")
+                if rows is not None:
+                    kept[f"{other}_{name}"] = rows
+        return kept
+
+    def absurd_topics(self) -> pl.DataFrame:
+        """Return the `id`, `impact` and `exceptions` of the last run's topics of absurd numbers."""
+        if (topics := self._carried("topics")) is None:
+            kinds = {"id": pl.String(), "impact": pl.Float64(), "exceptions": pl.List(pl.String)}
+            return pl.DataFrame(schema=kinds)
+        return topics.filter(kind="absurd_number").select("id", "impact", "exceptions").collect()
+
     def last_good_files(self) -> dict[str, LastGoodFile]:
         """Return where each partner's last good numbers are."""
         return last_good_files(self.store, self.timeline.as_of)
@@ -169,7 +222,7 @@ class RunHistory:
     def first_given(self, table: str, digests: Iterable[str]) -> dt.date | None:
         """Return the date of the first run that had just these files as that input table."""
         wanted = set(digests)
-        for date in self._searched():
+        for date in self.recent:
             given = self.store.manifest(date).inputs.get(table)
             if given and set(given.files.values()) == wanted:
                 return date
@@ -177,26 +230,21 @@ class RunHistory:
 
     def runs_with_topics(self, *, own_date_last: bool) -> Iterator[tuple[dt.date, Tables]]:
         """Yield the date and the tables of each recent run that has topics, the latest first."""
-        dates = self._searched()[::-1]
+        dates = self.recent[::-1]
         if own_date_last:
             dates.sort(key=lambda date: date == self.timeline.as_of)
         for date in dates:
-            if self.store.has_table(date, "topics"):
+            if self.store.has_table(date, "topics") and not self.damage(date):
                 yield date, partial(self.store.scan, date)
 
     def last_run(self) -> Night | None:
         """Return the latest whole run of an earlier date."""
-        return self._night(self.earlier[-1]) if self.earlier else None
-
-    def runs_to_compare(self) -> list[Night]:
-        """Return the runs that the gates hold tonight against: this date's own, and the last."""
-        dates = {*self.earlier[-1:], *([self.decided_in] if self.decided_in else [])}
-        return [self._night(date) for date in sorted(dates, reverse=True)]
+        return self.night(self.earlier[-1]) if self.earlier else None
 
     def own_date(self) -> PublishedDate | None:
         """Return what is already out under the new run's date, which a run of some SKUs keeps."""
         store, as_of = self.store, self.timeline.as_of
-        if not store.has(as_of):
+        if not store.is_readable(as_of) or self.damage(as_of):
             return None
         manifest = store.manifest(as_of)
         tables = {name: store.scan(as_of, name) for name in manifest.series_tables}
@@ -204,7 +252,8 @@ class RunHistory:
             tables["partners"] = store.scan_snapshot(as_of)
         return PublishedDate(manifest, tables, self._table(as_of, "levels"))
 
-    def _night(self, as_of: dt.date) -> Night:
+    def night(self, as_of: dt.date) -> Night:
+        """Return a published run as the gates see it."""
         origin = self.timeline.calendar.last_ended_by(as_of)
         return Night(
             tables=partial(self._table, as_of),
@@ -214,17 +263,38 @@ class RunHistory:
 
     def _table(self, as_of: dt.date, name: str) -> pl.LazyFrame | None:
         """Scan a run's table. An earlier release wrote fewer."""
-        return self.store.scan(as_of, name) if self.store.has_table(as_of, name) else None
+        is_whole = self.store.has_table(as_of, name) and name not in self.damage(as_of)
+        return self.store.scan(as_of, name) if is_whole else None
 
     def _carried(self, name: str) -> pl.LazyFrame | None:
-        return self._table(self.decided_in, name) if self.decided_in else None
+        """Scan one of the last run's tables that bear on its decisions."""
+        if not self.decided_in:
+            return None
+        kept_for = (
+            "" if self.is_like_tonight(self.decided_in) else f"{self.timeline.calendar.period}_"
+        )
+        return self._table(self.decided_in, kept_for + name)
+
+    def _decisions(self) -> list[pl.LazyFrame]:
+        """Scan the tables of the decisions that carry over.
+
+        A firm order is for a day, so it comes from the last run whatever that one's periods.
+        """
+        tables = [rows for name in DECISION_TABLES if (rows := self._carried(name)) is not None]
+        last = self._last_whole()
+        if last is None or self.is_like_tonight(last):
+            return tables
+        is_order = pl.col("action") == "order"
+        firm = self.store.scan(last, "decisions").filter(is_order)
+        return [*(rows.filter(~is_order) for rows in tables), firm]
+
+    def _last_whole(self) -> dt.date | None:
+        whole = (d for d in reversed(self.recent) if not self.store.manifest(d).only_skus)
+        return next((date for date in whole if not self.damage(date)), None)
 
     def _issued_by_now(self, rows: pl.LazyFrame) -> pl.LazyFrame:
         is_known = pl.col("issued") <= self.timeline.today
         return rows.filter(is_known) if self.timeline.hides_later else rows
-
-    def _searched(self) -> list[dt.date]:
-        return [date for date in self.store.dates() if date <= self.timeline.as_of][-RUNS_SEARCHED:]
 
     def _last_periods(self) -> dict[dt.date, int]:
         """Return, by earlier run, the last past period for which no later run has a forecast."""
@@ -237,7 +307,12 @@ class RunHistory:
         taken, needed = self.store.snapshot_dates(), set[dt.date]()
         for origin in origins[:-1]:
             cutoff = issue_cutoff(self.timeline, origin)
-            needed.update([date for date in taken if date < cutoff][-1:])
+            whole = (
+                d
+                for d in reversed(taken)
+                if d < cutoff and storage.is_parquet(self.store.snapshot_path(d))
+            )
+            needed.update(islice(whole, 1))
         parts = [_rows_for(self.store.scan_snapshot(date), grid) for date in sorted(needed)]
         return pl.concat([pl.DataFrame(schema=ROW_COLUMNS), *parts])
 

@@ -67,6 +67,21 @@ class PartnerSummary(_Part):
     received: dt.date | None = None
 
 
+class PassedGate(_Part):
+    """A gate that failed, and did not hold the run back.
+
+    Attributes:
+        outcome: Why not: "accepted" tonight, "normal" since an earlier acceptance, "ignored" with
+            all gates, or only "warned" of in a small run.
+        normal: The size of the fault that has been accepted, if it has one.
+    """
+
+    name: str
+    message: str
+    outcome: str
+    normal: float | None = None
+
+
 class Counts(_Part):
     """How much a run holds. The three counts about orders are set only if it has an inventory.
 
@@ -107,6 +122,9 @@ class Manifest(_Part):
         series_tables: The names of its tables that are joined from the batches' parts.
         power: The power mean's λ among the models.
         corrections: How often each correction was made, by its description.
+        gates: Those that failed.
+        stock_measures: What later nights' gates learn the usual stock feed from.
+        is_backfill: Whether a backfill made it.
         settings: Plain JSON, since another release may have had other settings.
         timings: Seconds by stage.
         path: The run's folder, within the output folder.
@@ -134,6 +152,25 @@ class Manifest(_Part):
     settings: dict[str, Any]
     timings: dict[str, float]
     path: str
+    gates: list[PassedGate] = []
+    stock_measures: dict[str, float] = {}
+    is_backfill: bool = False
+
+    @property
+    def failed_gates(self) -> set[str]:
+        """The names of the gates that failed, and that nobody has accepted."""
+        return {gate.name for gate in self.gates if gate.outcome in ("ignored", "warned")}
+
+    @property
+    def stocks(self) -> int:
+        """How many series have a stock row, and so an order."""
+        unstocked = self.counts.series_without_inventory
+        return 0 if unstocked is None else self.counts.series - unstocked
+
+    def loses_orders_of(self, other: Manifest) -> bool:
+        """Return whether it has fewer orders than another run, as its series lack stock rows."""
+        lacking, before = (run.counts.series - run.stocks for run in (self, other))
+        return self.stocks < other.stocks and lacking > before
 
     @property
     def periods(self) -> Calendar:

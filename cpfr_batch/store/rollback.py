@@ -26,7 +26,7 @@ def begin_rollback(store: RunStore) -> None:
         return
     if (latest := store.latest()) is None:
         raise store.holds_no_run()
-    earlier = (date for date in reversed(store.dates()) if date < latest)
+    earlier = (date for date in reversed(store.readable_dates()) if date < latest)
     before = next((date for date in earlier if not store.manifest(date).only_skus), None)
     if before is None:
         raise InputError(

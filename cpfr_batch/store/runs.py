@@ -19,6 +19,10 @@ from cpfr_batch.store.manifest import FORMAT_VERSION, Manifest
 
 # The files that people may have open. On Windows, an open file can be neither replaced nor moved.
 REPORTS = "exceptions.xlsx", "report.html"
+# The tables of a run that are not by SKU, and that later runs read.
+_RUN_WIDE_TABLES = "topics", "listings", "rejected"
+# What `damaged` calls the snapshot of the partners' rows.
+SNAPSHOT = "partner snapshot"
 
 
 class RunStore:
@@ -36,6 +40,20 @@ class RunStore:
     def dates(self) -> list[dt.date]:
         """Return the dates of the published runs, ascending."""
         return _dates([f.name for f in storage.children(self.root / "runs") if self.has(f.name)])
+
+    def readable_dates(self) -> list[dt.date]:
+        """Return those of the `dates` whose manifest can be read."""
+        return [as_of for as_of in self.dates() if self.is_readable(as_of)]
+
+    def is_readable(self, as_of: dt.date) -> bool:
+        """Return whether that date has a run whose manifest can be read."""
+        try:
+            self.manifest(as_of)
+        except InputError:
+            raise
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            return False
+        return True
 
     def has(self, as_of: dt.date | str) -> bool:
         """Return whether a run of that date is published."""
@@ -65,19 +83,23 @@ class RunStore:
     def has_table(self, as_of: dt.date, table: str) -> bool:
         """Return whether the date has a run with this table. Earlier releases wrote fewer."""
         return (
-            self.has(as_of)
+            self.is_readable(as_of)
             and (self.root / self.manifest(as_of).path / f"{table}.parquet").exists()
         )
 
     def damaged(self, as_of: dt.date) -> list[str]:
-        """Return the names of the run's `series_tables` that are missing or cannot be opened."""
-        names = []
-        for name in self.manifest(as_of).series_tables:
-            try:
-                self.scan(as_of, name).collect_schema()
-            except (OSError, pl.exceptions.PolarsError):
-                names.append(name)
-        return names
+        """Return the names of the run's files that later runs read, and that cannot be opened."""
+        if not self.is_readable(as_of):
+            return ["manifest"]
+        manifest = self.manifest(as_of)
+        files = {n: self.root / manifest.path / f"{n}.parquet" for n in manifest.series_tables}
+        # Earlier releases wrote only some of these, and all of them with the topics.
+        others = {n: self.root / manifest.path / f"{n}.parquet" for n in _RUN_WIDE_TABLES}
+        has_all = any(others[name].exists() for name in ("topics", "listings"))
+        files |= {name: path for name, path in others.items() if has_all or name == "rejected"}
+        if self.snapshot_path(as_of).exists():
+            files[SNAPSHOT] = self.snapshot_path(as_of)
+        return [name for name, path in files.items() if not storage.is_parquet(path)]
 
     def snapshot_path(self, as_of: dt.date) -> Path:
         """Return the path of the partners' rows that the run of that date used."""
@@ -96,7 +118,7 @@ class RunStore:
 
         A run builds on the earlier ones, so unfinished work is valid only while these are the same.
         """
-        return [self.manifest(as_of).run_id for as_of in self.dates()]
+        return [self.manifest(as_of).run_id for as_of in self.readable_dates()]
 
     def work_folder(self, name: str) -> str:
         """Return the path for the work folder `name`, and delete what other runs left behind."""
@@ -123,7 +145,10 @@ class RunStore:
             The manifest as stored. Its `path` is a revision's if the folder could not be moved
             into place atomically.
         """
-        if not self.has(manifest.as_of) or self.manifest(manifest.as_of).run_id != manifest.run_id:
+        if (
+            not self.is_readable(manifest.as_of)
+            or self.manifest(manifest.as_of).run_id != manifest.run_id
+        ):
             try:
                 if not storage.is_local(self.root):
                     raise CannotExchangeError
@@ -139,13 +164,24 @@ class RunStore:
         return manifest
 
     def point_to(self, manifest: Manifest) -> None:
-        """Make a run the latest, unless the latest has a later date or this one lacks some SKUs."""
+        """Make a run the latest, unless there is a `reason_to_stay`."""
+        if not self.reason_to_stay(manifest):
+            self.set_latest(manifest)
+
+    def reason_to_stay(self, manifest: Manifest) -> str | None:
+        """Return why latest.json must not move to a run, if it must not."""
         latest = self.latest() or dt.date.min
         # Earlier releases could publish a date that is still in the future in every time zone.
         # Such a run must not stay the latest.
         is_mistake = latest > dt.datetime.now(dt.UTC).date() + dt.timedelta(1)
-        if not manifest.only_skus and (manifest.as_of >= latest or is_mistake):
-            self.set_latest(manifest)
+        if manifest.only_skus:
+            return "this one has only some SKUs"
+        if manifest.as_of < latest and not is_mistake:
+            return "that is later"
+        is_replacing = manifest.is_backfill and manifest.as_of > latest and self.is_readable(latest)
+        if is_replacing and manifest.loses_orders_of(self.manifest(latest)):
+            return "that has orders which this one lacks"
+        return None
 
     def set_latest(self, manifest: Manifest) -> None:
         """Point latest.json to a run, with no checks."""

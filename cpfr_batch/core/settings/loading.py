@@ -13,6 +13,7 @@ from pydantic import BaseModel, ValidationError
 
 from cpfr_batch.core.catalogue import INPUT_TABLES, LISTINGS
 from cpfr_batch.core.errors import InputError, nearest
+from cpfr_batch.core.secrets import redacted
 from cpfr_batch.core.settings.files import calendar_named
 from cpfr_batch.core.settings.model import Settings
 
@@ -33,13 +34,28 @@ def load_settings(config: str | os.PathLike[str] | None = None, /, **changes: An
     Raises:
         InputError: If the file cannot be read, or a setting is unknown or invalid.
     """
+    _refuse_secrets(os.fspath(config or ""))
     values = _with_sections(_read_toml(Path(config))) if config else {}
     if config:
         _anchor_paths(values, Path(config).parent)
     try:
-        return Settings.model_validate(_merged(values, _with_sections(changes)))
+        settings = Settings.model_validate(_merged(values, _with_sections(changes)))
     except ValidationError as error:
         raise InputError("\n".join(_describe(fault) for fault in error.errors())) from None
+    tables = [*map(settings.table, TABLES), *settings.partners.values()]
+    paths = [getattr(table, key, None) for table in tables for key in PATH_KEYS]
+    _refuse_secrets(settings.out, *paths, *(export.to for export in settings.exports.values()))
+    return settings
+
+
+def _refuse_secrets(*paths: str | None) -> None:
+    """Refuse a path that holds a password or a signature, before anything can store it."""
+    for path in filter(None, paths):
+        if redacted(path) != path and not os.path.exists(path):
+            raise InputError(
+                f"{path} is no path, but a URL or a connection string with a secret. A path must "
+                "be local or s3://bucket/key. Credentials go in the environment."
+            )
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

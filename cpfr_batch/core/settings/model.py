@@ -9,6 +9,8 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator, model_validator
 
 from cpfr_batch.core.catalogue import INPUT_TABLES, LISTINGS
+from cpfr_batch.core.errors import nearest
+from cpfr_batch.core.gates import GATES
 from cpfr_batch.core.settings.exports import Export, Interchange
 from cpfr_batch.core.settings.files import File, PlanFile, SalesFile
 from cpfr_batch.core.settings.partners import Corrections, Forecasts, PartnerFile
@@ -105,8 +107,26 @@ class Gates(Section):
     min_series: Annotated[int, Field(ge=0)] = 50
     gone_share: Share = 0.25
     changed_share: Share = 0.25
+    restated_by: Share = 0.2
     jump: Annotated[float, Field(gt=1)] = 1.5
+    lost_share: Share = 0.1
+    count_days: Annotated[int, Field(ge=0)] = 2
+    stock_slack: Amount = 0.25
+    unexplained_share: Share = 0.25
+    unit_factor: Annotated[float, Field(gt=1)] = 3.0
+    accepted_growth: Annotated[float, Field(ge=1)] = 1.2
+    absurd_factor: Annotated[float, Field(gt=1)] = 50.0
+    absurd_units: Amount = 1000.0
     force: bool = False
+    accept: list[str] = []
+
+    @field_validator("accept")
+    @classmethod
+    def _are_gates(cls, names: list[str]) -> list[str]:
+        for name in names:
+            if name not in GATES:
+                raise ValueError(f'there is no gate "{name}". {nearest(name, GATES)}')
+        return names
 
 
 class Limits(Section):
@@ -122,7 +142,7 @@ class Settings(TableSections):
 
     out: str = "cpfr-out"
     horizon: Annotated[int, Field(ge=1, le=MAX_HORIZON)] = 8
-    as_of: dt.date | None = None
+    as_of: Annotated[dt.date, Field(ge=dt.date(1900, 1, 1), le=dt.date(2900, 1, 1))] | None = None
     period: Literal["day", "week", "month"] | None = None
     week_start: Weekday = "monday"
     history: Annotated[int, Field(ge=1, le=MAX_HISTORY)] | None = None

@@ -6,16 +6,21 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from queue import SimpleQueue
+from types import FrameType
 from typing import Any, TypeVar
 
 from cpfr_batch.core.workers.process import tune_process
 
 Result = TypeVar("Result")
+
+
+class StoppedError(RuntimeError):
+    """A call was ended or refused, as the run is stopping. It is not worth a retry."""
 
 
 class _Worker:
@@ -45,6 +50,8 @@ class WorkerPool:
     def __init__(self, workers: int, seconds: float | None = None) -> None:
         self.workers, self.seconds = workers, seconds
         self._idle: SimpleQueue[_Worker | None] = SimpleQueue()
+        self._busy: dict[int, _Worker] = {}
+        self._is_stopped = False
         for _ in range(workers):
             self._idle.put(None)
 
@@ -57,7 +64,9 @@ class WorkerPool:
         """
         worker = self._idle.get()
         try:
+            self._check_not_stopped()
             worker = worker or _Worker()
+            self._busy[threading.get_ident()] = worker
             call = worker.executor.submit(function, *arguments)
             if wait([call], self.seconds).not_done:
                 worker.kill()
@@ -66,9 +75,21 @@ class WorkerPool:
             return call.result()
         except (BrokenProcessPool, BrokenPipeError) as error:
             worker = None
+            self._check_not_stopped()
             raise BrokenProcessPool("a worker was killed, perhaps for memory") from error
         finally:
+            self._busy.pop(threading.get_ident(), None)
             self._idle.put(worker)
+
+    def stop(self) -> None:
+        """End the calls that are running, and refuse any further one."""
+        self._is_stopped = True
+        for worker in [*self._busy.values()]:
+            worker.kill()
+
+    def _check_not_stopped(self) -> None:
+        if self._is_stopped:
+            raise StoppedError("the run was told to stop")
 
     def close(self) -> None:
         """End the idle processes, and free their memory."""
@@ -76,6 +97,30 @@ class WorkerPool:
             if worker:
                 worker.executor.shutdown()
             self._idle.put(None)
+
+
+@contextmanager
+def stopping_on_sigterm(pool: WorkerPool) -> Iterator[None]:
+    """Make SIGTERM end the pool's work and unwind the block, so that its locks are released.
+
+    A handler that is there already, such as Prefect's, is then called. Otherwise the process exits
+    with the usual code for that signal.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def stop(number: int, frame: FrameType | None) -> None:
+        pool.stop()
+        if callable(previous):
+            previous(number, frame)
+        raise SystemExit(128 + number)
+
+    previous = signal.signal(signal.SIGTERM, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def overran(seconds: float | None) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from cpfr_batch.core.arrays import Bools, Floats, Ints, filled
@@ -97,6 +98,7 @@ class Evidence:
         published: Each past period's last published forecast, or NaN: shape (series, period).
         overrides: The overrides in force.
         replenishment: The orders and the order plan. None if the run has no inventory.
+        absurd: The numbers that are far beyond what their series can sell.
         order_forecasts: None unless a partner forecasts orders.
     """
 
@@ -112,6 +114,7 @@ class Evidence:
     overrides: StandingOverrides | None = None
     replenishment: Replenishment | None = None
     order_forecasts: OrderForecasts | None = None
+    absurd: pl.DataFrame | None = None
 
     def as_published(self, forecasts: Floats, periods: Ints) -> Floats:
         """Return the published forecasts for past `periods`, or `forecasts` where there is none.

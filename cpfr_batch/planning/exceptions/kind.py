@@ -35,6 +35,7 @@ class Flagged:
         details: Further columns for the message, by name.
         causes: Columns by which topics are gathered: each cell's `cause`, the partner that is
             `blamed`, and whether that partner is `high` against the models.
+        identity: A number that is part of each id, so that another number is another exception.
     """
 
     where: Bools
@@ -47,6 +48,7 @@ class Flagged:
     resolution: Sentences | None = None
     details: dict[str, NDArray[Any]] = field(default_factory=dict)
     causes: dict[str, NDArray[Any]] | None = None
+    identity: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class Kind:
         is_about_periods: Whether its date is the period in doubt, and not just the next one.
         is_about_member: Whether all of one member's exceptions make a single topic.
         is_settled_by_scope: Whether the override of a wide scope resolves it.
+        is_urgent: Whether it has high priority, whatever its impact.
         recurs: Whether it keeps its id while the event is a new one each period. An acceptance
             then holds for one event only.
         zero_stops_series: Whether an override of zero on its topic is for the flagged series
@@ -81,6 +84,7 @@ class Kind:
     is_about_periods: bool = False
     is_about_member: bool = False
     is_settled_by_scope: bool = False
+    is_urgent: bool = False
     recurs: bool = False
     zero_stops_series: bool = False
 

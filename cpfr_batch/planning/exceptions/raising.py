@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -16,6 +15,7 @@ from cpfr_batch.core.settings.standard import Standard
 from cpfr_batch.planning.exceptions.catalogue import KINDS, kind_where
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.gap_causes import BIAS, NOISE
+from cpfr_batch.planning.exceptions.ids import ids_of
 from cpfr_batch.planning.exceptions.kind import Flagged
 from cpfr_batch.planning.exceptions.priority import priority
 from cpfr_batch.planning.thresholds import Thresholds
@@ -34,6 +34,7 @@ _COLUMNS = {
 }
 # Whether a gap is no more than a partner's usual noise, or a bias that is corrected already.
 IS_EXPLAINED = pl.col("cause").is_in([NOISE, BIAS]).fill_null(False)
+IS_URGENT = kind_where(lambda kind: kind.is_urgent)
 
 
 def thresholds_of(kind: str, standard: Standard, grid: Grid) -> Thresholds:
@@ -73,7 +74,7 @@ def raise_exceptions(
             explained = pl.col("kind").is_in(kind.explained_by).any().over(SERIES)
             raised = raised.filter(~explained | (pl.col("kind") != name))
     high = default_high_impact if standard.high_impact is None else standard.high_impact
-    weight = pl.when(IS_EXPLAINED).then(0).otherwise("impact")
+    weight = pl.when(IS_EXPLAINED).then(0).when(IS_URGENT).then(float("inf")).otherwise("impact")
     raised = raised.with_columns(priority=priority(weight, high))
     return raised.sort(*KEY, "kind", "member", "against")
 
@@ -141,10 +142,11 @@ def _rows(kind: str, flagged: Flagged, grid: Grid, prices: Floats) -> pl.DataFra
         resolution=pl.Series(settled, dtype=pl.String),
         message=flagged.message,
     )
+    identity = None if flagged.identity is None else flagged.identity[cells]
     causes = {name: values[cells].tolist() for name, values in (flagged.causes or {}).items()}
     cause_columns = {name: causes.get(name, [None] * len(step)) for name in _CAUSE_COLUMNS}
     return rows.with_columns(pl.DataFrame(cause_columns, schema=_CAUSE_COLUMNS)).with_columns(
-        id=_ids(rows, dated=by_period)
+        id=ids_of(rows, dated=by_period, identity=identity)
     )
 
 
@@ -166,15 +168,7 @@ def about_a_partner(
         impact=abs(value - reference),
         **{k: pl.lit(v) for k, v in texts.items()},
     )
-    return rows.with_columns(id=_ids(rows, dated=False))
-
-
-def _ids(rows: pl.DataFrame, *, dated: bool) -> pl.Series:
-    """Return each exception's id: a digest of what it is about, so that it is the same tomorrow."""
-    columns = ["kind", "sku", "store", "member", "against"]
-    if dated:
-        columns.append("date")
-    return digests_of(rows.select(columns), "X")
+    return rows.with_columns(id=ids_of(rows, dated=False))
 
 
 def is_same_event() -> pl.Expr:
@@ -189,10 +183,3 @@ def is_same_event() -> pl.Expr:
     same_date = pl.col("date") == pl.col("date_right")
     same_reference = pl.col("reference").is_close(pl.col("reference_right"), rel_tol=0.01)
     return same_way & (~kind_where(lambda kind: kind.recurs) | (same_date & same_reference))
-
-
-def digests_of(about: pl.DataFrame, prefix: str) -> pl.Series:
-    """Return an id for each row: the prefix, and a 16-digit hexadecimal hash of all its columns."""
-    texts = about.select(pl.concat_str(pl.all().cast(pl.String).fill_null(""), separator="\x1f"))
-    digests = (hashlib.blake2b(text.encode(), digest_size=8) for text in texts.to_series())
-    return pl.Series([f"{prefix}{digest.hexdigest()}" for digest in digests], dtype=pl.String)

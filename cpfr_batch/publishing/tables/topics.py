@@ -9,8 +9,9 @@ import polars as pl
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.planning.decisions.closing import HAS_GROWN, close_topics
+from cpfr_batch.planning.exceptions.ids import digests_of
 from cpfr_batch.planning.exceptions.priority import priority
-from cpfr_batch.planning.exceptions.raising import digests_of, is_same_event
+from cpfr_batch.planning.exceptions.raising import IS_URGENT, is_same_event
 from cpfr_batch.planning.exceptions.topics import gathered, message, summarised
 from cpfr_batch.publishing.tables.table import numbers, texts
 
@@ -84,7 +85,7 @@ def build_topics(
     weight = (
         pl.when("is_explained")
         .then(0)
-        .when(pl.col("series") == 0)
+        .when((pl.col("series") == 0) | IS_URGENT)
         .then(float("inf"))
         .otherwise("impact")
     )
@@ -93,7 +94,9 @@ def build_topics(
     if agreed is None:
         place = pl.when(is_open).then(weight).rank("ordinal", descending=True)
         level = (
-            pl.when((level == "high") & (place > MAX_HIGH)).then(pl.lit("medium")).otherwise(level)
+            pl.when((level == "high") & (place > MAX_HIGH) & ~IS_URGENT)
+            .then(pl.lit("medium"))
+            .otherwise(level)
         )
     topics = topics.with_columns(
         as_of=timeline.as_of,

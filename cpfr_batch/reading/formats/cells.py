@@ -27,6 +27,8 @@ NUMBER_SUFFIX = "\x1f"
 MAX_WORKBOOK_BYTES = 2 * 2**30
 MAX_COLUMNS = 10_000
 BLOCK = 2**20
+# In bytes. A row with a code, a date and a number is longer than the second.
+LONGEST_LINE, SHORTEST_ROW = 4 * BLOCK, 10
 DELIMITERS = ",;\t|"
 # UTF-32 is tested first, as its little-endian mark starts with that of UTF-16.
 BYTE_ORDER_MARKS = [
@@ -98,8 +100,7 @@ def text_readings(path: Path, encoding: str) -> list[Reading]:
     """Return a reading of a text file for each possible delimiter.
 
     Raises:
-        ValueError: If the file looks binary or like PDF, XML or JSON, or its first line is too
-            long.
+        ValueError: If the file looks binary or like PDF, XML or JSON, or a line is too long.
     """
     with path.open(encoding=encoding, errors="replace") as file:
         head = file.read(BLOCK)
@@ -107,14 +108,30 @@ def text_readings(path: Path, encoding: str) -> list[Reading]:
         raise ValueError("it is not a table in Parquet, CSV or xlsx")
     if len(head) == BLOCK and "\n" not in head:
         raise ValueError(f"its first line is over the limit of {BLOCK:,} characters")
+    is_sparse = _has_many_short_lines(path)
     return [
         Reading(
             d,
             partial(_text_rows, path, encoding, d),
-            quick=partial(scan_regular, path, encoding, d),
+            quick=None if is_sparse else partial(scan_regular, path, encoding, d),
         )
         for d in DELIMITERS
     ]
+
+
+def _has_many_short_lines(path: Path) -> bool:
+    """Return whether some block of a file is mostly line ends, which polars needs much memory for.
+
+    Raises:
+        ValueError: If a block has no line end at all. The line would have to fit in memory whole.
+    """
+    has_many = False
+    with path.open("rb") as file:
+        while len(block := file.read(LONGEST_LINE)) == LONGEST_LINE:
+            if not (lines := block.count(b"\n") or block.count(b"\r")):
+                raise ValueError(f"a line is over the limit of {LONGEST_LINE:,} bytes")
+            has_many |= lines * SHORTEST_ROW > LONGEST_LINE
+    return has_many
 
 
 def _text_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:

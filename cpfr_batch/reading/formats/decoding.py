@@ -16,7 +16,7 @@ from pathlib import Path
 
 import polars as pl
 
-from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.errors import InputError, raise_if_disk_is_full
 from cpfr_batch.core.findings import Guess
 from cpfr_batch.core.settings.files import File
 from cpfr_batch.reading.formats.cells import (
@@ -92,6 +92,7 @@ def readable(name: str | None) -> Iterator[None]:
             '"cp1251", in its section of the settings.'
         ) from None
     except (*broken, EOFError, SyntaxError, ValueError) as error:
+        raise_if_disk_is_full(error)
         cause = (str(error).strip().splitlines() or ["it is damaged"])[0]
         raise InputError(f"{name} cannot be read: {cause}. Is it whole? Export it again.") from None
 
@@ -211,7 +212,7 @@ def _tabulate(name: str, readings: list[Reading], score: HeaderScore, scratch: P
         guesses.append(f'the table is on the sheet "{reading.label}"')
     elif reading.label != ",":
         guesses.append(f"the delimiter is {reading.label!r}")
-    body: Iterator[Row] = (row for row in reading.rows() if row[0] > number)
+    body: Iterator[Row] = (row for row in reading.rows() if row[0] > number and row[1])
     folder = Path(tempfile.mkdtemp(dir=scratch))
     if best < 0.5:
         # No row looks like a header. Read only a sample, so that the user gets the caller's

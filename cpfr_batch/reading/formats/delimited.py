@@ -8,6 +8,9 @@ from pathlib import Path
 
 import polars as pl
 
+# The pattern for a row of more cells than this is too large to compile.
+MAX_WIDTH = 1000
+
 
 def scan_regular(
     path: Path, encoding: str, delimiter: str, header: int, width: int, folder: Path
@@ -23,6 +26,8 @@ def scan_regular(
         The line number as `row`, and text columns named "0", "1" and so on. None if the file needs
         the slower, more tolerant reader.
     """
+    if width > MAX_WIDTH:
+        return None
     if encoding not in ("utf-8", "utf-8-sig"):
         original, path = path, folder / "as UTF-8"
         with (

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import datetime as dt
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from cpfr_batch.core.arrays import Floats
-from cpfr_batch.core.errors import HeldBackError
-from cpfr_batch.core.findings import Caution, Finding, rejected_rows, some_of
+from cpfr_batch.core.findings import Caution, Finding, WithFindings, rejected_rows, some_of
+from cpfr_batch.core.gates import Doubt
 from cpfr_batch.core.periods.calendar import Calendar
 from cpfr_batch.core.periods.feasts import public_holidays
 from cpfr_batch.core.settings.model import Gates
@@ -31,25 +32,7 @@ SURE_UNITS, SURE_PERIODS = 3, 3
 MIN_GONE = 2
 
 
-def hold_back(gates: Gates, fatal: list[str], doubts: list[str], series: int) -> list[Finding]:
-    """Raise HeldBackError if a gate has failed, and otherwise return the messages as warnings.
-
-    Args:
-        gates: The limits. With `force`, nothing is raised.
-        fatal: Messages that hold back a run of any size.
-        doubts: Messages that hold it back only if there are at least `gates.min_series` series.
-        series: How many series the doubts rest on.
-    """
-    holding = fatal + doubts if series >= gates.min_series else fatal
-    if holding and not gates.force:
-        raise HeldBackError(
-            f"{' '.join(holding)} Nothing was published, so the last run stands. Mend the feed, "
-            "or publish anyway with --ignore-gates."
-        )
-    return [Caution(message) for message in (*fatal, *doubts)]
-
-
-def check_gates(
+def doubts_about_sales(
     gates: Gates,
     dates: SalesDates,
     sales: Tallies,
@@ -58,8 +41,8 @@ def check_gates(
     series: pl.DataFrame,
     last_night: tuple[dt.date, int] | None,
     country: str | None,
-) -> list[Finding]:
-    """Check the sales feed, and raise HeldBackError if it looks broken. Return the warnings.
+) -> WithFindings[list[Doubt]]:
+    """Return the doubts about the sales feed, and warnings of what is odd but has an excuse.
 
     It looks broken if it ends early or has many rejected rows, or if its last period is thin, lacks
     SKUs or stores that always sell, or was loaded twice.
@@ -77,10 +60,11 @@ def check_gates(
     calendar = timeline.calendar
     stale, remarks = [], []
     if (late := timeline.origin - last) > gates.late_periods:
-        stale.append(
+        message = (
             f"The sales end on {calendar.label(last)}, {late} {calendar.period}s before "
             f"{timeline.as_of}."
         )
+        stale.append(Doubt("late_sales", message, size=late))
     elif late:
         remarks.append(f"The last {late} {calendar.period}(s) have no sales rows at all.")
     expected = _still_expected(sales, series, calendar, last)
@@ -96,15 +80,13 @@ def check_gates(
     elif is_habit:
         excuse = "Such periods have been seen before."
     if excuse:
-        remarks += [f"{doubt} {excuse}" for doubt in thin or gone]
+        remarks += [f"{doubt.message} {excuse}" for doubt in thin or gone]
         thin, gone = [], []
     doubts = thin + _many_rejected(sales, findings, gates.rejected_share)
-    held = hold_back(gates, stale, doubts, series.height)
-    return [
-        *map(Caution, remarks),
-        *held,
-        *hold_back(gates, [], gone + _doubled(sales, calendar, last, series.height), series_before),
-    ]
+    doubts = [replace(doubt, series=series.height) for doubt in doubts]
+    compared = gone + _doubled(sales, calendar, last, series.height)
+    doubts += [replace(doubt, series=series_before) for doubt in compared]
+    return WithFindings(stale + doubts, [*map(Caution, remarks)])
 
 
 def _still_expected(sales: Tallies, series: pl.DataFrame, calendar: Calendar, last: int) -> Tallies:
@@ -126,11 +108,11 @@ def _still_expected(sales: Tallies, series: pl.DataFrame, calendar: Calendar, la
 
 def _thin_period(
     sales: Tallies, calendar: Calendar, last: int, min_share: float
-) -> tuple[list[str], bool]:
+) -> tuple[list[Doubt], bool]:
     """Check whether the last period has under `min_share` of the usual stores or units.
 
     Returns:
-        A message for each of the two that is too low, and whether all of those are normal for the
+        A doubt for each of the two that is too low, and whether all of those are normal for the
         business.
     """
     totals = sales.stores.group_by("period").agg(stores=pl.len(), units=pl.sum("units"))
@@ -143,10 +125,11 @@ def _thin_period(
         if measure == "units" and not _share_of_usual(by_sku, last, calendar.period) < min_share:
             continue
         if share < min_share:
-            doubts.append(
+            message = (
                 f"The {calendar.period} of {calendar.label(last)} has {values[last]:,.0f} "
                 f"{measure}, {share:.0%} of the usual {_usual(values, last, calendar.period):,.0f}."
             )
+            doubts.append(Doubt("thin_sales", message, size=1 / max(share, 0.01)))
             habits.append(_is_habit(values, last, calendar.period))
     return doubts, bool(habits) and all(habits)
 
@@ -183,7 +166,7 @@ def _is_habit(values: Floats, last: int, period: str) -> bool:
 
 def _gone(
     sales: Tallies, calendar: Calendar, last: int, published: int, max_share: float
-) -> list[str]:
+) -> list[Doubt]:
     """Report the SKUs and stores that were sure to sell, but have nothing in the last period.
 
     Only periods up to `published`, the last run's origin, show what is sure to sell. A store that
@@ -198,27 +181,30 @@ def _gone(
         present = rows.filter((pl.col("units") > 0) | (code == "store"), period=last)
         gone = sure.join(present, code, "anti")[code]
         if len(gone) >= MIN_GONE and len(gone) >= max_share * sure.height and present.height:
-            doubts.append(
+            message = (
                 f"The {calendar.period} of {calendar.label(last)} has nothing for "
                 f"{some_of(gone, name)}, {len(gone) / sure.height:.0%} of those that always sell."
             )
+            doubts.append(Doubt("missing_sales", message, size=len(gone) / sure.height))
     return doubts
 
 
-def _doubled(sales: Tallies, calendar: Calendar, last: int, series: int) -> list[str]:
+def _doubled(sales: Tallies, calendar: Calendar, last: int, series: int) -> list[Doubt]:
     """Report a date in the last period with far more rows than series, if that is new."""
     rows = sales.stores.group_by("period", "date").agg(pl.sum("rows"))
     now = rows.filter(pl.col("period") == last)["rows"]
     before = rows.filter(pl.col("period") != last)["rows"]
     if len(before) < SURE_PERIODS or (before > series).any() or not (now > AS_THIN * series).any():
         return []
-    return [
-        f"The {calendar.period} of {calendar.label(last)} has {now.to_numpy().max():,} rows for a "
-        f"date, and there are {series:,} series. Was it loaded twice?"
-    ]
+    most = int(now.to_numpy().max())
+    message = (
+        f"The {calendar.period} of {calendar.label(last)} has {most:,} rows for a date, and there "
+        f"are {series:,} series. Was it loaded twice?"
+    )
+    return [Doubt("doubled_sales", message, size=most / series)]
 
 
-def _many_rejected(sales: Tallies, findings: list[Finding], max_share: float) -> list[str]:
+def _many_rejected(sales: Tallies, findings: list[Finding], max_share: float) -> list[Doubt]:
     """Report if over `max_share` of the sales rows were rejected."""
     rejected = rejected_rows(findings)
     usable = int(sales.stores["usable"].sum())
@@ -226,7 +212,8 @@ def _many_rejected(sales: Tallies, findings: list[Finding], max_share: float) ->
     if (share := rejected.height / max(rejected.height + usable, 1)) <= max_share:
         return []
     first = "Row {}: {}".format(*rejected["row", "reason"].row(0))
-    return [f"{share:.0%} of the sales rows were rejected. {first}."]
+    message = f"{share:.0%} of the sales rows were rejected. {first}."
+    return [Doubt("rejected_sales", message, size=share)]
 
 
 def _is_holiday(calendar: Calendar, period: int, country: str | None) -> bool:

@@ -14,7 +14,7 @@ from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any, TypeVar
 
-from cpfr_batch.core.errors import InputError, PassingError
+from cpfr_batch.core.errors import InputError, PassingError, raise_if_disk_is_full
 from cpfr_batch.core.storage import is_local
 
 RETRY_SECONDS = 1.0, 4.0
@@ -40,6 +40,7 @@ def with_retries(path: Path, action: Callable[[], Result]) -> Result:
                 f"{path} cannot be read: {_cause(fault)}. Check the path and its rights."
             ) from None
         except Exception as fault:
+            raise_if_disk_is_full(fault)
             if (wait := next(waits, None)) is None:
                 tries = len(RETRY_SECONDS) + 1
                 raise PassingError(

@@ -5,8 +5,10 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings
-from cpfr_batch.core.grid import Grid
+from cpfr_batch.core.grid import SERIES, Grid
+from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.reading.formats.schema import Column, Schema
+from cpfr_batch.reading.formats.table import Table
 from cpfr_batch.reading.rows.columns import EXPIRES, ISSUED, LOT, PLACE, PRICE, SKU, WHOLESALE
 from cpfr_batch.reading.rows.input_table import InputTable
 from cpfr_batch.reading.rows.repeats import latest_by_series
@@ -101,6 +103,16 @@ def current_stock(rows: pl.DataFrame, grid: Grid) -> WithFindings[pl.DataFrame]:
     ]
     rows = rows.with_columns(on_hand=free.clip(0), owed=(-free).clip(0))
     return WithFindings(rows.drop("file", "row"), findings)
+
+
+def counted_later(table: Table, timeline: Timeline) -> list[Finding]:
+    """Warn of the stocks that a given date hides altogether, as their first count is after it."""
+    if "issued" not in table.columns or not timeline.hides_later:
+        return []
+    first = table.scan().group_by(c for c in SERIES if c in table.columns).agg(pl.min("issued"))
+    hidden = table.collect(first.filter(pl.col("issued") > timeline.today).select(pl.len())).item()
+    what = f"inventory: stocks that were first counted after {timeline.today}, left out"
+    return [Correction(what, hidden, advice="They get no order. Check --as-of.")]
 
 
 def _with_basis(rows: pl.DataFrame) -> WithFindings[pl.DataFrame]:

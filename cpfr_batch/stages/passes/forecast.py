@@ -87,7 +87,9 @@ def _results(
     rates, unmet = load_override_rates(work, job)
     last_night = job.history.last_night(batch.grid, job.partners, batch.panel.origins)
 
-    agreement, on_agreement = agree(batch, forecast.statistical, partners, last_night, settings)
+    agreement, on_agreement = agree(
+        batch, forecast.statistical, partners, last_night, wide, settings
+    )
     agreement, on_scopes = agreement.with_wide_overrides(wide, rates, batch)
     distributions = errors.distributions(
         agreement.final.forecast,
@@ -96,8 +98,9 @@ def _results(
         forecast.noise,
         batch.panel.sku,
     )
+    agreement, batch, firm = agreement.for_ordering(batch)
     commitments = Commitments(
-        firm=agreement.decisions.filter(action="order"),
+        firm=firm,
         last_lines=job.history.last_order_lines(batch.grid)
         if settings.orders.frozen_days
         else None,

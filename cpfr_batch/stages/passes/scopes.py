@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from cpfr_batch.core.findings import WithFindings
 from cpfr_batch.core.groups import Groups, merged
 from cpfr_batch.planning.agreement import agree
@@ -21,9 +23,11 @@ def _sums(work: Work, job: Job, index: int) -> Groups:
     statistical = batch_forecast(work, index, batch, save=index in job.batches).statistical
     last_night = job.history.last_night(batch.grid, job.partners, batch.panel.origins)
     partners, _ = load_partners(work, job)
-    agreement, _ = agree(batch, statistical, partners, last_night, job.settings)
-    scopes = work.load(WIDE_DECISIONS).scopes
-    return scope_sums(scopes, batch.grid.series, agreement.pattern, agreement.overrides.units)
+    wide = work.load(WIDE_DECISIONS)
+    agreement, _ = agree(batch, statistical, partners, last_night, wide, job.settings)
+    is_held, _ = agreement.guard.forecasts("override", agreement.overrides.units)
+    units = np.where(is_held, np.nan, agreement.overrides.units)
+    return scope_sums(wide.scopes, batch.grid.series, agreement.pattern, units)
 
 
 def _rates(work: Work, job: Job, parts: Iterator[Groups]) -> WithFindings[Rates]:
