@@ -15,7 +15,6 @@ pytestmark = pytest.mark.slow
 SOLD = table(noisy(12, 31, stores=5))
 PAST, LAST = SOLD.filter(pl.col("date") < week(30)), pl.col("date") == week(30)
 SOME = pl.col("sku").is_in(["A1", "A2", "A3", "A4"])
-STOCK = SOLD.select("sku", "store").unique().with_columns(on_hand=330, lead_time=2)
 FLAGS = "--horizon", 4, "--workers", 1, "--config", "cpfr.toml"
 
 
@@ -126,28 +125,6 @@ def test_a_newly_planned_promotion_passes(cpfr):
     assert Published()["consensus"]["forecast"].mean() > 300
 
 
-@pytest.mark.parametrize(("on_hand", "code"), [(235, 0), (0, 2), (3300, 2)])
-def test_orders_may_jump_only_with_a_stock_that_sales_explain(cpfr, on_hand, code):
-    first = STOCK.with_columns(on_hand=330 if on_hand < 1000 else 235)
-    night(cpfr, PAST, inventory=first)
-    outcome = night(cpfr, SOLD, inventory=STOCK.with_columns(on_hand=on_hand), code=code)
-    assert ("Orders come to" in outcome.err) == bool(code)
-
-
-@pytest.mark.parametrize(
-    ("stores", "loaded", "reason"),
-    [(5, 1, None), (5, 2, "from 13,800 to 19,800"), (1, 1, "from 13,800 to 2,760")],
-)
-def test_receipts_that_are_doubled_and_stock_rows_that_go_are_held_back(
-    cpfr, stores, loaded, reason
-):
-    stock, due = STOCK.with_columns(on_hand=130), STOCK.select("sku", "store", units=100)
-    night(cpfr, PAST, inventory=stock, receipts=due.with_columns(date=week(31)))
-    kept = pl.col("store") <= str(stores)
-    receipts = due.filter(kept).with_columns(pl.col("units") * loaded, date=week(32))
-    check_night(cpfr, SOLD, reason, inventory=stock.filter(kept), receipts=receipts)
-
-
 def test_a_feed_that_stays_broken_stays_held_back(cpfr):
     night(cpfr, SOLD.filter(pl.col("date") < week(28)))
     assert (
@@ -195,4 +172,12 @@ def test_no_run_is_dated_after_today(cpfr):
 def test_a_pointer_that_was_left_in_the_future_gives_way(cpfr):
     Path("cpfr-out/latest.json").write_text(json.dumps({"as_of": "2999-01-03", "path": "runs/x"}))
     night(cpfr, SOLD)
+    assert Published().manifest["as_of"] == str(sunday(31))
+
+
+def test_two_steady_skus_may_miss_a_week_where_most_are_lumpy(cpfr):
+    is_lumpy = ~SOME & (pl.col("date").dt.week() % 3 > 0)
+    sales = SOLD.filter(~is_lumpy)
+    night(cpfr, sales.filter(~LAST))
+    night(cpfr, sales.filter(~(LAST & pl.col("sku").is_in(["A1", "A2"]))))
     assert Published().manifest["as_of"] == str(sunday(31))

@@ -30,6 +30,8 @@ SHUT_DAYS = (12, 25), (12, 26), (1, 1)
 SURE_UNITS, SURE_PERIODS = 3, 3
 # Judgement: if fewer SKUs or stores than this have gone, that is for the exceptions to report.
 MIN_GONE = 2
+# Judgement: where most codes sell only now and then, fewer than this sell every time by chance.
+BY_CHANCE = 8
 
 
 def doubts_about_sales(
@@ -180,7 +182,9 @@ def _gone(
         sure = earlier.group_by(code).len().filter(pl.col("len") >= periods)
         present = rows.filter((pl.col("units") > 0) | (code == "store"), period=last)
         gone = sure.join(present, code, "anti")[code]
-        if len(gone) >= MIN_GONE and len(gone) >= max_share * sure.height and present.height:
+        codes = rows.filter(pl.col("period").is_in(before))[code].n_unique()
+        fewest = MIN_GONE if 2 * sure.height >= codes else BY_CHANCE
+        if len(gone) >= max(fewest, max_share * sure.height) and present.height:
             message = (
                 f"The {calendar.period} of {calendar.label(last)} has nothing for "
                 f"{some_of(gone, name)}, {len(gone) / sure.height:.0%} of those that always sell."

@@ -65,15 +65,10 @@ def judge_stock(now: Night, history: StockHistory, gates: Gates) -> StockVerdict
             or _zeros(rows, night)
             or _as_suspect(stocks, rows, history)
             or _lost_receipts(measures, history.usual, night, gates)
-            or _unexplained(rows, night, gates)
-            or _unbalanced(measures, history.usual, night, gates)
         )
-        if not (
-            amounts
-            and amounts[0][0] in ("stock_unit", "unexplained_stock")
-            and _is_back(now, history, gates)
-        ):
-            found += amounts
+        odd = _unexplained(rows, night, gates) or _unbalanced(measures, history.usual, night, gates)
+        is_mended = odd and (_is_back(now, history, gates) or _balances_before(now, history, gates))
+        found += amounts or ([] if is_mended else odd)
     return StockVerdict(doubts + [Doubt(*each, now.series) for each in found], measures)
 
 
@@ -301,3 +296,12 @@ def _is_back(now: Night, history: StockHistory, gates: Gates) -> bool:
         and not level / gates.unit_factor < last < level * gates.unit_factor
         for level in older
     )
+
+
+def _balances_before(now: Night, history: StockHistory, gates: Gates) -> bool:
+    """Return whether the stock follows the books from the good night before the last, as usual."""
+    if len(history.good) < 2 or history.orders is None:
+        return False
+    rows = stock_changes(now, history.good[1], history.orders).drop_nulls("held")
+    shares = (each.get("unbalanced", 1.0) for each in (_measures(rows, gates), history.usual))
+    return max(shares) < gates.unexplained_share / 2
