@@ -61,6 +61,8 @@ SPOILED = {
         ),
         1,
     ),
+    "half the stock": ("inventory", lambda t: t.with_columns(on_hand // 2), 2),
+    "receipts cut short": ("receipts", lambda t: t.filter(~is_last), 1),
     "no receipts": ("receipts", lambda t: t.clear(), 1),
     "receipts of other codes": ("receipts", lambda t: t.with_columns(sku="x" + pl.col("sku")), 1),
 }

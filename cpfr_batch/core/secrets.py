@@ -12,6 +12,8 @@ _NAMES = (
 _SECRETS = [
     # user:password@host, also where a path has lost one of the slashes before it.
     re.compile(r"(\w:/{1,2}[^\s:/@]*:)\S+(?=@)"),
+    # Oracle's user/password@host:port.
+    re.compile(r"(?<![\w/])(\w+/)[^\s/@]+(?=@(?://)?[\w.-]+:\d)"),
     re.compile(
         rf"""(?i)((?<![a-z])(?:[a-z]*(?:password|signature|token)|{_NAMES})\s*=\s*)"""
         r"""(?:'[^']*'|"[^"]*"|\{[^}]*\}|[^\s;&"']+)"""

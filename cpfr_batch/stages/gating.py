@@ -61,8 +61,8 @@ def pass_tables(
         if given := job.inputs.get("inventory"):
             digests = [] if "issued" in given.columns else given.files.values()
             stock = judge_stock(tonight, nights.for_stock(digests), gates)
-        elif nights.manifests and nights.manifests[0].stocks:
-            last = nights.manifests[0].as_of
+            findings += map(Caution, stock.remarks)
+        elif last := next((run.as_of for run in nights.manifests if run.stocks), None):
             findings.append(
                 Caution(f"There is no stock, and so no order. The run of {last} had both.")
             )

@@ -271,8 +271,10 @@ def _with_orders_kept(manifest: Manifest, job: Job, staged: Path) -> Manifest:
 
 
 def _on_staying(manifest: Manifest, job: Job) -> list[str]:
-    """Return a warning if the run will not become the latest. A backfill's past dates never do."""
+    """Return a warning if latest.json is damaged, or will not name a run that is no backfill's."""
     store = job.history.store
+    if store.has_damaged_pointer():
+        return ["latest.json was damaged."]
     latest, reason = store.latest(), store.reason_to_stay(manifest)
     if not (latest and reason) or latest == manifest.as_of:
         return []

@@ -87,8 +87,10 @@ class GoodNights:
             for m in earlier
             if digests and {*m.inputs["inventory"].files.values()} == {*digests}
         )
+        nights = [history.night(manifest.as_of) for manifest in good]
         return StockHistory(
-            good=[history.night(manifest.as_of) for manifest in good],
+            good=nights,
+            first=nights[len(lately) - 1],
             orders=self._orders([*earlier[:ORDER_NIGHTS], good[0]]),
             usual={
                 n: median(m.stock_measures[n] for m in lately if n in m.stock_measures)

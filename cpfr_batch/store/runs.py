@@ -60,12 +60,20 @@ class RunStore:
         return (self.root / "runs" / str(as_of) / "manifest.json").exists()
 
     def latest(self) -> dt.date | None:
-        """Return the date that latest.json points to, or None if there is no such file."""
-        pointer = self.root / "latest.json"
-        return dt.date.fromisoformat(read_json(pointer)["as_of"]) if pointer.exists() else None
+        """Return the date that latest.json points to, or None if it is missing or damaged."""
+        try:
+            return dt.date.fromisoformat(read_json(self.root / "latest.json")["as_of"])
+        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+            return None
+
+    def has_damaged_pointer(self) -> bool:
+        """Return whether latest.json is there, and names no date."""
+        return self.latest() is None and (self.root / "latest.json").exists()
 
     def holds_no_run(self) -> InputError:
         """Return the error to raise when a command needs a run and the folder has none."""
+        if self.has_damaged_pointer():
+            return InputError(f"latest.json in {self.root} is damaged. The next run replaces it.")
         return InputError(f"{self.root} holds no run. Give the folder that was passed to --out.")
 
     def manifest(self, as_of: dt.date) -> Manifest:

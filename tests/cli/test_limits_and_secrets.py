@@ -20,6 +20,7 @@ from tests.support import FAST, SALES, Published, day, noisy, saved, table
 COMMAND = sys.executable, "-m", "cpfr_batch"
 SECRETS = [
     "postgresql://etl:hunter2@127.0.0.1/sales",
+    "etl/hunter2@127.0.0.1:1521/sales",
     "host=127.0.0.1 user=etl password=hunter2",
     "Server=127.0.0.1;Uid=etl;Pwd={hunter2};",
     "http://127.0.0.1/sales.csv?X-Amz-Signature=hunter2&x=1",

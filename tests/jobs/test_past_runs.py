@@ -48,3 +48,11 @@ def test_a_backfill_with_no_stock_takes_no_orders_away(cpfr):
     night(cpfr, 72, "--from", day(68), "--to", day(71), "--force", command="backfill")
     assert Published()["orders"].equals(orders)
     assert Published(as_of=day(71))["consensus"].height == 8
+
+
+def test_a_damaged_pointer_is_named_and_replaced(cpfr):
+    night(cpfr, 70, overrides=OVERRIDE)
+    Path("cpfr-out/latest.json").write_text("x")
+    assert "latest.json" in cpfr("status", "cpfr-out", code=2).err
+    assert "latest.json was damaged" in night(cpfr, 71).out
+    assert overridden() == 60

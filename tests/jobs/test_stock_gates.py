@@ -167,3 +167,16 @@ def test_a_last_week_that_is_restated_is_held_back(cpfr):
     tripled = pl.col("units") * pl.when(pl.col("date") == week(29)).then(3).otherwise(1)
     told = night(cpfr, 31, stock(31), sold=sales(31).with_columns(tripled), code=2).err
     assert "[restated_sales]" in told
+
+
+@pytest.mark.usefixtures("last_night")
+def test_rows_that_go_a_few_at_a_time_are_held_back(cpfr):
+    night(cpfr, 31, stock(31).head(55))
+    night(cpfr, 32, stock(32).head(50))
+    assert "[lost_stock]" in night(cpfr, 33, stock(33).head(45), code=2).err
+
+
+@pytest.mark.usefixtures("last_night")
+def test_one_store_whose_stock_is_unexplained_is_named(cpfr):
+    night(cpfr, 31, stock(31).with_columns(on_hand * (store != "3")))
+    assert any("1 place(s) (3)" in warning for warning in Published().manifest["warnings"])

@@ -150,6 +150,7 @@ def test_a_run_that_is_held_back_emits_its_own_event(env, tmp_path):
     name = {"event": {"name": ["cpfr.run.held_back"]}}
     event = eventually(lambda: ask(env, "events/filter", filter=name)["events"])[0]
     assert "The sales end on" in event["payload"]["reason"]
+    assert event["payload"]["gates"] == ["late_sales"]
 
 
 def test_an_address_alone_uses_the_cluster_with_no_prefect_api(tmp_path):

@@ -132,7 +132,7 @@ class Table:
             column = pl.col(name)
             kind = self._types[name]
             number = pl.coalesce(as_number(column, kind, mark, flags=True) for mark in ".,")
-            given = head.filter(~is_blank(column, kind))
+            given = head[[name]].filter(~is_blank(column, kind))
             if given.filter(number.is_not_null()).height >= 0.9 * given.height:
                 found.append(name)
         return found

@@ -23,6 +23,8 @@ RECENT = {"day": 7, "week": 1, "month": 1}
 CHANGED_UNITS = 3
 # Judgement: a recent period that rises to this many times the usual sales may just be completed.
 COMPLETED = 1.25
+# Judgement: sales that are off the usual by this factor may have been incomplete, or doubled.
+ODD = 1.7
 # Judgement: a driver that has moved by this much, in logs, explains a change in the forecast.
 MOVED = 0.02
 
@@ -79,8 +81,9 @@ def _gone(now: Night, before: Night, max_share: float) -> list[str]:
 def _restated(now: Night, before: Night, sampled: pl.Expr, gates: Gates) -> list[str]:
     """Report if past sales have changed in many of the sampled series that sell.
 
-    The longer past is compared, and then the recent periods alone. A recent period may be mended:
-    its sales may move toward what is usual for the series. What was unknown may become anything.
+    The longer past is compared, and then the recent periods alone. The last period, and a
+    recent one that was odd, may be mended: its sales may move toward what is usual for the series.
+    What was unknown may become anything.
     """
     old, new = (
         night.table("history").select(*SERIES, "units").filter(sampled) for night in (before, now)
@@ -99,6 +102,9 @@ def _restated(now: Night, before: Night, sampled: pl.Expr, gates: Gates) -> list
     recent = min(RECENT[period], length - 1)
     usual = known_mean(then[:, :-recent], axis=1)[:, None]
     allowed = tonight.clip(np.minimum(then, usual), np.maximum(then, COMPLETED * usual))
+    was_odd = (then < usual / ODD) | (then > usual * ODD)
+    was_odd[:, -1] = True
+    allowed = np.where(was_odd, allowed, then)
     # The last period may have been incomplete, so it counts only among the recent ones.
     for expected, periods in ((then, slice(-1)), (allowed, slice(-recent, None))):
         share = _share_changed(expected[:, periods], tonight[:, periods], gates.restated_by)

@@ -15,6 +15,19 @@ from cpfr_batch.reading.gates.night import Night, as_matrix
 
 # Judgement: days whose sales are not in yet may have sold this many times their forecast.
 UNSEEN_DEMAND = 2
+# Judgement: a stock may be off by this many units for no reason, and a smaller one shows nothing.
+FEW_UNITS = 3
+# Judgement: a share of fewer stocks than this shows nothing.
+MIN_STOCKS = 8
+# Judgement: this share of the stocks is as good as all of them.
+NEARLY_ALL = 0.9
+
+HELD, HELD_THEN = pl.col("held"), pl.col("held then")
+AT_STORE = ~pl.col("is_centre")
+# What is held if the shelf ran empty, so that some of the demand in the history was not sold.
+IF_EMPTIED = pl.col("on_order then") + pl.col("ordered") - pl.col("sold_late")
+# The name of a gate that has failed and its message, or nothing.
+Failed = list[tuple[str, str]]
 
 
 @dataclass(frozen=True)
@@ -23,6 +36,7 @@ class StockHistory:
 
     Attributes:
         good: The last nights whose stock passed the gates or was accepted, the latest first.
+        first: The earliest of those that no acceptance has outdated.
         orders: The `sku`, `store`, `order_date`, `arrival_date` and `quantity` of the orders that
             recent runs published.
         usual: By name, a measure's usual value on good nights.
@@ -31,10 +45,17 @@ class StockHistory:
     """
 
     good: list[Night] = field(default_factory=list)
+    first: Night | None = None
     orders: pl.LazyFrame | None = None
     usual: dict[str, float] = field(default_factory=dict)
     same_file: dt.date | None = None
     suspect_level: float | None = None
+
+
+def share_of(rows: pl.DataFrame, among: pl.Expr, found: pl.Expr) -> float | None:
+    """Return the share of the rows `among` which something is `found`, or None if they are few."""
+    chosen = rows.filter(among)
+    return chosen.filter(found).height / chosen.height if chosen.height >= MIN_STOCKS else None
 
 
 def stocks_of(night: Night, sampled: pl.Expr) -> pl.DataFrame:

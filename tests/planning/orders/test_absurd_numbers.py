@@ -21,19 +21,18 @@ def given(source, number):
         "firm order": {
             "overrides": FIRST.with_columns(date=week(30), units=number, action=pl.lit("order"))
         },
-        "partner": {"partner": table({"A0": [100, number, 100], "A1": [100] * 3}, 30)},
     }.get(source) or in_stock(source, number)
 
 
-def night(cpfr, **tables):
+def night(cpfr, *flags, **tables):
     files = {n: saved(rows, f"{n}.parquet") for n, rows in ({"inventory": STOCK} | tables).items()}
-    flags = [f"--{name}={'maker=' * (name == 'partner')}{path}" for name, path in files.items()]
+    flags += tuple(f"--{name}={path}" for name, path in files.items())
     cpfr("run", saved(SALES, "sales.parquet"), "--preset", "fast", "--workers", 1, *flags)
     run = Published()
     return run["orders"]["quantity"].to_list(), run["exceptions"].filter(kind="absurd_number")
 
 
-@pytest.mark.parametrize("source", ["override", "firm order", "partner", "min_order", "min_stock"])
+@pytest.mark.parametrize("source", ["override", "firm order", "min_order", "min_stock"])
 def test_it_is_raised_and_not_ordered_on(cpfr, source):
     ordered, raised = night(cpfr, **given(source, BAR_CODE))
     assert all(100 < units < 400 for units in ordered)
@@ -59,3 +58,9 @@ def test_accepting_one_number_lets_no_far_larger_one_in(cpfr):
 def test_a_large_promotion_is_not_absurd(cpfr):
     ordered, raised = night(cpfr, **given("override", 3000))
     assert ordered[0] > 3000 and raised.is_empty()
+
+
+def test_two_partners_who_agree_on_it_are_not_ordered_on(cpfr):
+    said = saved(table({"A0": [100, BAR_CODE, 100], "A1": [100] * 3}, 30), "said.parquet")
+    ordered, raised = night(cpfr, f"--partner=maker={said}", f"--partner=retailer={said}")
+    assert max(ordered) < 400 and raised["priority"].to_list() == ["high"]
