@@ -43,7 +43,7 @@ def measures_of(rows: pl.DataFrame, gates: Gates) -> dict[str, float]:
     if has_receipts:
         is_balanced = HELD.is_between(without + ordered - tolerance, highest)
         by_the_books = (HELD_THEN - pl.col("most_sold")).clip(0) + ordered
-        is_unordered = (pl.col("on_order") == 0) & (HELD < by_the_books - pl.col("open") / 2)
+        is_unordered = (pl.col("on_order") == 0) & (by_the_books - pl.col("open") / 2 > HELD)
         shares["unbalanced"] = share_of(rows, is_known & (ordered > FEW_UNITS), ~is_balanced)
         shares["unordered"] = share_of(rows, pl.col("open") > FEW_UNITS, is_unordered)
     return {name: share for name, share in shares.items() if share is not None}

@@ -215,7 +215,7 @@ def _is_unexplained(rows: pl.DataFrame, gates: Gates) -> pl.Expr:
     if has_receipts and not rows["on_order then"].sum():
         most += pl.col("on_order")  # The receipts are new tonight.
     is_shelf_low = pl.col("on_hand") < _least_left(pl.col("on_hand then"))
-    return (HELD > most) | (HELD < _least_left(HELD_THEN)) | is_shelf_low
+    return (most < HELD) | (_least_left(HELD_THEN) > HELD) | is_shelf_low
 
 
 def _unexplained(rows: pl.DataFrame, night: str, gates: Gates) -> Failed:
