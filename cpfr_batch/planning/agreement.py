@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from cpfr_batch.core.arrays import Floats
+from cpfr_batch.core.arrays import Floats, filled
 from cpfr_batch.core.findings import Finding, WithFindings
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.forecasting.combination.blend import Blend
@@ -123,9 +123,10 @@ def agree(
         )
         combined = consensus.weighed.consensus.combined
         corrections = {"set_aside": consensus.weighed.where_set_aside(), "rule": consensus.by_rule}
-        is_held, absurd = guard.forecasts(
-            "partners' forecast", finalise(combined, corrections).forecast
-        )
+        # Even within its bounds, an absurd number would raise the consensus severalfold.
+        highest = filled(np.array([*consensus.weighed.sent.values()])).max(axis=0)
+        proposed = finalise(combined, corrections)
+        is_held, absurd = guard.forecasts("partner's forecast", np.fmax(highest, proposed.forecast))
         corrections["set_aside"] = np.where(is_held, statistical.tonight, corrections["set_aside"])
         corrections["rule"] = np.where(is_held, np.nan, corrections["rule"])
     if last_night.forecast:
