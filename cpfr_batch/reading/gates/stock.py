@@ -84,11 +84,13 @@ def judge_stock(now: Night, history: StockHistory, gates: Gates) -> StockVerdict
         amounts = (
             _same(rows, history, night)
             or _zeros(rows, night)
-            or _as_suspect(stocks, rows, history)
             or lost_receipts(measures, history.usual, night, gates)
         )
-        odd = _unexplained(rows, night, gates) or unbalanced(measures, history.usual, night, gates)
-        is_mended = odd and (_is_back(now, history, gates) or balances_before(now, history, gates))
+        far_off = _as_suspect(stocks, rows, history) or _unexplained(rows, night, gates)
+        odd = far_off or unbalanced(measures, history.usual, night, gates)
+        is_mended = odd and (
+            _is_back(now, history, gates) or (not far_off and balances_before(now, history, gates))
+        )
         found += amounts or ([] if is_mended else odd)
         remarks = [] if amounts or odd else _odd_places(rows, night, gates)
     return StockVerdict(doubts + [Doubt(*each, now.series) for each in found], measures, remarks)
@@ -257,7 +259,7 @@ def _is_back(now: Night, history: StockHistory, gates: Gates) -> bool:
     """
     tonight, last, *older = (_level(stocks_of(n, now.sampled("sku"))) for n in (now, *history.good))
     return any(
-        _is_alike(tonight, level)
+        level / ALIKE**2 <= tonight <= level * ALIKE**2
         and not level / gates.unit_factor < last < level * gates.unit_factor
         for level in older
     )
