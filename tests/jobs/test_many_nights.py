@@ -39,7 +39,7 @@ def decide(random, now, ledger):
     last = first + random.choice([0, 0, 5])
     choices = [{"action": "withdraw"}, {"percent": random.choice([-30, 20, 50])}]
     what = random.choice(
-        choices + [{"units": random.choice([0, 140, 9000])}] * ("store" in SCOPES[number])
+        choices + [{"units": random.choice([0, 140, 4000])}] * ("store" in SCOPES[number])
     )
     ledger |= {(number, step): what for step in range(first, last + 1)}
     return rows(SCOPES[number] | {"date": first, "until": last} | what)

@@ -72,11 +72,13 @@ def test_what_is_on_order_is_counted_once_and_only_as_far_as_it_is_still_to_come
     assert order("on_hand,on_order,lead_time", "0,20,2", receipts=due)["on_order"] == 20
 
 
-def test_an_expiry_date_is_named():
-    assert (
-        "expired stock counts"
-        in order("on_hand,lead_time,Best before", "5,1,2020-01-01")["warnings"]
-    )
+def test_expired_stock_is_counted_and_ordered_again(cpfr):
+    fresh = order("on_hand,lead_time,Best before", "150,1,2030-01-01")
+    expired = order("on_hand,lead_time,Best before", "150,1,2020-01-01")
+    assert expired["quantity"] > fresh["quantity"]
+    sales = save("sku,store,date,units", [f"A,1,{date},100" for date in PAST])
+    cpfr("run", sales, "--inventory", "stock.csv", "--preset", "fast", "--workers", 1)
+    assert Published().manifest["corrections"]["inventory: lots that have expired already"] == 1
 
 
 @pytest.mark.parametrize(("sold", "stocked"), [("1.0", "1"), ("1", "1.0")])
