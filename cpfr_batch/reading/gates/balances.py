@@ -23,7 +23,7 @@ from cpfr_batch.reading.gates.stock_changes import (
 BALANCES = "astray", "unbalanced"
 
 
-def measures_of(rows: pl.DataFrame, gates: Gates) -> dict[str, float]:
+def measures_of(rows: pl.DataFrame) -> dict[str, float]:
     """Measure how closely the stock follows the books, where the night allows it.
 
     - `astray`: the share of the stores' stocks that are not the old one less the sales, plus any
@@ -86,6 +86,6 @@ def balances_before(now: Night, history: StockHistory, gates: Gates) -> bool:
     if len(history.good) < 2 or history.orders is None:
         return False
     rows = stock_changes(now, history.good[1], history.orders).drop_nulls("held")
-    found = measures_of(rows, gates), history.usual
+    found = measures_of(rows), history.usual
     shares = [each[name] for each in found for name in BALANCES if name in each]
     return all("astray" in each for each in found) and max(shares) < gates.unexplained_share / 2

@@ -70,7 +70,7 @@ def judge_stock(now: Night, history: StockHistory, gates: Gates) -> StockVerdict
         return StockVerdict(doubts, measures)
     every = stock_changes(now, before, history.orders)
     rows = every.drop_nulls("held")
-    measures |= measures_of(rows, gates)
+    measures |= measures_of(rows)
     night = f"the run of {before.timeline.as_of}"
     has_lost_rows = any(doubt.gate == "rejected_stock" for doubt in doubts)
     found = [] if has_lost_rows else _lost_rows(every, now, before, gates.lost_share)
@@ -98,6 +98,10 @@ def judge_stock(now: Night, history: StockHistory, gates: Gates) -> StockVerdict
 
 def _level(stocks: pl.DataFrame) -> float:
     return float(stocks.select(HELD.mean()).item())
+
+
+def _is_all_zero(stocks: pl.DataFrame) -> bool:
+    return bool(stocks.select((pl.col("on_hand") == 0).mean()).item() >= NEARLY_ALL)
 
 
 def _is_alike(level: float, other: float) -> bool:
@@ -172,9 +176,8 @@ def _zeros(rows: pl.DataFrame, night: str) -> Failed:
     """Report a stock that is all zeros, where the sales since do not explain that."""
     on_hand = pl.col("on_hand")
     left = _least_left(pl.col("on_hand then") + pl.col("on_order then") - pl.col("on_order"))
-    is_zero = rows.select((on_hand == 0).mean()).item() >= NEARLY_ALL
     unexplained = rows.filter(on_hand == 0, left > 0).height
-    if not is_zero or unexplained < max(MIN_STOCKS, (1 - NEARLY_ALL) * rows.height):
+    if not _is_all_zero(rows) or unexplained < max(MIN_STOCKS, (1 - NEARLY_ALL) * rows.height):
         return []
     return [
         (
@@ -193,9 +196,8 @@ def _as_suspect(stocks: pl.DataFrame, rows: pl.DataFrame, history: StockHistory)
     good = rows.select(HELD_THEN.mean()).item()
     if suspect is None or not _is_alike(level, suspect) or _is_alike(level, good):
         return []
-    is_zero = stocks.select((pl.col("on_hand") == 0).mean()).item() >= NEARLY_ALL
     message = f"The mean stock is {level:,.1f}, much as in the last file, which failed this gate."
-    return [("zero_stock" if is_zero else "stock_unit", message)]
+    return [("zero_stock" if _is_all_zero(stocks) else "stock_unit", message)]
 
 
 def _least_left(then: pl.Expr) -> pl.Expr:
