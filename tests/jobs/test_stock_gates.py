@@ -133,6 +133,7 @@ def test_deliveries_may_have_replaced_what_was_sold(cpfr):
         (None, lambda rows: rows),
         ("lost_receipts", lambda rows: rows.clear()),
         ("rejected_receipts", lambda rows: rows.with_columns(store="x" + store)),
+        ("unexplained_stock", lambda rows: pl.concat([rows, rows.with_columns(date=week(33))])),
         ("stock_unit", lambda rows: rows.with_columns(pl.col("units") * 12)),
     ],
 )
