@@ -6,6 +6,7 @@ FOLDER keeps the simulated files. With --peer-python, statsforecast's ETS and Th
 some of the same series. With --scopes, each run is made again with three levels and 1,000 overrides
 for scopes, half of them in units. With --orders, it is made again with stock for every series, and
 with a centre for every 25 stores. With --terms, that stock also has every ordering term.
+With --repeats, the kinds of run take turns, and each figure is the median.
 """
 
 import argparse
@@ -17,6 +18,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 from random import Random
+from statistics import median
 
 import polars as pl
 import product
@@ -147,6 +149,7 @@ def main():
     parser.add_argument("--orders", action="store_true")
     parser.add_argument("--terms", action="store_true")
     parser.add_argument("--csv", action="store_true", help="also run from the same rows as CSV")
+    parser.add_argument("--repeats", type=int, default=1)
     parser.add_argument("--peer-python")
     arguments = parser.parse_args()
     arguments.folder.mkdir(exist_ok=True)
@@ -155,15 +158,19 @@ def main():
         series, workers, runner = [*given, *["2", "local"][len(given) - 1 :]]
         path = sales_file(arguments.folder, int(series))
         extras = {"scopes": scope_flags, "orders": order_flags, "terms": term_flags}
-        for given in ["nothing", *(name for name in (*extras, "csv") if getattr(arguments, name))]:
-            more, sales = extras[given](path) if given in extras else [], path
-            if given == "csv":
+        kinds = ["nothing", *(name for name in (*extras, "csv") if getattr(arguments, name))]
+        measured = {kind: [] for kind in kinds}
+        for kind in kinds * arguments.repeats:
+            more, sales = extras[kind](path) if kind in extras else [], path
+            if kind == "csv":
                 pl.scan_parquet(path).sink_csv(sales := path.with_suffix(".csv"))
-            figures = " ".join(
-                f"{k}={v:.2f}" for k, v in measure(sales, workers, runner, more).items()
-            )
+            measured[kind].append(measure(sales, workers, runner, more))
+        for kind, runs in measured.items():
+            figures = " ".join(f"{k}={median(run[k] for run in runs):.2f}" for k in runs[0])
+            each = ",".join(f"{run['cpu_s']:.1f}" for run in runs)
             print(
-                f"series={series} workers={workers} runner={runner} with={given} {figures}",
+                f"series={series} workers={workers} runner={runner} with={kind} {figures} "
+                f"each_cpu_s={each}",
                 flush=True,
             )
     if arguments.peer_python:

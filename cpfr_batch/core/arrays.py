@@ -27,6 +27,11 @@ def filled(values: Floats, fill: ArrayLike = 0.0) -> Floats:
     return np.where(np.isnan(values), fill, values)
 
 
+def row_mean(values: Floats) -> Floats:
+    """Return the mean over the last axis. On short rows this is far quicker than `mean`."""
+    return np.asarray(np.einsum("...i->...", values) / values.shape[-1])
+
+
 def known_mean(values: Floats, axis: int | tuple[int, ...] | None = None) -> Floats:
     """Return the mean, ignoring NaN. Where all values are NaN it is NaN, with no warning."""
     return ratio(filled(values).sum(axis=axis), (~np.isnan(values)).sum(axis=axis))

@@ -77,19 +77,19 @@ class DemandDistribution:
 
         Args:
             scores: Shape (period, draw), or (1, draw) to use the same ones in every period.
+                In single precision they are quicker, and a rare draw moves to the next quantile.
             rounded: Whether to round the demand of the series that sell whole numbers.
         """
-        depth = np.log(self.chance.clip(TINY_CHANCE))[..., None] + _depths(scores)
+        depth = np.add(
+            np.log(self.chance.clip(TINY_CHANCE))[..., None], _depths(scores), dtype=scores.dtype
+        )
         sells = depth > 0
         depth *= sells
-        sale = self.sale
-        above_least = np.maximum(sale - self.counts[:, None], 0)
-        demand = self.shapes.departures(ratio(self.spread, above_least, 0.0), depth)
-        demand *= above_least[..., None]
-        demand += sale[..., None]
+        demand = self.shapes.at_depths(self.sale, self.counts[:, None] * 1.0, self.spread, depth)
         demand *= sells
         if rounded:
-            np.rint(demand, out=demand, where=self.counts[:, None, None])
+            # With a mask, rounding takes several times as long.
+            np.rint(demand, out=demand, where=bool(self.counts.all()) or self.counts[:, None, None])
         return demand
 
     def quantiles(self, levels: list[float]) -> Floats:

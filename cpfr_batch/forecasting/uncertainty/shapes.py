@@ -15,7 +15,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from cpfr_batch.core.arrays import Floats
+from cpfr_batch.core.arrays import Floats, ratio
 
 # Measured: a lognormal's tail, or a heavier one, made orders for 99% a tenth dearer or more.
 POWER, TAIL = 0.4, 0.015
@@ -56,22 +56,28 @@ class Shapes:
         excess = float(((moves @ _chances()) / self.deviations).max())
         return replace(self, quantiles=self.quantiles + moves, excess=excess)
 
-    def departures(self, deviation: Floats, depth: Floats) -> Floats:
-        """Return quantiles less 1, in the shape of `depth`, which is overwritten.
+    def at_depths(self, mean: Floats, least: Floats, spread: Floats, depth: Floats) -> Floats:
+        """Return quantiles of some distributions, in the shape of `depth`, which is overwritten.
 
         Args:
-            deviation: The standard deviation of each distribution, shape (...).
+            mean: The mean of each distribution, shape (...).
+            least: Its least value, which broadcasts to that shape.
+            spread: Its standard deviation, shape (...).
             depth: Minus the log of the chance of a larger value, shape (..., draw). At least 0.
         """
+        above_least = np.maximum(mean - least, 0)
+        deviation = ratio(spread, above_least, 0.0)
         row = self.deviations.searchsorted(deviation).clip(max=len(self.deviations) - 1)
         # In place, as the order plan calls this for hundreds of draws.
         np.sqrt(depth, out=depth)
         depth *= COLUMNS / LAST_ROOT
         np.minimum(depth, COLUMNS - 1, out=depth)
-        depth += (row * COLUMNS)[..., None]
-        values: Floats = self.quantiles.take(depth.astype(np.intp))
-        values -= 1
-        values *= (deviation / self.deviations[row]).clip(max=1)[..., None]
+        cell = depth.astype(np.intp)
+        cell += (row * COLUMNS)[..., None]
+        values: Floats = self.quantiles.take(cell)
+        scale = above_least * (deviation / self.deviations[row]).clip(max=1)
+        values *= scale[..., None]
+        values += (mean - scale)[..., None]
         return values
 
 

@@ -133,9 +133,8 @@ class _Chain:
         centres = centres_of(buying, direct)
         sent = ration(stores, centres, supply.centre, is_final=False)
         if sent.cuts.height:
-            # The stores of the short centres are simulated again, with what they will really get.
-            short = supply.centre[sent.cuts["series"].to_numpy()]
-            rows = store_rows.filter(np.isin(supply.centre[store_rows["series"].to_numpy()], short))
+            # The stores that were cut are simulated again, with what they will really get.
+            rows = store_rows.join(sent.cuts, "series", "semi", maintain_order="left")
             allotted = sent.cuts.with_columns(status=pl.lit("proposed"), is_received=False)
             fixed = replace(self.fixed, rows=pl.concat([self.fixed.rows, allotted]))
             stores += replace(self, fixed=fixed)._drafts(rows, self.sales.part, no_supplier)

@@ -62,7 +62,10 @@ def sum_by_centre(
     centres, group = np.unique(supply.centre[points], return_inverse=True)
     if amounts.shape[2] > 1:
         futures = _shuffled_futures(supply.rank[points], supply.correlation[points])
-        amounts = np.take_along_axis(amounts, futures[:, None] % amounts.shape[2], axis=2)
+        # With time last, each future is one row to copy, which is far quicker than its cells.
+        by_future = np.ascontiguousarray(amounts.swapaxes(1, 2))
+        shuffled = by_future[np.arange(len(points))[:, None], futures % amounts.shape[2]]
+        return StoreOrders(centres, flow(group_sum(shuffled, group).swapaxes(1, 2)))
     return StoreOrders(centres, flow(group_sum(amounts, group)))
 
 

@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from cpfr_batch.core.arrays import Floats, Ints
+from cpfr_batch.core.arrays import Floats, Ints, row_mean
 from cpfr_batch.core.periods.days import NEVER
 
 # The `day` of a lot that is in stock this morning.
@@ -111,7 +111,7 @@ class Lots:
     def mean(self) -> Lots:
         """Return the mean over the paths, as one path."""
         units, fresher = (
-            {n: x if x.shape[1] == 1 else x.mean(axis=1, keepdims=True) for n, x in by_lot.items()}
+            {n: x if x.shape[1] == 1 else row_mean(x)[:, None] for n, x in by_lot.items()}
             for by_lot in (self.units, self.fresher)
         )
         return Lots(self.days, units, fresher)

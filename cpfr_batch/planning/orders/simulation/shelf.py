@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cpfr_batch.core.arrays import Floats, Ints
+from cpfr_batch.core.arrays import Floats, Ints, row_mean
 from cpfr_batch.core.periods.days import Days
 from cpfr_batch.core.periods.order_calendar import Cycle
 from cpfr_batch.planning.orders.simulation.lots import Lots
@@ -70,7 +70,7 @@ class Supplies:
 
     def mean(self) -> Supplies:
         """Return the mean over the paths, as one path."""
-        on_hand, receipts = (x.mean(axis=-1, keepdims=True) for x in (self.on_hand, self.receipts))
+        on_hand, receipts = (row_mean(x)[..., None] for x in (self.on_hand, self.receipts))
         return Supplies(on_hand, receipts, self.edges, self.lots and self.lots.mean())
 
     def with_orders(self, orders: Floats, windows: list[Window], first: int = 1) -> Supplies:
@@ -156,8 +156,8 @@ def run_down(supplies: Supplies, demand: Floats, floor: Floats | float = 0.0) ->
     for piece in range(demand.shape[1]):
         available, balance, expired = _through_piece(supplies, lots, piece, stock, demand)
         stock = np.maximum(balance, np.minimum(available, floor) if is_owed else floor)
-        lost[:, piece] = (stock - balance).mean(axis=1)
-        waste[:, piece] = 0.0 if expired is None else expired.mean(axis=1)
+        lost[:, piece] = row_mean(stock - balance)
+        waste[:, piece] = 0.0 if expired is None else row_mean(expired)
     later = slice(demand.shape[1], None)
     rest = Supplies(stock, supplies.receipts[:, later], supplies.edges[later], lots)
     return RunDown(rest, lost, waste)
@@ -194,7 +194,7 @@ def simulate_shelf(
         until_review=demand[:, : window.review].sum(axis=1),
         covered=demand[:, window.arrival :].sum(axis=1),
         at_end=stock,
-        waste=waste.mean(axis=1),
+        waste=row_mean(waste),
     )
 
 

@@ -219,7 +219,7 @@ def _correlated_scores(covariance: bytes, pieces: int, *, thinned: bool) -> Floa
     matrix = np.frombuffer(covariance).reshape(pieces, pieces)
     scores = correlated_scores(matrix, PATHS)
     by_sum = (np.sqrt(matrix.diagonal()) @ scores).argsort()
-    return scores[:, by_sum[THINNING - 1 :: THINNING]] if thinned else scores
+    return scores[:, by_sum[THINNING - 1 :: THINNING]].astype(np.float32) if thinned else scores
 
 
 @lru_cache(1)

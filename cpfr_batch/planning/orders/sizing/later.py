@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from cpfr_batch.core.arrays import Floats, filled
+from cpfr_batch.core.arrays import Floats, filled, row_mean
 from cpfr_batch.planning.orders.simulation.demand import Demand, Flow, even_fractions
 from cpfr_batch.planning.orders.simulation.shelf import Supplies, Window, run_down, simulate_shelf
 from cpfr_batch.planning.orders.sizing.limits import SMALLEST
@@ -85,7 +85,7 @@ def simulate_orders(
                 free, wanted[:, number], waste_covered[:, number] = _in_each_future(
                     number, own, due_later, window, demand, futures, terms
                 )
-                if_free[:, number] = free.mean(axis=1)
+                if_free[:, number] = row_mean(free)
                 orders[:, number] = np.where(np.isnan(own_fixed), free, own_fixed)
             supplies.receipts[:, window.arrival] += orders[:, number]
             if supplies.lots:
@@ -94,7 +94,7 @@ def simulate_orders(
         done = run_down(supplies, demanded[:, until_next], demand.floor)
         supplies, lost[:, until_next], waste[:, until_next] = done.rest, done.lost, done.waste
     return LaterOrders(
-        orders, wanted, if_free, waste_covered, demanded.mean(axis=2) - lost, lost, waste
+        orders, wanted, if_free, waste_covered, row_mean(demanded) - lost, lost, waste
     )
 
 
@@ -161,4 +161,4 @@ def _in_each_future(
         orders = limits.above(worth, snap=False) * (first_lot > 0)
     after_delivery = own.at_arrival + supplies.receipts[:, window.arrival]
     bounds = limits.bounds(number, after_delivery, own.at_end, due_later)
-    return limits.within(orders, bounds), wanted.mean(axis=1), own.waste
+    return limits.within(orders, bounds), row_mean(wanted), own.waste
