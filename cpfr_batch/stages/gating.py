@@ -60,7 +60,7 @@ def pass_tables(
                 break
         if given := job.inputs.get("inventory"):
             digests = [] if "issued" in given.columns else given.files.values()
-            stock = judge_stock(tonight, nights.for_stock(digests), gates)
+            stock = judge_stock(tonight, nights.for_stock(digests, gates.good_nights), gates)
             findings += map(Caution, stock.remarks)
         elif last := next((run.as_of for run in nights.manifests if run.stocks), None):
             findings.append(

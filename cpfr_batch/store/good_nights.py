@@ -19,8 +19,8 @@ from cpfr_batch.store.access import held_stock_level
 from cpfr_batch.store.history import RunHistory
 from cpfr_batch.store.manifest import Manifest
 
-# How many good nights show what is usual, and how many runs' orders may still be on their way.
-GOOD_NIGHTS, ORDER_NIGHTS = 5, 30
+# How many runs' orders may still be on their way.
+ORDER_NIGHTS = 30
 # A stock that fails one of these is far from any true one, so it can be known again by its mean.
 BY_LEVEL = "zero_stock", "stock_unit"
 
@@ -62,10 +62,11 @@ class GoodNights:
         dates = {*history.earlier[-1:], *good[:1], *filter(history.is_like_tonight, own)}
         return [history.night(date) for date in sorted(dates, reverse=True)]
 
-    def for_stock(self, digests: Collection[str]) -> StockHistory:
+    def for_stock(self, digests: Collection[str], most: int) -> StockHistory:
         """Return what the nights with a stock say of it, whatever the length of their periods.
 
-        `digests` are those of tonight's files of stock, or none if their rows have dates.
+        `digests` are those of tonight's files of stock, or none if their rows have dates. At
+        `most` so many good nights are looked at.
         """
         history, as_of = self.history, self.history.timeline.as_of
         stocked = [m for m in self.manifests if m.stocks]
@@ -74,14 +75,16 @@ class GoodNights:
         # or was accepted.
         own = [m for m in stocked if m.as_of == as_of and (not earlier or _was_accepted(m))]
         passed = (m for m in (*own, *earlier) if _is_good(m, STOCK_GATES))
-        good = [*islice((m for m in passed if not history.damage(m.as_of)), GOOD_NIGHTS)]
+        good = [*islice((m for m in passed if not history.damage(m.as_of)), most)]
         if not good:
             return StockHistory()
         # What was usual before an acceptance no longer is.
         lately = good[: next((n + 1 for n, m in enumerate(good) if _was_accepted(m)), None)]
         names = {name for manifest in lately for name in manifest.stock_measures}
         since = [m for m in earlier if m.as_of > good[0].as_of and {*BY_LEVEL} & m.failed_gates]
-        suspect = held_stock_level(history.store, good[0].run_id)
+        failed_level = held_stock_level(history.store, good[0].run_id)
+        if since and failed_level is None:
+            failed_level = since[0].stock_measures.get("level")
         same = (
             m.as_of
             for m in earlier
@@ -97,9 +100,7 @@ class GoodNights:
                 for n in names
             },
             same_file=next(same, None),
-            suspect_level=since[0].stock_measures.get("level")
-            if since and suspect is None
-            else suspect,
+            failed_level=failed_level,
         )
 
     def _orders(self, manifests: list[Manifest]) -> pl.LazyFrame:

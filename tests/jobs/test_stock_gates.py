@@ -79,6 +79,15 @@ def test_a_fault_is_held_back_while_it_lasts_and_no_longer(cpfr, gate, spoiled):
 
 
 @pytest.mark.usefixtures("last_night")
+def test_a_threshold_is_a_setting(cpfr):
+    mostly_old = pl.concat([stock(FIRST).head(50), stock(31).tail(10)])
+    assert "[same_stock]" not in night(cpfr, 31, mostly_old, "--ignore-gates").out
+    Path("cpfr.toml").write_text(Path("cpfr.toml").read_text() + "\ngates.nearly_all = 0.8")
+    again = "run", "sales.parquet", "--config", "cpfr.toml", "--inventory", "inventory.parquet"
+    assert "[same_stock] 83% of the stocks" in cpfr(*again, code=2).err
+
+
+@pytest.mark.usefixtures("last_night")
 def test_the_right_stock_passes_after_a_wrong_one_was_forced(cpfr):
     night(cpfr, 31, stock(31).with_columns(on_hand * 12), "--ignore-gates")
     assert passed() == [("stock_unit", "ignored")]

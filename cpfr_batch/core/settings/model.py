@@ -14,7 +14,7 @@ from cpfr_batch.core.gates import GATES
 from cpfr_batch.core.settings.exports import Export, Interchange
 from cpfr_batch.core.settings.files import File, PlanFile, SalesFile
 from cpfr_batch.core.settings.partners import Corrections, Forecasts, PartnerFile
-from cpfr_batch.core.settings.section import Amount, Section, Share, section_of
+from cpfr_batch.core.settings.section import Amount, Count, Factor, Section, Share, section_of
 from cpfr_batch.core.settings.standard import Standard
 from cpfr_batch.core.weekdays import WEEKDAYS_RULE, Weekday, weekdays_in
 
@@ -24,7 +24,6 @@ MAX_LEVELS = 50
 Target = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0)]
 Duration = Annotated[int, Field(ge=0, le=100_000)]
-Lasting = Annotated[int, Field(ge=1, le=100_000)]
 
 # A field for each input table. Type checkers cannot follow a base class that is built at run time.
 if TYPE_CHECKING:
@@ -60,8 +59,8 @@ class Orders(Section):
 
     lead_time: Duration | None = None
     lead_time_days: Duration | None = None
-    review_period: Lasting | None = None
-    review_days: Lasting | None = None
+    review_period: Count | None = None
+    review_days: Count | None = None
     order_days: str | None = None
     delivery_days: str | None = None
 
@@ -69,8 +68,8 @@ class Orders(Section):
     min_order: Amount | None = None
     min_stock: Amount | None = None
     max_stock: Amount | None = None
-    max_cover_days: Lasting | None = None
-    shelf_life_days: Lasting | None = None
+    max_cover_days: Count | None = None
+    shelf_life_days: Count | None = None
     delisted: bool | None = None
 
     service_level: Target = 0.95
@@ -108,15 +107,31 @@ class Gates(Section):
     gone_share: Share = 0.25
     changed_share: Share = 0.25
     restated_by: Share = 0.2
-    jump: Annotated[float, Field(gt=1)] = 1.5
+    jump: Factor = 1.5
     lost_share: Share = 0.1
     count_days: Annotated[int, Field(ge=0)] = 2
     stock_slack: Amount = 0.25
     unexplained_share: Share = 0.25
-    unit_factor: Annotated[float, Field(gt=1)] = 3.0
+    unit_factor: Factor = 3.0
     accepted_growth: Annotated[float, Field(ge=1)] = 1.2
-    absurd_factor: Annotated[float, Field(gt=1)] = 50.0
+    absurd_factor: Factor = 50.0
     absurd_units: Amount = 1000.0
+    few_units: Amount = 3.0
+    min_stocks: Count = 8
+    min_gone: Count = 2
+    min_periods: Count = 3
+    nearly_all: Share = 0.9
+    alike: Factor = 1.5
+    unseen_demand: Factor = 2.0
+    balance_tolerance: Amount = 0.02
+    good_nights: Count = 5
+    habit_periods: Count = 56
+    selling_periods: Count | None = None
+    past_periods: Count | None = None
+    recent_periods: Count | None = None
+    completed_factor: Factor = 1.25
+    unusual_factor: Factor = 1.7
+    plan_change: Amount = 0.02
     force: bool = False
     accept: list[str] = []
 

@@ -9,6 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator
 
 Share = Annotated[float, Field(ge=0, le=1)]
 Amount = Annotated[float, Field(ge=0)]
+Count = Annotated[int, Field(ge=1, le=100_000)]
+Factor = Annotated[float, Field(gt=1)]
 
 
 class Section(BaseModel):

@@ -20,18 +20,8 @@ from cpfr_batch.reading.tables.sales import OlderRows
 
 # The numbers of periods back at which the same period of last year may lie.
 A_YEAR_BEFORE = {"day": (364, 365, 366), "week": (52, 53), "month": (12,)}
-# Judgement: a thin period is normal for the business if HABIT_TIMES of the last HABIT_SPAN periods
-# were as thin, within a factor of AS_THIN.
-HABIT_TIMES, HABIT_SPAN, AS_THIN = 3, 56, 1.5
 # The days on which shops are shut in most countries, as month and day.
 SHUT_DAYS = (12, 25), (12, 26), (1, 1)
-# Judgement: a SKU or store is sure to sell if it sold SURE_UNITS or more in every comparable
-# period, and there are at least SURE_PERIODS of those.
-SURE_UNITS, SURE_PERIODS = 3, 3
-# Judgement: if fewer SKUs or stores than this have gone, that is for the exceptions to report.
-MIN_GONE = 2
-# Judgement: where most codes sell only now and then, fewer than this sell every time by chance.
-BY_CHANCE = 8
 
 
 def doubts_about_sales(
@@ -70,12 +60,12 @@ def doubts_about_sales(
     elif late:
         remarks.append(f"The last {late} {calendar.period}(s) have no sales rows at all.")
     expected = _still_expected(sales, series, calendar, last)
-    thin, is_habit = _thin_period(expected, calendar, last, gates.min_share)
+    thin, is_habit = _thin_period(expected, calendar, last, gates)
     gone = []
     series_before = 0
     if last_night:
         last_as_of, series_before = last_night
-        gone = _gone(expected, calendar, last, calendar.last_ended_by(last_as_of), gates.gone_share)
+        gone = _gone(expected, calendar, last, calendar.last_ended_by(last_as_of), gates)
     excuse = None
     if _is_holiday(calendar, last, country):
         excuse = "It holds a public holiday."
@@ -86,7 +76,7 @@ def doubts_about_sales(
         thin, gone = [], []
     doubts = thin + _many_rejected(sales, findings, gates.rejected_share)
     doubts = [replace(doubt, series=series.height) for doubt in doubts]
-    compared = gone + _doubled(sales, calendar, last, series.height)
+    compared = gone + _doubled(sales, calendar, last, series.height, gates)
     doubts += [replace(doubt, series=series_before) for doubt in compared]
     return WithFindings(stale + doubts, [*map(Caution, remarks)])
 
@@ -109,16 +99,16 @@ def _still_expected(sales: Tallies, series: pl.DataFrame, calendar: Calendar, la
 
 
 def _thin_period(
-    sales: Tallies, calendar: Calendar, last: int, min_share: float
+    sales: Tallies, calendar: Calendar, last: int, gates: Gates
 ) -> tuple[list[Doubt], bool]:
-    """Check whether the last period has under `min_share` of the usual stores or units.
+    """Check whether the last period has under `gates.min_share` of the usual stores or units.
 
     Returns:
         A doubt for each of the two that is too low, and whether all of those are normal for the
         business.
     """
     totals = sales.stores.group_by("period").agg(stores=pl.len(), units=pl.sum("units"))
-    doubts, habits = [], []
+    doubts, habits, min_share = [], [], gates.min_share
     by_sku = _by_period(sales.skus.group_by("period").agg(pl.sum("units")), "units", last)
     for measure in ("stores", "units"):
         values = _by_period(totals, measure, last)
@@ -132,7 +122,7 @@ def _thin_period(
                 f"{measure}, {share:.0%} of the usual {_usual(values, last, calendar.period):,.0f}."
             )
             doubts.append(Doubt("thin_sales", message, size=1 / max(share, 0.01)))
-            habits.append(_is_habit(values, last, calendar.period))
+            habits.append(_is_habit(values, last, calendar.period, gates))
     return doubts, bool(habits) and all(habits)
 
 
@@ -155,36 +145,40 @@ def _share_of_usual(values: Floats, at: int, period: str) -> float:
     return float(np.nan_to_num(values[at]) / usual) if usual > 0 else np.nan
 
 
-def _is_habit(values: Floats, last: int, period: str) -> bool:
+def _is_habit(values: Floats, last: int, period: str, gates: Gates) -> bool:
     """Return whether periods as thin as the last came often of late, or at this time last year."""
     share = _share_of_usual(values, last, period)
-    lately = [_share_of_usual(values, at, period) for at in range(max(last - HABIT_SPAN, 0), last)]
+    first = max(last - gates.habit_periods, 0)
+    lately = [_share_of_usual(values, at, period) for at in range(first, last)]
     last_year = [
         _share_of_usual(values, last - n, period) for n in A_YEAR_BEFORE[period] if n < last
     ]
-    alike = [share / AS_THIN <= other <= share * AS_THIN for other in lately]
-    return sum(alike) >= HABIT_TIMES or any(other <= share * AS_THIN for other in last_year)
+    alike = [share / gates.alike <= other <= share * gates.alike for other in lately]
+    is_seasonal = any(other <= share * gates.alike for other in last_year)
+    return sum(alike) >= gates.min_periods or is_seasonal
 
 
 def _gone(
-    sales: Tallies, calendar: Calendar, last: int, published: int, max_share: float
+    sales: Tallies, calendar: Calendar, last: int, published: int, gates: Gates
 ) -> list[Doubt]:
     """Report the SKUs and stores that were sure to sell, but have nothing in the last period.
 
     Only periods up to `published`, the last run's origin, show what is sure to sell. A store that
-    reports rows of zero has not gone. Nothing is reported unless `max_share` of them have.
+    reports rows of zero has not gone. Nothing is reported unless `gates.gone_share` of them
+    have.
     """
     before = [index for index in comparable(last, calendar.period)[1:] if 0 <= index <= published]
     doubts = []
     for code, name, rows in (("sku", "SKU", sales.skus), ("store", "store", sales.stores)):
-        earlier = rows.filter(pl.col("period").is_in(before), pl.col("units") >= SURE_UNITS)
-        periods = max(earlier["period"].n_unique(), SURE_PERIODS)
+        earlier = rows.filter(pl.col("period").is_in(before), pl.col("units") >= gates.few_units)
+        periods = max(earlier["period"].n_unique(), gates.min_periods)
         sure = earlier.group_by(code).len().filter(pl.col("len") >= periods)
         present = rows.filter((pl.col("units") > 0) | (code == "store"), period=last)
         gone = sure.join(present, code, "anti")[code]
         codes = rows.filter(pl.col("period").is_in(before))[code].n_unique()
-        fewest = MIN_GONE if 2 * sure.height >= codes else BY_CHANCE
-        if len(gone) >= max(fewest, max_share * sure.height) and present.height:
+        # Where most codes sell only now and then, a few sell every time by chance.
+        fewest = gates.min_gone if 2 * sure.height >= codes else gates.min_stocks
+        if len(gone) >= max(fewest, gates.gone_share * sure.height) and present.height:
             message = (
                 f"The {calendar.period} of {calendar.label(last)} has nothing for "
                 f"{some_of(gone, name)}, {len(gone) / sure.height:.0%} of those that always sell."
@@ -193,12 +187,15 @@ def _gone(
     return doubts
 
 
-def _doubled(sales: Tallies, calendar: Calendar, last: int, series: int) -> list[Doubt]:
+def _doubled(
+    sales: Tallies, calendar: Calendar, last: int, series: int, gates: Gates
+) -> list[Doubt]:
     """Report a date in the last period with far more rows than series, if that is new."""
     rows = sales.stores.group_by("period", "date").agg(pl.sum("rows"))
     now = rows.filter(pl.col("period") == last)["rows"]
     before = rows.filter(pl.col("period") != last)["rows"]
-    if len(before) < SURE_PERIODS or (before > series).any() or not (now > AS_THIN * series).any():
+    is_new = len(before) >= gates.min_periods and not (before > series).any()
+    if not is_new or not (now > gates.alike * series).any():
         return []
     most = int(now.to_numpy().max())
     message = (

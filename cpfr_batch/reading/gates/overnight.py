@@ -10,34 +10,23 @@ from cpfr_batch.core.findings import some_of
 from cpfr_batch.core.gates import Doubt
 from cpfr_batch.core.grid import KEY, SERIES
 from cpfr_batch.core.settings.model import Gates
-from cpfr_batch.reading.gates.feed import MIN_GONE
 from cpfr_batch.reading.gates.night import SAMPLE, Night, as_matrix
 
-# Judgement: a series is selling if it sold anything in this many of the latest periods.
+# Judgement: the defaults of `gates.selling_periods`, `past_periods` and `recent_periods`.
 SELLING = {"day": 14, "week": 4, "month": 2}
-# Judgement: this many past periods are compared between the two runs.
 PAST = {"day": 91, "week": 26, "month": 12}
-# Judgement: these last periods are also compared alone, as a change there moves the forecast most.
 RECENT = {"day": 7, "week": 1, "month": 1}
-# Judgement: a series' past has not changed unless this many units have.
-CHANGED_UNITS = 3
-# Judgement: a recent period that rises to this many times the usual sales may just be completed.
-COMPLETED = 1.25
-# Judgement: sales that are off the usual by this factor may have been incomplete, or doubled.
-ODD = 1.7
-# Judgement: a driver that has moved by this much, in logs, explains a change in the forecast.
-MOVED = 0.02
 
 
 def doubts_about(now: Night, before: Night, gates: Gates) -> list[Doubt]:
     """Return the suspicious changes since the run `before`: in the sales, or else the forecast."""
     sampled = before.sampled()
     messages = {
-        "lost_series": _gone(now, before, gates.gone_share),
+        "lost_series": _gone(now, before, gates),
         "restated_sales": _restated(now, before, sampled, gates),
     }
     if not any(messages.values()):
-        messages["forecast_jump"] = _forecast_jump(now, before, sampled, gates.jump)
+        messages["forecast_jump"] = _forecast_jump(now, before, sampled, gates)
     return [Doubt(gate, text, before.series) for gate, found in messages.items() for text in found]
 
 
@@ -46,13 +35,15 @@ def _sold_in_last(periods: int) -> pl.Expr:
     return pl.col("units").list.tail(periods).list.eval(pl.element().fill_nan(0)).list.sum()
 
 
-def _gone(now: Night, before: Night, max_share: float) -> list[str]:
+def _gone(now: Night, before: Night, gates: Gates) -> list[str]:
     """Report SKUs, stores or series that were selling, and are now missing from the sales.
 
-    Nothing is reported unless `max_share` of them are missing.
+    Nothing is reported unless `gates.gone_share` of them are missing.
     """
-    history = before.table("history").filter(
-        _sold_in_last(SELLING[now.timeline.calendar.period]) > 0
+    periods = gates.selling_periods or SELLING[now.timeline.calendar.period]
+    history, max_share = (
+        before.table("history").filter(_sold_in_last(periods) > 0),
+        gates.gone_share,
     )
     selling = history.select(SERIES).collect()
     doubts = []
@@ -64,7 +55,8 @@ def _gone(now: Night, before: Night, max_share: float) -> list[str]:
     for code, name in zip(SERIES, ("SKU", "store"), strict=True):
         codes = selling[code].unique()
         gone = codes.filter(~codes.is_in(present[code].implode()))
-        if len(gone) >= min(MIN_GONE, len(codes) / 3) and len(gone) >= max_share * len(codes) > 0:
+        fewest = min(gates.min_gone, len(codes) / 3)
+        if len(gone) >= fewest and len(gone) >= max_share * len(codes) > 0:
             doubts.append(
                 f"The sales no longer have {some_of(gone, name)}, {len(gone) / len(codes):.0%} of "
                 f"those that were selling in the run of {before.timeline.as_of}."
@@ -81,8 +73,8 @@ def _gone(now: Night, before: Night, max_share: float) -> list[str]:
 def _restated(now: Night, before: Night, sampled: pl.Expr, gates: Gates) -> list[str]:
     """Report if past sales have changed in many of the sampled series that sell.
 
-    The longer past is compared, and then the recent periods alone. The last period, and a
-    recent one that was odd, may be mended: its sales may move toward what is usual for the series.
+    The longer past is compared, and then the recent periods alone. The last period, and a recent
+    one that was unusual, may be mended: its sales may move toward what is usual for the series.
     What was unknown may become anything.
     """
     old, new = (
@@ -93,21 +85,23 @@ def _restated(now: Night, before: Night, sampled: pl.Expr, gates: Gates) -> list
     passed = now.timeline.origin - before.timeline.origin
     then, tonight = as_matrix(rows["units"]), filled(as_matrix(rows["units_right"]))
     # A feed of fixed length loses its oldest periods.
-    length = min(PAST[period] + 1, then.shape[1] - passed)
+    length = min((gates.past_periods or PAST[period]) + 1, then.shape[1] - passed)
     if length < 2:
         return []
     tonight = np.pad(tonight, ((0, 0), (length + passed, 0)))
     tonight = tonight[:, : tonight.shape[1] - passed][:, -length:]
     then = filled(then[:, -length:], tonight)
-    recent = min(RECENT[period], length - 1)
+    recent = min(gates.recent_periods or RECENT[period], length - 1)
     usual = known_mean(then[:, :-recent], axis=1)[:, None]
-    allowed = tonight.clip(np.minimum(then, usual), np.maximum(then, COMPLETED * usual))
-    was_odd = (then < usual / ODD) | (then > usual * ODD)
-    was_odd[:, -1] = True
-    allowed = np.where(was_odd, allowed, then)
+    allowed = tonight.clip(
+        np.minimum(then, usual), np.maximum(then, gates.completed_factor * usual)
+    )
+    was_unusual = (then < usual / gates.unusual_factor) | (then > usual * gates.unusual_factor)
+    was_unusual[:, -1] = True
+    allowed = np.where(was_unusual, allowed, then)
     # The last period may have been incomplete, so it counts only among the recent ones.
     for expected, periods in ((then, slice(-1)), (allowed, slice(-recent, None))):
-        share = _share_changed(expected[:, periods], tonight[:, periods], gates.restated_by)
+        share = _share_changed(expected[:, periods], tonight[:, periods], gates)
         if share and share >= gates.changed_share:
             had, have = then[:, periods], tonight[:, periods]
             return [
@@ -118,16 +112,17 @@ def _restated(now: Night, before: Night, sampled: pl.Expr, gates: Gates) -> list
     return []
 
 
-def _share_changed(then: Floats, tonight: Floats, by: float) -> float:
-    """Return the share of the selling series of which a share `by` of the units has changed."""
+def _share_changed(then: Floats, tonight: Floats, gates: Gates) -> float:
+    """Return the share of the selling series whose units have changed by `gates.restated_by`."""
     moved = np.abs(tonight - then).sum(axis=1)
     size = np.minimum(then.sum(axis=1), tonight.sum(axis=1))
-    selling = np.maximum(size, moved) >= CHANGED_UNITS
-    return float(((moved > by * size) & (moved >= CHANGED_UNITS)).sum() / max(selling.sum(), 1))
+    selling = np.maximum(size, moved) >= gates.few_units
+    has_changed = (moved > gates.restated_by * size) & (moved >= gates.few_units)
+    return float(has_changed.sum() / max(selling.sum(), 1))
 
 
-def _forecast_jump(now: Night, before: Night, sampled: pl.Expr, jump: float) -> list[str]:
-    """Report if the total statistical forecast has changed by more than the factor `jump`.
+def _forecast_jump(now: Night, before: Night, sampled: pl.Expr, gates: Gates) -> list[str]:
+    """Report if the total statistical forecast has changed by more than the factor `gates.jump`.
 
     Only series and periods whose plan has not changed are compared. Partners and overrides are left
     out, as they are good reasons for a change.
@@ -141,17 +136,14 @@ def _forecast_jump(now: Night, before: Night, sampled: pl.Expr, jump: float) -> 
         .join(night.table("circumstances").filter(sampled), KEY)
         for night in (before, now)
     )
-    alike = old.join(new, KEY).filter((pl.col("value") - pl.col("value_right")).abs() < MOVED)
+    moved = (pl.col("value") - pl.col("value_right")).abs()
+    alike = old.join(new, KEY).filter(moved < gates.plan_change)
     then, tonight = alike.select(pl.sum("statistical", "statistical_right")).collect().row(0)
-    if not _has_jumped(then, tonight, jump) or abs(tonight - then) < min(before.series, SAMPLE):
+    has_jumped = max(then, tonight) > gates.jump * min(then, tonight)
+    if not has_jumped or abs(tonight - then) < min(before.series, SAMPLE):
         return []
     return [
         f"The models' total forecast is {tonight:,.0f}, against {then:,.0f} for the same series "
         f"and periods in the run of {before.timeline.as_of}, and no plan has changed for them. "
         "Look at the latest sales."
     ]
-
-
-def _has_jumped(then: float, tonight: float, jump: float) -> bool:
-    """Return whether the larger of the two is more than `jump` times the smaller."""
-    return max(then, tonight) > jump * min(then, tonight)
