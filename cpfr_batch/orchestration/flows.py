@@ -18,6 +18,7 @@ from cpfr_batch.jobs.backfill import backfill as backfill_dates
 from cpfr_batch.jobs.named_exports import check_exports, write_exports
 from cpfr_batch.jobs.run import run
 from cpfr_batch.jobs.runner import Runner
+from cpfr_batch.orchestration.parameters import redact_stored_parameters, redacting_flow
 from cpfr_batch.orchestration.tasks import PrefectRunner
 from cpfr_batch.store.access import Tell
 
@@ -26,7 +27,7 @@ Result = TypeVar("Result")
 NIGHTLY_SECONDS, BACKFILL_SECONDS = 20 * 3600, 7 * 24 * 3600
 
 
-@flow(name="cpfr-nightly", persist_result=False, timeout_seconds=NIGHTLY_SECONDS)
+@redacting_flow("cpfr-nightly", NIGHTLY_SECONDS)
 def nightly(
     config: str,
     timezone: str | None = None,
@@ -35,6 +36,7 @@ def nightly(
     accept: list[str] | None = None,
 ) -> str:
     """Run as of the day before the scheduled time in the business's zone, and return that date."""
+    redact_stored_parameters()
     settings = load_settings(
         config, timezone=timezone, gates={"force": ignore_gates or None, "accept": accept}
     )
@@ -46,7 +48,7 @@ def nightly(
     return str(as_of)
 
 
-@flow(name="cpfr-backfill", persist_result=False, timeout_seconds=BACKFILL_SECONDS)
+@redacting_flow("cpfr-backfill", BACKFILL_SECONDS)
 def backfill(
     config: str,
     first: dt.date,
@@ -59,6 +61,7 @@ def backfill(
     accept: list[str] | None = None,
 ) -> list[str]:
     """Run each unfinished date of a range, and return those that were run."""
+    redact_stored_parameters()
     settings = load_settings(
         config,
         skus=skus,

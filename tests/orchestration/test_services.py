@@ -6,6 +6,7 @@ import json
 import os
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -133,6 +134,44 @@ def test_the_nightly_flow_exports_and_fails_if_one_export_does(env, tmp_path):
     )
     assert done.returncode == 1 and "is published, but 1 of its 2 export(s) failed" in done.stderr
     assert (tmp_path / "good.edi").exists() and (tmp_path / "cpfr-out/latest.json").exists()
+
+
+def test_a_secret_in_a_parameter_is_not_stored(env, tmp_path):
+    config = "postgresql://ann:" + "hunter2@127.0.0.1/sales"
+    code = f"import cpfr_batch.orchestration.flows as f; f.nightly({config!r})"
+    assert subprocess.run([sys.executable, "-c", code], env=env, cwd=tmp_path).returncode == 1
+    (tmp_path / "cpfr.toml").write_text('sales = "sales.parquet"')
+    with started("cpfr", "serve", "--config", tmp_path / "cpfr.toml", "--timezone", "UTC", env=env):
+
+        def served():
+            found = ask(env, "deployments/filter")
+            mine = (
+                d for d in found if d["parameters"].get("config") == str(tmp_path / "cpfr.toml")
+            )
+            return [d for d in mine if d["schedules"]]
+
+        def failed():
+            runs = ask(env, "flow_runs/filter", flow_runs={"state": {"type": {"any_": ["FAILED"]}}})
+            return [run for run in runs if "postgresql" in str(run["parameters"])]
+
+        path = f"deployments/{eventually(served)[0]['id']}/create_flow_run"
+        ask(env, path, parameters={"config": config})
+        eventually(lambda: len(failed()) == 2)
+    for run in failed():
+        assert run["parameters"]["config"] == "postgresql://ann:***@127.0.0.1/sales"
+        assert "hunter2" not in json.dumps(run) + logged(env, run["id"])
+
+
+def test_sigterm_stops_a_flow_and_frees_the_folder(env, tmp_path):
+    many = saved(table(noisy(300, 150, stores=10)), tmp_path / "many.parquet")
+    with subprocess.Popen([*COMMAND, "run", many, "--workers=2"], env=env, cwd=tmp_path) as process:
+        eventually(lambda: any(tmp_path.glob("cpfr-out/.work/*/*")))
+        process.terminate()
+    assert process.returncode in (-signal.SIGTERM, 128 + signal.SIGTERM)
+    assert not (tmp_path / "cpfr-out/latest.json").exists()
+    again = [*COMMAND, "run", saved(SALES, tmp_path / "s.parquet"), *FAST, "--runner=local"]
+    done = subprocess.run(again, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "aiting" not in done.stderr
 
 
 def test_bad_input_is_not_retried(env, tmp_path):
