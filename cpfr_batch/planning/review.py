@@ -98,9 +98,10 @@ class Reviewer:
         raised = raise_exceptions(
             evidence, batch.grid, self.settings.exceptions, batch.prices, self.default_high_impact
         )
-        raised = close_by_wide_overrides(raised, self.wide, batch.grid)
+        held = agreement.absurd.filter("is_held", what="override")
+        raised = close_by_wide_overrides(raised, self.wide, held, batch.grid)
         exceptions, carried = close_exceptions(
-            raised, agreement.decisions, last_night.exceptions, batch.grid.timeline
+            raised, agreement.decisions, last_night.exceptions, held, batch.grid.timeline
         )
         return Review(exceptions, carried, grounds)
 

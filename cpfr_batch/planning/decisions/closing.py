@@ -27,9 +27,12 @@ HAS_GROWN = " It has grown since it was accepted."
 
 
 def close_by_wide_overrides(
-    exceptions: pl.DataFrame, wide: WideDecisions, grid: Grid
+    exceptions: pl.DataFrame, wide: WideDecisions, held: pl.DataFrame, grid: Grid
 ) -> pl.DataFrame:
-    """Give a `resolution` to the exceptions that the override of a wide scope settles."""
+    """Give a `resolution` to the exceptions that the override of a wide scope settles.
+
+    `held` has the keys of the overrides that are held back, which settle nothing.
+    """
     if wide.cells.is_empty():
         return exceptions
     owner = wide.scopes.spread(wide.array("cell"), grid.series)
@@ -37,12 +40,16 @@ def close_by_wide_overrides(
     notes = grid.rows(*cells).select(*KEY, note=wide.cells["note"].gather(owner[cells].astype(int)))
     is_settled = kind_where(lambda kind: kind.is_settled_by_scope)
     resolution = pl.when(is_settled).then("For its scope: " + pl.col("note"))
-    rows = exceptions.join(notes, KEY, "left", maintain_order="left")
+    rows = exceptions.join(notes.join(held, KEY, "anti"), KEY, "left", maintain_order="left")
     return rows.with_columns(resolution=pl.coalesce(resolution, "resolution")).drop("note")
 
 
 def close_exceptions(
-    exceptions: pl.DataFrame, decisions: pl.DataFrame, seen: pl.DataFrame | None, timeline: Timeline
+    exceptions: pl.DataFrame,
+    decisions: pl.DataFrame,
+    seen: pl.DataFrame | None,
+    held: pl.DataFrame,
+    timeline: Timeline,
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Resolve the exceptions that a decision on their own series settles.
 
@@ -50,6 +57,7 @@ def close_exceptions(
         exceptions: Tonight's, of one batch.
         decisions: The records that stand on its series.
         seen: The last run's exceptions, which are what the planners accepted, if any.
+        held: The keys of the overrides that are held back, which settle nothing.
         timeline: The run's.
 
     Returns:
@@ -60,6 +68,7 @@ def close_exceptions(
     if decisions.is_empty():
         return exceptions.with_columns(pl.col("message").fill_null(""), status=status), decisions
     overridden = overrides_by_period(decisions, SERIES, timeline).select(*KEY, "id", note=note())
+    overridden = overridden.join(held, KEY, "anti", maintain_order="left")
     accepts = _pinned(decisions.filter(target=EXCEPTION), exceptions)
     accepts = _without_lapsed(accepts, exceptions, seen)
     accepted = accepts.select("id", limit=GROWTH * pl.col("impact"), accepted=note())

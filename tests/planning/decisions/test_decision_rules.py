@@ -33,7 +33,9 @@ def applied(decisions, impact=100.0):
         value=2.0,
         reference=1.0,
     )
-    rows, kept = close_exceptions(exceptions, decisions, exceptions, grid_of().timeline)
+    rows, kept = close_exceptions(
+        exceptions, decisions, exceptions, exceptions.clear(), grid_of().timeline
+    )
     return rows.sort("id"), kept.sort("id")
 
 

@@ -55,6 +55,14 @@ def test_accepting_one_number_lets_no_far_larger_one_in(cpfr):
     assert ordered[0] < 400
 
 
+@pytest.mark.parametrize(("number", "status"), [(BAR_CODE, "open"), (150, "resolved")])
+def test_while_it_is_held_back_it_settles_no_other_exception(cpfr, number, status):
+    said = saved(table({"A0": [100, 300, 100], "A1": [100] * 3}, 30), "said.parquet")
+    night(cpfr, f"--partner=maker={said}", **given("override", number))
+    gaps = Published()["exceptions"].filter(kind="partner_gap", sku="A0", date=week(31))
+    assert gaps["status"].to_list() == [status]
+
+
 def test_a_large_promotion_is_not_absurd(cpfr):
     ordered, raised = night(cpfr, **given("override", 3000))
     assert ordered[0] > 3000 and raised.is_empty()
