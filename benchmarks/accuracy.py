@@ -36,6 +36,15 @@ def alarms(run, split):
     }
 
 
+def on_promotion(run, split):
+    """The WAPE of the periods in which a series is promoted, on the cases that have any."""
+    if "promo" not in split.plan.columns:
+        return {}
+    rows = split.actuals.join(split.plan.filter(pl.col("promo") > 0), KEY, "semi")
+    rows = rows.join(run.table("consensus"), KEY)
+    return {"promoted_wape": (rows["forecast"] - rows["units"]).abs().sum() / rows["units"].sum()}
+
+
 def measure(case, presets):
     rows = []
     for split in splits(case):
@@ -46,7 +55,7 @@ def measure(case, presets):
                 run = product.run(Path(work), split.history, *flags, **plan)
                 scores = score(run.table("consensus"), split, case.step)
                 average = run.table("members").group_by(KEY).agg(pl.mean("forecast"))
-                shares = alarms(run, split)
+                shares = alarms(run, split) | on_promotion(run, split)
             rows.append({"method": preset, **scores, **shares, "cpu_s": run.cpu_s})
             if preset == "best":
                 rows.append({"method": "average of members", **score(average, split, case.step)})
