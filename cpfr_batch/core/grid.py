@@ -106,14 +106,19 @@ class Grid:
 
         Rows are placed by their series and `date`. Those outside the grid are ignored.
         """
-        values = np.full(self.shape, np.nan)
-        if rows.is_empty():
-            return values
-        rows = self.numbered(rows).drop_nulls("series")
-        step = self.timeline.calendar.index_of(rows["date"]) - self.timeline.origin - 1
-        inside = (step >= 0) & (step < self.timeline.horizon)
-        values[rows["series"].to_numpy()[inside], step[inside]] = rows[column].to_numpy()[inside]
-        return values
+        return self.arrays(rows, [column])[0]
+
+    def arrays(self, rows: pl.DataFrame, columns: list[str]) -> list[Floats]:
+        """Return several columns, each as `array` does."""
+        values = np.full((len(columns), *self.shape), np.nan)
+        if rows.height:
+            rows = self.numbered(rows).drop_nulls("series")
+            step = self.timeline.calendar.index_of(rows["date"]) - self.timeline.origin - 1
+            inside = (step >= 0) & (step < self.timeline.horizon)
+            cells = rows["series"].to_numpy()[inside], step[inside]
+            for array, name in zip(values, columns, strict=True):
+                array[cells] = rows[name].to_numpy()[inside]
+        return [*values]
 
 
 def no_series(table: str, rows: pl.DataFrame, reason: pl.Expr) -> list[Finding]:

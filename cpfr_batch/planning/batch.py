@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from cpfr_batch.core.arrays import Bools, Floats, filled, known_mean
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.forecasting.combination.statistical import Statistical
 from cpfr_batch.forecasting.decomposition.decompose import Cleaning
 from cpfr_batch.forecasting.decomposition.panel import Panel
+from cpfr_batch.forecasting.decomposition.promotions import Promotions
 from cpfr_batch.forecasting.uncertainty.noise import SeriesNoise
 from cpfr_batch.planning.assortment.borrowing import Borrowed
-from cpfr_batch.reading.demand.arrays import Sales, driver_array
+from cpfr_batch.reading.demand.arrays import Sales
+from cpfr_batch.reading.demand.drivers import planned_values
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,8 @@ class Batch:
         trading: The share of each period that is on sale, shape (series, period + horizon).
         tables: The rows of each of the INPUT_TABLES that the run has, as its record loads them.
         partners: Each partner's rows, in the order of their names.
+        new_values: By text driver, the planned value that the sales never had, or None: shape
+            (series, horizon).
         lengths: Each month's length over the mean month's, shape (period + horizon,), where weeks
             are summed to months. Otherwise None.
     """
@@ -41,6 +47,7 @@ class Batch:
     sales: Sales
     tables: dict[str, pl.DataFrame]
     partners: dict[str, pl.DataFrame]
+    new_values: dict[str, NDArray[np.object_]]
     lengths: Floats | None = None
 
     @property
@@ -61,10 +68,10 @@ class Batch:
         product's, or the series' mean.
         """
         grid, plan = self.grid, self.tables.get("plan", pl.DataFrame())
-        prices = self.panel.drivers.get("price")
-        if prices is None:
-            prices = driver_array("price", pl.DataFrame(), plan, grid)[0]
-        prices = prices[:, -self.panel.horizon :]
+        if "price" in self.panel.drivers:
+            prices = self.panel.drivers["price"][:, -self.panel.horizon :]
+        else:
+            prices, _ = planned_values("price", plan, grid)
         tables = [self.tables[name] for name in ("inventory", "prices") if name in self.tables]
         if "product_price" in grid.series:
             listed = pl.col("product_price").cast(pl.Float64, strict=False)
@@ -82,8 +89,10 @@ class BatchForecast:
         statistical: Each model's forecasts and their consensus, at every origin.
         noise: How large each series' errors have been.
         cleaning: What was changed in the sales and drivers before the models saw them.
+        promotions: None if no series of the batch is ever promoted.
     """
 
     statistical: Statistical
     noise: SeriesNoise
     cleaning: Cleaning
+    promotions: Promotions | None

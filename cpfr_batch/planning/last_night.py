@@ -12,10 +12,16 @@ from cpfr_batch.planning.partners.feed import PartnerHistory
 
 @dataclass(frozen=True)
 class LastForecast:
-    """The last run's forecasts for tonight's horizon, shape (series, horizon), or NaN."""
+    """The last run's forecasts for tonight's horizon, shape (series, horizon), or NaN.
+
+    Attributes:
+        components: By name, all but the decisions. A run from before there was a baseline has
+            "models" in place of that and the promotion.
+    """
 
     published: Floats
     before_override: Floats
+    components: dict[str, Floats]
 
 
 @dataclass(frozen=True)

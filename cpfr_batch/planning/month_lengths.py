@@ -41,8 +41,13 @@ def in_calendar_months(forecast: BatchForecast, batch: Batch) -> BatchForecast:
         reason: np.where(after == seen, units, after * batch.lengths[: units.shape[1]])
         for reason, after in forecast.cleaning.units.items()
     }
+    if promotions := forecast.promotions:
+        past_baseline = promotions.past_baseline * batch.lengths[: units.shape[1]]
+        promotions = replace(promotions, past_baseline=past_baseline)
+    baseline = statistical.baseline * ahead[-1]
     return replace(
         forecast,
-        statistical=replace(statistical, members=members, consensus=consensus),
+        promotions=promotions,
+        statistical=replace(statistical, members=members, consensus=consensus, baseline=baseline),
         cleaning=replace(forecast.cleaning, units=steps),
     )

@@ -13,6 +13,7 @@ from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.settings import Settings
 from cpfr_batch.planning.agreement import Agreement
 from cpfr_batch.planning.batch import Batch, BatchForecast
+from cpfr_batch.planning.components import components_of
 from cpfr_batch.planning.decisions.closing import close_by_wide_overrides, close_exceptions
 from cpfr_batch.planning.decisions.overrides import WideDecisions
 from cpfr_batch.planning.exceptions.evidence import (
@@ -85,8 +86,9 @@ class Reviewer:
             forecasts=statistical.consensus.forecasts,
             failed=statistical.failed,
             partners=self._partner_evidence(agreement.partners),
-            revision=self._revision(agreement, last_night.forecast),
+            revision=self._revision(plan, last_night.forecast),
             drivers=plan.forecast.cleaning.drivers,
+            new_values=batch.new_values,
             fallback=statistical.fallback,
             alive=batch.alive,
             published=published,
@@ -105,10 +107,13 @@ class Reviewer:
         )
         return Review(exceptions, carried, grounds)
 
-    def _revision(self, agreement: Agreement, last: LastForecast | None) -> Revision | None:
+    def _revision(self, plan: BatchPlan, last: LastForecast | None) -> Revision | None:
         if last is None:
             return None
-        overrides = agreement.overrides.units
+        agreement, statistical = plan.agreement, plan.forecast.statistical
+        overrides, final = agreement.overrides.units, agreement.final
+        tonight = components_of(statistical, final.stages["combined"], final.forecast)
+        tonight["models"] = statistical.tonight
         # Under an override, only a move of what lies beneath it is news.
         is_as_published = np.isnan(overrides) | (overrides == last.published)
         return Revision(
@@ -117,6 +122,7 @@ class Reviewer:
             overrides=overrides,
             frozen_horizon=self.settings.corrections.frozen_horizon,
             held=agreement.final.before("override"),
+            moves={name: tonight[name] - then for name, then in last.components.items()},
         )
 
     def _partner_evidence(self, consensus: PartnerConsensus | None) -> PartnerEvidence | None:

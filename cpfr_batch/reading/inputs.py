@@ -13,10 +13,14 @@ import polars as pl
 from cpfr_batch.core.catalogue import INPUT_TABLES, LISTINGS
 from cpfr_batch.core.errors import InputError, MissingFileError
 from cpfr_batch.core.findings import Caution, Finding
-from cpfr_batch.core.grid import KEY, SERIES
+from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.core.settings import Settings
-from cpfr_batch.reading.formats.advice import is_about_stock
+from cpfr_batch.reading.driver_columns import (
+    check_promotion_drivers,
+    settle_drivers,
+    unused_drivers,
+)
 from cpfr_batch.reading.formats.opening import Reader
 from cpfr_batch.reading.formats.table import Table
 from cpfr_batch.reading.rows.columns import KNOWN_DRIVERS, ONLY_STORE
@@ -48,6 +52,7 @@ class Inputs:
         listing_tables: The tables of products and of stores, if given.
         term_tables: The same files, opened for their ordering terms, if the run has an inventory.
         listings: The products and the stores, read whole from the `listing_tables`.
+        shared_numbers: The further columns of numbers that sales and plan both have.
         findings: What opening the tables and reading the listings found.
     """
 
@@ -57,6 +62,7 @@ class Inputs:
     listing_tables: list[Table]
     term_tables: list[Table]
     listings: list[Listing]
+    shared_numbers: list[str]
     findings: list[Finding]
 
     @property
@@ -82,12 +88,11 @@ class Inputs:
 
     @property
     def extra_drivers(self) -> list[str]:
-        """The numeric columns that sales and plan share, beyond price and promo.
+        """The columns of numbers that sales and plan share, beyond price and promo, and of text.
 
         A column about stock is none: it limits sales, and does not move demand.
         """
-        shared = [c for c in self.sales.extras if self.plan and c in self.plan.extras]
-        return [name for name in shared if not is_about_stock(name)]
+        return self.shared_numbers + self.sales.texts
 
     @property
     def drivers(self) -> list[str]:
@@ -125,7 +130,9 @@ class Inputs:
             rows = rows.drop({"promo"} - {*self.drivers}, strict=False)
         if record.scoped:
             needs = SERIES if record.by_store and "store" in self.sales.columns else ["sku"]
-            rows = scoped_rows(rows, table, needs, table.extras if record.has_drivers else [])
+            rows = scoped_rows(
+                rows, table, needs, table.extras + table.texts if record.has_drivers else []
+            )
         if record.by_store:
             rows = with_store(rows, None if "store" in self.sales.columns else ONLY_STORE)
         return record.rules(rows, table, timeline) if record.rules else rows
@@ -141,13 +148,7 @@ class Inputs:
         The other guesses go only to the manifest.
         """
         doubts = [f"{t.name}: {g.text}." for t in self.tables for g in t.guesses if g.doubtful]
-        planned = {*self.plan.columns, *self.plan.extras} if self.plan else set()
-        unused = sorted(
-            planned - {*KEY, "until", "issued", "open", *self.drivers, *self.attributes}
-        )
-        for name in unused:
-            why = "stock is no driver" if is_about_stock(name) else "the sales lack it"
-            doubts.append(f'plan: "{name}" is not used, as {why}.')
+        doubts += unused_drivers(self.sales, self.plan, self.drivers, self.attributes)
         scoped = [table for table in self.tables if table.schema.names_are_optional]
         return [
             *map(Caution, doubts),
@@ -190,14 +191,16 @@ def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()
         except MissingFileError as error:
             if name not in may_lack or error.table != f"partners.{name}":
                 raise
+    listed = {
+        name: opener.open(schema, settings.table(name), name)
+        for name, schema in schemas.items()
+        if settings.table(name).path
+    }
     inputs = Inputs(
         sales=sales_table,
         partners=partner_tables,
-        listed={
-            name: opener.open(schema, settings.table(name), name)
-            for name, schema in schemas.items()
-            if settings.table(name).path
-        },
+        listed=listed,
+        shared_numbers=settle_drivers(sales_table, listed.get("plan")),
         listing_tables=list(listing_tables.values()),
         term_tables=[
             open_terms(opener.reader, table, settings.table(name))
@@ -226,7 +229,10 @@ def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()
             )
     if len(inputs.drivers) > MAX_DRIVERS:
         raise InputError(
-            f"Sales and plan share {len(inputs.drivers)} numeric columns, and the limit is "
+            f"Sales and plan share {len(inputs.drivers)} columns, and the limit is "
             f"{MAX_DRIVERS} drivers. Remove some from {settings.plan.path}."
         )
+    check_promotion_drivers(
+        settings.promotion_drivers, inputs.drivers, [*sales_table.further, *sales_table.columns]
+    )
     return inputs

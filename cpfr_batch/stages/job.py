@@ -17,6 +17,7 @@ from cpfr_batch.planning.partners.feed import PartnerFeed
 from cpfr_batch.publishing.tables.levels import Levels
 from cpfr_batch.reading.demand.day_weights import DayWeights
 from cpfr_batch.reading.rows.timing import SalesDates
+from cpfr_batch.reading.tables.text_drivers import TextDriver
 from cpfr_batch.stages.work import Slot
 from cpfr_batch.store.history import RunHistory
 from cpfr_batch.store.manifest import InputDescription
@@ -29,6 +30,7 @@ class Job:
     Attributes:
         history: The earlier runs that this one builds on.
         drivers: The names of the columns, such as price, that demand is modelled with.
+        text_drivers: Those of them that are text, by name.
         unplanned: The drivers that have no plan tonight.
         batch_sizes: The number of series in each batch.
         batches: Those to forecast: all, or the ones with a chosen SKU.
@@ -44,6 +46,7 @@ class Job:
     history: RunHistory
     timeline: Timeline
     drivers: list[str]
+    text_drivers: dict[str, TextDriver]
     unplanned: tuple[str, ...]
     batch_sizes: list[int]
     batches: list[int]

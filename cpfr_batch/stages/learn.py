@@ -14,6 +14,7 @@ from cpfr_batch.forecasting.combination.consensus import Combiner
 from cpfr_batch.forecasting.combination.statistical import forecast_statistically
 from cpfr_batch.forecasting.decomposition.decompose import ChainPatterns, Cleaning, decompose
 from cpfr_batch.forecasting.decomposition.history import History
+from cpfr_batch.forecasting.decomposition.promotions import find_promotions
 from cpfr_batch.forecasting.from_settings import build_combiner, build_models
 from cpfr_batch.forecasting.models.base import Model
 from cpfr_batch.forecasting.models.ensemble import fit_models
@@ -107,5 +108,6 @@ def _forecast(
         history, models, combiner, new=batch.new, trading=batch.trading
     )
     noise = measure_noise(history, statistical, batch.sales.counts, batch.borrowed.doubt)
+    promotions = find_promotions(history)
     history.forget()
-    return in_calendar_months(BatchForecast(statistical, noise, cleaning), batch)
+    return in_calendar_months(BatchForecast(statistical, noise, cleaning, promotions), batch)

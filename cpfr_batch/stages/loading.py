@@ -11,8 +11,8 @@ from cpfr_batch.core.arrays import Bools
 from cpfr_batch.core.findings import Finding, WithFindings
 from cpfr_batch.core.grid import SERIES, Grid
 from cpfr_batch.core.periods.events import recurrences, weekday_terms
-from cpfr_batch.forecasting.decomposition.drivers import with_gaps_filled
 from cpfr_batch.forecasting.decomposition.panel import Panel
+from cpfr_batch.forecasting.decomposition.regular import with_gaps_filled
 from cpfr_batch.planning.assortment.borrowing import (
     Past,
     borrow,
@@ -22,14 +22,15 @@ from cpfr_batch.planning.assortment.borrowing import (
 from cpfr_batch.planning.assortment.launches import LINK_COLUMNS
 from cpfr_batch.planning.assortment.lives import alive_share
 from cpfr_batch.planning.batch import Batch
-from cpfr_batch.reading.demand.arrays import Sales, driver_array, read_sales
+from cpfr_batch.reading.demand.arrays import Sales, read_sales
+from cpfr_batch.reading.demand.drivers import Drivers, read_drivers
 from cpfr_batch.reading.demand.opening_days import shut_cells
-from cpfr_batch.reading.demand.weeks_in_months import month_lengths, split_weeks
+from cpfr_batch.reading.demand.weeks_in_months import month_lengths
 from cpfr_batch.reading.inputs import RECORDS
 from cpfr_batch.reading.rows.points import points_of
 from cpfr_batch.reading.rows.usable import no_rows
 from cpfr_batch.reading.tables.partners import partner_rows
-from cpfr_batch.reading.tables.plan import with_scoped
+from cpfr_batch.reading.tables.plan import narrowest_scopes
 from cpfr_batch.stages.job import DAY_WEIGHTS, SHUT, SHUT_AHEAD, WIDE_PLAN, Job, partner_table
 from cpfr_batch.stages.work import Slot, Work
 
@@ -60,7 +61,9 @@ def _build_batch(work: Work, job: Job, index: int) -> WithFindings[Batch]:
     points = points_of(grid, work.load(SHUT_AHEAD))
     tables, findings = _listed_tables(work, job, index, grid, points)
     plan = tables.get("plan", pl.DataFrame())
-    own, sales, shut, found = _read_past(work, job, grid, work.read_input(index, "sales"), plan)
+    own, sales, given, shut, found = _read_past(
+        work, job, grid, work.read_input(index, "sales"), plan
+    )
     findings += found
     partners = {}
     for name, options in sorted(settings.partners.items()):
@@ -83,6 +86,7 @@ def _build_batch(work: Work, job: Job, index: int) -> WithFindings[Batch]:
         events=weekday_terms(timeline),
         recurrences=recurrences(timeline, settings.country),
         unplanned=job.unplanned,
+        promotion_drivers=tuple(settings.promotion_drivers),
         first_day=timeline.calendar.first,
     )
     borrowed = nothing_borrowed(own)
@@ -96,10 +100,7 @@ def _build_batch(work: Work, job: Job, index: int) -> WithFindings[Batch]:
         borrowed = borrow(own, lent, series, lenders, all_links, panel)
         links = all_links.join(series, SERIES, "semi", maintain_order="left")
         shut[:, periods:] |= closing_days(borrowed, own.units, panel)
-    drivers = {
-        name: with_gaps_filled(name, values, periods, panel.period)
-        for name, values in borrowed.past.drivers.items()
-    }
+    drivers = with_gaps_filled(borrowed.past.drivers, given.covered, periods, panel.period)
     trading = ~shut * own.alive
     # Borrowed history from before a series' start counts as trading, so that the past origins
     # forecast it as it was sold and not as zero.
@@ -109,19 +110,31 @@ def _build_batch(work: Work, job: Job, index: int) -> WithFindings[Batch]:
     panel = replace(panel, drivers=drivers)
     lengths = month_lengths(job.sales_dates)
     return WithFindings(
-        Batch(grid, points, panel, borrowed, links, trading, sales, tables, partners, lengths),
+        Batch(
+            grid,
+            points,
+            panel,
+            borrowed,
+            links,
+            trading,
+            sales,
+            tables,
+            partners,
+            given.new_values,
+            lengths,
+        ),
         findings,
     )
 
 
 def _read_past(
     work: Work, job: Job, grid: Grid, sold: pl.DataFrame | None, plan: pl.DataFrame
-) -> tuple[Past, Sales, Bools, list[Finding]]:
+) -> tuple[Past, Sales, Drivers, Bools, list[Finding]]:
     """Turn the rows of the sales and the plan into arrays, for the series of `grid`.
 
     Returns:
-        Their demand, drivers and life spans; their sales at each step of cleaning; where their
-        store is shut, shape (series, period + horizon); and the findings.
+        Their demand, drivers and life spans; their sales at each step of cleaning; their drivers
+        as given; where their store is shut, shape (series, period + horizon); and the findings.
     """
     rows = _numbered(grid, sold)
     periods = job.timeline.origin + 1
@@ -130,11 +143,11 @@ def _read_past(
     sales, findings = read_sales(
         rows, grid, shut[:, :periods], job.sales_dates, weights, job.settings.sales
     )
-    drivers, rows = {}, split_weeks(rows, job.sales_dates)
-    for name in job.drivers:
-        drivers[name], unplanned = driver_array(name, rows, plan, grid)
-        findings.append(unplanned)
-    return Past(sales.demand, drivers, alive_share(grid)), sales, shut, findings
+    drivers, unplanned = read_drivers(
+        job.drivers, job.text_drivers, rows, plan, grid, job.sales_dates
+    )
+    past = Past(sales.demand, drivers.values, alive_share(grid))
+    return past, sales, drivers, shut, findings + unplanned
 
 
 def _listed_tables(
@@ -150,8 +163,9 @@ def _listed_tables(
                 points if record.at_centres else grid,
             )
             findings += found
-    if work.has(WIDE_PLAN):
-        tables["plan"] = with_scoped(tables["plan"], work.load(WIDE_PLAN), grid)
+    if "plan" in tables:
+        wide = work.load(WIDE_PLAN) if work.has(WIDE_PLAN) else None
+        tables["plan"] = narrowest_scopes(tables["plan"], wide, grid, job.text_drivers)
     return WithFindings(tables, findings)
 
 

@@ -38,9 +38,11 @@ from cpfr_batch.reading.rows.timing import SalesDates, settle_dates, today
 from cpfr_batch.reading.spelling import alike_codes
 from cpfr_batch.reading.tables.inventory import counted_later
 from cpfr_batch.reading.tables.plan import scoped_plan, unplanned_drivers
+from cpfr_batch.reading.tables.plan_days import by_period_or_day
 from cpfr_batch.reading.tables.sales import list_series, sales_rows
 from cpfr_batch.reading.tables.stock_columns import settle_stock_columns
 from cpfr_batch.reading.tables.term_sources import with_terms
+from cpfr_batch.reading.tables.text_drivers import text_drivers
 from cpfr_batch.stages.batch_writer import BatchWriter
 from cpfr_batch.stages.gating import pass_feeds
 from cpfr_batch.stages.given_decisions import decision_rows, save_wide_decisions
@@ -161,7 +163,9 @@ def _write_batches(
     writer = BatchWriter(work, inputs, series, sku_destinations(skus), timeline)
     tallies, on_sales = _write_series_and_sales(writer, links, len(sizes), dates, spread)
     history, on_earlier_runs = RunHistory.open(store, timeline)
-    findings += on_sales + _write_listed_tables(writer, len(sizes), settings, opened, history)
+    findings += on_sales + _write_listed_tables(
+        writer, len(sizes), settings, opened, history, dates
+    )
     feeds, on_partners = write_partners(writer, partners, settings, history)
     findings += on_partners + inputs.doubts() + on_earlier_runs
 
@@ -169,14 +173,16 @@ def _write_batches(
     findings += _save_wide_plan(work, series) + save_wide_decisions(work, history, series)
     planned = work.scan_inputs("plan", len(sizes))
     findings += _save_shut_periods(writer, tallies, skus.height, planned, dates, settings)
-    unplanned, on_drivers = unplanned_drivers(planned, inputs.drivers)
-    findings += on_drivers
+    texts, on_texts = text_drivers(inputs.sales, sales, planned, timeline)
+    unplanned, on_drivers = unplanned_drivers(planned, inputs.drivers, texts)
+    findings += on_texts + on_drivers
 
     job = Job(
         settings=settings,
         history=history,
         timeline=timeline,
         drivers=inputs.drivers,
+        text_drivers=texts,
         unplanned=unplanned,
         batch_sizes=sizes,
         batches=chosen_batches(skus, settings.skus),
@@ -259,7 +265,12 @@ def _write_series_and_sales(
 
 
 def _write_listed_tables(
-    writer: BatchWriter, batches: int, settings: Settings, opened: Opened, history: RunHistory
+    writer: BatchWriter,
+    batches: int,
+    settings: Settings,
+    opened: Opened,
+    history: RunHistory,
+    dates: SalesDates,
 ) -> list[Finding]:
     """Write the plan, overrides, inventory and other INPUT_TABLES, and check the centres' stock."""
     inputs, timeline = writer.inputs, writer.timeline
@@ -275,6 +286,8 @@ def _write_listed_tables(
             period=timeline.calendar.period,
         ),
     }
+    if inputs.plan:
+        first_steps["plan"] = partial(by_period_or_day, table=inputs.plan, dates=dates)
     findings = writer.write_listed_tables(first_steps, realised=settings.plan.realised)
     if "inventory" in inputs.listed:
         findings += writer.check_centre_stock(batches, inputs.rows("inventory", timeline))

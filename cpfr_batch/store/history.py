@@ -111,12 +111,8 @@ class RunHistory:
 
     def last_night(self, grid: Grid, feeds: dict[str, PartnerFeed], origins: Ints) -> LastNight:
         """Return the last forecast, the decisions and the partners' rows for a batch's SKUs."""
-        forecast = None
-        if last := self.last_run():
-            rows = _rows_for(last.table("consensus"), grid)
-            forecast = LastForecast(
-                grid.array(rows, "forecast"), grid.array(rows, "before_override")
-            )
+        last = self.last_run()
+        forecast = _last_forecast(last, grid) if last else None
         # A plain decision that a range replaced is gone, so one that is still there came later.
         decisions = from_stored(
             *(
@@ -359,6 +355,18 @@ def past_run(
         partners=names,
         units=units,
     )
+
+
+def _last_forecast(last: Night, grid: Grid) -> LastForecast:
+    """Return a run's forecasts for a batch's series and tonight's horizon."""
+    rows = _rows_for(last.table("consensus"), grid)
+    names = ["forecast", "before_override", "combined", "statistical"]
+    published, before_override, combined, statistical = grid.arrays(rows, names)
+    parts = {"models": statistical}
+    if (components := last.tables("components")) is not None:
+        baseline = grid.array(_rows_for(components.select(*KEY, "baseline"), grid), "baseline")
+        parts = {"baseline": baseline, "promotion": statistical - baseline}
+    return LastForecast(published, before_override, parts | {"partners": combined - statistical})
 
 
 def _rows_for(rows: pl.LazyFrame, grid: Grid) -> pl.DataFrame:

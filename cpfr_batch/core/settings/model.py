@@ -165,6 +165,7 @@ class Settings(TableSections):
     country: str | None = None
     quantiles: Annotated[list[Annotated[float, Field(gt=0, lt=1)]], Field(max_length=99)] = []
     levels: Annotated[list[str], Field(max_length=MAX_LEVELS)] = []
+    promotion_drivers: list[str] = []
     preset: Literal["best", "fast"] = "best"
 
     runner: Literal["local", "prefect", "dask"] | None = None

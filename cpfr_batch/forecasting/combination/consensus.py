@@ -73,6 +73,8 @@ class MemberForecasts:
         shift_share: The power mean's shift, as a share of the level.
         claims: The share of the consensus that each member takes whatever its record, shape
             (series, origin, member). See `ClaimingModel`.
+        unpromoted: The last origin's forecasts with no promotion planned, shape (series, 1,
+            horizon, member). None if that is the plan.
     """
 
     forecasts: Floats
@@ -81,6 +83,7 @@ class MemberForecasts:
     scale: Floats
     shift_share: float = MODEL_SHIFT_SHARE
     claims: Floats | None = None
+    unpromoted: Floats | None = None
 
     @property
     def errors(self) -> Floats:
@@ -91,6 +94,12 @@ class MemberForecasts:
     def shift(self) -> Floats:
         """The power mean's shift in units, shape (series, 1, 1)."""
         return self.shift_share * self.level[:, None, None]
+
+    def without_promotions(self) -> MemberForecasts:
+        """Return the same with the `unpromoted` forecasts as the last origin's."""
+        assert self.unpromoted is not None
+        forecasts = np.concatenate([self.forecasts[:, :-1], self.unpromoted], axis=1)
+        return replace(self, forecasts=forecasts, unpromoted=None)
 
     def scored_periods(self, targets: Ints) -> list[int]:
         """Return, for each member, the number of distinct periods in which it has a known error.
@@ -135,6 +144,7 @@ class Combiner:
         floor: The least share of the arithmetic mean that the consensus may be.
         correction: What keeps the chain's total, as `learn_correction` gives it. It is learned only
             by the "bayesian" method, and only if λ is too.
+        baseline_correction: The same for the last origin with no promotion planned.
     """
 
     method: Method
@@ -146,6 +156,7 @@ class Combiner:
     proven: Floats | float = 1.0
     floor: float = 0.0
     correction: Floats | None = None
+    baseline_correction: Floats | None = None
 
     def learn(self, sample: MemberForecasts, targets: Ints) -> Combiner:
         """Return a copy with the pooled covariance, the members' records, λ and the correction.
@@ -172,12 +183,20 @@ class Combiner:
         learned = replace(learned, power=power, floor=LINEAR_FLOOR)
         if not reconciles:
             return learned
-        claimed = learned._with_claims(weights[:, 0], sample)
-        consensus = learned._mean(sample, claimed)
+        correction = learned._correction(sample, weights[:, 0])
+        for_baseline = correction[-1:]
+        if sample.unpromoted is not None:
+            for_baseline = learned._correction(sample.without_promotions(), weights[:, 0])[-1:]
+        return replace(learned, correction=correction, baseline_correction=for_baseline)
+
+    def _correction(self, sample: MemberForecasts, weights: Floats) -> Floats:
+        """Return the correction of the total, shape (origin, horizon)."""
+        claimed = self._with_claims(weights, sample)
+        consensus = self._mean(sample, claimed)
         by_prior = self._with_claims(self.prior / self.prior.sum(), sample)
         reference = power_mean(sample.forecasts, by_prior, 1.0)
         room = room_to_move(consensus, sample.forecasts, claimed)
-        return replace(learned, correction=learn_correction(consensus, reference, room))
+        return learn_correction(consensus, reference, room)
 
     def weights(self, members: MemberForecasts) -> Floats:
         """Return each series' weights, shape (series, member).
@@ -221,6 +240,22 @@ class Combiner:
             forecasts += self.correction * room_to_move(forecasts, values, weights)
         real = is_feasible(values[:, -1:], weights[:, -1:], self.power, members.shift)
         return Consensus(forecasts, weights[:, -1, 0], int((~real).sum()))
+
+    def baseline(self, members: MemberForecasts, consensus: Consensus) -> Floats:
+        """Return the last origin's consensus with no promotion planned, shape (series, horizon).
+
+        The members keep the weights that they have in `consensus`, as no plan bears on those.
+        """
+        if members.unpromoted is None:
+            return consensus.forecasts[:, -1]
+        if self.lognormal:  # Its factor rests on the past origins.
+            whole = replace(self, correction=self.baseline_correction)
+            return whole.combine(members.without_promotions()).forecasts[:, -1]
+        values, weights = members.unpromoted, consensus.weights[:, None, None]
+        forecasts = self._mean(replace(members, forecasts=values), weights)
+        if self.baseline_correction is not None:
+            forecasts += self.baseline_correction * room_to_move(forecasts, values, weights)
+        return forecasts[:, 0]
 
     def _with_claims(self, weights: Floats, members: MemberForecasts) -> Floats:
         """Return weights after the members' claims, shape (series, origin or 1, 1, member)."""

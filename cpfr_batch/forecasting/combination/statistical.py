@@ -9,8 +9,9 @@ import numpy as np
 from cpfr_batch.core.arrays import Bools, Floats, decayed_mean, filled, known_mean, lagged
 from cpfr_batch.forecasting.combination.consensus import Combiner, Consensus, MemberForecasts
 from cpfr_batch.forecasting.decomposition.history import History
+from cpfr_batch.forecasting.decomposition.promotions import without_planned_promotions
 from cpfr_batch.forecasting.models.base import Model
-from cpfr_batch.forecasting.models.ensemble import borrow_for_new_series, run_models
+from cpfr_batch.forecasting.models.ensemble import borrow_for_new_series, run_models, run_unpromoted
 
 # Judgement: the memories over which usual demand is taken, enough that a lull does not zero it.
 LEVEL_SPAN = 4
@@ -30,6 +31,7 @@ class Statistical:
         combiner: The combiner that was used, with what it has learned.
         fallback: The series that no model could forecast, shape (series,). If there are any, their
             recent mean is added as a last member, named FALLBACK.
+        baseline: What `tonight` would be with no promotion planned, shape (series, horizon).
     """
 
     members: MemberForecasts
@@ -38,6 +40,7 @@ class Statistical:
     errors: dict[str, str]
     combiner: Combiner
     fallback: Bools
+    baseline: Floats
 
     @property
     def names(self) -> list[str]:
@@ -65,22 +68,23 @@ def forecast_statistically(
             horizon).
     """
     forecasts = run_models(models, history)
-    values = forecasts.values
-    if (new := new & (history.seen()[:, -1] == 0)).any():
-        values = borrow_for_new_series(values, history, new)
-    # A series that has never sold, and has no other store to borrow from, is forecast at zero.
-    values[(history.seen()[:, -1] == 0) & np.isnan(values[:, -1]).all(axis=(1, 2)), -1] = 0.0
     is_open = trading[:, history.targets]
-    values *= is_open[..., None]
+    values = _on_sale(forecasts.values, history, new, is_open)
     units = history.units
     level = filled(known_mean(units[:, -LEVEL_SPAN * history.memory :], axis=1))
     change = filled(np.sqrt(known_mean((units - lagged(units, 1)) ** 2, axis=1)))
     scale = np.maximum(change, MIN_SCALE_SHARE * level)
     members = MemberForecasts(values, history.actuals(), level, scale, claims=forecasts.claims)
+    errors = forecasts.errors
+    if unpromoted := history.once(without_planned_promotions):
+        again, raised = run_unpromoted(models, unpromoted, forecasts)
+        members = replace(members, unpromoted=_on_sale(again, unpromoted, new, is_open[:, -1:]))
+        errors = raised | errors
     if combiner.pooled is None:
         combiner = combiner.learn(members, history.targets)
     failed = dict(zip(models, forecasts.failed.T, strict=True))
     consensus = combiner.combine(members)
+    baseline = combiner.baseline(members, consensus)
     fallback = np.asarray(np.isnan(values[:, -1]).all(axis=(1, 2)))
     if fallback.any():
         recent = history.restore(decayed_mean(history.baseline, history.memory)[:, history.origins])
@@ -90,4 +94,17 @@ def forecast_statistically(
         consensus = replace(
             consensus, forecasts=with_fallback, weights=np.c_[consensus.weights, fallback]
         )
-    return Statistical(members, consensus, failed, forecasts.errors, combiner, fallback)
+        moved = stand_in[:, -1] * (unpromoted or history).change_of_plan
+        baseline = np.where(fallback[:, None], moved, baseline)
+    return Statistical(members, consensus, failed, errors, combiner, fallback, baseline)
+
+
+def _on_sale(values: Floats, history: History, new: Bools, is_open: Floats) -> Floats:
+    """Return the models' forecasts with the `new` series filled in, for the days on sale only."""
+    is_unseen = history.seen()[:, -1] == 0
+    if (new & is_unseen).any():
+        values = borrow_for_new_series(values, history, new & is_unseen)
+    values = np.multiply(values, is_open[..., None], out=np.empty_like(values))
+    # A series that has never sold, and has no other store to borrow from, is forecast at zero.
+    values[is_unseen & np.isnan(values[:, -1]).all(axis=(1, 2)), -1] = 0.0
+    return values

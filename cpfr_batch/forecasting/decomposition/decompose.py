@@ -122,6 +122,7 @@ def decompose(
         by_drivers=by_drivers,
         by_events=by_events,
         by_season=by_season,
+        chain_drivers=drivers,
         revised=np.logical_or.accumulate(revised, axis=1)[:, panel.origins[:-1]],
     )
     ranges = {name: driver.chain for name, driver in checked.items()}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from cpfr_batch.core.arrays import (
     Ints,
     decayed_sum,
     filled,
+    group_mean,
     group_sum,
     lagged,
     ratio,
@@ -35,6 +36,8 @@ ZERO_OFFSET = 0.5
 MAX_OVER_EXPECTED = 12
 # Judgement: each series starts from one relative error of 50%, so that none looks exact.
 PRIOR_NOISE_VARIANCE = 0.25
+# Measured: a smaller fall in a campaign's log lift is mostly noise, and raised the error by 1%.
+FALL_RANGE = 0.25, 0.45
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,7 @@ def fit_effects(
     span: int,
     chain: Floats | None,
     counted: Bools | None = None,
+    only_if_falling: int | None = None,
 ) -> Effects:
     """Fit the coefficients β of each series at each origin, by penalised quasi-likelihood.
 
@@ -102,6 +106,8 @@ def fit_effects(
         span: The age in periods at which an observation's weight has fallen to 1/e.
         chain: The chain's coefficients if they are already learned, shape (origin, term).
         counted: The periods to learn from, shape (series, period). By default, all.
+        only_if_falling: The index of a term that is left out for a SKU, unless its coefficient
+            there is well below zero.
     """
     shape = (len(demand), len(panel.origins), len(terms))
     effects = Effects(terms, np.broadcast_to(prior, shape), np.broadcast_to(prior, shape[1:]))
@@ -124,6 +130,8 @@ def fit_effects(
         effects = _shrink(
             terms, gram, moment, panel.sku, prior, prior_spread, chain, use_chain=final
         )
+    if only_if_falling is not None:
+        effects = _unless_slight(effects, only_if_falling, gram, moment, panel.sku)
     return effects
 
 
@@ -249,10 +257,7 @@ def _shrink(
     skipped, and each SKU is shrunk straight toward `prior`. With it, a `chain` of None is estimated
     from these SKUs.
     """
-    # A SKU's stores share their shocks, so n stores count as the square root of n.
-    stores = np.sqrt(np.bincount(sku))
-    sku_gram = group_sum(gram, sku) / stores[:, None, None, None]
-    sku_moment = group_sum(moment, sku) / stores[:, None, None]
+    sku_gram, sku_moment = _by_sku(gram, moment, sku)
     if not use_chain:
         chain = np.broadcast_to(prior, moment.shape[1:])
     elif chain is None:
@@ -263,6 +268,25 @@ def _shrink(
     spread = SKU_SPREAD if use_chain else prior_spread
     by_sku = _posterior(sku_gram, sku_moment, chain, spread)
     return Effects(terms, _posterior(gram, moment, by_sku[sku], STORE_SPREAD), chain)
+
+
+def _unless_slight(effects: Effects, term: int, gram: Floats, moment: Floats, sku: Ints) -> Effects:
+    """Fit again without a term, for the SKUs in which its coefficient is not well below zero.
+
+    The term fades in over FALL_RANGE, so that no forecast jumps from one night to the next.
+    """
+    by_sku = group_mean(effects.coefficients[..., term], sku)
+    scale = np.ones(moment.shape)
+    scale[..., term] = np.interp(-by_sku, FALL_RANGE, (0, 1))[sku]
+    gram, moment = gram * scale[..., None] * scale[..., None, :], moment * scale
+    means = _posterior(*_by_sku(gram, moment, sku), effects.chain, SKU_SPREAD)
+    return replace(effects, coefficients=_posterior(gram, moment, means[sku], STORE_SPREAD) * scale)
+
+
+def _by_sku(gram: Floats, moment: Floats, sku: Ints) -> tuple[Floats, Floats]:
+    """Sum the normal equations by SKU. Stores share their shocks, so n count as √n."""
+    stores = np.sqrt(np.bincount(sku))[:, None, None]
+    return group_sum(gram, sku) / stores[..., None], group_sum(moment, sku) / stores
 
 
 def _posterior(gram: Floats, moment: Floats, mean: Floats, spread: float) -> Floats:

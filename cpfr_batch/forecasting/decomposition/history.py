@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from cpfr_batch.core.arrays import Bools, Floats
+from cpfr_batch.forecasting.decomposition.drivers import ChainDrivers
 from cpfr_batch.forecasting.decomposition.effects import Effects
 from cpfr_batch.forecasting.decomposition.factor import LogFactor
 from cpfr_batch.forecasting.decomposition.panel import Panel
@@ -33,6 +34,8 @@ class History(Panel):
         by_season: The part of `factor` that comes from seasons.
         revised: The past origins whose history was changed in the light of later sales, shape
             (series, origin - 1). A forecast from one would not be out of sample.
+        chain_drivers: What all series share in the regression on drivers.
+        original: The history from which this one differs only in the last origin's plan, if any.
     """
 
     undriven: Floats
@@ -44,6 +47,8 @@ class History(Panel):
     by_events: LogFactor
     by_season: LogFactor
     revised: Bools
+    chain_drivers: ChainDrivers
+    original: History | None = None
     _shared: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
 
     def once(self, compute: Callable[..., Shared], *arguments: Hashable) -> Shared:
@@ -59,7 +64,15 @@ class History(Panel):
         Cached values refer back to this history, so their memory would otherwise be held until the
         garbage collector finds the cycle.
         """
+        for value in self._shared.values():
+            if isinstance(value, History):
+                value.forget()
         self._shared.clear()
+
+    @property
+    def change_of_plan(self) -> Floats:
+        """The last origin's `factor` over that of the `original`, shape (series, horizon)."""
+        return np.asarray(self.factor[:, -1] / (self.original or self).factor[:, -1])
 
     def restore(self, baseline: Floats) -> Floats:
         """Turn forecasts of the baseline into forecasts of demand, by multiplying by `factor`.
@@ -96,4 +109,5 @@ class History(Panel):
             by_events=self.by_events.take(rows),
             by_season=self.by_season.take(rows),
             revised=self.revised[rows],
+            original=None,
         )

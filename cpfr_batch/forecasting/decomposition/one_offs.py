@@ -25,6 +25,7 @@ from cpfr_batch.core.arrays import (
     window_mean,
 )
 from cpfr_batch.forecasting.decomposition.panel import PERIODS_PER_YEAR, Panel
+from cpfr_batch.forecasting.decomposition.regular import PRICE_CUT
 
 # Judgement: a bulk sale is this many times the level around it and the size of a usual sale.
 BULK_RATIO = 4.0
@@ -52,8 +53,6 @@ PANIC_LENGTH = {"day": 56, "week": 8, "month": 3}
 # PANIC_CHANGES times the usual change from one period to the next.
 PANIC_RATIO = 1.6
 PANIC_CHANGES = 4.0
-# Judgement: a price counts as a promotion if it is this share below its recent mean.
-PRICE_CUT = 0.05
 
 
 def without_bulk_sales(panel: Panel, limit: Ints, bulk_ratio: float | None) -> tuple[Floats, float]:

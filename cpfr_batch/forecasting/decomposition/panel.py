@@ -35,11 +35,14 @@ class Panel:
         period: "day", "week" or "month".
         origins: The last period that each forecast may see, ascending. The last is the run's.
         horizon: How many periods to forecast.
-        drivers: Values known ahead, by name, each of shape (series, period + horizon).
+        drivers: Values known ahead, by name, each of shape (series, period + horizon). A text
+            driver has one for each of its values, named as in "placement=end cap", which is the
+            share of the period that has that value.
         events: The weekdays as regression terms, shape (event, period + horizon).
         recurrences: The calendar's other patterns, such as feasts and days of the month.
         unplanned: The drivers for which this run has no plan. The past origins are denied their
             future values too, so that their errors are comparable.
+        promotion_drivers: The drivers that count as promotion even while `promo` is off.
         first_day: The first day of the first period.
         groups: For some attributes, each series' value as a number from 0, shape (series,).
     """
@@ -54,6 +57,7 @@ class Panel:
     _: KW_ONLY
     recurrences: list[Recurrence] = field(default_factory=list)
     unplanned: tuple[str, ...] = ()
+    promotion_drivers: tuple[str, ...] = ()
     first_day: dt.date = dt.date(2001, 1, 1)
     groups: dict[str, Ints] = field(default_factory=dict)
 
@@ -131,6 +135,11 @@ class Panel:
         result = np.full((len(values), values.shape[1] + self.horizon), fill, order="F")
         result[:, : values.shape[1]] = values
         return result
+
+
+def is_text_value(driver: str) -> bool:
+    """Return whether a name among a panel's drivers stands for one value of a text driver."""
+    return "=" in driver
 
 
 def choose_origins(periods: int, horizon: int, period: str) -> Ints:

@@ -40,6 +40,24 @@ class Model(ABC):
     def forecast(self, history: History) -> Floats:
         """Return expected demand, shape (series, origin, horizon). NaN marks a failure."""
 
+    def forecast_unpromoted(self, history: History, planned: Floats) -> Floats:
+        """Return the last origin's forecast with no promotion planned, shape (series, horizon).
+
+        By default the model runs again. A subclass may have a quicker way to the same numbers.
+
+        Args:
+            history: With that plan. Its `original` is the one that was forecast.
+            planned: The last origin's forecast of that one.
+        """
+        return self.forecast(history)[:, -1]
+
+
+class BaselineModel(Model):
+    """A model that knows the plan only through `History.factor`, which scales its forecast."""
+
+    def forecast_unpromoted(self, history: History, planned: Floats) -> Floats:
+        return planned * history.change_of_plan
+
 
 class ClaimingModel(Model):
     """A model that can claim a share of the consensus, whatever its past errors.

@@ -70,6 +70,31 @@ def run_models(models: dict[str, Model], history: History) -> ModelForecasts:
     return ModelForecasts(values, failed, errors, claims)
 
 
+def run_unpromoted(
+    models: dict[str, Model], history: History, planned: ModelForecasts
+) -> tuple[Floats, dict[str, str]]:
+    """Forecast from the last origin with no promotion planned, which is `history`'s plan.
+
+    Where a model fails, its `planned` forecast is moved as the fitted effects say.
+
+    Returns:
+        The forecasts, shape (series, 1, horizon, model), and each model's error, by name.
+    """
+    tonight = planned.values[:, -1]
+    values, errors = tonight * history.change_of_plan[..., None], {}
+    for index, (name, model) in enumerate(models.items()):
+        try:
+            with np.errstate(all="ignore"):
+                again = np.asarray(model.forecast_unpromoted(history, tonight[..., index]), float)
+            is_usable = np.isfinite(again + tonight[..., index])
+            values[..., index] = np.where(is_usable, again.clip(0), values[..., index])
+        except MemoryError:
+            raise
+        except Exception as error:
+            errors[name] = f"{error!r} with no promotion planned"
+    return values[:, None], errors
+
+
 def borrow_for_new_series(values: Floats, history: History, new: Bools) -> Floats:
     """Give the `new` series their SKU's mean baseline, with their own drivers and seasons.
 

@@ -23,9 +23,9 @@ from cpfr_batch.core.arrays import (
     ratio,
 )
 from cpfr_batch.core.grid import SERIES
-from cpfr_batch.forecasting.decomposition.drivers import REGULAR_PRICE_QUANTILE
 from cpfr_batch.forecasting.decomposition.launch_peaks import without_launch_peaks
 from cpfr_batch.forecasting.decomposition.panel import Panel
+from cpfr_batch.forecasting.decomposition.regular import REGULAR_PRICE_QUANTILE
 from cpfr_batch.planning.assortment.launches import LENDER
 
 # Judgement: the extra error of a borrowed forecast, as a share of that forecast, by a link's basis.
@@ -208,10 +208,11 @@ def _spliced(own: Past, lent: Past, links: pl.DataFrame, panel: Panel) -> Borrow
     result = nothing_borrowed(Past(own.units.copy(order="F"), {}, np.ones_like(own.alive)))
     result.past.units[rows] = np.where(is_sole_successor, summed, rescaled)
     drivers = {name: values.copy(order="F") for name, values in own.drivers.items()}
+    lent_drivers = {name: group_mean(x, group)[:, periods] for name, x in theirs.drivers.items()}
     for name, values in drivers.items():
-        borrowed = group_mean(theirs.drivers[name], group)[:, periods]
+        borrowed = lent_drivers[name].copy()
         if name == "price":
-            borrowed *= _price_ratio(mine.drivers[name], borrowed, first, panel)
+            borrowed *= _price_ratio(mine.drivers, lent_drivers, first, panel)
         values[rows, : len(periods)] = np.where(periods < first, borrowed, values[rows][:, periods])
     seen = known.sum(axis=1)
     has_lent_demand = ~np.isnan(units).all(axis=1)
@@ -249,19 +250,39 @@ def _demand_scale(own: Floats, lent: Floats, first: Ints, panel: Panel) -> Float
     return np.asarray(((sold + prior) / (expected + prior))[:, None])
 
 
-def _price_ratio(own: Floats, lent: Floats, first: Ints, panel: Panel) -> Floats:
+def _price_ratio(
+    own: dict[str, Floats], lent: dict[str, Floats], first: Ints, panel: Panel
+) -> Floats:
     """Return the borrower's regular price over the lender's, shape (series, 1), or 1 if unknown.
 
     Lent prices are multiplied by this, so that the gap between two products' regular prices is not
     taken for a price change. The lender's is measured from a quarter of a year before the
     borrower's `first` period, or over its whole history if it has no price since then.
+
+    A borrower whose only prices are a promotion's takes the lender's regular price. If they are no
+    lower than that, it must be a dearer item, and the two promotions' prices give the ratio.
+
+    Args:
+        own: The borrowers' drivers, by name.
+        lent: Their lenders', over the history.
+        first: Each borrower's first known period, shape (series, 1).
+        panel: Gives the length of a year.
     """
-    is_recent = np.arange(lent.shape[1]) >= first - panel.year // 4
-    theirs = filled(
-        known_quantile(np.where(is_recent, lent, np.nan), REGULAR_PRICE_QUANTILE),
-        known_quantile(lent, REGULAR_PRICE_QUANTILE),
+    is_recent = np.arange(lent["price"].shape[1]) >= first - panel.year // 4
+
+    def typical(drivers: dict[str, Floats], *, promoted: bool, among: Bools | bool) -> Floats:
+        counts = among & ((drivers.get("promo", np.zeros(1)) > 0) == promoted)
+        return known_quantile(np.where(counts, drivers["price"], np.nan), REGULAR_PRICE_QUANTILE)
+
+    (regular, their_regular), (cut, their_cut) = (
+        (
+            typical(own, promoted=promoted, among=True),
+            filled(*(typical(lent, promoted=promoted, among=x) for x in (is_recent, True))),
+        )
+        for promoted in (False, True)
     )
-    return filled(ratio(known_quantile(own, REGULAR_PRICE_QUANTILE), theirs), 1.0)
+    by_cuts = np.where(cut >= their_regular, ratio(cut, filled(their_cut, their_regular)), 1.0)
+    return filled(ratio(regular, their_regular), by_cuts)
 
 
 def closing_days(borrowed: Borrowed, own: Floats, panel: Panel) -> Bools:

@@ -73,6 +73,7 @@ class Revision:
         held: Tonight's forecast after the frozen horizon, and before the overrides.
         overrides: The units of the overrides in force tonight. NaN where there are none.
         frozen_horizon: How many of the first periods are held at the last run's values.
+        moves: By name, how far each component but the decisions has moved.
     """
 
     proposed: Floats
@@ -80,6 +81,7 @@ class Revision:
     overrides: Floats
     frozen_horizon: int = 0
     held: Floats | float = np.nan
+    moves: dict[str, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,7 @@ class Evidence:
         partners: None if the run has none.
         revision: None on the first night.
         drivers: Each of the panel's drivers, as the models used it.
+        new_values: By text driver, the planned value that the sales never had, or None.
         fallback: The series that no model could forecast, shape (series,).
         alive: Where a series has begun and not ended, shape (series, horizon). By default, all.
         published: Each past period's last published forecast, or NaN: shape (series, period).
@@ -108,6 +111,7 @@ class Evidence:
     partners: PartnerEvidence | None = None
     revision: Revision | None = None
     drivers: dict[str, CheckedDriver] = field(default_factory=dict)
+    new_values: dict[str, Sentences] = field(default_factory=dict)
     fallback: Bools | None = None
     alive: Bools | None = None
     published: Floats | None = None

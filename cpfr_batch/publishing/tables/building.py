@@ -5,13 +5,21 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.planning.evaluation.sums import Sums
-from cpfr_batch.publishing.tables import forecasts, inputs, orders, partners, review, summaries
+from cpfr_batch.publishing.tables import (
+    forecasts,
+    inputs,
+    orders,
+    partners,
+    promotions,
+    review,
+    summaries,
+)
 from cpfr_batch.publishing.tables.results import BatchResults
 from cpfr_batch.publishing.tables.table import OutputTable
 
 BY_SERIES: dict[str, OutputTable[BatchResults]] = {
     table.name: table
-    for module in (forecasts, inputs, orders, review, partners)
+    for module in (forecasts, promotions, inputs, orders, review, partners)
     for table in module.TABLES
 }
 SUMMARIES = {table.name: table for table in summaries.TABLES}

@@ -1,4 +1,4 @@
-"""Turning the rows of sales and plan into arrays of demand and drivers."""
+"""Turning the rows of the sales into arrays of demand."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from cpfr_batch.core.arrays import Bools, Floats, filled, known_quantile, ratio
+from cpfr_batch.core.arrays import Bools, Floats, filled, known_quantile
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.findings import Caution, Correction, Finding, WithFindings
 from cpfr_batch.core.grid import Grid
@@ -174,34 +174,6 @@ def _with_credits_netted(units: Floats, lookback: int) -> Floats:
         undoes = (net >= 0) & (np.abs(net - usual[:, 0]) < (sale - usual[:, 0]) / 4)
         units[series[undoes], period] = units[series[undoes], first + match[undoes]] = net[undoes]
     return units
-
-
-def driver_array(
-    name: str, sales: pl.DataFrame, plan: pl.DataFrame, grid: Grid
-) -> tuple[Floats, Finding]:
-    """Return one driver's values over the history and the horizon.
-
-    Several rows in one period are averaged, and the weeks in a month by their days in it. Prices of
-    zero or less are ignored.
-
-    Returns:
-        The values, shape (series, period + horizon), with NaN where no row gives one. And the count
-        of such cells in the horizon.
-    """
-    periods = grid.timeline.origin + 1
-    shape = (grid.shape[0], periods + grid.shape[1])
-    values = np.full(shape, np.nan, order="F")
-    for rows in (sales, plan):
-        if name in rows.columns:
-            usable = rows.filter(pl.col(name) > 0) if name == "price" else rows.drop_nulls(name)
-            cells = Cells(usable, shape)
-            given, count = usable[name].to_numpy(), cells.count
-            if "days_in_period" in usable:
-                weeks = usable["days_in_period"].to_numpy() / 7
-                given, count = given * weeks, cells.sum(weeks)
-            values = filled(values, ratio(cells.sum(given), count))
-    unplanned = np.isnan(values[:, periods:]).sum()
-    return values, Correction(f"plan: periods with no {name}, taken as regular", unplanned)
 
 
 def _check_repeats(rows: pl.DataFrame, options: SalesFile) -> list[Finding]:

@@ -108,19 +108,19 @@ def shut_cells(shut: pl.DataFrame, grid: Grid) -> Bools:
 def _by_period(planned: pl.DataFrame, dates: SalesDates) -> pl.DataFrame:
     """Return the plan's `open` by store and period: whether any of its rows is open.
 
-    Where days are summed, a few shut days do not shut their period, and it gets no row. A single
-    row with the period's own date is about all of it.
+    A few shut days do not shut their period, and it gets no row. A single row with the period's own
+    date is about all of it.
     """
     calendar = dates.timeline.calendar
     period = calendar.index_of(planned["date"])
     rows = planned.with_columns(
         period=period,
         length=calendar.days(period),
-        is_label=planned["date"] == calendar.label(period),
+        is_label=calendar.is_label(planned["date"].to_numpy()),
     )
     is_whole = pl.all("is_label") | (pl.n_unique("date") >= WHOLE_SHARE * pl.first("length"))
     rows = rows.group_by("store", "period").agg(pl.max("open"), is_whole=is_whole)
-    return rows.filter(pl.col("open") | pl.col("is_whole") | (not dates.sums_days))
+    return rows.filter(pl.col("open") | pl.col("is_whole"))
 
 
 def _shut_by_products(plan: pl.LazyFrame, stores: pl.DataFrame, skus: int) -> list[Finding]:

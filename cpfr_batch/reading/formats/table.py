@@ -51,6 +51,7 @@ class Table:
         measures: For each column that counts goods other than by the piece, its header and unit.
         day: If set, queries see the rows that were valid on that day, and otherwise the current
             ones. This affects only tables with `SINCE` or `UNTIL` columns.
+        texts: The further columns that are read as text, and not as numbers.
     """
 
     def __init__(
@@ -82,6 +83,7 @@ class Table:
         self.guesses = list(dict.fromkeys(guess for source in sources for guess in source.guesses))
         self.measures = self._measures(arranged)
         self.day: dt.date | None = None
+        self.texts: list[str] = []
         headers = arranged[0].headers
         dates = {
             column: self._date_column(column, headers.get(column, column), layout.labels, timezone)
@@ -127,15 +129,22 @@ class Table:
     def extras(self) -> list[str]:
         """The further columns in which at least 90% of the first values are numbers or flags."""
         head = self.collect(self._raw.head(SAMPLE_ROWS))
-        found = []
-        for name in self.further:
-            column = pl.col(name)
-            kind = self._types[name]
-            number = pl.coalesce(as_number(column, kind, mark, flags=True) for mark in ".,")
-            given = head[[name]].filter(~is_blank(column, kind))
-            if given.filter(number.is_not_null()).height >= 0.9 * given.height:
-                found.append(name)
-        return found
+        return [name for name in self.further if self._has_numbers(head, name)]
+
+    def _has_numbers(self, rows: pl.DataFrame, name: str) -> bool:
+        column, kind = pl.col(name), self._types[name]
+        given = rows.get_column(name).to_frame().filter(~is_blank(column, kind))
+        if given.is_empty():
+            return True
+        number = pl.coalesce(as_number(column, kind, mark, flags=True) for mark in ".,")
+        return given.filter(number.is_not_null()).height >= 0.9 * given.height
+
+    def holds_text(self, name: str) -> bool:
+        """Return whether a further column has words, however far down its first values are."""
+        if self._types[name] != pl.String:
+            return False
+        given = self._raw.select(name).filter(~is_blank(pl.col(name), pl.String()))
+        return not self._has_numbers(self.collect(given.head(SAMPLE_ROWS)), name)
 
     @property
     def later_changes(self) -> int:
@@ -226,7 +235,10 @@ class Table:
         if key not in self._typings:
             columns = {name: self.schema.columns[name] for name in self.columns}
             with readable(self.options.path):
-                further = dict.fromkeys(key, TEXT if self.schema.further_text else EXTRA)
+                further = {
+                    name: TEXT if self.schema.further_text or name in self.texts else EXTRA
+                    for name in key
+                }
                 self._typings[key] = self._converter.typing(columns | further)
             for guess in self._typings[key].guesses:
                 self.note_guess(guess.text, doubtful=guess.doubtful)

@@ -86,16 +86,21 @@ def read_listings(tables: dict[str, Table]) -> WithFindings[list[Listing]]:
     return WithFindings([_renamed(listing, taken) for listing in listings], findings)
 
 
+def column_named(name: str, columns: list[str]) -> str | None:
+    """Return the one of the columns that a person means, whatever its case and spacing."""
+    return {plain_name(column): column for column in columns}.get(plain_name(name))
+
+
 def attribute_named(name: str, attributes: list[str], where: str) -> str:
     """Return the code or attribute column that a person means, whatever its case and spacing.
 
     An unknown name is an InputError, which says `where` it was given.
     """
-    known = {plain_name(column): column for column in (*SERIES, *attributes)}
-    if plain_name(name) in known:
-        return known[plain_name(name)]
+    known = [*SERIES, *attributes]
+    if column := column_named(name, known):
+        return column
     renamed = [f'"{column}"' for column in attributes if column.endswith(f"_{name.strip()}")]
-    hint = f"Did you mean {' or '.join(renamed)}?" if renamed else nearest(name, known.values())
+    hint = f"Did you mean {' or '.join(renamed)}?" if renamed else nearest(name, known)
     if not attributes:
         hint = "Give it in --products or --stores."
     raise InputError(

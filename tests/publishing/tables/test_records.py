@@ -26,6 +26,7 @@ def out(tmp_path_factory):
     """Two nights in several batches, with the inputs that give every table some rows."""
     folder, sales = tmp_path_factory.mktemp("records"), table(noisy(3, 20, stores=2)).reverse()
     sales = sales.with_columns(units=pl.when(pl.col("date") == week(3)).then(-1).otherwise("units"))
+    sales = sales.with_columns(promo=pl.col("date") == week(9))
     series = sales.select("sku", "store").unique(maintain_order=True)
     inputs = {
         "inventory": series.filter(store="1").with_columns(

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from cpfr_batch.core.arrays import Bools, Floats, Ints, filled, known_mean, lagged
 from cpfr_batch.forecasting.decomposition.history import History
-from cpfr_batch.forecasting.models.base import Model
+from cpfr_batch.forecasting.models.base import BaselineModel
 from cpfr_batch.forecasting.models.local.arma import fit_arma, needs_differencing
 
 # Judgement: the memories of history that a chosen order is fitted to. Older demand says little.
@@ -23,7 +23,7 @@ Lags = Annotated[int, Field(ge=0, le=5)]
 
 
 @dataclass(frozen=True)
-class Arima(Model):
+class Arima(BaselineModel):
     """An ARIMA model of the baseline, whose order is chosen for each series.
 
     A KPSS test chooses d (0 or 1), and the AICc chooses p and q (0 to 2), on recent history.

@@ -8,7 +8,7 @@ import numpy as np
 
 from cpfr_batch.core.arrays import Floats, decayed_mean, filled, group_sum, known_mean, ratio
 from cpfr_batch.forecasting.decomposition.history import History
-from cpfr_batch.forecasting.models.base import ClaimingModel, Model
+from cpfr_batch.forecasting.models.base import BaselineModel, ClaimingModel, Model
 from cpfr_batch.forecasting.models.local.shifts import Shift, find_shift
 from cpfr_batch.forecasting.models.local.stops import forecast_stops, learn_return_shares
 
@@ -22,7 +22,7 @@ PLAIN_BELIEF = 0.1
 
 
 @dataclass(frozen=True)
-class Change(ClaimingModel):
+class Change(ClaimingModel, BaselineModel):
     """A model for series that have stepped, are on a slope, or have stopped selling.
 
     Where it finds none of those, it forecasts a plain level. It claims a share of the consensus
@@ -43,7 +43,7 @@ class Change(ClaimingModel):
 
 
 @dataclass(frozen=True, eq=False)
-class _FittedChange(ClaimingModel):
+class _FittedChange(ClaimingModel, BaselineModel):
     """The model with what it has learned of stops, as `learn_return_shares` gives it."""
 
     return_shares: Floats

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from cpfr_batch.core.arrays import Floats, filled
 from cpfr_batch.forecasting.decomposition.history import History
-from cpfr_batch.forecasting.models.base import Model
+from cpfr_batch.forecasting.models.base import BaselineModel
 from cpfr_batch.forecasting.models.local.selection import least_loss, middle_step, running_loss
 
 # Judgement: candidates for 1 / alpha, in memories: slow, medium and fast.
@@ -20,7 +20,7 @@ Fraction = Annotated[float, Field(gt=0, le=1)]
 
 
 @dataclass(frozen=True)
-class DampedTrend(Model):
+class DampedTrend(BaselineModel):
     """Holt's method on the baseline. With φ = `damping` and e the one-step error,
 
         level = level + φ trend + alpha e

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from cpfr_batch.core.arrays import Floats, decayed_mean, filled
 from cpfr_batch.forecasting.decomposition.history import History
-from cpfr_batch.forecasting.models.base import Model
+from cpfr_batch.forecasting.models.base import BaselineModel
 from cpfr_batch.forecasting.models.local.selection import best_level
 
 # Judgement: candidates for 1 / alpha, in memories. Each is half the last. The slower wins a tie.
@@ -18,7 +18,7 @@ SPANS = (4, 2, 1, 0.5, 0.25, 0.125)
 
 
 @dataclass(frozen=True)
-class ExponentialSmoothing(Model):
+class ExponentialSmoothing(BaselineModel):
     """A flat forecast at the exponentially weighted mean of the baseline.
 
     Attributes:

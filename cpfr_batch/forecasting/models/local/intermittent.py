@@ -8,7 +8,7 @@ import numpy as np
 
 from cpfr_batch.core.arrays import Floats, decayed_mean, filled
 from cpfr_batch.forecasting.decomposition.history import History
-from cpfr_batch.forecasting.models.base import Model
+from cpfr_batch.forecasting.models.base import BaselineModel
 from cpfr_batch.forecasting.models.local.selection import best_level
 
 # Judgement: in memories, the candidates for the chance of a sale, and the one span for its size.
@@ -18,7 +18,7 @@ SIZE_SPAN = 2
 
 
 @dataclass(frozen=True)
-class Intermittent(Model):
+class Intermittent(BaselineModel):
     """A flat forecast: the smoothed chance of a sale times the smoothed size of a sale.
 
     The chance is updated in every period, so it falls while nothing sells.

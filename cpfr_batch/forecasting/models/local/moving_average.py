@@ -9,7 +9,7 @@ from pydantic import Field
 
 from cpfr_batch.core.arrays import Floats, forward_filled, window_mean
 from cpfr_batch.forecasting.decomposition.history import History
-from cpfr_batch.forecasting.models.base import Model
+from cpfr_batch.forecasting.models.base import BaselineModel
 from cpfr_batch.forecasting.models.local.selection import best_level
 
 # Judgement: the candidates are familiar calendar spans, each about half the last.
@@ -17,7 +17,7 @@ WINDOWS = {"day": (182, 91, 28, 14, 7), "week": (52, 26, 13, 6, 3), "month": (24
 
 
 @dataclass(frozen=True)
-class MovingAverage(Model):
+class MovingAverage(BaselineModel):
     """A flat forecast at the mean of the baseline's last periods.
 
     Attributes:

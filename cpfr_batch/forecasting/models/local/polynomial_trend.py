@@ -10,7 +10,7 @@ from pydantic import Field
 
 from cpfr_batch.core.arrays import Floats, filled, known_mean
 from cpfr_batch.forecasting.decomposition.history import History
-from cpfr_batch.forecasting.models.base import Model
+from cpfr_batch.forecasting.models.base import BaselineModel
 from cpfr_batch.forecasting.models.local.selection import least_loss
 
 # Judgement: the highest degree tried is that of Wang and Xu's F3. Higher ones run away.
@@ -25,7 +25,7 @@ ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class PolynomialTrend(Model):
+class PolynomialTrend(BaselineModel):
     """A polynomial trend in the baseline, whose degree (0 to 2) is chosen by BIC on recent history.
 
     Attributes:

@@ -8,7 +8,7 @@ import numpy as np
 
 from cpfr_batch.core.arrays import Floats, decayed_mean, filled, group_sum, ratio
 from cpfr_batch.forecasting.decomposition.history import History
-from cpfr_batch.forecasting.models.base import Model
+from cpfr_batch.forecasting.models.base import BaselineModel
 
 # Judgement: in memories. One store needs a long span, and a SKU's summed stores allow a short one.
 LONG_RUN_SPAN = 2.5
@@ -18,7 +18,7 @@ MOVEMENT_SHARE = 0.5
 
 
 @dataclass(frozen=True)
-class Regression(Model):
+class Regression(BaselineModel):
     """A series' long-run level, moved as its SKU has moved lately, times the fitted effects.
 
     level = long-run level × (1 + MOVEMENT_SHARE × (SKU's recent / SKU's long-run level - 1))

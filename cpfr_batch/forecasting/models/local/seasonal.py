@@ -8,7 +8,7 @@ import numpy as np
 
 from cpfr_batch.core.arrays import ROUNDING, Floats, decayed_mean, filled, group_sum, lagged, ratio
 from cpfr_batch.forecasting.decomposition.history import History
-from cpfr_batch.forecasting.models.base import Model
+from cpfr_batch.forecasting.models.base import BaselineModel
 
 # Judgement: the memories over which noise is judged. It changes more slowly than the level.
 NOISE_SPAN = 4
@@ -26,7 +26,7 @@ STEP_SHARES = 0.55, 0.85
 
 
 @dataclass(frozen=True)
-class Seasonal(Model):
+class Seasonal(BaselineModel):
     """A model that repeats last year's pattern in full, where the decomposition shrinks it.
 
         forecast = level now × path × effect of drivers and events

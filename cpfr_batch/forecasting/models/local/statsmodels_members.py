@@ -10,11 +10,11 @@ import numpy as np
 
 from cpfr_batch.core.arrays import Floats, forward_filled
 from cpfr_batch.forecasting.decomposition.history import History
-from cpfr_batch.forecasting.models.base import Model
+from cpfr_batch.forecasting.models.base import BaselineModel
 from cpfr_batch.forecasting.models.local.arima import Lags
 
 
-class _SeriesBySeries(Model):
+class _SeriesBySeries(BaselineModel):
     """A model that is fitted afresh to each series' baseline at each origin."""
 
     # Judgement: a likelihood with several parameters needs about this many periods.

@@ -8,7 +8,7 @@ import numpy as np
 
 from cpfr_batch.core.arrays import Floats, decayed_mean, decayed_sum, filled, ratio
 from cpfr_batch.forecasting.decomposition.history import History
-from cpfr_batch.forecasting.models.base import Model
+from cpfr_batch.forecasting.models.base import BaselineModel
 from cpfr_batch.forecasting.models.local.selection import least_loss, running_loss
 
 # Judgement: candidates for 1 / alpha, in memories.
@@ -20,7 +20,7 @@ DRIFT_SHARE = 0.5
 
 
 @dataclass(frozen=True)
-class Theta(Model):
+class Theta(BaselineModel):
     """Exponential smoothing of the baseline, plus half the slope of a line through its history.
 
         forecast(h) = level + DRIFT_SHARE × slope × (age + h)

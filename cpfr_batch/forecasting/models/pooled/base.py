@@ -17,6 +17,7 @@ import numpy as np
 
 from cpfr_batch.core.arrays import Floats, decayed_mean, filled, lagged, ratio
 from cpfr_batch.forecasting.decomposition.history import History
+from cpfr_batch.forecasting.decomposition.promotions import without_planned_promotions
 from cpfr_batch.forecasting.models.base import Model, UnavailableError
 from cpfr_batch.forecasting.models.pooled.description import Description
 from cpfr_batch.forecasting.models.pooled.features import Features
@@ -95,14 +96,19 @@ class PooledModel(Model):
         predict_late = self.train(late)
         past_origins = len(sample.origins) - 1
         fits = [(predict_early, early)] * past_origins + [(predict_late, late)]
-        inputs = sample.once(_inputs_by_origin, self.description)
+        inputs = [sample.once(_inputs, self.description, n) for n in range(len(fits))]
         by_origin = [
             _OriginFit(predict, examples.trust, self._restraint(predict, *known))
             if predict and examples
             else None
             for (predict, examples), known in zip(fits, inputs, strict=True)
         ]
-        return _FittedPooledModel(by_origin, self.description, self.prior_weight)
+        unpromoted = sample.once(without_planned_promotions) or sample
+        restraint = self._restraint(
+            predict_late, *unpromoted.once(_inputs, self.description, past_origins)
+        )
+        for_baseline = _OriginFit(predict_late, late.trust, restraint)
+        return _FittedPooledModel(by_origin, for_baseline, self.description, self.prior_weight)
 
     def _restraint(self, predict: Predictor, features: Floats, plain: Floats) -> Floats:
         """Return the factor for each step that holds the mean correction within COMMON_RANGE.
@@ -143,37 +149,44 @@ class _OriginFit:
     trust: float
     restraint: Floats
 
+    def forecast(self, features: Floats, plain: Floats) -> Floats:
+        """Return the forecast from `_inputs`, shape (series, step)."""
+        correction = self.predict(features.reshape(plain.size, -1)).reshape(plain.shape)
+        return np.asarray(plain * (1 + self.trust * (correction * self.restraint - 1)))
+
 
 @dataclass(frozen=True)
 class _FittedPooledModel(Model):
-    """A trained pooled model, with a fit for each origin that had enough examples."""
+    """A trained pooled model, with a fit for each origin that had enough examples.
+
+    `for_baseline` is the last origin's, restrained as it would be with no promotion planned.
+    """
 
     by_origin: list[_OriginFit | None]
+    for_baseline: _OriginFit
     description: type[Description]
     prior_weight: float
 
     def forecast(self, history: History) -> Floats:
         forecasts = np.full(history.factor.shape, np.nan)
-        inputs = history.once(_inputs_by_origin, self.description)
-        for origin, (features, plain) in enumerate(inputs):
-            if fit := self.by_origin[origin]:
-                correction = fit.predict(features.reshape(plain.size, -1)).reshape(plain.shape)
-                change = fit.trust * (correction * fit.restraint - 1)
-                forecasts[:, origin, : plain.shape[1]] = plain * (1 + change)
+        for origin, fit in enumerate(self.by_origin):
+            if fit:
+                values = fit.forecast(*history.once(_inputs, self.description, origin))
+                forecasts[:, origin, : values.shape[1]] = values
         return forecasts
 
+    def forecast_unpromoted(self, history: History, planned: Floats) -> Floats:
+        last = len(self.by_origin) - 1
+        return self.for_baseline.forecast(*history.once(_inputs, self.description, last))
 
-def _inputs_by_origin(history: History, kind: type[Description]) -> list[tuple[Floats, Floats]]:
-    """Return the features and the plain forecast of each origin's needed targets.
+
+def _inputs(history: History, kind: type[Description], origin: int) -> tuple[Floats, Floats]:
+    """Return the features and the plain forecast of the needed targets of the origin at an index.
 
     They have shapes (series, step, feature) and (series, step).
     """
-    series = np.arange(len(history.units))[:, None]
-    features = history.once(kind)
-    return [
-        features.describe(series, np.array([[origin]]), np.flatnonzero(needed)[None] + 1)
-        for origin, needed in zip(history.origins, history.needed, strict=True)
-    ]
+    series, steps = np.arange(len(history.units)), np.flatnonzero(history.needed[origin]) + 1
+    return kind.of(history).describe(series[:, None], history.origins[[[origin]]], steps[None])
 
 
 def early_and_late_examples(
@@ -190,7 +203,7 @@ def early_and_late_examples(
     steadiness = np.sqrt(filled(ratio(usual, noise), 1.0).clip(*LEVEL_OVER_NOISE_RANGE))
     usual_sale = decayed_mean(np.where(sample.units > 0, sample.units, np.nan), span)
     large_sale = usual_sale + filled(noise)
-    draw = partial(_draw_examples, sample.once(kind), usual, large_sale, steadiness)
+    draw = partial(_draw_examples, kind.of(sample), usual, large_sale, steadiness)
     early = draw(sample.origins[0], MAX_EARLY_EXAMPLES)
     if early is not None:
         early = replace(early, effort=EARLY_EFFORT)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -62,6 +64,24 @@ class Description(ABC):
             "periods_since_sale": np.log1p(periods - last_sale),
             "periods_known": np.log1p(sums_before(known)[:, 1:]),
         }
+
+    @classmethod
+    def of(cls, history: History) -> Self:
+        """Return a history's description, which all the models that use it share."""
+        return history.once(cls._build)
+
+    @classmethod
+    def _build(cls, history: History) -> Self:
+        if history.original is None:
+            return cls(history)  # type: ignore[call-arg]
+        # The summaries of past demand hold under any plan.
+        described = copy(cls.of(history.original))
+        described.take_plan(history)
+        return described
+
+    def take_plan(self, history: History) -> None:
+        """Describe the targets by the plan of `history`, whose past is the same."""
+        self.history = history
 
     def names(self) -> list[str]:
         """Return the features' names, in the order of the last axis of `describe`."""

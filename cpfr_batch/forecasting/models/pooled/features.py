@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
 from cpfr_batch.core.arrays import (
@@ -52,6 +54,12 @@ class Features(Description):
             self.unitless[f"group:{name}"] = np.broadcast_to(group[:, None] * 1.0, baseline.shape)
         planned = bool(history.drivers) and not history.unplanned
         self.drivers = _DriverFeatures(history) if planned else None
+
+    def take_plan(self, history: History) -> None:
+        super().take_plan(history)
+        if self.drivers:
+            self.drivers = copy(self.drivers)
+            self.drivers.take_plan(history)
 
     def of_targets(
         self, series: Ints, origin: Ints, steps: Ints, level: Floats
@@ -107,19 +115,9 @@ class _DriverFeatures:
     """
 
     def __init__(self, history: History) -> None:
-        effects, memory = history.driver_effects, history.memory
-        self.horizon = history.horizon
-        # The drivers' own terms come first, before the chain's means and the weekdays.
-        self.terms = dict(zip(history.drivers, effects.terms, strict=False))
+        self.periods, self.horizon, memory = history.units.shape[1], history.horizon, history.memory
+        self.take_plan(history)
         self.usual = {name: decayed_mean(term, memory) for name, term in self.terms.items()}
-        self.log_lift = np.zeros_like(effects.terms[0])
-        for index, term in enumerate(self.terms.values()):
-            self.log_lift += term * effects.coefficients[:, 0, index, None]
-        self.earlier_log_lifts = {
-            name: decayed_mean(self.log_lift, span * memory)
-            for name, span in EARLIER_LIFT_SPANS.items()
-        }
-        self.promoted = self.log_lift > MIN_PROMOTED_LOG_LIFT
         past = self.promoted[:, : history.units.shape[1]]
 
         def promoted_and_not(values: Floats, span: float) -> list[Floats]:
@@ -131,6 +129,20 @@ class _DriverFeatures:
         self.fast_baselines = promoted_and_not(history.baseline, LIKE_FAST_SPAN)
         self.slow_baselines = promoted_and_not(history.baseline, LIKE_SLOW_SPAN)
         self.units = promoted_and_not(history.units, LIKE_UNITS_SPAN)
+
+    def take_plan(self, history: History) -> None:
+        """Compute all that depends on the plan."""
+        effects = history.driver_effects
+        # The drivers' own terms come first, before the chain's means and the weekdays.
+        self.terms = dict(zip(history.drivers, effects.terms, strict=False))
+        self.log_lift = np.zeros_like(effects.terms[0])
+        for index, term in enumerate(self.terms.values()):
+            self.log_lift += term * effects.coefficients[:, 0, index, None]
+        self.earlier_log_lifts = {
+            name: decayed_mean(self.log_lift, span * history.memory)
+            for name, span in EARLIER_LIFT_SPANS.items()
+        }
+        self.promoted = self.log_lift > MIN_PROMOTED_LOG_LIFT
 
     def by_name(
         self, series: Ints, origin: Ints, steps: Ints, level: Floats, plain: Floats
@@ -145,7 +157,9 @@ class _DriverFeatures:
         log_lift, promoted = self.log_lift[series, target], self.promoted[series, target]
         for name, earlier in self.earlier_log_lifts.items():
             features[f"lift_over_{name}_lift"] = log_lift - earlier[series, target - 1]
-        following = np.minimum(target + 1, origin + self.horizon)
+        # No past target looks into the plan, so that another plan does not train other models.
+        last = np.where(target < self.periods, self.periods - 1, origin + self.horizon)
+        following = np.minimum(target + 1, np.minimum(last, origin + self.horizon))
 
         def in_like_periods(means: list[Floats]) -> Floats:
             on, off = means

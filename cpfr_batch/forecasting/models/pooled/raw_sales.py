@@ -126,18 +126,33 @@ class _Deferring(Model):
     prior_weight: float
 
     def forecast(self, history: History) -> Floats:
+        kept, decomposed = self._mixture(history)
+        return np.asarray(kept * self.trees.forecast(history) + (1 - kept) * decomposed)
+
+    def forecast_unpromoted(self, history: History, planned: Floats) -> Floats:
+        kept, decomposed = (part[:, -1] for part in self._mixture(history))
+        trees = self.trees.forecast_unpromoted(history, planned)
+        return np.asarray(kept * trees + (1 - kept) * decomposed)
+
+    def _mixture(self, history: History) -> tuple[Floats, Floats]:
+        """Return `kept` and the decomposition's forecast, of shape (series, origin, horizon)."""
         flat, level = (
-            history.once(kind).level[:, history.origins] for kind in (RawFeatures, Features)
+            kind.of(history).level[:, history.origins] for kind in (RawFeatures, Features)
         )
         decomposed = history.restore(level)
-        calendar = history.by_events + history.by_season
-        lately = decayed_mean(np.exp(calendar.past), history.memory)[:, history.origins]
         move = _log_distance(decomposed, flat)
         tested = np.maximum.accumulate((move * history.needed).max(axis=2), axis=1)
         untested = move - lagged(tested, 1, 0.0)[..., None]
-        sharpness = np.maximum(_log_distance(np.exp(calendar.ahead), lately), untested)
+        sharpness = np.maximum((history.original or history).once(_calendar_moves), untested)
         kept = np.interp(sharpness, np.log(DEFERRAL_RATIOS), [1, 0]) * (1 - (1 - self.trust) ** 2)
-        return np.asarray(kept * self.trees.forecast(history) + (1 - kept) * decomposed)
+        return kept, decomposed
+
+
+def _calendar_moves(history: History) -> Floats:
+    """Return how far seasons and events move each target from the recent periods, in logs."""
+    calendar = history.by_events + history.by_season
+    lately = decayed_mean(np.exp(calendar.past), history.memory)[:, history.origins]
+    return _log_distance(np.exp(calendar.ahead), lately)
 
 
 def _log_distance(ahead: Floats, level: Floats) -> Floats:

@@ -7,13 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from cpfr_batch.core.arrays import filled
 from cpfr_batch.planning.exceptions.evidence import Evidence
 from cpfr_batch.planning.exceptions.kind import Flagged, Kind, amount
 from cpfr_batch.planning.thresholds import Thresholds
 
 
 def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
-    """Flag periods in which tonight's forecast is far from the last run's.
+    """Flag periods in which tonight's forecast is far from the last run's, and say what moved.
 
     A change within the frozen horizon is raised as already resolved.
     """
@@ -24,13 +25,25 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
     held = np.full(published.shape, None, dtype=object)
     held[:, : revision.frozen_horizon] = "Held at the last value by the frozen horizon."
     message = pl.format(
-        "The forecast for {} has moved to {}, from {} in the last run.",
+        "The forecast for {} has moved to {}, from {} in the last run. The {} moved most, by {}{}.",
         "date",
         amount("value"),
         amount("reference"),
+        "component",
+        pl.when(pl.col("move") > 0).then(pl.lit("+")).otherwise(pl.lit("")),
+        amount("move"),
     )
     where = thresholds.exceeded(revision.proposed, published)
-    yield Flagged(where, message, revision.proposed, published, resolution=held)
+    moves = revision.moves | {
+        "decisions": revision.proposed - published - sum(revision.moves.values())
+    }
+    stacked = filled(np.array([*moves.values()]))
+    largest = np.abs(stacked).argmax(axis=0)
+    details = {
+        "component": np.array([*moves])[largest],
+        "move": np.take_along_axis(stacked, largest[None], axis=0)[0],
+    }
+    yield Flagged(where, message, revision.proposed, published, resolution=held, details=details)
 
 
 KIND = Kind(

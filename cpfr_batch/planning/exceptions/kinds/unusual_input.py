@@ -1,4 +1,4 @@
-"""A planned value or an override far outside what was seen, or a driver that has never moved."""
+"""A planned value or an override far outside what was seen, or one that was never seen."""
 
 from __future__ import annotations
 
@@ -44,6 +44,16 @@ def find(evidence: Evidence, thresholds: Thresholds) -> Iterator[Flagged]:
         yield Flagged(
             where, message, planned, used, forecast, against=name, details={"unseen": unseen}
         )
+    for name, values in evidence.new_values.items():
+        message = pl.format(
+            'The plan has the {} "{}" for {}, which the sales never had. It counts as the usual '
+            "promotion.",
+            pl.lit(name),
+            "text",
+            "date",
+        )
+        where, text = values.astype(bool), {"text": values.astype(str)}
+        yield Flagged(where, message, forecast, forecast, forecast, against=name, details=text)
 
 
 def _implausible_overrides(
