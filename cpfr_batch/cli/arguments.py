@@ -103,6 +103,14 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--config", metavar="FILE.toml", help="the ids (default: the run's own)")
     export.add_argument("--name", help="write the config's [exports.NAME], with no other flags")
 
+    compare = command(
+        "compare", "show how two runs differ, and why", "as-planned what-if --by category"
+    )
+    compare.add_argument("first", metavar="A", help="a run's folder, or an output folder's latest")
+    compare.add_argument("second", metavar="B", help="the same, for the run to hold against it")
+    _add_by_option(compare, "date")
+    _add_csv_option(compare)
+
     backtest = command("backtest", "score runs from past origins", "sales.parquet --origins 4")
     _add_run_options(backtest)
     backtest.add_argument(
@@ -214,6 +222,20 @@ def _add_runner_options(parser: argparse.ArgumentParser, *, default: str) -> Non
     add("--runner", choices=["local", "prefect", "dask"], help=f"default: {default}")
     add("--workers", type=int, metavar="N", help="batches at once (default: one a core)")
     add("--batch-size", type=int, metavar="N", help="series in a batch, which sets the memory")
+
+
+def _add_by_option(parser: argparse.ArgumentParser, own: str) -> None:
+    parser.add_argument(
+        "--by",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help=f"sku, store, {own} or a column of the products or stores; may be repeated",
+    )
+
+
+def _add_csv_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--csv", metavar="FILE", help="also save the whole table")
 
 
 def _add_plot_option(parser: argparse.ArgumentParser, what: str) -> None:

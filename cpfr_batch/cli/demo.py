@@ -15,12 +15,22 @@ from cpfr_batch.cli.demo_folder import DemoFolder
 from cpfr_batch.cli.options import with_runner
 from cpfr_batch.cli.terminal import progress_bar, say, say_line
 from cpfr_batch.core.periods.calendar import DAY
-from cpfr_batch.core.settings import Settings
+from cpfr_batch.core.settings import Settings, load_settings
+from cpfr_batch.jobs.compare import compare
 from cpfr_batch.jobs.run import run
 from cpfr_batch.jobs.runner import Runner
 from cpfr_batch.store.runs import RunStore
+from cpfr_batch.store.stored_run import open_run
 from cpfr_batch.synthetic import story
-from cpfr_batch.synthetic.story import CENTRE, CENTRE_NAME, DECIDED, NIGHTS, OPEN, Promotion
+from cpfr_batch.synthetic.story import (
+    CENTRE,
+    CENTRE_NAME,
+    DECIDED,
+    NIGHTS,
+    OPEN,
+    WHAT_IF,
+    Promotion,
+)
 
 FIRST, SECOND, LAST = NIGHTS
 
@@ -55,6 +65,7 @@ def main(arguments: argparse.Namespace) -> None:
         _tell_centre(store)
         _tell_promotion(store, LAST, OPEN)
         say("  This one is yours to decide.")
+        _tell_what_if(folder, tables["plan"], runner)
 
     folder.start_afresh(tables, say)
     say(
@@ -161,6 +172,28 @@ def _tell_centre(store: RunStore) -> None:
     )
 
 
+def _tell_what_if(folder: DemoFolder, plan: pl.DataFrame, runner: Runner) -> None:
+    """Run the models alone on the plan, and on one with a further promotion, and compare them."""
+    plans = folder.inputs / "plan.csv", folder.write("what-if-plan", story.what_if_plan(plan))
+    for out, path in zip(folder.what_if, plans, strict=True):
+        tables = {name: str(folder.inputs / f"{name}.csv") for name in ("sales", "products")}
+        with progress_bar() as progress:
+            run(
+                load_settings(**tables, plan=str(path), out=out, preset="fast", report=False),
+                runner,
+                progress,
+            )
+    as_planned, promoted = (open_run(str(out)) for out in folder.what_if)
+    sums = compare(as_planned, promoted).by(["sku"])
+    own = sums.filter(sku=WHAT_IF.sku).row(0, named=True)
+    others = sums.filter(pl.col("sku") != WHAT_IF.sku)["change"].sum()
+    say(f"\nWhat if {WHAT_IF.sku} were a third off in the week of {WHAT_IF.date}?", "bold")
+    say(
+        f"  Its forecast would change by {own['change']:+,.0f} units and its takings by "
+        f"{own['change_value']:+,.0f}. The other products' would change by {others:+,.0f} units."
+    )
+
+
 def _tell_next_steps(folder: DemoFolder) -> None:
     """Print the report's path and some commands to try."""
     out = str(folder.root)
@@ -181,6 +214,7 @@ def _tell_next_steps(folder: DemoFolder) -> None:
         "See why a series got its forecast",
         *("explain", out, "--sku", OPEN.sku, "--store", "S01"),
     )
+    suggest("See the what-if by category", "compare", *map(str, folder.what_if), "--by", "category")
     suggest(
         "Write the forecast for a partner",
         *("export", out, "--format", "csv", "--to", "forecast.csv"),

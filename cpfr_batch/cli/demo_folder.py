@@ -36,7 +36,7 @@ retailer = "inputs/retailer.csv"
 manufacturer = "inputs/manufacturer.csv"
 """
 # The entries of a folder that the demo would overwrite, or that its runs would build on.
-USED_NAMES = "cpfr.toml", "inputs", "latest.json", "partners", "revisions", "runs"
+USED_NAMES = "cpfr.toml", "inputs", "latest.json", "partners", "revisions", "runs", "what-if"
 # Where the first release's demo kept its sales. A folder that it made may be cleared too.
 FIRST_RELEASES_SALES = "synthetic-inputs", "sales.parquet"
 
@@ -49,6 +49,7 @@ class DemoFolder:
         self.root = self.store.root
         self.config = self.root / "cpfr.toml"
         self.inputs = self.root / "inputs"
+        self.what_if = [self.root / "what-if" / name for name in ("as-planned", "promoted")]
         self.is_local = storage.is_local(self.root)
 
     def settings(self, **flags: Any) -> Settings:
@@ -73,7 +74,8 @@ class DemoFolder:
                 "as it is. Give the demo a folder of its own with --out."
             )
         with locked(self.store, "the demo", Limits(), tell):
-            storage.remove(self.root / "latest.json")
+            for path in (self.root / "latest.json", *self.what_if):
+                storage.remove(path)
             for as_of in self.store.dates():
                 storage.remove(self.store.snapshot_path(as_of))
                 self.store.delete(as_of)

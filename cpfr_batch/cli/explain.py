@@ -11,16 +11,20 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from cpfr_batch.cli.compare import largest_move
 from cpfr_batch.cli.explain_orders import show_orders
 from cpfr_batch.cli.terminal import cell, say, show_frame, show_table
 from cpfr_batch.core.errors import InputError, nearest
 from cpfr_batch.core.grid import SERIES, Tables
 from cpfr_batch.core.scopes import described
+from cpfr_batch.jobs.compare import MONEY, compare
 from cpfr_batch.planning.assortment.launches import LENDER
+from cpfr_batch.planning.components import COMPONENTS
 from cpfr_batch.planning.decisions.record import scope_of
 from cpfr_batch.planning.evaluation.diagnostics import Diagnostics, diagnose
 from cpfr_batch.publishing.series import history_dates, rows_of, series_details
 from cpfr_batch.store.runs import RunStore
+from cpfr_batch.store.stored_run import stored_run
 
 PERIODS_PER_TABLE = 6
 
@@ -34,7 +38,7 @@ def main(arguments: argparse.Namespace) -> None:
     rows = {
         name: rows_of(tables, name, chosen).collect()
         for name in manifest.series_tables
-        if name != "totals"
+        if name not in ("totals", "promotions")
     }
     # Only a distribution centre has no sales history.
     if rows["history"].is_empty():
@@ -56,12 +60,31 @@ def main(arguments: argparse.Namespace) -> None:
             "date", "statistical", "combined", "before_override", "forecast", "p10", "p90", "source"
         ),
     )
+    if "components" in rows:
+        show_frame("What it is made of", rows["components"].select("date", *COMPONENTS))
+    _show_change(store, as_of, chosen)
     _show_members(rows["weights"], rows["members"])
     _show_exceptions_and_decisions(rows["exceptions"], rows["decisions"])
     if store.has_table(as_of, "listings"):
         _show_scoped_decisions(tables, chosen)
     show_orders(rows)
     _show_diagnostics(diagnostics)
+
+
+def _show_change(store: RunStore, as_of: dt.date, chosen: pl.DataFrame) -> None:
+    """Print how the series' forecast has moved since the run before, and name the component."""
+    earlier = [date for date in store.dates() if date < as_of]
+    if not earlier or not store.is_readable(earlier[-1]):
+        return
+    is_chosen = pl.all_horizontal(pl.col(name) == chosen[name].item() for name in SERIES)
+    try:
+        change = compare(stored_run(store, earlier[-1]), stored_run(store, as_of), is_chosen)
+    except InputError as error:
+        say(f"\nIt is not compared with the run of {earlier[-1]}. {error}")
+        return
+    show_frame(f"Since the run of {earlier[-1]}", change.cells.drop(*SERIES, *MONEY, strict=False))
+    if sentence := largest_move(change):
+        say(sentence)
 
 
 def _explain_centre(

@@ -16,12 +16,13 @@ from cpfr_batch.core.periods.calendar import DAY
 from cpfr_batch.core.settings.exports import Export, Interchange
 from cpfr_batch.core.settings.model import Limits
 from cpfr_batch.jobs import targets
+from cpfr_batch.publishing.attributes import NO_LISTINGS
 from cpfr_batch.publishing.exports import ubl, x12
 from cpfr_batch.publishing.exports.delimited import csv_chunks
 from cpfr_batch.publishing.exports.heading import PLACEHOLDERS, Heading, issue_time
 from cpfr_batch.publishing.exports.quantities import COMMITMENTS, FixedUnits, Quantities
 from cpfr_batch.publishing.exports.rounding import whole_units
-from cpfr_batch.publishing.exports.selection import NO_LISTINGS, forecast_series, ordering_series
+from cpfr_batch.publishing.exports.selection import forecast_series, ordering_series
 from cpfr_batch.publishing.exports.workbook import workbook
 from cpfr_batch.reading.rows.columns import ONLY_STORE
 from cpfr_batch.store.access import Tell

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from cpfr_batch.synthetic.simulation import FIRST_WEEK, WEEKS, Simulation, simulate
+from cpfr_batch.synthetic.simulation import FIRST_WEEK, HORIZON, WEEKS, Simulation, simulate
 
 STORES = "Northgate", "Southfield", "Harbour Quay", "Moor Lane", "Market Square", "Sandy Bay"
 CENTRE, CENTRE_NAME = "DC1", "Midvale Depot"
@@ -55,6 +55,18 @@ class Promotion:
 # The demo decides the first promotion's topic itself, and leaves the second open for the user.
 DECIDED = Promotion("orange-juice-regular", week=WEEKS - 1, announced=WEEKS - 2)
 OPEN = Promotion("ice-cream-regular", week=WEEKS + 3, announced=WEEKS)
+
+# The demo asks what this promotion would bring. It is in no night's plan, and no partner has it.
+WHAT_IF = Promotion("sparkling-water-regular", week=WEEKS + 2, announced=WEEKS + HORIZON)
+
+
+def what_if_plan(plan: pl.DataFrame) -> pl.DataFrame:
+    """Return the plan with the promotion WHAT_IF added."""
+    price = pl.col("price").max().over("sku") * PROMOTION_PRICE
+    return plan.with_columns(
+        price=pl.when(WHAT_IF.rows).then(price.round(2)).otherwise("price"),
+        promo=pl.when(WHAT_IF.rows).then(1).otherwise("promo"),
+    )
 
 
 def input_tables() -> dict[str, pl.DataFrame]:

@@ -1,3 +1,4 @@
+import re
 import shlex
 import subprocess
 import sys
@@ -23,6 +24,7 @@ def test_the_demo_tells_its_story_its_commands_work_and_a_second_one_tells_the_s
     done = subprocess.run(command, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
     assert "simulated" in done.stdout and "Warning" not in done.stdout
+    assert re.search(r"Its forecast would change by \+[12],\d{3} units", done.stdout)
     assert "Open cpfr-demo/runs/2025-06-08/report.html" in done.stdout
 
     first, last = Published("cpfr-demo", "2025-05-25"), Published("cpfr-demo")
@@ -44,7 +46,7 @@ def test_the_demo_tells_its_story_its_commands_work_and_a_second_one_tells_the_s
     decision = f"id,date,units,issued\n{topic['id']},2025-06-30,4000,2025-06-09\n"
     Path("decisions-2025-06-08.csv").write_text(decision)
     suggested = [shlex.split(line)[3:] for line in done.stdout.splitlines() if line[:4] == " " * 4]
-    assert [arguments[0] for arguments in suggested] == ["run", "explain", "export"]
+    assert [arguments[0] for arguments in suggested] == ["run", "explain", "compare", "export"]
     for arguments in suggested:
         assert "Warning" not in cpfr(*arguments).out
     decided = Published("cpfr-demo")["consensus"].filter(source="override")

@@ -11,12 +11,12 @@ from cpfr_batch.core.errors import InputError, nearest
 from cpfr_batch.core.findings import some_of
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.scopes import MAX_COMPARED
+from cpfr_batch.publishing.attributes import with_attributes
 from cpfr_batch.reading.rows.points import CENTRE_COLUMNS, IS_CENTRE, stocking_points
 from cpfr_batch.reading.tables.listings import attribute_named
 
 # A filter: the values to keep, by column. A series must have one of them in every column.
 Where = Mapping[str, Sequence[str]]
-NO_LISTINGS = pl.DataFrame(schema=dict.fromkeys((*SERIES, "column", "value"), pl.String))
 MAX_SHOWN = 10
 
 
@@ -26,7 +26,7 @@ def forecast_series(series: pl.DataFrame, listings: pl.DataFrame, where: Where) 
     `listings` is the run's table of that name: a row for each code, `column` and `value`.
     """
     where = _by_known_names(where, listings)
-    return _kept(_with_attributes(series, listings, [*where]), listings, where).select(SERIES)
+    return _kept(with_attributes(series, listings, [*where]), listings, where).select(SERIES)
 
 
 def ordering_series(
@@ -49,8 +49,8 @@ def ordering_series(
     where = _by_known_names(where, listings)
     columns = [*where, *(name for name in CENTRE_COLUMNS if name in listings["column"])]
     # A centre has the values of its own row, and else those that all its stores share.
-    points = _with_attributes(
-        stocking_points(_with_attributes(series, listings, columns)), listings, columns
+    points = with_attributes(
+        stocking_points(with_attributes(series, listings, columns)), listings, columns
     )
     kept = _kept(points, listings, where)
     centre = ["sku", "served by"]
@@ -79,24 +79,6 @@ def _by_known_names(where: Where, listings: pl.DataFrame) -> Where:
     for name, values in where.items():
         known.setdefault(attribute_named(name, attributes, "The filter"), []).extend(values)
     return known
-
-
-def _with_attributes(
-    series: pl.DataFrame, listings: pl.DataFrame, columns: list[str]
-) -> pl.DataFrame:
-    """Return the series with those attribute columns, filled in from the listings."""
-    for name in sorted({*columns} - {*SERIES}):
-        cells = listings.filter(column=name)
-        key, *others = (key for key in SERIES if cells[key].is_not_null().any())
-        if others:
-            raise InputError(
-                f'Both the products and the stores have "{name}". Filter by another column.'
-            )
-        cells = cells.select(key, pl.col("value").alias(name))
-        series = (
-            series.update(cells, key) if name in series.columns else series.join(cells, key, "left")
-        )
-    return series
 
 
 def _kept(series: pl.DataFrame, listings: pl.DataFrame, where: Where) -> pl.DataFrame:
