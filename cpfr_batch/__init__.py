@@ -8,9 +8,9 @@ from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.version import __version__
 
 if TYPE_CHECKING:
-    from cpfr_batch.frames import forecast, forecast_tables
+    from cpfr_batch.frames import decisions, forecast, forecast_tables, scorecard
 
-__all__ = ["InputError", "__version__", "forecast", "forecast_tables"]
+__all__ = ["InputError", "__version__", "decisions", "forecast", "forecast_tables", "scorecard"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,10 +1,12 @@
-"""Forecasting from Python: frames in, frames out."""
+"""Forecasting and reviewing from Python: frames in, frames out."""
 
 from __future__ import annotations
 
+import datetime as dt
 import os
 import tempfile
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -15,8 +17,10 @@ from cpfr_batch.core import storage
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.settings import load_settings
 from cpfr_batch.core.settings.loading import TABLES
+from cpfr_batch.jobs import review
 from cpfr_batch.jobs.run import run
 from cpfr_batch.jobs.runner import Runner
+from cpfr_batch.publishing.scoring.scorecard import Selection
 
 
 def forecast(sales: Any, horizon: int | None = None, **options: Any) -> pl.DataFrame:
@@ -44,6 +48,57 @@ def forecast_tables(
         InputError: If a table or a setting is unusable.
     """
     return _run_in_temporary_folder(sales, horizon, options)
+
+
+def scorecard(
+    folder: str | os.PathLike[str],
+    *,
+    by: str | Sequence[str] = (),
+    lags: int | Sequence[int] = (),
+    first: dt.date | str | None = None,
+    last: dt.date | str | None = None,
+) -> pl.DataFrame:
+    """Return the table of `cpfr scorecard`. Its remarks are reported as a `UserWarning`.
+
+    Args:
+        folder: An output folder.
+        by: The columns to sum by: `sku`, `store`, `date`, or attributes of the products or stores.
+        lags: Only the forecasts that were made so many periods ahead. By default, all.
+        first: A day in the first period to score.
+        last: A day in the last.
+
+    Raises:
+        InputError: If the folder holds no run, or a column or a date is unknown.
+    """
+    selection = Selection(
+        by=[by] if isinstance(by, str) else by,
+        lags=[lags] if isinstance(lags, int) else lags,
+        first=_as_date(first),
+        last=_as_date(last),
+    )
+    return _with_warnings(*review.scorecard(os.fspath(folder), selection))
+
+
+def decisions(folder: str | os.PathLike[str]) -> pl.DataFrame:
+    """Return the table of `cpfr decisions`: all that an output folder's runs have applied.
+
+    Raises:
+        InputError: If the folder holds no run.
+    """
+    return _with_warnings(*review.decisions(os.fspath(folder)))
+
+
+def _with_warnings(rows: pl.DataFrame, remarks: list[str]) -> pl.DataFrame:
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=3)
+    return rows
+
+
+def _as_date(day: dt.date | str | None) -> dt.date | None:
+    try:
+        return None if day is None else dt.datetime.fromisoformat(str(day)).date()
+    except ValueError:
+        raise InputError(f'"{day}" is not a date. Write it as 2024-06-09.') from None
 
 
 def _run_in_temporary_folder(

@@ -124,7 +124,7 @@ def test_links_lead_somewhere():
 
 def test_every_commands_help_has_an_example_that_parses(cpfr):
     commands = re.findall(r"^    (\w+)", cpfr("--help").out, re.MULTILINE)
-    assert len(commands) == 13
+    assert len(commands) == 15
     for command in commands:
         example = cpfr(command, "--help").out.split("example:")[1]
         assert build_parser().parse_args(shlex.split(example)[1:]).command == command

@@ -108,8 +108,32 @@ def build_parser() -> argparse.ArgumentParser:
     )
     compare.add_argument("first", metavar="A", help="a run's folder, or an output folder's latest")
     compare.add_argument("second", metavar="B", help="the same, for the run to hold against it")
-    _add_by_option(compare, "date")
+    _add_by_option(compare)
     _add_csv_option(compare)
+
+    scorecard = command(
+        "scorecard", "score what was published against the sales", "cpfr-out --by category --lag 1"
+    )
+    scorecard.add_argument("folder", metavar="DIR", help="an output folder")
+    _add_by_option(scorecard)
+    scorecard.add_argument(
+        "--lag",
+        dest="lags",
+        action="append",
+        default=[],
+        type=_positive_integer,
+        metavar="N",
+        help="only the forecasts made so many periods ahead; may be repeated",
+    )
+    scorecard.add_argument(
+        "--from", dest="first", type=_date, metavar="DATE", help="the first period"
+    )
+    scorecard.add_argument("--to", dest="last", type=_date, metavar="DATE", help="the last period")
+    _add_csv_option(scorecard)
+
+    decisions = command("decisions", "list every decision ever applied", "cpfr-out --csv log.csv")
+    decisions.add_argument("folder", metavar="DIR", help="an output folder")
+    _add_csv_option(decisions)
 
     backtest = command("backtest", "score runs from past origins", "sales.parquet --origins 4")
     _add_run_options(backtest)
@@ -224,13 +248,13 @@ def _add_runner_options(parser: argparse.ArgumentParser, *, default: str) -> Non
     add("--batch-size", type=int, metavar="N", help="series in a batch, which sets the memory")
 
 
-def _add_by_option(parser: argparse.ArgumentParser, own: str) -> None:
+def _add_by_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--by",
         action="append",
         default=[],
         metavar="COLUMN",
-        help=f"sku, store, {own} or a column of the products or stores; may be repeated",
+        help="sku, store, date or a column of the products or stores; may be repeated",
     )
 
 

@@ -215,6 +215,7 @@ def _tell_next_steps(folder: DemoFolder) -> None:
         *("explain", out, "--sku", OPEN.sku, "--store", "S01"),
     )
     suggest("See the what-if by category", "compare", *map(str, folder.what_if), "--by", "category")
+    suggest("Score what was published", "scorecard", out, "--by", "category", "--lag", "1")
     suggest(
         "Write the forecast for a partner",
         *("export", out, "--format", "csv", "--to", "forecast.csv"),

@@ -36,7 +36,16 @@ retailer = "inputs/retailer.csv"
 manufacturer = "inputs/manufacturer.csv"
 """
 # The entries of a folder that the demo would overwrite, or that its runs would build on.
-USED_NAMES = "cpfr.toml", "inputs", "latest.json", "partners", "revisions", "runs", "what-if"
+USED_NAMES = (
+    "cpfr.toml",
+    "inputs",
+    "latest.json",
+    "ledger",
+    "partners",
+    "revisions",
+    "runs",
+    "what-if",
+)
 # Where the first release's demo kept its sales. A folder that it made may be cleared too.
 FIRST_RELEASES_SALES = "synthetic-inputs", "sales.parquet"
 
@@ -74,7 +83,7 @@ class DemoFolder:
                 "as it is. Give the demo a folder of its own with --out."
             )
         with locked(self.store, "the demo", Limits(), tell):
-            for path in (self.root / "latest.json", *self.what_if):
+            for path in (self.root / "latest.json", self.root / "ledger", *self.what_if):
                 storage.remove(path)
             for as_of in self.store.dates():
                 storage.remove(self.store.snapshot_path(as_of))

@@ -15,6 +15,7 @@ from cpfr_batch.jobs.runner import Runner
 from cpfr_batch.reading.inputs import Inputs
 from cpfr_batch.reading.rows.timing import settle_dates, today
 from cpfr_batch.stages.opened import opening
+from cpfr_batch.stages.publish import record
 from cpfr_batch.store.access import locked
 from cpfr_batch.store.manifest import Manifest
 from cpfr_batch.store.runs import RunStore
@@ -88,6 +89,10 @@ def backfill(
                     if store.has(as_of):
                         store.point_to(store.manifest(as_of))
                 yield as_of, None
+        if not runs:
+            with locked(store, "a backfill", settings.limits, runner.tell):
+                for problem in record(settings):
+                    runner.tell(f"Warning: {problem}")
 
 
 def _period_ends(

@@ -12,7 +12,7 @@ from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.findings import some_of
 from cpfr_batch.core.grid import KEY, SERIES
 from cpfr_batch.planning.components import COMPONENTS
-from cpfr_batch.publishing.attributes import NO_LISTINGS, grouping_columns, with_attributes
+from cpfr_batch.store.attributes import grouping_columns, with_attributes
 from cpfr_batch.store.stored_run import StoredRun
 
 TOTALS = ["before", "after", "change"]
@@ -68,8 +68,7 @@ def compare(first: StoredRun, second: StoredRun, only: pl.Expr | None = None) ->
     else:
         remarks.append("A run is from before there were components, so only totals are compared.")
     money, on_prices = _money(both)
-    listings = [run.scan("listings") for run in (second, first) if run.has("listings")]
-    cells = pl.concat([NO_LISTINGS, *(t.select(NO_LISTINGS.columns).collect() for t in listings)])
+    cells = pl.concat([second.listings(), first.listings()])
     return Comparison(
         both.select(*KEY, **columns, **money),
         cells.unique([*SERIES, "column"], keep="first"),

@@ -16,7 +16,6 @@ from cpfr_batch.core.periods.calendar import DAY
 from cpfr_batch.core.settings.exports import Export, Interchange
 from cpfr_batch.core.settings.model import Limits
 from cpfr_batch.jobs import targets
-from cpfr_batch.publishing.attributes import NO_LISTINGS
 from cpfr_batch.publishing.exports import ubl, x12
 from cpfr_batch.publishing.exports.delimited import csv_chunks
 from cpfr_batch.publishing.exports.heading import PLACEHOLDERS, Heading, issue_time
@@ -26,6 +25,7 @@ from cpfr_batch.publishing.exports.selection import forecast_series, ordering_se
 from cpfr_batch.publishing.exports.workbook import workbook
 from cpfr_batch.reading.rows.columns import ONLY_STORE
 from cpfr_batch.store.access import Tell
+from cpfr_batch.store.attributes import NO_LISTINGS
 from cpfr_batch.store.control_numbers import control_number
 from cpfr_batch.store.manifest import Manifest
 from cpfr_batch.store.runs import RunStore

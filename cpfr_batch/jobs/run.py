@@ -16,7 +16,7 @@ from cpfr_batch.stages.opened import Opened
 from cpfr_batch.stages.passes.forecast import FORECAST
 from cpfr_batch.stages.passes.sequence import PASSES, reduce_batches, run_on_batch
 from cpfr_batch.stages.prepare import prepare
-from cpfr_batch.stages.publish import assemble, publish, tidy
+from cpfr_batch.stages.publish import assemble, publish, record, tidy
 from cpfr_batch.stages.work import Work
 from cpfr_batch.store.access import locked
 from cpfr_batch.store.manifest import Manifest
@@ -51,7 +51,8 @@ def run(
         opened: The inputs, if they are open already.
         done_ahead: Values for the work folder that were computed elsewhere, as
             `Work.export_slots` returns them.
-        is_kept: False if the output folder will be thrown away. A future date is then allowed.
+        is_kept: False if the output folder will be thrown away. A future date is then allowed,
+            and no ledger is kept.
         is_backfill: Whether it fills in a past date. It then takes no orders from the reader.
     """
 
@@ -77,8 +78,12 @@ def run(
             report("Publishing")
             runner.stage(assemble, path, runner.spread())
             lock.confirm()
+            if is_kept:
+                # A run that the ledger lacks may be about to be replaced.
+                record(settings, only_if_behind=True)
             manifest = runner.stage(publish, path)
-            for problem in tidy(path, settings, manifest):
+            problems = runner.stage(record, settings) if is_kept else []
+            for problem in problems + tidy(path, settings, manifest, prunes=not problems):
                 runner.tell(f"Warning: {problem}")
     except HeldBackError as error:
         runner.held_back(settings, error)

@@ -19,7 +19,7 @@ from cpfr_batch.store.control_numbers import FOLDER
 from cpfr_batch.store.manifest import Manifest
 
 # The names in an output folder that no export may use. Hidden names are reserved too.
-RESERVED = "runs", "revisions", "partners", "withdrawn", "backtest", "latest.json", FOLDER
+RESERVED = "runs", "revisions", "partners", "withdrawn", "backtest", "ledger", "latest.json", FOLDER
 # The name of an earlier export's UBL document, or of the partial file that a killed export left.
 EARLIER_DOCUMENT = re.compile(rf"{FILE_NAME}|\.{FILE_NAME}\.\w+\.partial")
 

@@ -11,6 +11,9 @@ from prefect.events import emit_event
 
 from cpfr_batch.core.errors import HeldBackError
 from cpfr_batch.core.settings import Settings
+from cpfr_batch.jobs.review import scorecard
+from cpfr_batch.publishing.scoring.readable import readable_scorecard
+from cpfr_batch.publishing.scoring.scorecard import Selection
 from cpfr_batch.publishing.summary import summary_lines
 from cpfr_batch.publishing.workbook import worst_exceptions
 from cpfr_batch.store.manifest import Manifest
@@ -19,6 +22,7 @@ from cpfr_batch.store.runs import RunStore
 PUBLISHED_EVENT = "cpfr.run.published"
 HELD_BACK_EVENT = "cpfr.run.held_back"
 TOP_EXCEPTIONS = 20
+SCORED_PERIODS = {"day": 28, "week": 8, "month": 6}
 
 
 def tell_published(manifest: Manifest) -> None:
@@ -55,7 +59,7 @@ def tell_held_back(settings: Settings, error: HeldBackError) -> None:
 
 
 def post_artifacts(manifest: Manifest) -> None:
-    """Create Prefect artifacts with the run's summary and its worst exceptions."""
+    """Create Prefect artifacts with the run's summary, its worst exceptions and a scorecard."""
     store = RunStore(manifest.settings["out"])
     as_of = manifest.as_of
     summary = "\n".join(f"- {_escape_markdown(line)}" for line in summary_lines(manifest))
@@ -64,6 +68,23 @@ def post_artifacts(manifest: Manifest) -> None:
         "priority", "kind", "sku", "store", pl.col("impact").round(1), "message"
     )
     create_table_artifact(rows.to_dicts(), key="cpfr-exceptions", description=f"As of {as_of}")
+    create_markdown_artifact(
+        _scorecard(manifest), key="cpfr-scorecard", description=f"Up to {as_of}"
+    )
+
+
+def _scorecard(manifest: Manifest) -> str:
+    """Return the scorecard of the last SCORED_PERIODS, by lag, in Markdown."""
+    calendar = manifest.periods
+    first = calendar.first_day(
+        int(calendar.index(manifest.origin)) + 1 - SCORED_PERIODS[calendar.period]
+    )
+    rows, remarks = scorecard(manifest.settings["out"], Selection(first=first))
+    parts = [*map(_escape_markdown, remarks)]
+    for title, table in readable_scorecard(rows).items():
+        lines = [table.columns, ["---"] * table.width, *table.cast(pl.String).fill_null("").rows()]
+        parts += [f"### {title}", "\n".join(f"| {' | '.join(line)} |" for line in lines)]
+    return "\n\n".join(parts)
 
 
 def _escape_markdown(line: str) -> str:

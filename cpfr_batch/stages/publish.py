@@ -45,6 +45,7 @@ from cpfr_batch.stages.passes.forecast import FORECAST, Finished
 from cpfr_batch.stages.passes.partners import load_partners
 from cpfr_batch.stages.work import Slot, Work
 from cpfr_batch.store.access import FAILURE
+from cpfr_batch.store.ledger.recording import is_behind, record_runs
 from cpfr_batch.store.manifest import (
     FORMAT_VERSION,
     CalendarStart,
@@ -133,7 +134,22 @@ def publish(path: str) -> Manifest:
     )
 
 
-def tidy(path: str, settings: Settings, manifest: Manifest) -> list[str]:
+def record(settings: Settings, *, only_if_behind: bool = False) -> list[str]:
+    """Bring the ledger up to date with the published runs, and return a message if that fails.
+
+    A fault here stops no run, as the next one records what is missing. `only_if_behind` skips the
+    work unless the ledger lacks the latest run.
+    """
+    store = RunStore(settings.out)
+    try:
+        if not only_if_behind or is_behind(store):
+            record_runs(store, settings.keep_ledger_days)
+    except Exception as fault:
+        return [f"The ledger could not be written, so no run is pruned: {fault!r}."]
+    return []
+
+
+def tidy(path: str, settings: Settings, manifest: Manifest, *, prunes: bool) -> list[str]:
     """Delete the work folder, any record of an earlier failure, and the runs beyond `keep_runs`.
 
     The run is already published, so a fault here is not raised. The next run tries again.
@@ -145,7 +161,7 @@ def tidy(path: str, settings: Settings, manifest: Manifest) -> list[str]:
     try:
         storage.remove(store.root / FAILURE)
         storage.remove(Work(path).folder)
-        if settings.keep_runs and manifest.as_of == store.latest():
+        if prunes and settings.keep_runs and manifest.as_of == store.latest():
             return store.prune(settings.keep_runs)
     except Exception as fault:
         return [f"The run is published, but old files could not be cleared: {fault!r}."]

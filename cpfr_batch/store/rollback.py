@@ -9,6 +9,7 @@ import datetime as dt
 
 from cpfr_batch.core import storage
 from cpfr_batch.core.errors import InputError
+from cpfr_batch.store.ledger.recording import forget_run
 from cpfr_batch.store.runs import RunStore, read_json, write_json
 
 INTENT = ".rollback.json"
@@ -53,8 +54,8 @@ def is_rolling_back(store: RunStore) -> bool:
 def finish_rollback(store: RunStore) -> dict[str, str] | None:
     """Carry out the pending rollback, if there is one.
 
-    This makes the earlier run the latest, and moves the withdrawn run's files aside. Every step is
-    idempotent, so it can be called again after a crash.
+    This makes the earlier run the latest, moves the withdrawn run's files aside, and takes it out
+    of the ledger. Every step is idempotent, so it can be called again after a crash.
 
     Returns:
         None if nothing was pending. Otherwise the intent: the withdrawn run's date `as_of` and
@@ -76,5 +77,6 @@ def finish_rollback(store: RunStore) -> dict[str, str] | None:
                 storage.copy(file, kept / file.name)
     store.delete(as_of)
     storage.remove(store.snapshot_path(as_of))
+    forget_run(store, as_of, before)
     storage.remove(store.root / INTENT)
     return intent

@@ -10,6 +10,7 @@ import polars as pl
 
 from cpfr_batch.core import storage
 from cpfr_batch.core.errors import InputError
+from cpfr_batch.store.attributes import NO_LISTINGS
 from cpfr_batch.store.manifest import FORMAT_VERSION, Manifest
 from cpfr_batch.store.runs import RunStore, read_json
 
@@ -24,6 +25,12 @@ class StoredRun:
     def has(self, table: str) -> bool:
         """Return whether it has a table. Earlier releases wrote fewer."""
         return table in self.manifest.series_tables or (self.folder / f"{table}.parquet").exists()
+
+    def listings(self) -> pl.DataFrame:
+        """Return a row for each code, `column` and `value` of its products and stores."""
+        if not self.has("listings"):
+            return NO_LISTINGS
+        return self.scan("listings").select(NO_LISTINGS.columns).collect()
 
     def scan(self, table: str) -> pl.LazyFrame:
         """Scan a table. Raise InputError if it cannot be opened."""

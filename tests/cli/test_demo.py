@@ -46,7 +46,13 @@ def test_the_demo_tells_its_story_its_commands_work_and_a_second_one_tells_the_s
     decision = f"id,date,units,issued\n{topic['id']},2025-06-30,4000,2025-06-09\n"
     Path("decisions-2025-06-08.csv").write_text(decision)
     suggested = [shlex.split(line)[3:] for line in done.stdout.splitlines() if line[:4] == " " * 4]
-    assert [arguments[0] for arguments in suggested] == ["run", "explain", "compare", "export"]
+    assert [arguments[0] for arguments in suggested] == [
+        "run",
+        "explain",
+        "compare",
+        "scorecard",
+        "export",
+    ]
     for arguments in suggested:
         assert "Warning" not in cpfr(*arguments).out
     decided = Published("cpfr-demo")["consensus"].filter(source="override")

@@ -94,6 +94,7 @@ def test_a_worker_runs_the_deployed_nightly_flow_for_its_business_date(env, tmp_
         assert {a["key"] for a in ask(env, "artifacts/filter", **mine)} == {
             "cpfr-summary",
             "cpfr-exceptions",
+            "cpfr-scorecard",
         }
         eventually(
             lambda: "forecast batch 0" in {t["name"] for t in ask(env, "task_runs/filter", **mine)}

@@ -130,3 +130,20 @@ def test_a_rollback_that_fails_on_the_way_leaves_a_whole_run_and_is_finished(cpf
     cpfr("rollback", out)
     assert store.dates() == [store.latest()] == [sunday(19)]
     assert len([*store.root.glob("withdrawn/*/consensus.parquet")]) == 1
+
+
+def test_a_ledger_that_a_fault_has_cut_short_is_mended_by_the_next_run(cpfr, faults):
+    def run(weeks):
+        flags = "--out", "s3://chain/out", "--as-of", sunday(weeks), "--workers", 1
+        told = cpfr("run", "s3://chain/in", *FAST[1:], *flags)
+        return told.out + told.err
+
+    run(17)
+    faults["/ledger/week/sales/", 403] = 100
+    assert "The ledger could not be written" in run(18)
+    assert "The ledger lacks the run" in cpfr("scorecard", "s3://chain/out").out
+    faults.clear()
+    run(19)
+    cpfr("scorecard", "s3://chain/out", "--lag", 1, "--csv", "card.csv")
+    sold = SOLD.filter(pl.col("date").is_between(sunday(17), sunday(19)))["units"].sum()
+    assert pl.read_csv("card.csv")["sold"].item() == sold

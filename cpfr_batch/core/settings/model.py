@@ -174,7 +174,8 @@ class Settings(TableSections):
 
     dask_address: str | None = None
     skus: Annotated[list[str], Field(min_length=1)] | None = None
-    keep_runs: Annotated[int, Field(ge=2)] | None = None
+    keep_runs: Annotated[int, Field(ge=1)] | None = None
+    keep_ledger_days: Count | None = None
     report: bool = True
     title: str = "Consensus forecast"
 

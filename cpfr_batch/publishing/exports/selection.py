@@ -11,9 +11,9 @@ from cpfr_batch.core.errors import InputError, nearest
 from cpfr_batch.core.findings import some_of
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.core.scopes import MAX_COMPARED
-from cpfr_batch.publishing.attributes import with_attributes
 from cpfr_batch.reading.rows.points import CENTRE_COLUMNS, IS_CENTRE, stocking_points
 from cpfr_batch.reading.tables.listings import attribute_named
+from cpfr_batch.store.attributes import with_attributes
 
 # A filter: the values to keep, by column. A series must have one of them in every column.
 Where = Mapping[str, Sequence[str]]

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from cpfr_batch.reading.rows.points import CENTRE_COLUMNS
+from cpfr_batch.store.attributes import supplied_by_centres
 
 
 def count_tables(tables: Callable[[str], pl.LazyFrame], *, has_orders: bool) -> dict[str, Any]:
@@ -39,12 +39,8 @@ def count_tables(tables: Callable[[str], pl.LazyFrame], *, has_orders: bool) -> 
     }
     if has_orders:
         orders = tables("orders").select("sku", "store", "quantity")
-        served = tables("listings").filter(pl.col("column").is_in(CENTRE_COLUMNS))
-        served = served.filter(pl.col("store") != pl.col("value")).select("store", "value")
         # What a store orders from a centre is counted once, when the centre buys it.
-        from_centres = orders.join(served, "store").join(
-            orders, left_on=["sku", "value"], right_on=["sku", "store"], how="semi"
-        )
+        from_centres = supplied_by_centres(orders, tables("listings"))
         bought = orders.join(from_centres, ["sku", "store"], "anti").select("quantity").collect()
         counts["orders"] = orders.select((pl.col("quantity") > 0).sum()).collect().item()
         counts["units_ordered"] = bought["quantity"].sum()

@@ -8,6 +8,7 @@ import polars as pl
 
 from cpfr_batch.core.errors import InputError
 from cpfr_batch.core.grid import SERIES
+from cpfr_batch.reading.rows.points import CENTRE_COLUMNS
 from cpfr_batch.reading.tables.listings import column_named
 
 NO_LISTINGS = pl.DataFrame(schema=dict.fromkeys((*SERIES, "column", "value"), pl.String))
@@ -31,6 +32,15 @@ def grouping_columns(names: Sequence[str], listings: pl.DataFrame, own: Sequence
     return [*dict.fromkeys(filter(None, (column_named(word, known) for word in words)))]
 
 
+def supplied_by_centres(orders: pl.LazyFrame, listings: pl.LazyFrame) -> pl.LazyFrame:
+    """Return the `sku` and `store` of a run's orders that go to a centre, and not to a supplier."""
+    served = listings.filter(pl.col("column").is_in(CENTRE_COLUMNS))
+    served = served.filter(pl.col("store") != pl.col("value")).select("store", "value")
+    stocked = orders.select(SERIES)
+    rows = stocked.join(served, "store")
+    return rows.join(stocked, left_on=["sku", "value"], right_on=SERIES, how="semi").select(SERIES)
+
+
 def with_attributes(
     series: pl.DataFrame, listings: pl.DataFrame, columns: Sequence[str]
 ) -> pl.DataFrame:
@@ -42,6 +52,8 @@ def with_attributes(
             raise InputError(f'Both the products and the stores have "{name}". Use another column.')
         cells = cells.select(key, pl.col("value").alias(name))
         series = (
-            series.update(cells, key) if name in series.columns else series.join(cells, key, "left")
+            series.update(cells, key)
+            if name in series.columns
+            else series.join(cells, key, "left", maintain_order="left")
         )
     return series

@@ -1,0 +1,1 @@
+"""Holding the ledger's forecasts, orders and decisions against its sales."""

@@ -1,0 +1,1 @@
+"""The ledger: what was published and decided, and what was then sold. It outlives the runs."""
