@@ -74,7 +74,7 @@ def centres_of(drafts: list[Draft], direct: Flow) -> Centres:
         on_hand=(rows["on_hand"] - rows["owed"]).to_numpy()[:, None],
         receipts=receipts_by_piece(pl.concat([due, bought]), points, edges)[..., None],
         edges=edges,
-        lots=lots_of(lots_in_order, points, edges[:0], np.full(len(points), np.nan)),
+        lots=lots_of(lots_in_order, points, edges[:0], np.full(len(points), np.nan), days.limit),
     )
     return Centres(points, supplies, rows["unknown_from"].to_numpy(), direct.on(edges)[..., 0])
 

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from cpfr_batch.core.arrays import Floats, filled
+from cpfr_batch.core.arrays import Floats, Ints, filled, row_mean
 from cpfr_batch.planning.orders.plan.rounding import MeanFuture, rounded_orders
 from cpfr_batch.planning.orders.plan.stocks import Stocks
 from cpfr_batch.planning.orders.simulation.centre_demand import (
@@ -68,7 +68,9 @@ def draft_orders(stocks: Stocks, supply: SupplyNetwork) -> Draft:
     `supply` says which centre each point orders from.
     """
     supplies, demand, terms = stocks.part(slice(None))
-    today, means, futures = _simulated(stocks, supply)
+    parts = _alike_blocks(stocks)
+    today, means, futures = _simulated(stocks, parts, supply)
+    in_order = np.concatenate(parts).argsort()
     expected = demand.expected(stocks.edges)
     outflow = means["sales"] + means["waste"]
     group = stocks.rows.select(pl.struct("sku", "served by").rank("dense")).to_series().to_numpy()
@@ -81,8 +83,10 @@ def draft_orders(stocks: Stocks, supply: SupplyNetwork) -> Draft:
         group,
     )
     by_block = zip(*(part.stock for part in today), strict=True)
-    bounds[0] = terms.limits.bounds(0, *map(np.vstack, by_block))
-    columns = {n: np.concatenate([part.columns[n] for part in today]) for n in today[0].columns}
+    bounds[0] = terms.limits.bounds(0, *(np.vstack(each)[in_order] for each in by_block))
+    columns = {
+        n: np.concatenate([part.columns[n] for part in today])[in_order] for n in today[0].columns
+    }
     orders *= stocks.known
     return Draft(stocks, supplies, terms, expected, orders, bounds, columns, means, futures)
 
@@ -93,8 +97,14 @@ def blocks(points: int, pieces: int, futures: int = FUTURES) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, points, size))
 
 
+def _alike_blocks(stocks: Stocks) -> list[Ints]:
+    """Split the points into `blocks` of similar shelf lives, which have fewer lots to follow."""
+    order = stocks.rows["shelf_life_days"].to_numpy().argsort(kind="stable")
+    return [np.sort(order[part]) for part in blocks(len(order), len(stocks.edges), stocks.futures)]
+
+
 def _simulated(
-    stocks: Stocks, supply: SupplyNetwork
+    stocks: Stocks, parts: list[Ints], supply: SupplyNetwork
 ) -> tuple[list[TodaysOrder], dict[str, Floats], list[StoreOrders]]:
     """Size today's order and simulate the later ones, one block of points at a time.
 
@@ -105,9 +115,9 @@ def _simulated(
     means: dict[str, Floats] = {name: np.zeros(known.shape) for name in ("orders", *_BY_ORDER)}
     means |= {name: np.zeros((count, len(stocks.edges) - 1)) for name in _BY_PIECE}
     todays, futures = [], []
-    for block in blocks(count, len(stocks.edges), stocks.futures):
+    for block in parts:
         supplies, demand, terms = stocks.part(block)
-        fixed = stocks.fixed_units[block].copy()
+        fixed = stocks.fixed_units[block]
         supplies = supplies.with_orders(filled(fixed), stocks.windows)
         today = order_today(supplies, stocks.windows[0], demand, terms, fixed[:, 0])
         fixed[:, 0] = today.columns["quantity"]
@@ -115,7 +125,7 @@ def _simulated(
         paths = demand.futures(stocks.knots, stocks.futures)
         later = simulate_orders(supplies, fixed, stocks.windows[:needed], demand, paths, terms)
         orders = later.orders * known[block, :needed, None]
-        means["orders"][block, :needed] = orders.mean(axis=2)
+        means["orders"][block, :needed] = row_mean(orders)
         for name in (*_BY_ORDER, *_BY_PIECE):
             values = getattr(later, name)
             means[name][block, : values.shape[1]] = values

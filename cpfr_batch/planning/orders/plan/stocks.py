@@ -23,7 +23,7 @@ from cpfr_batch.planning.orders.sizing.limits import limits_of
 from cpfr_batch.planning.orders.sizing.terms import Terms, terms_of
 from cpfr_batch.planning.orders.supplies import receipts_by_piece
 
-# Measured: the sums of the orders, the waste and the lost sales are within 0.4% of those with 200.
+# Measured: the plan's orders, waste and lost sales are within 2% of those with 200, and all paths.
 FUTURES_WITH_ORDER_DAYS = 50
 
 
@@ -114,7 +114,7 @@ class Stocks:
         values[point, self.day("placed").searchsorted(rows["day"].to_numpy())] = given
         return values
 
-    def part(self, block: slice) -> tuple[Supplies, Demand, Terms]:
+    def part(self, block: slice | Ints) -> tuple[Supplies, Demand, Terms]:
         """Return this morning's supplies, the demand and the terms of some of the stocks."""
         rows, points = self.rows[block], self.points[block]
         life = rows["shelf_life_days"].to_numpy()
@@ -122,7 +122,7 @@ class Stocks:
             on_hand=(rows["on_hand"] - rows["owed"]).to_numpy()[:, None],
             receipts=receipts_by_piece(self.receipts, points, self.edges)[..., None],
             edges=self.edges,
-            lots=lots_of(self.lots, points, self.day("arrives"), life),
+            lots=lots_of(self.lots, points, self.day("arrives"), life, self.days.limit),
         )
         demand = self.demand_of(points)
         known_until, ends = (rows[name].to_numpy() for name in ("known_until", "on_sale_until"))

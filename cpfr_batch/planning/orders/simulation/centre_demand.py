@@ -123,7 +123,7 @@ class CentreDemand:
         """Return the stores' orders in each future, which have their own edges."""
         return self.paths
 
-    def window_paths(self, window: Window) -> Floats:
+    def window_paths(self, window: Window, most: int = FUTURES) -> Floats:
         """Return the futures over a window, less the `forecast_update` if it begins after today."""
         paths = self.paths.on(window.edges).copy()
         if window.edges[0]:

@@ -91,11 +91,11 @@ class Demand(Protocol):
     def futures(self, knots: Ints, count: int = FUTURES) -> Flow:
         """Return at least `count` paths of demand over the whole plan, sampled at the `knots`."""
 
-    def window_paths(self, window: Window) -> Floats:
+    def window_paths(self, window: Window, most: int = ...) -> Floats:
         """Return paths of demand over a window, shape (point, piece, path).
 
         They have only the uncertainty that will be left on the window's first day. What becomes
-        known before then is the `forecast_update`.
+        known before then is the `forecast_update`. A later order may be given as few as `most`.
         """
 
     def forecast_update(self, window: Window, futures: Flow) -> Floats:

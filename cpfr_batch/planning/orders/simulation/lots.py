@@ -37,10 +37,12 @@ class LotDays:
     Attributes:
         arrives: Its day, or NEVER for a point that has no such lot.
         expires: The first day on which it cannot be sold, or NEVER.
+        limit: The last day of any simulation. A lot that outlasts it need not be followed.
     """
 
     arrives: Ints
     expires: Floats
+    limit: int
     _arrivals: dict[int, tuple[list[int], list[_Pair]]] = field(default_factory=dict)
     _expiries: dict[tuple[int, int], list[_Expiry]] = field(default_factory=dict)
 
@@ -52,7 +54,7 @@ class LotDays:
     @cached_property
     def last_expiry(self) -> list[float]:
         """The last day on which each lot expires at any point."""
-        return list(self.expires.max(axis=1, where=self.expires < NEVER, initial=0))
+        return list(self.expires.max(axis=1, where=self.expires <= self.limit, initial=0))
 
     def freshest(self, arriving_before: int, expiring_before: Floats) -> Floats:
         """Return the last expiry of the lots that arrive and expire before some days, or 0.
@@ -65,7 +67,7 @@ class LotDays:
     def arrivals(self, day: int) -> tuple[list[int], list[_Pair]]:
         """Return the lots that arrive on a day, and each paired with the older ones that last."""
         if day not in self._arrivals:
-            to_expire = (self.expires > day) & (self.expires < NEVER)
+            to_expire = (self.expires > day) & (self.expires <= self.limit)
             arriving, pairs = np.flatnonzero((self.arrives == day).any(axis=1)).tolist(), []
             for lot in arriving:
                 is_older = (self.arrives[lot] == day) & (self.expires < self.expires[lot])
@@ -167,7 +169,9 @@ class Lots:
         return np.where((expires < NEVER).any(axis=0), total, np.inf)
 
 
-def lots_of(rows: pl.DataFrame, points: Ints, arrivals: Ints, life: Floats) -> Lots | None:
+def lots_of(
+    rows: pl.DataFrame, points: Ints, arrivals: Ints, life: Floats, limit: int
+) -> Lots | None:
     """Return this morning's lots of some points, or None if none of their goods ever expire.
 
     Args:
@@ -175,6 +179,7 @@ def lots_of(rows: pl.DataFrame, points: Ints, arrivals: Ints, life: Floats) -> L
         points: Their numbers, sorted.
         arrivals: The day on which each order arrives, shape (order,).
         life: Each point's shelf life in days, or NaN.
+        limit: The last day of any simulation.
     """
     rows = rows.filter(pl.col("series").is_in(pl.Series(points).implode()))
     if rows.is_empty() and np.isnan(life).all():
@@ -187,7 +192,7 @@ def lots_of(rows: pl.DataFrame, points: Ints, arrivals: Ints, life: Floats) -> L
     expires[: len(arrivals)] = np.fmin(arrivals[:, None] + life, NEVER)
     for array, name in ((arrives, "day"), (expires, "expires"), (units, "units")):
         array[lot, point] = rows[name].to_numpy()
-    days = LotDays(arrives, np.maximum(expires, arrives.clip(0) + _AT_ONCE))
+    days = LotDays(arrives, np.maximum(expires, arrives.clip(0) + _AT_ONCE), limit)
     given = {lot: units[lot, :, None] for lot in range(len(arrivals), shape[0])}
     lots = Lots(days, dict(given), {})
     lots.receive(IN_STOCK, np.inf)

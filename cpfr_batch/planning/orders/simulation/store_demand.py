@@ -21,8 +21,8 @@ from cpfr_batch.planning.orders.simulation.shelf import Window
 
 # The number of paths on which today's order is sized.
 PATHS = 500
-# A later order is sized on one in this many of those paths. They are taken in the order of their
-# totals, so that they keep the quantiles of the full set.
+# A later order is sized on one in this many of those paths, or on fewer if there are fewer futures.
+# They are taken in the order of their totals, so that they keep the quantiles of the full set.
 THINNING = 5
 _CACHED = 512
 
@@ -62,7 +62,7 @@ class StoreDemand:
         """Return each piece's share of its period's forecast, shape (point, piece)."""
         return self.periods.mean[:, self._steps(edges)] * self._shares_on_sale(edges)
 
-    def window_paths(self, window: Window) -> Floats:
+    def window_paths(self, window: Window, most: int = PATHS) -> Floats:
         """Return correlated paths of demand over a window, shape (point, piece, path).
 
         A later order will be sized on a forecast that looks fewer steps ahead, so its errors
@@ -73,7 +73,9 @@ class StoreDemand:
         knots = window.knots
         step = self._steps(knots)
         covariance = self._covariance(knots)
-        scores = _correlated_scores(covariance.tobytes(), len(step), thinned=bool(knots[0]))
+        scores = _correlated_scores(
+            covariance.tobytes(), len(step), one_in=max(THINNING, PATHS // most) if knots[0] else 1
+        )
         pieces = self._pieces(knots)
         shrinkage = ((step - step[0] + 1) / (step + 1)) ** self.growth
         paths = replace(pieces, spread=pieces.spread * shrinkage).at_scores(scores)
@@ -208,18 +210,22 @@ def _days_on_sale(on_sale: Ints, edges: Ints, days: Days) -> Ints:
 
 
 @lru_cache(_CACHED)
-def _correlated_scores(covariance: bytes, pieces: int, *, thinned: bool) -> Floats:
+def _correlated_scores(covariance: bytes, pieces: int, *, one_in: int) -> Floats:
     """Return normal scores with the correlation of a covariance matrix, shape (piece, path).
 
     Args:
         covariance: The matrix as bytes, so that it can be a key of the cache.
         pieces: The number of its rows.
-        thinned: Whether to keep only one in THINNING of the PATHS.
+        one_in: Only one in so many of the PATHS is kept.
     """
     matrix = np.frombuffer(covariance).reshape(pieces, pieces)
     scores = correlated_scores(matrix, PATHS)
     by_sum = (np.sqrt(matrix.diagonal()) @ scores).argsort()
-    return scores[:, by_sum[THINNING - 1 :: THINNING]].astype(np.float32) if thinned else scores
+    if one_in == 1:
+        return scores
+    # Of each run of paths, one above the middle is kept, since the top run has a long tail.
+    kept = by_sum[max(THINNING - 1, one_in * 2 // 3) :: one_in]
+    return scores[:, kept].astype(np.float32)
 
 
 @lru_cache(1)

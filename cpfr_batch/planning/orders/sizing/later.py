@@ -123,7 +123,7 @@ def _in_each_future(
     Returns:
         The orders, shape (point, future), and their `wanted` and `waste_covered`.
     """
-    paths = demand.window_paths(window)
+    paths = demand.window_paths(window, futures.amounts.shape[2])
     expected = demand.expected(window.edges)[..., None]
     mean_supplies = supplies.mean()
     simulate = partial(simulate_shelf, window=window, floor=demand.floor)
