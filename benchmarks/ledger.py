@@ -4,7 +4,7 @@
 
 One real run on simulated weekly sales gives the time of a night. A year's ledger is then made up,
 by writing that run's forecasts and its history's sales under 52 earlier dates. Recording the run is
-timed with an empty ledger and with the year's.
+timed with two weeks in the ledger, and with the year.
 """
 
 import argparse
@@ -38,10 +38,10 @@ def timed(*arguments):
     return time.perf_counter() - start, product.children_cpu() - cpu, float(peak)
 
 
-def make_up_a_year(store, ledger):
-    [tonight] = ledger.names("week", "forecasts")
+def make_up(store, ledger, count):
+    tonight = ledger.names("week", "forecasts")[-1]
     rows, origin = ledger.collect(tonight), store.manifest(store.latest()).origin
-    for weeks in range(1, WEEKS + 1):
+    for weeks in range(1, count + 1):
         earlier = rows.with_columns(pl.col("as_of", "date") - dt.timedelta(weeks=weeks))
         ledger.write(f"week/forecasts/{origin - dt.timedelta(weeks=weeks)}", earlier)
     record_runs(store, None)
@@ -70,14 +70,15 @@ def main():
     shutil.rmtree(out, ignore_errors=True)
     run_wall, run_cpu, _ = timed("run", sales, "--out", out, "--products", products)
     store, ledger = RunStore(str(out)), Ledger(out)
-    at_first = cpu_of_recording(store, ledger)
-    make_up_a_year(store, ledger)
-    after_a_year = cpu_of_recording(store, ledger)
+    costs = []
+    for weeks in (2, WEEKS):
+        make_up(store, ledger, weeks)
+        costs.append(cpu_of_recording(store, ledger) / run_cpu)
     wall, cpu, peak = timed("scorecard", out, "--by", "category")
     size = sum(path.stat().st_size for path in (out / "ledger").rglob("*.parquet"))
     print(f"A run: {run_wall:.0f} s, {run_cpu:.0f} s of CPU.")
     print(
-        f"Recording over that CPU: {at_first / run_cpu:.3f}, after a year {after_a_year / run_cpu:.3f}."
+        "Recording over that CPU: {:.3f} after two weeks, and {:.3f} after a year.".format(*costs)
     )
     print(f"A year's scorecard over the run: {wall / run_wall:.3f}, in CPU {cpu / run_cpu:.3f}.")
     print(f"Its peak: {peak:.2f} GiB. The year's ledger: {size / 1e6:.0f} MB.")

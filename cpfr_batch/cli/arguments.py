@@ -259,7 +259,7 @@ def _add_by_option(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_csv_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--csv", metavar="FILE", help="also save the whole table")
+    parser.add_argument("--csv", type=_csv_path, metavar="FILE", help="also save the whole table")
 
 
 def _add_plot_option(parser: argparse.ArgumentParser, what: str) -> None:
@@ -270,6 +270,13 @@ def _positive_integer(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 1 or more")
     return int(text)
+
+
+def _csv_path(text: str) -> str:
+    # Any other file might be an input, or a table of a run.
+    if not text.lower().endswith(".csv"):
+        raise argparse.ArgumentTypeError(f"{text!r} must name a file that ends in .csv")
+    return text
 
 
 def _date(text: str) -> dt.date:

@@ -25,7 +25,7 @@ class Comparison:
 
     Attributes:
         cells: A row for each of those, with the TOTALS. If both runs have components, it has the
-            change in each, and if either has prices, the MONEY.
+            change in each, and if either then has prices, the MONEY.
         listings: The attributes, as the later run has them, and else as the earlier one does.
         remarks: What is left out, or is not in both runs.
     """
@@ -41,7 +41,9 @@ class Comparison:
         if clash := {*columns}.intersection(amounts):
             raise InputError(f'--by cannot be "{min(clash)}", which is a column of the result.')
         rows = with_attributes(self.cells, self.listings, columns)
-        sums = (pl.when(pl.col(n).count() > 0).then(pl.sum(n).round(9) + 0.0) for n in amounts)
+        sums = (
+            pl.when(pl.col(n).count() > 0).then(pl.sum(n).round(9).replace(0, 0)) for n in amounts
+        )
         if not columns:
             return rows.select(sums)
         order = columns if columns == ["date"] else [-pl.col("change").abs(), *columns]
@@ -67,7 +69,12 @@ def compare(first: StoredRun, second: StoredRun, only: pl.Expr | None = None) ->
         columns |= {name: pl.col(f"{name} after") - pl.col(name) for name in COMPONENTS}
     else:
         remarks.append("A run is from before there were components, so only totals are compared.")
-    money, on_prices = _money(both)
+    if has_components and (drivers := {*first.manifest.drivers} ^ {*second.manifest.drivers}):
+        remarks.append(
+            f"Only one run has {', '.join(sorted(drivers))} among its drivers, so their models "
+            "differ. For a what-if, give both plans the same columns."
+        )
+    money, on_prices = _money(both) if has_components else ({}, [])
     cells = pl.concat([second.listings(), first.listings()])
     return Comparison(
         both.select(*KEY, **columns, **money),
@@ -82,9 +89,11 @@ def _check_periods(first: StoredRun, second: StoredRun) -> None:
     has = f"The first run has {spans[0]}, and the second {spans[1]}."
     dates = np.array(other.dates, "datetime64[D]")
     starts = [run.periods.start(run.periods.index(dates)) for run in (one, other)]
-    is_alike = (starts[0] == starts[1]).all() and one.calendar.marks_end == other.calendar.marks_end
+    is_alike = (starts[0] == starts[1]).all()
     if one.period != other.period or not is_alike:
         raise InputError(f"{has} Their periods do not match, so they cannot be compared.")
+    if one.calendar.marks_end != other.calendar.marks_end:
+        raise InputError(f"{has} One dates a period by its first day, and one by its last.")
     if not {*one.dates} & {*other.dates}:
         raise InputError(f"{has} They have no period in common.")
 

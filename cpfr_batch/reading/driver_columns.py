@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from cpfr_batch.core.errors import InputError, nearest
+from cpfr_batch.core.findings import Caution, Finding
 from cpfr_batch.core.grid import KEY
 from cpfr_batch.reading.formats.advice import is_about_stock
 from cpfr_batch.reading.formats.table import Table
@@ -44,6 +45,18 @@ def unused_drivers(
         why = "stock is no driver" if is_about_stock(name) else why or "the sales lack it"
         warnings.append(f'plan: "{name}" is not used, as {why}.')
     return warnings
+
+
+def unmarked_promotions(drivers: list[str], named: list[str]) -> list[Finding]:
+    """Warn of a driver that sounds like promotion, and that nothing would count as such."""
+    return [
+        Caution(
+            f"The effect of {name} counts as baseline, since there is no promo. If it is a "
+            f'promotion, set promotion_drivers = ["{name}"].'
+        )
+        for name in drivers
+        if "promo" not in drivers and name not in named and re.search(_ABOUT_PROMOTIONS, name)
+    ]
 
 
 def check_promotion_drivers(named: list[str], drivers: list[str], in_sales: list[str]) -> None:

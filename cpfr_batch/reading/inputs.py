@@ -19,6 +19,7 @@ from cpfr_batch.core.settings import Settings
 from cpfr_batch.reading.driver_columns import (
     check_promotion_drivers,
     settle_drivers,
+    unmarked_promotions,
     unused_drivers,
 )
 from cpfr_batch.reading.formats.opening import Reader
@@ -235,4 +236,5 @@ def open_inputs(settings: Settings, scratch: Path, may_lack: Container[str] = ()
     check_promotion_drivers(
         settings.promotion_drivers, inputs.drivers, [*sales_table.further, *sales_table.columns]
     )
+    findings += unmarked_promotions(inputs.drivers, settings.promotion_drivers)
     return inputs

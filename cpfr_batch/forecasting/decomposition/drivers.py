@@ -17,6 +17,7 @@ from cpfr_batch.forecasting.decomposition.terms import (
     WEAR_OUT,
     all_terms,
     chain_means,
+    overlaps,
     own_terms,
     promotion_driver,
     rivals,
@@ -38,12 +39,14 @@ class ChainDrivers:
             switching a promotion on.
         means: The terms that stand for rival products, as `chain_means` gives them.
         regular_means: The same, if nothing were ever promoted.
-        coefficients: The chain's regression coefficients, shape (origin, term).
+        overlaps: By driver, how far its rivals' term moves with its own.
+        coefficients: The chain's, of the terms as they are fitted, shape (origin, term).
     """
 
     scales: dict[str, float]
     means: dict[str, Floats]
     regular_means: dict[str, Floats]
+    overlaps: dict[str, float]
     coefficients: Floats
 
 
@@ -70,21 +73,31 @@ def fit_drivers(
     means = chain.means if chain else chain_means(own)
     regular_means = chain.regular_means if chain else chain_means(regular_own)
     terms = all_terms(panel, own, means, share_promoted(panel, regular, scales))
+    slopes, names = chain.overlaps if chain else overlaps(panel, own, means), [*terms]
+    # Rivals are fitted on what their term does apart from a series' own. So where all are promoted
+    # at once, and nothing tells the two apart, the whole lift is the series' own.
+    apart = {
+        rivals(name): terms[rivals(name)] - slope * own[name] for name, slope in slopes.items()
+    }
     effects = fit_effects(
         panel,
         panel.units,
-        [*terms.values()],
+        [*(terms | apart).values()],
         prior=np.zeros(len(terms)),
         prior_spread=PRIOR_SPREAD,
         span=DRIVER_SPAN * panel.memory,
         chain=chain.coefficients if chain else None,
-        only_if_falling=[*terms].index(WEAR_OUT) if WEAR_OUT in terms else None,
+        only_if_falling=names.index(WEAR_OUT) if WEAR_OUT in terms else None,
     )
+    coefficients = effects.coefficients.copy()
+    for name, slope in slopes.items():
+        coefficients[..., names.index(name)] -= slope * coefficients[..., names.index(rivals(name))]
+    effects = Effects([*terms.values()], coefficients, effects.chain)
     if "price" in own:
-        effects = _constrain_price_effects(effects, [*terms])
+        effects = _constrain_price_effects(effects, names)
     ahead = effects.log_lift_ahead(_terms_ahead(panel, terms, regular_own | regular_means))
     factor = LogFactor(effects.past_log_lift(panel.origins), ahead)
-    return factor, effects, ChainDrivers(scales, means, regular_means, effects.chain)
+    return factor, effects, ChainDrivers(scales, means, regular_means, slopes, effects.chain)
 
 
 def share_promoted(panel: Panel, regular: Regular, scales: dict[str, float]) -> Floats:

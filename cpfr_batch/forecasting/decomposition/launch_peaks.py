@@ -40,6 +40,8 @@ MIN_START = {"day": 14, "week": 2, "month": 1}
 def without_launch_peaks(panel: Panel, units: Floats, start: Ints, last: int) -> Floats:
     """Return the units with each launch peak replaced by the level that followed it.
 
+    A promoted period is left alone, as its promotion explains it.
+
     Args:
         panel: Gives the calendar and the memory.
         units: Shape (series, period).
@@ -69,6 +71,8 @@ def without_launch_peaks(panel: Panel, units: Floats, start: Ints, last: int) ->
     row, age = np.nonzero(within & ~has_twin[:, None] & (life[:, :longest] > level[:, None]))
     cleaned = units.copy(order="K")
     cleaned[rows[row], start[rows[row]] + age] = level[row]
+    if "promo" in panel.drivers:
+        np.copyto(cleaned, units, where=panel.drivers["promo"][:, : units.shape[1]] > 0)
     return cleaned
 
 

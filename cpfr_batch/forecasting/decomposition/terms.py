@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cpfr_batch.core.arrays import Bools, Floats, filled, known_mean, lagged, window_sum
+from cpfr_batch.core.arrays import Bools, Floats, filled, known_mean, lagged, ratio, window_sum
 from cpfr_batch.forecasting.decomposition.panel import Panel, is_text_value
 from cpfr_batch.forecasting.decomposition.regular import Regular
 
@@ -24,6 +24,9 @@ PANTRY_PERIODS = {"day": 7, "week": 1, "month": 1}
 WEAR_OUT_PERIODS = {"day": 7, "week": 1, "month": 1}
 # Judgement: a promotion multiplies demand about this many times. See `_effective_share`.
 TYPICAL_LIFT = 2.5
+# Judgement: a `promo` that is a discount does not go beyond this.
+MAX_DISCOUNT = 0.55
+DAYS_IN_A_PERIOD = {"day": [1], "week": [7], "month": [28, 29, 30, 31]}
 # The names of the terms that are no driver's own. A driver's name has no space in it.
 DIP, WEAR_OUT = "after a promotion", "wear out"
 
@@ -68,6 +71,19 @@ def chain_means(own: dict[str, Floats]) -> dict[str, Floats]:
     }
 
 
+def overlaps(sample: Panel, own: dict[str, Floats], means: dict[str, Floats]) -> dict[str, float]:
+    """Return, by driver, the slope of its rivals' term on its own, up to the first origin.
+
+    It is RIVAL_SCALE if all are always promoted together, and near zero if they take turns.
+    """
+    early, slopes = slice(sample.origins[0] + 1), {}
+    for name in (name for name in own if rivals(name) in means):
+        term = own[name][:, early]
+        slope = ratio((term @ means[rivals(name)][early]).sum(), (term**2).sum(), 0.0)
+        slopes[name] = float(slope.clip(0, RIVAL_SCALE))
+    return slopes
+
+
 def all_terms(
     panel: Panel, own: dict[str, Floats], means: dict[str, Floats], promoted: Floats | Bools
 ) -> dict[str, Floats]:
@@ -103,11 +119,20 @@ def scales_of(sample: Panel) -> dict[str, float]:
             MEAN_DEPARTURES_PER_SCALE * float(filled(known_mean(departures))),
             float(filled(departures).max()) / MAX_SCALES_SEEN,
         )
-        # A flag that is averaged over a period's days is a share.
-        is_share = name == "promo" and early.min() >= 0 and early.max() == 1
+        is_share = name == "promo" and _is_share_of_days(early, sample.period)
         is_flag = is_share or is_text_value(name) or np.isin(early, (0, 1)).all()
         scales[name] = PRICE_SCALE if name == "price" else 1.0 if is_flag else notable or 1.0
     return scales
+
+
+def _is_share_of_days(promo: Floats, period: str) -> bool:
+    """Return whether `promo` looks like a flag that is averaged over days, and not a discount."""
+    values = np.unique(promo)
+    days = np.multiply.outer(values, DAYS_IN_A_PERIOD[period])
+    are_whole_days = (np.abs(days - days.round()) < 0.05).any(axis=1).all()
+    return bool(
+        values[0] >= 0 and values[-1] <= 1 and (values[-1] > MAX_DISCOUNT or are_whole_days)
+    )
 
 
 def _effective_share(share: Floats) -> Floats:
@@ -143,7 +168,10 @@ def _wear_out(promoted: Floats | Bools, period: str) -> Floats:
     """
     age = np.zeros(promoted.shape, order="F")
     for now in range(1, promoted.shape[-1]):
-        age[:, now] = (age[:, now - 1] + promoted[:, now - 1]) * (promoted[:, now] > 0)
+        before, share = age[:, now - 1], promoted[:, now - 1]
+        # A campaign that was under way, and covered only a part of a period, has ended in it.
+        goes_on = (promoted[:, now] > 0) & ((share == 1) | (before == 0))
+        age[:, now] = (before + share) * goes_on
     return np.asarray(promoted * (1 - np.exp2(-age / WEAR_OUT_PERIODS[period])))
 
 

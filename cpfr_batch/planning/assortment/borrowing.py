@@ -201,14 +201,15 @@ def _spliced(own: Past, lent: Past, links: pl.DataFrame, panel: Panel) -> Borrow
     is_sole_successor = (
         (first_links["basis"] == "replaces") & (first_links["share"] == 1)
     ).to_numpy()[:, None]
-    rescaled = np.where(
-        periods < first, units * _demand_scale(mine.units, units, first, panel), mine.units
-    )
+    lent_drivers = {name: group_mean(x, group)[:, periods] for name, x in theirs.drivers.items()}
+    regular = mine.units, units
+    if "promo" in lent_drivers:
+        regular = _without_promotions(*regular, mine.drivers["promo"], lent_drivers["promo"])
+    rescaled = np.where(periods < first, units * _demand_scale(*regular, first, panel), mine.units)
     summed = np.where(periods < first, units, mine.units + filled(units))
     result = nothing_borrowed(Past(own.units.copy(order="F"), {}, np.ones_like(own.alive)))
     result.past.units[rows] = np.where(is_sole_successor, summed, rescaled)
     drivers = {name: values.copy(order="F") for name, values in own.drivers.items()}
-    lent_drivers = {name: group_mean(x, group)[:, periods] for name, x in theirs.drivers.items()}
     for name, values in drivers.items():
         borrowed = lent_drivers[name].copy()
         if name == "price":
@@ -223,6 +224,25 @@ def _spliced(own: Past, lent: Past, links: pl.DataFrame, panel: Panel) -> Borrow
         ~is_sole_successor[:, 0] & (seen > 0), first[:, 0] + panel.memory, 0
     )
     return replace(result, past=Past(result.past.units, drivers, own.alive))
+
+
+def _without_promotions(
+    own: Floats, lent: Floats, own_promo: Floats, lent_promo: Floats
+) -> tuple[Floats, Floats]:
+    """Divide the lender's usual lift out of the borrower's promoted periods, and out of its own.
+
+    Otherwise an item that is launched on promotion would seem to be a larger one than its lender.
+    """
+    is_on = lent_promo > 0
+    promoted, regular, depth = (
+        known_mean(np.where(where, values, np.nan), axis=1)[:, None]
+        for where, values in ((is_on, lent), (~is_on, lent), (is_on, lent_promo))
+    )
+    gain = filled(ratio(ratio(promoted, regular) - 1, depth)).clip(0)
+    own_lift, lift = (
+        1 + gain * filled(x[:, : own.shape[1]]).clip(0) for x in (own_promo, lent_promo)
+    )
+    return own / own_lift, lent / lift
 
 
 def _demand_scale(own: Floats, lent: Floats, first: Ints, panel: Panel) -> Floats:

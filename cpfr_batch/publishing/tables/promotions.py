@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from cpfr_batch.core.arrays import Bools, Floats, Ints, filled, group_sum
+from cpfr_batch.core.arrays import Bools, Floats, Ints, filled, group_sum, ratio
 from cpfr_batch.core.grid import KEY
 from cpfr_batch.planning.components import COMPONENTS, components_of
 from cpfr_batch.publishing.tables.results import BatchResults
@@ -48,11 +48,14 @@ def _promotions(results: BatchResults) -> pl.DataFrame:
     sold = np.where(np.isnan(batch.panel.units), np.nan, batch.sales.sold)
     periods, is_on_sale = sold.shape[1], batch.trading > 0
     units = np.hstack([sold, results.final.forecast])
-    baseline = np.hstack([promotions.past_baseline, statistical.baseline])
+    # Where the shelf was empty for a while, the baseline is for the rest of the time.
+    in_stock = np.where(batch.sales.out_of_stock, ratio(sold, batch.panel.units, 1.0), 1.0)
+    baseline = np.hstack([promotions.past_baseline * in_stock, statistical.baseline])
     promoted = promotions.promoted & is_on_sale & ~np.isnan(units)
 
     # A shut day or an empty shelf does not end a promotion.
-    is_running = group_sum(promotions.promoted, sku) > 0
+    has_begun = np.logical_or.accumulate(~np.isnan(units), axis=1)
+    is_running = group_sum(promotions.promoted & has_begun, sku) > 0
     starts = is_running & ~np.pad(is_running, ((0, 0), (1, 0)))[:, :-1]
     starts[:, periods] = is_running[:, periods]
     event = starts.cumsum().reshape(starts.shape) - 1

@@ -21,6 +21,7 @@ class Column:
         names_row: Whether it says what a row is about, as a SKU does, so that "Total" in it may
             mark a sum.
         takes_flags: Whether yes and no count as 1 and 0.
+        words_go_to: If it mostly has other words, they count as 1, and become this further column.
         is_amount: Whether it counts goods, so that money or a percentage makes no sense in it.
         is_share: Whether it is a fraction, which a header may give in percent.
         is_vital: Whether an unreadable cell makes its row unusable. The cell may still be empty.
@@ -39,6 +40,7 @@ class Column:
     is_key: bool = False
     names_row: bool = False
     takes_flags: bool = False
+    words_go_to: str | None = None
     is_amount: bool = False
     is_share: bool = False
     is_vital: bool = False

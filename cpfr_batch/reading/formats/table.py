@@ -28,6 +28,7 @@ from cpfr_batch.reading.formats.layout import FACTOR, Arranged, Layout
 from cpfr_batch.reading.formats.measures import MEASURES, parsed
 from cpfr_batch.reading.formats.schema import TEXT, Column, Schema
 from cpfr_batch.reading.formats.values import as_number, as_text, is_blank
+from cpfr_batch.reading.formats.words import with_words_apart
 from cpfr_batch.reading.sources.files import InputFile
 
 CHUNK_ROWS = 500_000
@@ -69,6 +70,9 @@ class Table:
         ]
         sources = [source for _, source in opened]
         self._file_rows = _with_common_types([file.rows for file in arranged])
+        self._file_rows, on_words = with_words_apart(
+            self._file_rows, self.schema, self.options.path
+        )
         self._sources = [source.rows for source in sources]
         self._raw = _with_percentages(pl.concat(self._file_rows, how="diagonal"), self.schema)
         self._types = self._raw.collect_schema()
@@ -81,6 +85,7 @@ class Table:
             for column in self.columns
         }
         self.guesses = list(dict.fromkeys(guess for source in sources for guess in source.guesses))
+        self.guesses += on_words
         self.measures = self._measures(arranged)
         self.day: dt.date | None = None
         self.texts: list[str] = []

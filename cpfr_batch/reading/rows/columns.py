@@ -55,6 +55,7 @@ PROMO = Column(
     "number",
     "promotion onpromotion onpromo promoflag ispromo | aktion promocion promocao promozione",
     takes_flags=True,
+    words_go_to="promo_type",
 )
 OPEN = Column("flag", "isopen storeopen")
 WHOLESALE = Column("number", "wholesaleprice")

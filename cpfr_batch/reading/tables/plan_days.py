@@ -10,7 +10,8 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from cpfr_batch.core.periods.calendar import Dates
+from cpfr_batch.core.arrays import Bools
+from cpfr_batch.core.periods.calendar import Calendar, Dates
 from cpfr_batch.core.periods.timeline import Timeline
 from cpfr_batch.reading.formats.table import Table, also_reject
 from cpfr_batch.reading.rows.timing import SalesDates
@@ -32,7 +33,7 @@ def by_period_or_day(rows: pl.LazyFrame, table: Table, dates: SalesDates) -> pl.
     if "until" not in table.columns:
         rows = in_horizon(rows, timeline)
         given = table.collect(rows.select(pl.col("date").drop_nulls().unique()))["date"]
-        if timeline.calendar.is_label(given.to_numpy()).all():
+        if _names_period(given.to_numpy(), dates).all():
             return rows
         rows = rows.with_columns(until=pl.lit(None, pl.Date))
     reason = pl.format("until {} is before the date", until)
@@ -62,22 +63,29 @@ def shortest_first(rows: pl.DataFrame, key: list[str]) -> pl.DataFrame:
 
 
 def _with_company(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame:
-    """Mark the single rows whose scope has a single row for another day of the same period."""
-    starts = pl.Series(timeline.calendar.start(timeline.future))
-    is_single = pl.col("until").is_null()
-    rows = rows.with_columns(
-        pl.when(is_single)
-        .then(pl.lit(starts).search_sorted(pl.col("date"), "right"))
-        .alias("period")
+    """Mark the single rows whose scope has one for another day of the period, or the next day."""
+    scope, date = [name for name in table.schema.row_names if name in table.columns], pl.col("date")
+    starts = pl.lit(pl.Series(timeline.calendar.start(timeline.future)))
+    days = rows.filter(pl.col("until").is_null()).select(*scope, "date").unique().sort("date")
+    days = days.with_columns(period=starts.search_sorted(date, "right"), everything=0)
+
+    def is_beside(step: int) -> pl.Expr:
+        is_near = (date - date.shift(step)).abs() == pl.duration(days=1)
+        return is_near | (pl.col("period") == pl.col("period").shift(step))
+
+    has_company = (is_beside(1) | is_beside(-1)).over(*scope, "everything")
+    company = days.select(*scope, "date", has_company.alias(_IS_ONE_OF_SEVERAL))
+    rows = rows.join(company, [*scope, "date"], "left", nulls_equal=True, maintain_order="left")
+    return rows.with_columns(
+        pl.col(_IS_ONE_OF_SEVERAL).fill_null(False) & pl.col("until").is_null()
     )
-    key = [*(name for name in table.schema.row_names if name in table.columns), "period"]
-    company = (
-        rows.filter(is_single)
-        .group_by(key)
-        .agg((pl.min("date") != pl.max("date")).alias(_IS_ONE_OF_SEVERAL))
-    )
-    rows = rows.join(company, key, "left", nulls_equal=True, maintain_order="left")
-    return rows.with_columns(pl.col(_IS_ONE_OF_SEVERAL).fill_null(False)).drop("period")
+
+
+def _names_period(days: Dates, dates: SalesDates) -> Bools:
+    """Return which days stand for their period. A week's date does not name a month by its end."""
+    calendar = dates.timeline.calendar
+    is_week = dates.splits_weeks & dates.own.is_label(days)
+    return np.where(is_week, days == calendar.label(calendar.index(days)), calendar.is_label(days))
 
 
 def _first_and_last_days(
@@ -91,15 +99,12 @@ def _first_and_last_days(
     own_period, final_period = calendar.index(date), calendar.index(until)
     start, end = calendar.start(own_period), calendar.end(final_period)
 
-    is_whole = is_alone & calendar.is_label(date)
+    is_whole = is_alone & _names_period(date, dates)
     inside = is_alone & ~is_whole & (dates.own.period == period)
-    if (
-        inside.sum() > 1
-        and (inside == is_single).all()
-        and len({*own_period[inside]}) == inside.sum()
-    ):
+    if inside.any() and (inside == is_single).all() and _are_periods_dates(date[inside], calendar):
         is_whole = is_single
-        table.note_guess(f"each date stands for the whole {period} that it is in", doubtful=True)
+        guess = f"each date stands for its whole {period}. For one day, give it as until too"
+        table.note_guess(guess, doubtful=True)
     elif inside.any():
         table.note_guess(
             f"a date inside a {period}, such as {date[inside][0]}, is for that day alone. For the "
@@ -124,6 +129,14 @@ def _first_and_last_days(
         first = np.where(is_week, dates.own.start(week), first)
         last = np.where(is_week, dates.own.end(week), last)
     return first, last
+
+
+def _are_periods_dates(days: Dates, calendar: Calendar) -> bool:
+    """Return whether some days look like another way to date periods, such as by their last day."""
+    period = calendar.index(days)
+    if len(days) < 2 or len({*(days - calendar.start(period))}) > 1:
+        return False
+    return len(days) > 2 or bool((days == calendar.end(period)).all())
 
 
 def _pieces(spans: pl.DataFrame, first: Dates, last: Dates, timeline: Timeline) -> pl.DataFrame:

@@ -91,6 +91,12 @@ def test_a_promotion_under_way_has_a_past_and_a_planned_row_and_counts_only_its_
     assert rows["first", "status", "stores"].rows()[1] == (week(WEEKS), "planned", 1)
 
 
+def test_a_shelf_that_was_empty_half_the_time_has_half_the_baseline():
+    share = pl.when(date=week(DEALS[3]), sku="x").then(0.5).otherwise(1.0)
+    history = dealt().with_columns((pl.col("units") * share).round(), in_stock=share)
+    assert tables(history)["promotions"]["baseline"][3] == pytest.approx(75, rel=0.15)
+
+
 def test_an_empty_shelf_is_left_out_of_a_promotion():
     is_out = (pl.col("date") == week(DEALS[3])) & (pl.col("store") == "1") & (pl.col("sku") == "x")
     history = dealt().with_columns(pl.col("units") * ~is_out, in_stock=~is_out)

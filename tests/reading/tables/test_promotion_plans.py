@@ -35,6 +35,8 @@ def same_forecast(one, other, history=None):
     [
         (ranged(6, 12), [1 / 7, 6 / 7, 0]),
         (single_days(*range(6, 13)), [1 / 7, 6 / 7, 0]),
+        (single_days(*range(1, 8)), [6 / 7, 1 / 7, 0]),
+        (single_days(5, 12), [1 / 7, 1 / 7, 0]),
         (ranged(-3, 3), [4 / 7, 0, 0]),
         (ranged(0, 7), [1, 1, 0]),
         (single_days(12), [0, 1 / 7, 0]),
@@ -45,6 +47,8 @@ def same_forecast(one, other, history=None):
     ids=[
         "Sunday to Saturday",
         "the same, day by day",
+        "Tuesday to Monday, day by day",
+        "two Saturdays",
         "begun already",
         "labels",
         "one day",
@@ -99,6 +103,23 @@ def test_days_in_the_history_count_by_their_share_too():
     assert got[:2] == pytest.approx([70, 210], rel=0.12)
 
 
+def test_after_promotions_across_two_weeks_a_whole_week_and_an_adjacent_one_add_as_much():
+    starts = [*DEALS[:-1], WEEKS - 2]
+    shares = (on(starts) / 7 + on([n + 1 for n in starts]) * 6 / 7).round(2)
+    history = sales(500 + 1000 * shares, promo=shares)
+    for rows in (plan(2, promo=1.0), ranged(6, 12)):
+        assert per_store(tables(history, plan=rows)).sum() - 2000 == pytest.approx(1000, rel=0.1)
+
+
+def test_an_item_that_was_always_promoted_with_all_others_keeps_its_lift_alone():
+    mean = 50 + 100 * on(DEALS)
+    history = sales(mean, mean).with_columns(promo=pl.col("date").is_in([*map(week, DEALS)]))
+    result = tables(history, plan=plan(1, promo=1))
+    assert (per_store(result)[1], per_store(result, sku="r0")[1]) == pytest.approx(
+        (150, 50), rel=0.1
+    )
+
+
 def test_a_campaign_sells_most_at_its_start():
     mean = np.full(WEEKS, 50.0)
     for first in DEALS[::2]:
@@ -129,6 +150,33 @@ def test_a_new_value_is_raised_and_counts_as_the_usual_promotion():
 def test_a_type_turns_promo_on_unless_the_plan_turns_it_off():
     got = per_store(tables(TYPED, plan=plan(1, 3, promo=[None, 0], promo_type="Two for one")))
     assert got[[1, 3]] == pytest.approx([200, 50], rel=0.12)
+
+
+def test_words_under_promo_turn_it_on_and_are_its_type():
+    history = TYPED.drop("promo").rename({"promo_type": "Promotion"})
+    history = history.with_columns(pl.col("Promotion").replace("", "No promo"))
+    got = per_store(tables(history, plan=plan(1, 3, Promotion=["Two for one", "Shelf tag"])))
+    assert got == pytest.approx([50, 200, 50, 65], rel=0.12)
+
+
+def test_a_type_with_no_promo_is_told_how_to_count_as_promotion():
+    with pytest.warns(UserWarning, match=r'promotion_drivers = \["promo_type"\]'):
+        cpfr_batch.forecast(
+            TYPED.drop("promo"), 4, preset="fast", plan=plan(1, promo_type="Shelf tag")
+        )
+
+
+@pytest.mark.parametrize(("promoted", "since"), [(1, 0), (3, 0), (2, 6)])
+def test_an_item_that_has_sold_on_promotion_since_its_launch_is_no_larger_for_that(promoted, since):
+    first = WEEKS - promoted - since
+    flags = on(range(first, first + promoted))
+    new = sales(50 + 100 * flags, promo=flags).filter(pl.col("date") >= week(first), sku="x")
+    history = pl.concat([dealt().with_columns(pl.col("sku").replace("x", "old")), new])
+    products = pl.DataFrame({"sku": ["x"], "like": "old", "starts": week(first)})
+    result = tables(history, products=products, plan=plan(2, promo=1))
+    assert per_store(result)[1:3] == pytest.approx([50, 150], rel=0.15)
+    past = result["promotions"].filter(sku="x", status="past").row(0, named=True)
+    assert (past["first"], past["uplift"]) == (week(first), pytest.approx(300 * promoted, rel=0.2))
 
 
 def test_a_placement_needs_no_promo():
@@ -163,9 +211,10 @@ def test_a_launch_on_promotion_responds_as_the_item_that_it_is_like(price):
     assert got[[1, 3]] == pytest.approx([150, 50], rel=0.15)
 
 
-def test_weeks_in_a_monthly_plan_count_by_their_days():
+@pytest.mark.parametrize("monday", [dt.date(2026, 3, 9), dt.date(2026, 8, 31)])
+def test_weeks_in_a_monthly_plan_count_by_their_days(monday):
     history = dealt().filter(pl.col("date") < dt.date(2026, 2, 2))
-    weeks = pl.DataFrame({"sku": "x", "date": [dt.date(2026, 3, 9)], "promo": 1.0})
-    days = weeks.with_columns(until=dt.date(2026, 3, 15))
-    first, second = (per_store(tables(history, 2, period="month", plan=p)) for p in (weeks, days))
-    assert first == pytest.approx(second) and 260 < first[1] < 380
+    weeks = pl.DataFrame({"sku": "x", "date": [monday], "promo": 1.0})
+    days = weeks.with_columns(until=monday + dt.timedelta(6))
+    first, second = (per_store(tables(history, 8, period="month", plan=p)) for p in (weeks, days))
+    assert first == pytest.approx(second) and 260 < first.max() < 380
