@@ -6,7 +6,7 @@ import datetime as dt
 import os
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -72,7 +72,7 @@ def scorecard(
     """
     selection = Selection(
         by=[by] if isinstance(by, str) else by,
-        lags=[lags] if isinstance(lags, int) else lags,
+        lags=[*lags] if isinstance(lags, Iterable) else [lags],
         first=_as_date(first),
         last=_as_date(last),
     )

@@ -9,6 +9,7 @@ from cpfr_batch.cli.terminal import say, show_table
 from cpfr_batch.core.scopes import described
 from cpfr_batch.jobs.csv_file import save_csv
 from cpfr_batch.jobs.review import decisions
+from cpfr_batch.planning.decisions.lasting_zeros import UNTIL_IT_SELLS
 from cpfr_batch.planning.decisions.record import scope_of
 
 ROWS_SHOWN = 100
@@ -25,11 +26,8 @@ def main(arguments: argparse.Namespace) -> None:
         title = f"{some}{rows.height:,} decision(s), oldest first"
         show_table(title, [*lines[0]], [[*line.values()] for line in lines])
     if (scored := rows.drop_nulls("sold")).height:
-        say(
-            f"\nOf {scored.height:,} override(s) whose periods have been sold, "
-            f"{scored['helped'].sum():,} helped. Together they took the error from "
-            f"{scored['miss_before'].sum():,.0f} to {scored['miss_after'].sum():,.0f} units."
-        )
+        helped = scored["helped"].sum()
+        say(f"\nOf {scored.height:,} override(s) whose periods have been sold, {helped:,} helped.")
     if arguments.csv:
         save_csv(rows, arguments.csv)
         say(f"\nSaved {rows.height:,} row(s) to {arguments.csv}.")
@@ -40,12 +38,13 @@ def _line(row: dict[str, Any]) -> dict[str, object]:
     units, percent = row["units"], row["percent"]
     amount = f" {units:,g}" if units is not None else "" if percent is None else f" {percent:+g}%"
     is_topic = row["action"] == "accept" and row["sku"] is None
+    until = "its next sale" if row["until"] == UNTIL_IT_SELLS else row["until"]
     return {
         "applied": row["as_of"],
-        "for": f"topic {row['id']}" if is_topic else described(scope_of(row)),
-        "dates": " to ".join(str(date) for date in (row["date"], row["until"]) if date),
+        "for": row["about"] or f"topic {row['id']}" if is_topic else described(scope_of(row)),
+        "dates": " to ".join(str(date) for date in (row["date"], until) if date),
         "decision": row["action"] + amount,
-        "before": row["before"],
+        "before": None if row["before"] is None else f"{row['before']:,.1f}",
         "author": row["author"],
         "reason": row["reason"],
         "outcome": f"{row['outcome']} {row['ended'] or ''}".strip(),

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import datetime as dt
+from numbers import Integral
 
 import polars as pl
 
 from cpfr_batch.core.errors import InputError
+from cpfr_batch.core.findings import some_of
 from cpfr_batch.core.periods.calendar import DAY
 from cpfr_batch.publishing.scoring.decision_log import decision_log
 from cpfr_batch.publishing.scoring.scorecard import Selection, score
-from cpfr_batch.store.ledger.folder import FORECASTS, SALES, Ledger, date_of
-from cpfr_batch.store.ledger.recording import is_behind
+from cpfr_batch.store.ledger.folder import FORECASTS, PERIODS, SALES, Ledger, date_of
+from cpfr_batch.store.ledger.recording import is_behind, missing_files
 from cpfr_batch.store.manifest import Manifest
 from cpfr_batch.store.rollback import is_rolling_back
 from cpfr_batch.store.runs import RunStore
@@ -23,15 +25,20 @@ def scorecard(folder: str, selection: Selection) -> tuple[pl.DataFrame, list[str
         raise InputError(
             f"The last date, {selection.last}, is before the first, {selection.first}."
         )
-    if any(lag < 1 for lag in selection.lags):
-        raise InputError("A lag is 1 or more. Lag 1 is the first period of a run's horizon.")
+    if not all(isinstance(lag, Integral) and lag >= 1 for lag in selection.lags):
+        raise InputError("A lag is a whole number of 1 or more. 1 is a run's first period.")
     store, latest = _opened(folder)
     ledger = Ledger(store.root)
     rows, remarks = score(ledger, latest.periods, selection), _on_being_behind(store)
     if rows.is_empty():
-        remarks.append(_why_empty(ledger, latest, selection))
+        remarks += [] if remarks else [_why_empty(ledger, latest, selection)]
     elif missing := sorted({*selection.lags} - {*rows["lag"]}):
         remarks.append(f"There is nothing to score at lag {', '.join(map(str, missing))}.")
+    for other in PERIODS:
+        if other != latest.period and ledger.names(other, SALES):
+            remarks.append(
+                f"The runs by {other} are left out, as the latest is by {latest.period}."
+            )
     return rows, remarks
 
 
@@ -55,7 +62,10 @@ def _on_being_behind(store: RunStore) -> list[str]:
     if is_rolling_back(store):
         return ["A rollback is not finished, so the ledger may still have its run."]
     if is_behind(store):
-        return [f"The ledger lacks the run of {store.latest()}. The next run or backfill fills it."]
+        behind = f"The ledger lacks the run of {store.latest()}, and perhaps earlier ones."
+        return [f"{behind} The next run or backfill fills it."]
+    if missing := missing_files(Ledger(store.root)):
+        return [f"The ledger lacks {some_of(pl.Series(missing), 'file')}, which are left out."]
     return []
 
 
@@ -67,6 +77,11 @@ def _why_empty(ledger: Ledger, latest: Manifest, selection: Selection) -> str:
     lag = min(selection.lags, default=1)
     if lag > len(latest.dates):
         return f"There is nothing to score at lag {lag}, as the horizon is {len(latest.dates)}."
+    kept, origin = latest.settings.get("keep_ledger_days"), int(calendar.index(latest.origin))
+    if kept and kept < (calendar.last_day(origin + lag) - latest.origin).days:
+        return (
+            f"There is nothing to score, as keep_ledger_days = {kept} is too short for lag {lag}."
+        )
     first = int(calendar.index(origins[0])) + lag
     first = max(first, int(calendar.index(selection.first or dt.date(1900, 1, 1))))
     if (end := calendar.last_day(first)) > latest.as_of and not (
@@ -76,5 +91,7 @@ def _why_empty(ledger: Ledger, latest: Manifest, selection: Selection) -> str:
             f"There is nothing to score yet. There will be after the run on {end + DAY}, which has "
             f"the sales of the {period} of {calendar.label([first])[0]}."
         )
+    if not (selection.first or selection.last):
+        return "There is nothing to score yet, as no sales are known for what was forecast."
     has = f" The ledger has the sales from {sold[0]} to {sold[-1]}." if sold else ""
     return f"There is nothing to score in those periods.{has}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Sequence
 
 import polars as pl
@@ -30,6 +31,17 @@ def grouping_columns(names: Sequence[str], listings: pl.DataFrame, own: Sequence
                 f'There is no "{word}" to sum by. The columns are: {", ".join(known)}.'
             )
     return [*dict.fromkeys(filter(None, (column_named(word, known) for word in words)))]
+
+
+def is_off_sale(listings: pl.DataFrame, first: dt.date, last: dt.date) -> pl.Expr:
+    """Return whether a row's product or store ends before some days, or starts after them."""
+    column, value = pl.col("column"), pl.col("value")
+    has_ended, is_to_come = (
+        (column == "ends") & (value < str(first)),
+        (column == "starts") & (value > str(last)),
+    )
+    codes = listings.filter(has_ended | is_to_come)
+    return pl.any_horizontal(pl.col(n).is_in(codes[n].drop_nulls().implode()) for n in SERIES)
 
 
 def supplied_by_centres(orders: pl.LazyFrame, listings: pl.LazyFrame) -> pl.LazyFrame:

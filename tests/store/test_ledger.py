@@ -95,7 +95,9 @@ def test_the_first_run_on_a_released_folder_fills_it(cpfr, release):
 def test_a_setting_bounds_it(cpfr):
     published = [night(cpfr, n, config="keep_ledger_days = 21") for n in range(30, 37)]
     assert_scores(card(), by_hand(published[-3:], until(36)))
-    assert min(p.stem for p in written() if p.stem != "listings") >= str(sunday(33))
+    assert min(p.stem for p in written() if p.parent.name in ("forecasts", "sales")) >= str(
+        sunday(33)
+    )
 
 
 def test_a_damaged_file_is_named_and_is_written_again_once_it_is_deleted(cpfr):
@@ -103,6 +105,7 @@ def test_a_damaged_file_is_named_and_is_written_again_once_it_is_deleted(cpfr):
     (path := Path(f"cpfr-out/ledger/week/forecasts/{week(30)}.parquet")).write_text("not Parquet")
     assert f"{path} is damaged" in cpfr("scorecard", "cpfr-out", code=2).err
     path.unlink()
+    assert f"lacks 1 file(s) (week/forecasts/{week(30)})" in cpfr("scorecard", "cpfr-out").out
     Path("cpfr-out/ledger/index.json").write_text("{")
     night(cpfr, 33)
     assert_scores(card(), by_hand(published, until(33)))

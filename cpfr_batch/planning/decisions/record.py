@@ -38,20 +38,20 @@ IS_ON_ONE_SERIES = pl.all_horizontal(pl.col(SERIES).is_not_null())
 NAMES_A_TOPIC = pl.col("id").str.starts_with("T").fill_null(False)
 
 # The released table has no column for the target, and marks a topic by this `scope`.
-_STORED_TOPIC = '{"topic": "itself"}'
+STORED_TOPIC = '{"topic": "itself"}'
 
 
 def from_stored(*tables: pl.DataFrame) -> pl.DataFrame:
     """Return the records of rows of the `scoped_decisions` and `decisions` tables, in order."""
     rows = pl.concat([pl.DataFrame(schema=STORED_COLUMNS), *tables], how="diagonal")
-    is_topic = pl.col("scope").eq_missing(_STORED_TOPIC)
+    is_topic = pl.col("scope").eq_missing(STORED_TOPIC)
     scope = pl.when(~is_topic).then("scope")
     return rows.with_columns(scope=scope, target=_target(is_topic)).select(COLUMNS)
 
 
 def to_stored(decisions: pl.DataFrame, as_of: dt.date) -> pl.DataFrame:
     """Return records as the rows that the run of `as_of` stores."""
-    scope = pl.when(pl.col("target") == TOPIC).then(pl.lit(_STORED_TOPIC)).otherwise("scope")
+    scope = pl.when(pl.col("target") == TOPIC).then(pl.lit(STORED_TOPIC)).otherwise("scope")
     rows = decisions.with_columns(scope=scope)
     return rows.select(pl.lit(as_of).alias("as_of"), *STORED_COLUMNS)
 

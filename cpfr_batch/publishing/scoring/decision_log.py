@@ -5,7 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from cpfr_batch.core.grid import KEY
-from cpfr_batch.planning.decisions.record import LAST_DATE, SCOPE, STORED_COLUMNS
+from cpfr_batch.planning.decisions.record import LAST_DATE, SCOPE, STORED_COLUMNS, STORED_TOPIC
 from cpfr_batch.store.ledger.folder import DECISIONS, FORECASTS, PERIODS, SALES, Ledger, date_of
 
 COLUMNS = {
@@ -17,6 +17,7 @@ COLUMNS = {
     "scored": pl.Int64,
     **dict.fromkeys(("sold", "miss_before", "miss_after"), pl.Float64),
     "helped": pl.Boolean,
+    "about": pl.String,
 }
 # What makes two nights' records the same decision. A file with no dates is issued anew whenever the
 # run that first had it is pruned, and an acceptance is given its impact later.
@@ -39,7 +40,7 @@ def _log(ledger: Ledger, period: str) -> pl.DataFrame:
     nights = nights.with_row_index("row").with_columns(pl.min("row").over(*_IDENTITY, "spell"))
     log = nights.group_by("row", maintain_order=True).agg(
         pl.first("as_of", *STORED_COLUMNS, "last_day"),
-        pl.col("before", "after").drop_nulls().first(),
+        pl.col("before", "after", "about").drop_nulls().first(),
         run=pl.max("run") + 1,
     )
     dates = pl.DataFrame(
@@ -49,7 +50,13 @@ def _log(ledger: Ledger, period: str) -> pl.DataFrame:
         }
     )
     log = log.join(dates, "run", "left", maintain_order="left")
-    log = log.with_columns(outcome=_outcomes(log, nights))
+    is_withdrawal = pl.col("action") == "withdraw"
+    log = log.with_columns(
+        outcome=_outcomes(log, nights), ended=pl.when(~is_withdrawal).then("ended")
+    )
+    # A topic's withdrawal is stored for the topic, and again for each scope that had a number.
+    is_repeat = (pl.col("scope") == STORED_TOPIC) & (pl.len().over("id", "issued", "action") > 1)
+    log = log.filter(~(is_withdrawal & is_repeat.fill_null(False)))
     log = log.join(_scores(nights, ledger, period), "row", "left", maintain_order="left")
     gain = (pl.col("miss_before") - pl.col("miss_after")).round(3)
     log = log.with_columns(pl.col("scored").fill_null(0), helped=pl.when(gain != 0).then(gain > 0))
@@ -58,25 +65,27 @@ def _log(ledger: Ledger, period: str) -> pl.DataFrame:
 
 def _outcomes(log: pl.DataFrame, nights: pl.DataFrame) -> pl.Series:
     """Say how each decision ended, from what stood in the first `run` that no longer had it."""
-    others = nights.select(*SCOPE, "run", other="action", first="date", last=LAST_DATE)
-    is_withdrawal = (pl.col("other") == "withdraw") & (pl.col("action") != "withdraw")
-    is_successor = (pl.col("other") == pl.col("action")) | (pl.col("action") == "withdraw")
+    others = nights.select(*SCOPE, "run", later="row", other="action", first="date", last=LAST_DATE)
+    is_withdrawal, is_successor = pl.col("other") == "withdraw", pl.col("other") == pl.col("action")
     successors = (
         log.join(others, [*SCOPE, "run"], nulls_equal=True)
+        .filter(pl.col("later") > pl.col("row"))
         .filter(pl.col("first") <= LAST_DATE, pl.col("last") >= pl.col("date"))
         .group_by("row")
         .agg(is_withdrawn=is_withdrawal.any(), is_replaced=is_successor.any())
     )
     is_over = pl.col("ended") >= pl.col("last_day")
     outcome = (
-        pl.when(pl.col("ended").is_null())
+        pl.when(action="withdraw")
+        .then(pl.lit("applied"))
+        .when(pl.col("ended").is_null())
         .then(pl.lit("standing"))
+        .when(is_over)
+        .then(pl.lit("passed"))
         .when("is_replaced")
         .then(pl.lit("replaced"))
         .when("is_withdrawn")
         .then(pl.lit("withdrawn"))
-        .when(is_over)
-        .then(pl.lit("passed"))
         .otherwise(pl.lit("lapsed"))
     )
     return log.join(successors, "row", "left", maintain_order="left").select(outcome).to_series()

@@ -42,7 +42,7 @@ FIGURES = {
     "naive_wape": _over("naive miss", "sold"),
     "coverage": _over("covered", "scored"),
     "in_stock": _over("stocked", "counts"),
-    "days_of_supply": _over("mean stock", "daily sales"),
+    "days_of_supply": _over("on hand", "counts") * _over("with sales", "daily sales"),
     "order_wape": _over("order miss", "ordered"),
     "scored": pl.col("scored").cast(pl.Int64),
     "periods": pl.col("periods").cast(pl.Int64),
@@ -165,7 +165,8 @@ class _Scorer:
             sums = {
                 "counts": np.ones(len(numbers)),
                 "stocked": on_hand > 0,
-                "mean stock": on_hand * ~np.isnan(daily),
+                "on hand": on_hand,
+                "with sales": ~np.isnan(daily),
                 "daily sales": filled(daily),
             }
             self._add(None, date, numbers, sums)
@@ -223,7 +224,7 @@ class _Scorer:
         dates = [*self.sales_files]
         for name in (name for name in self._names(table) if dates and date_of(name) < dates[-1]):
             rows = self.ledger.scan(name).filter(pl.col("date").is_between(dates[0], dates[-1]))
-            rows = rows.filter(pl.col("lag").is_in([*self.lags])) if self.lags else rows
+            rows = rows.filter(pl.col("lag").is_in([*map(int, self.lags)])) if self.lags else rows
             values = self.ledger.collect(name, rows.select("lag", "date", *columns))
             if values.is_empty():
                 continue

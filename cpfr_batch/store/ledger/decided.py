@@ -45,9 +45,11 @@ class Decided:
         sums = np.full((2, records.height), np.nan)
         if records.height:
             sums = np.where((records["target"] == ORDER).to_numpy(), self._orders(), self._sums())
+            sums[:, (records["action"] == "withdraw").to_numpy()] = np.nan
         return to_stored(records, self.run.manifest.as_of).with_columns(
             records["decision"],
             self._last_days(),
+            self._messages(),
             *(
                 pl.Series(n, x, nan_to_null=True)
                 for n, x in zip(("before", "after"), sums, strict=True)
@@ -120,6 +122,16 @@ class Decided:
         series = with_attributes(series, self.run.listings(), self._scopes.columns).sort(SERIES)
         lost = (pl.lit(None, pl.String).alias(n) for n in self._scopes.columns if n not in series)
         return Grid(series.with_columns(lost), self._timeline)
+
+    def _messages(self) -> pl.Series:
+        """Return the message of the exception or the topic that each record names, as `about`."""
+        ids = self._records["id"]
+        if not ids.count():
+            return ids.alias("about")
+        tables = (self.run.scan(name) for name in ("topics", "exceptions") if self.run.has(name))
+        named = pl.concat(rows.select("id", "message") for rows in tables)
+        named = named.filter(pl.col("id").is_in(ids.drop_nulls().implode())).unique("id").collect()
+        return ids.replace_strict(*named, default=None, return_dtype=pl.String).alias("about")
 
     def _last_days(self) -> pl.Series:
         """Return the last day that each record is for."""

@@ -59,6 +59,10 @@ class Ledger:
         files = storage.children(self.out / FOLDER / period / table)
         return [f"{period}/{table}/{file.stem}" for file in files if file.suffix == ".parquet"]
 
+    def every_name(self) -> set[str]:
+        """Return the names of the files of all TABLES."""
+        return {name for each in PERIODS for table in TABLES for name in self.names(each, table)}
+
     def has(self, name: str) -> bool:
         return self.path(name).exists()
 
@@ -100,6 +104,11 @@ class Ledger:
     @property
     def _index_path(self) -> Path:
         return self.out / FOLDER / "index.json"
+
+
+def table_of(name: str) -> str:
+    """Return the table in a file's name."""
+    return name if name == LISTINGS else name.split("/")[1]
 
 
 def date_of(name: str) -> dt.date:

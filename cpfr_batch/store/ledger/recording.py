@@ -25,11 +25,11 @@ from cpfr_batch.store.ledger.folder import (
     PERIODS,
     SALES,
     STOCK,
-    TABLES,
     Entry,
     Index,
     Ledger,
     date_of,
+    table_of,
 )
 from cpfr_batch.store.ledger.sales import SalesHistory
 from cpfr_batch.store.runs import RunStore
@@ -37,8 +37,6 @@ from cpfr_batch.store.stored_run import StoredRun
 
 # Returns a file's rows, or None if the run has no such table.
 _Rows = Callable[[], pl.DataFrame | pl.LazyFrame | None]
-# The tables that a run has only with stock.
-_OPTIONAL = ORDER_PLANS, STOCK, ORDERS
 # A file's name, its new entry, and what returns its rows. That is None if they have not changed.
 _Change = tuple[str, Entry, _Rows | None]
 
@@ -48,7 +46,8 @@ def record_runs(store: RunStore, keep_days: int | None) -> None:
 
     Args:
         store: The output folder, whose lock the caller holds.
-        keep_days: Files that are dated more days than this before the last run are deleted.
+        keep_days: Files that are dated more days than this before the last run are deleted,
+            apart from the decisions.
     """
     ledger = Ledger(store.root)
     ledger.clear_partial_files()
@@ -57,11 +56,11 @@ def record_runs(store: RunStore, keep_days: int | None) -> None:
         return
     first = manifests[-1].as_of - dt.timedelta(keep_days) if keep_days else dt.date.min
     index = _kept_entries(ledger, first)
-    recorded = {entry.run_id for name, entry in index.items() if f"/{DECISIONS}/" in name}
+    recorded = _recorded_runs(index)
     runs = [
         StoredRun(store.root / m.path, m)
         for m in manifests
-        if m.as_of >= first and (m.run_id in recorded or not store.damaged(m.as_of))
+        if m.run_id in recorded or not store.damaged(m.as_of)
     ]
     for period in PERIODS:
         if own := [run for run in runs if run.manifest.period == period]:
@@ -76,10 +75,12 @@ def forget_run(store: RunStore, withdrawn: dt.date, before: dt.date) -> None:
     if not (index := ledger.index()):
         return
     for name in [name for name, entry in index.items() if entry.as_of == withdrawn]:
-        period, _, rest = name.partition("/")
-        is_known = period != remaining.period or date_of(name) <= remaining.origin
         # Earlier sales and the listings are written over, and keep the series that have since gone.
-        if name != LISTINGS and not (rest.startswith(SALES) and is_known):
+        is_kept = name == LISTINGS or (
+            table_of(name) == SALES
+            and (not name.startswith(remaining.period) or date_of(name) <= remaining.origin)
+        )
+        if not is_kept:
             ledger.write(name, None)
         del index[name]
     ledger.save_index(index)
@@ -91,27 +92,33 @@ def is_behind(store: RunStore) -> bool:
     latest = store.latest()
     if latest is None or not store.is_readable(latest):
         return False
-    run_id = store.manifest(latest).run_id
-    index = Ledger(store.root).index()
-    return not any(e.run_id == run_id and f"/{DECISIONS}/" in name for name, e in index.items())
+    return store.manifest(latest).run_id not in _recorded_runs(Ledger(store.root).index())
+
+
+def missing_files(ledger: Ledger) -> list[str]:
+    """Return the names of the files that have been written, and have gone."""
+    expected = {name for name in ledger.index() if table_of(name) in (FORECASTS, SALES, DECISIONS)}
+    return sorted(expected - ledger.every_name())
+
+
+def _recorded_runs(index: Index) -> set[str]:
+    return {entry.run_id for name, entry in index.items() if table_of(name) == DECISIONS}
 
 
 def _kept_entries(ledger: Ledger, first: dt.date) -> Index:
     """Delete the files from before the day `first`, and return the index of the others.
 
-    The entry of a forecast or of sales whose file is missing is dropped, so it is written again.
+    The decisions are always kept. A missing file loses its entry, so that it is written again.
     """
-    index = ledger.index()
-    present = {name for p in PERIODS for table in TABLES for name in ledger.names(p, table)}
-    for name in present:
-        if date_of(name) < first:
+    index, missing = ledger.index(), {*missing_files(ledger)}
+    for name in ledger.every_name():
+        if _is_old(name, first):
             ledger.write(name, None)
-    return {
-        name: entry
-        for name, entry in index.items()
-        if name == LISTINGS
-        or (date_of(name) >= first and (name in present or name.split("/")[1] in _OPTIONAL))
-    }
+    return {n: entry for n, entry in index.items() if not (_is_old(n, first) or n in missing)}
+
+
+def _is_old(name: str, first: dt.date) -> bool:
+    return table_of(name) not in (DECISIONS, LISTINGS) and date_of(name) < first
 
 
 def _changes(
@@ -127,12 +134,13 @@ def _changes(
             f"{period}/{ORDERS}/{manifest.as_of}": partial(run_rows.orders, run),
             _decisions_name(index, run): decided.rows,
         }
-        if last_of_origin[manifest.origin] is run and manifest.origin >= first:
+        if last_of_origin[manifest.origin] is run:
             files[f"{period}/{FORECASTS}/{manifest.origin}"] = partial(
                 run_rows.forecasts, run, decided
             )
             files[f"{period}/{ORDER_PLANS}/{manifest.origin}"] = partial(run_rows.order_plan, run)
-        changes = [(n, _entry(run), rows) for n, rows in files.items() if _is_due(index, n, run)]
+        kept = {n: rows for n, rows in files.items() if not _is_old(n, first)}
+        changes = [(n, _entry(run), rows) for n, rows in kept.items() if _is_due(index, n, run)]
         new_runs += [run] if changes else []
         yield from changes
 

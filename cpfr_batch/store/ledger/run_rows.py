@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 
 from cpfr_batch.core.grid import KEY, SERIES
-from cpfr_batch.store.attributes import supplied_by_centres
+from cpfr_batch.core.periods.calendar import DAY
+from cpfr_batch.store.attributes import is_off_sale, supplied_by_centres
 from cpfr_batch.store.ledger.decided import Decided
 from cpfr_batch.store.stored_run import StoredRun
 
@@ -47,10 +48,13 @@ def orders(run: StoredRun) -> pl.LazyFrame | None:
 
 
 def stock(run: StoredRun) -> pl.LazyFrame | None:
-    """Return the stock on the stores' shelves that morning, apart from delisted items."""
+    """Return the stock on the stores' shelves that morning, of the items that are on sale."""
     if not run.has("orders"):
         return None
-    rows = run.scan("orders").filter(~pl.col("delisted"))
+    today = run.manifest.as_of + DAY
+    rows = run.scan("orders").filter(
+        ~pl.col("delisted"), ~is_off_sale(run.listings(), today, today)
+    )
     rows = rows.join(run.scan("history").select(SERIES), SERIES, "semi", maintain_order="left")
     on_hand = pl.col("on_hand").cast(pl.Float32)
     return rows.select("as_of", *SERIES, date=run.manifest.dates[0], on_hand=on_hand)

@@ -11,6 +11,7 @@ import polars as pl
 
 from cpfr_batch.core.grid import SERIES
 from cpfr_batch.reading.gates.night import as_matrix
+from cpfr_batch.store.attributes import is_off_sale
 from cpfr_batch.store.stored_run import StoredRun
 
 # The history is read this many series at a time.
@@ -35,10 +36,15 @@ class SalesHistory:
         return labels
 
     def rows(self, date: dt.date) -> pl.DataFrame:
-        """Return a period's rows. The `units` are null where it was shut or out of stock."""
+        """Return a period's rows. The `units` are null if shut, out of stock or not on sale."""
         place = self.dates.index(date)
         is_out = pl.col("out_of_stock").list.get(place)
-        units = pl.when(~is_out).then(pl.col("units").list.get(place)).fill_nan(None)
+        calendar, sold = self.run.manifest.periods, pl.col("units").list.get(place)
+        period = int(calendar.index(date))
+        is_off = is_off_sale(
+            self.run.listings(), calendar.first_day(period), calendar.last_day(period)
+        )
+        units = pl.when(~is_out, ~is_off | (sold > 0)).then(sold).fill_nan(None)
         rows = self.run.scan("history").select(*SERIES, date=date, units=units, out_of_stock=is_out)
         return rows.collect(engine="streaming")
 

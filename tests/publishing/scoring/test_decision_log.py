@@ -5,7 +5,7 @@ import pytest
 
 import cpfr_batch
 from tests.scoring import SOLD, night
-from tests.support import Published, day, sunday, week
+from tests.support import Published, day, saved, sunday, table, week
 
 PRODUCTS = pl.DataFrame({"sku": ["A0", "A1", "A2"], "brand": ["Fizz", "Fizz", "Other"]})
 
@@ -43,7 +43,7 @@ def test_each_decision_says_how_it_ended_and_whether_it_helped(cpfr):
         (sunday(31), "x", "withdrawn", sunday(33), None),
         (sunday(32), "supply", "passed", sunday(34), True),
         (sunday(33), None, "standing", None, None),
-        (sunday(33), "y", "standing", None, None),
+        (sunday(33), "y", "applied", None, None),
     ]
     found = log("before", "after", "sold", "miss_before", "miss_after")
     assert found[0] == pytest.approx((before[31], 300, true, abs(before[31] - true), 300 - true))
@@ -85,6 +85,28 @@ def test_a_range_that_is_withdrawn_week_by_week_has_ended(cpfr):
     night(cpfr, 31, overrides=decision(32, 31, until=week(33), units=9.0))
     night(cpfr, 32, overrides=pl.concat(decision(n, 32, action="withdraw") for n in (32, 33)))
     assert log("action", "outcome")[0] == ("override", "withdrawn")
+
+
+def test_a_decision_within_an_older_range_is_not_replaced_by_it(cpfr):
+    night(cpfr, 31, overrides=decision(31, 31, until=week(36), units=150.0))
+    night(cpfr, 32, overrides=decision(32, 32, units=90.0), config="keep_ledger_days = 7")
+    night(cpfr, 34, config="keep_ledger_days = 7")
+    assert log("as_of", "outcome") == [(sunday(31), "standing"), (sunday(32), "passed")]
+
+
+def test_a_topics_decisions_say_what_it_was_about_and_its_withdrawal_counts_once(cpfr):
+    partner = f"--partner=maker={saved(table({'A0': [300]}, 33), 'maker.parquet')}"
+    night(cpfr, 31, partner)
+    topic = Published()["topics"].filter(kind="partner_gap").head(1)
+    night(cpfr, 31, partner, overrides=topic.select("id", date="first", units=250, issued=week(31)))
+    night(
+        cpfr,
+        32,
+        partner,
+        overrides=topic.select("id", date="first", action=pl.lit("withdraw"), issued=week(32)),
+    )
+    assert log("action", "outcome") == [("override", "withdrawn"), ("withdraw", "applied")]
+    assert "maker" in log("about")[0][0]
 
 
 def test_a_firm_order_is_set_against_what_was_wanted(cpfr):

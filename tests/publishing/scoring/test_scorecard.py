@@ -86,6 +86,26 @@ def test_shut_periods_and_empty_shelves_are_not_scored(cpfr):
     assert_scores(card(), by_hand(published, scored))
 
 
+def test_an_item_that_has_ended_is_no_hit_and_no_empty_shelf(cpfr):
+    products = pl.DataFrame({"sku": ["A0", "A1", "A2"], "ends": [None, sunday(31), None]})
+    sold = SOLD.filter((pl.col("sku") != "A1") | (pl.col("date") < week(31)))
+    inventory = pl.DataFrame(
+        {"sku": ["A0", "A1"], "store": "1", "on_hand": [50, 0], "lead_time_days": 2}
+    )
+    published = [
+        night(cpfr, n, sold=sold, products=products, inventory=inventory) for n in (31, 32)
+    ]
+    assert_scores(card(), by_hand(published, sold.filter(date=week(31))))
+    assert card()["in_stock", "counts"].row(0) == (1, 1)
+
+
+def test_a_ledger_that_is_kept_too_briefly_promises_nothing(cpfr):
+    night(cpfr, 31, config="keep_ledger_days = 14")
+    assert "too short for lag 2" in cpfr("scorecard", "cpfr-out", "--lag=2").out
+    with pytest.raises(cpfr_batch.InputError, match="whole number"):
+        card(lags=[1.5])
+
+
 def test_a_period_is_scored_by_the_last_run_of_each_origin(cpfr):
     night(cpfr, 31)
     published = [night(cpfr, 31, f"--as-of={day(7 * 31 + 2)}", overrides=table({"A0": [5]}, 31))]
