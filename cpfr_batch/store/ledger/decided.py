@@ -130,8 +130,10 @@ class Decided:
             return ids.alias("about")
         tables = (self.run.scan(name) for name in ("topics", "exceptions") if self.run.has(name))
         named = pl.concat(rows.select("id", "message") for rows in tables)
-        named = named.filter(pl.col("id").is_in(ids.drop_nulls().implode())).unique("id").collect()
-        return ids.replace_strict(*named, default=None, return_dtype=pl.String).alias("about")
+        found = named.filter(pl.col("id").is_in(ids.drop_nulls().implode())).unique("id").collect()
+        return ids.replace_strict(
+            found["id"], found["message"], default=None, return_dtype=pl.String
+        ).alias("about")
 
     def _last_days(self) -> pl.Series:
         """Return the last day that each record is for."""
