@@ -16,6 +16,7 @@ from cpfr_batch.core.settings import Settings
 from cpfr_batch.planning.batch import Batch
 from cpfr_batch.planning.partners.rows_to_periods import align, in_force, located
 from cpfr_batch.reading.inputs import RECORDS
+from cpfr_batch.reading.tables.overrides import IS_ON_EXCEPTIONS
 from cpfr_batch.stages.job import FEED_DOUBTS, INPUT_FINDINGS, JOB, SERIES_LIST, WIDE_DECISIONS, Job
 from cpfr_batch.stages.loading import load_batch
 from cpfr_batch.stages.prepare import prepared_apart
@@ -81,7 +82,7 @@ def _count_covered(
         if "date" in rows.columns:
             ahead = pl.Series(timeline.calendar.index_of(rows["date"]) > timeline.origin)
             # The acceptance of an exception still counts once its date has passed.
-            rows = rows.filter(ahead | (rows["action"] == "accept") if "action" in rows else ahead)
+            rows = rows.filter(ahead | IS_ON_EXCEPTIONS if "action" in rows else ahead)
         if RECORDS[name].at_centres:
             rows = grid.numbered(rows.drop("series")).drop_nulls("series")
         covered[name] = set(rows["series"])

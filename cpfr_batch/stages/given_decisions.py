@@ -6,20 +6,32 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from cpfr_batch.core.findings import Finding
+from cpfr_batch.core.findings import Finding, WithFindings
 from cpfr_batch.core.periods.calendar import DAY
 from cpfr_batch.core.scopes import scope_columns
+from cpfr_batch.planning.decisions.downloads import latest_downloads, without_outdated
 from cpfr_batch.planning.decisions.overrides import wide_decisions
 from cpfr_batch.planning.decisions.record import IS_ON_ONE_SERIES
 from cpfr_batch.planning.decisions.topics import expand_topics
+from cpfr_batch.reading.inputs import Inputs
+from cpfr_batch.reading.rows.usable import visible
 from cpfr_batch.reading.tables.overrides import distinct_decisions, touched
 from cpfr_batch.stages.job import WIDE_DECISIONS
 from cpfr_batch.stages.work import COMMON, Work
 from cpfr_batch.store.history import RunHistory
 
 
+def downloads_of(inputs: Inputs, history: RunHistory) -> WithFindings[dict[str, int]]:
+    """Return the number of the latest download from each page that this or an earlier run had."""
+    table = inputs.listed.get("overrides")
+    if table is None or "download" not in table.columns:
+        return WithFindings(history.downloads(), [])
+    stamps = table.collect(visible(table, history.timeline).select("download").unique())
+    return latest_downloads(stamps, history.downloads())
+
+
 def decision_rows(
-    rows: pl.LazyFrame, *, history: RunHistory, digests: Iterable[str]
+    rows: pl.LazyFrame, *, history: RunHistory, digests: Iterable[str], downloads: dict[str, int]
 ) -> pl.LazyFrame:
     """Return the filled-in rows of the overrides table, with those on topics expanded.
 
@@ -27,7 +39,9 @@ def decision_rows(
         rows: The table's.
         history: The earlier runs, which showed the topics and may have had the same files.
         digests: Of the table's files.
+        downloads: The number of each page's latest download. The rows of earlier ones are dropped.
     """
+    rows = without_outdated(rows, downloads)
     timeline, columns = history.timeline, rows.collect_schema()
     first_given = history.first_given("overrides", digests)
     rows = rows.with_columns(pl.lit(first_given is not None).alias("given before"))

@@ -40,6 +40,7 @@ class Job:
         groups: The sorted values of the attributes that the trained models are told.
         levels: The columns that each level splits by, with the total last.
         partners: The file of each partner that forecasts sales, in the order of their names.
+        downloads: The number of the latest download of decisions from each page.
     """
 
     settings: Settings
@@ -56,6 +57,7 @@ class Job:
     groups: dict[str, pl.Series]
     levels: Levels
     partners: dict[str, PartnerFeed]
+    downloads: dict[str, int]
 
     @property
     def origins(self) -> Ints:

@@ -45,7 +45,7 @@ from cpfr_batch.reading.tables.term_sources import with_terms
 from cpfr_batch.reading.tables.text_drivers import text_drivers
 from cpfr_batch.stages.batch_writer import BatchWriter
 from cpfr_batch.stages.gating import pass_feeds
-from cpfr_batch.stages.given_decisions import decision_rows, save_wide_decisions
+from cpfr_batch.stages.given_decisions import decision_rows, downloads_of, save_wide_decisions
 from cpfr_batch.stages.job import (
     DAY_WEIGHTS,
     FEED_DOUBTS,
@@ -163,9 +163,11 @@ def _write_batches(
     writer = BatchWriter(work, inputs, series, sku_destinations(skus), timeline)
     tallies, on_sales = _write_series_and_sales(writer, links, len(sizes), dates, spread)
     history, on_earlier_runs = RunHistory.open(store, timeline)
-    findings += on_sales + _write_listed_tables(
-        writer, len(sizes), settings, opened, history, dates
-    )
+    downloads, on_downloads = downloads_of(inputs, history)
+    digests = opened.digests.get("overrides", {}).values()
+    decisions = partial(decision_rows, history=history, digests=digests, downloads=downloads)
+    findings += on_sales + on_downloads
+    findings += _write_listed_tables(writer, len(sizes), settings, decisions, dates)
     feeds, on_partners = write_partners(writer, partners, settings, history)
     findings += on_partners + inputs.doubts() + on_earlier_runs
 
@@ -192,6 +194,7 @@ def _write_batches(
         groups=broad_groups(series, inputs.listings),
         levels=levels,
         partners=feeds,
+        downloads=downloads,
     )
     findings += _check_feeds(work, job, tallies, on_sales, series)
     return WithFindings(job, findings)
@@ -265,18 +268,12 @@ def _write_series_and_sales(
 
 
 def _write_listed_tables(
-    writer: BatchWriter,
-    batches: int,
-    settings: Settings,
-    opened: Opened,
-    history: RunHistory,
-    dates: SalesDates,
+    writer: BatchWriter, batches: int, settings: Settings, decisions: Step, dates: SalesDates
 ) -> list[Finding]:
     """Write the plan, overrides, inventory and other INPUT_TABLES, and check the centres' stock."""
     inputs, timeline = writer.inputs, writer.timeline
-    digests = opened.digests.get("overrides", {}).values()
     first_steps: dict[str, Step] = {
-        "overrides": partial(decision_rows, history=history, digests=digests),
+        "overrides": decisions,
         "inventory": partial(
             with_terms,
             listed=inputs.listed_terms(timeline.calendar.period),

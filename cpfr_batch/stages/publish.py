@@ -257,6 +257,7 @@ def _manifest(
         corrections=corrections(findings),
         warnings=warnings(findings),
         inputs=job.inputs,
+        downloads=job.downloads,
         settings=job.settings.model_dump(mode="json")
         | {"dask_address": address and redacted(address)},
         timings={},

@@ -215,6 +215,10 @@ class RunHistory:
         """Return where each partner's last good numbers are."""
         return last_good_files(self.store, self.timeline.as_of)
 
+    def downloads(self) -> dict[str, int]:
+        """Return the number of each page's latest download, among the carried decisions."""
+        return self.store.manifest(self.decided_in).downloads if self.decided_in else {}
+
     def first_given(self, table: str, digests: Iterable[str]) -> dt.date | None:
         """Return the date of the first run that had just these files as that input table."""
         wanted = set(digests)

@@ -125,6 +125,7 @@ class Manifest(_Part):
         gates: Those that failed.
         stock_measures: What later nights' gates learn the usual stock feed from.
         is_backfill: Whether a backfill made it.
+        downloads: The number of the latest download of decisions that a run has had, by source.
         settings: Plain JSON, since another release may have had other settings.
         timings: Seconds by stage.
         path: The run's folder, within the output folder.
@@ -155,6 +156,7 @@ class Manifest(_Part):
     gates: list[PassedGate] = []
     stock_measures: dict[str, float] = {}
     is_backfill: bool = False
+    downloads: dict[str, int] = {}
 
     @property
     def failed_gates(self) -> set[str]:

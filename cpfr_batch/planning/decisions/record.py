@@ -5,7 +5,7 @@
 | Target | `target`, and the `id` of the exception or topic that it names, if any |
 | Scope | `sku` and `store`, where null means all; `scope`, a wide scope's attributes as JSON |
 | Dates | `date`, and `until` for a range of periods |
-| Action | `action`: override, order, accept or withdraw |
+| Action | `action`: override, order, accept or withdraw; or reopen, which is never stored |
 | Amount | `units`, or for an override `percent`; the accepted `impact` for an acceptance |
 | Signature | `author`, `reason` and `issued` |
 """
@@ -19,6 +19,7 @@ from typing import Any
 import polars as pl
 
 from cpfr_batch.core.grid import SERIES
+from cpfr_batch.reading.tables.overrides import IS_ON_EXCEPTIONS
 
 # What a decision acts on: the forecast of some periods, a day's order, an exception, or a topic.
 FORECAST, ORDER, EXCEPTION, TOPIC = "forecast", "order", "exception", "topic"
@@ -102,7 +103,7 @@ def _target(is_topic: pl.Expr) -> pl.Expr:
     return (
         pl.when(is_topic)
         .then(pl.lit(TOPIC))
-        .when(pl.col("action") == "accept")
+        .when(IS_ON_EXCEPTIONS)
         .then(pl.lit(EXCEPTION))
         .when(pl.col("action") == "order")
         .then(pl.lit(ORDER))

@@ -154,9 +154,9 @@ def _on_orders(every: pl.DataFrame, today: dt.date) -> WithFindings[pl.DataFrame
 
 
 def _on_exceptions(every: pl.DataFrame) -> pl.DataFrame:
-    """Return the acceptances, less those whose exception or period was later withdrawn."""
-    accepts = latest(every.filter(target=EXCEPTION), [*KEY, "id"])
-    withdrawals = every.filter(action="withdraw")
+    """Return the acceptances, less those that were later withdrawn or reopened."""
+    accepts = latest(every.filter(target=EXCEPTION, action="accept"), [*KEY, "id"])
+    withdrawals = every.filter(pl.col("action").is_in(["withdraw", "reopen"]))
     for key in (KEY, [*SERIES, "id"]):
         last = withdrawals.group_by(key).agg(undone=pl.max("order"))
         accepts = accepts.join(last, on=key, how="left", maintain_order="left")

@@ -35,7 +35,10 @@ def expand_topics(
         timeline: The run's.
     """
     names_topic = NAMES_A_TOPIC & pl.col("fault").is_null()
-    parts, left = [rows.filter(~names_topic)], rows.filter(names_topic)
+    reopens = pl.col("action").eq_missing("reopen")
+    reopened = _on_the_topic(rows.filter(names_topic, reopens), timeline)
+    parts = [rows.filter(~names_topic), reopened.with_columns(action=pl.lit("withdraw"))]
+    left = rows.filter(names_topic, ~reopens)
     for date, tables in runs if left.height else ():
         topics = tables("topics").filter(pl.col("id").is_in(left["id"].implode())).collect()
         is_shown = pl.col("id").is_in(topics["id"].implode()) & (pl.col("issued") > date)

@@ -17,7 +17,8 @@ from cpfr_batch.reading.rows.input_table import InputTable
 from cpfr_batch.reading.rows.repeats import without_repeats
 from cpfr_batch.reading.rows.usable import NEGATIVE_UNITS, no_rows
 
-ACTIONS = ["override", "accept", "withdraw", "order"]
+ACTIONS = ["override", "accept", "reopen", "withdraw", "order"]
+IS_ON_EXCEPTIONS = pl.col("action").is_in(["accept", "reopen"])
 SHEETS = "Topics", "Exceptions", "Overrides"
 SCHEMA = Schema(
     required={"date": DATE},
@@ -32,6 +33,7 @@ SCHEMA = Schema(
         "issued": ISSUED,
         "id": TEXT,
         "impact": NUMBER,
+        "download": TEXT,
     },
     wide_cells="units",
     percentages="percent",
@@ -73,7 +75,7 @@ def distinct_decisions(
         until=pl.when(is_range).then(last), is_order=pl.col("action") == "order"
     )
     past = rows.filter(last < timeline.dates[0].item(), action="override")
-    may_repeat = (pl.col("action") == "accept") | pl.col("is_topic")
+    may_repeat = IS_ON_EXCEPTIONS | pl.col("is_topic")
     changes, findings = without_repeats(
         rows.filter(~may_repeat),
         [*scope, "date", "until", "is_order"],
@@ -136,7 +138,7 @@ def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame
         (pl.col("date").is_null(), pl.lit("no date")),
         (
             ~action.is_in(ACTIONS),
-            pl.format('action "{}" is not override, order, accept or withdraw', action),
+            pl.format('action "{}" is not override, order, accept, reopen or withdraw', action),
         ),
         ((action == "override") & number.is_null(), pl.lit("no units, and no accept or withdraw")),
         (
@@ -151,10 +153,10 @@ def _rules(rows: pl.LazyFrame, table: Table, timeline: Timeline) -> pl.LazyFrame
         (percent < -100, pl.lit("percent is below -100")),
         (until < pl.col("date"), pl.format("until {} is before the date", until)),
         (
-            (action == "accept")
+            IS_ON_EXCEPTIONS
             & ~pl.col("is_topic")
             & pl.any_horizontal(until.is_not_null(), pl.col(SERIES).is_null()),
-            pl.lit("accept is for a topic's id, or one sku, store and date"),
+            pl.format("{} is for a topic's id, or one sku, store and date", action),
         ),
         NEGATIVE_UNITS,
         (
