@@ -66,7 +66,7 @@ def worst_exceptions(tables: Tables, limit: int) -> pl.DataFrame:
     return worst.sort(order, descending=True).collect()
 
 
-def standing_overrides(tables: Tables) -> pl.LazyFrame:
+def _standing_overrides(tables: Tables) -> pl.LazyFrame:
     """Return all overrides that stand, both the scoped ones and those on single series."""
     both = pl.concat([tables("scoped_decisions"), tables("decisions")], how="diagonal")
     return both.filter(action="override")
@@ -117,7 +117,7 @@ def _override_rows(tables: Tables) -> pl.DataFrame:
 
     `standing` is the override's units as a number, or its percentage as text.
     """
-    rows = standing_overrides(tables).head(MAX_ROWS).collect()
+    rows = _standing_overrides(tables).head(MAX_ROWS).collect()
     scopes = [json.loads(scope or "{}") for scope in rows["scope"]]
     attributes = {
         name: [scope.get(name) for scope in scopes] for name in sorted(set().union(*scopes))

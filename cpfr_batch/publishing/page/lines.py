@@ -19,7 +19,7 @@ from cpfr_batch.store.manifest import Manifest
 CHUNK_CELLS = 2_000_000
 # The values of the consensus table's `source` that the chart marks.
 SETTLED_BY = "set_aside", "rule", "frozen", "override"
-PLANNED = "demand", "receipts", "order", "projected_stock"
+PLANNED = "demand", "receipts", "order", "lost_sales", "projected_stock"
 # A group's period is marked as promoted, out of stock or shut if this share of its series are.
 MIN_MARKED_SHARE = 0.5
 # It is marked as cleaned if cleaning changed more than this share of its sales.
@@ -59,6 +59,7 @@ class Lines:
         for quantile in ("p10", "p90"):
             sums[quantile] *= alone
         columns = {name: _lists_by_scope(sums[name]) for name in values}
+        columns["total"] = compact_lists(sums["forecast"].sum(axis=1))
         columns |= {name: _marked_periods(sums[name] > 0) for name in SETTLED_BY}
         others = [
             (f"partner {n}", self.tables("members").filter(member=n), "before_override")
@@ -193,11 +194,15 @@ class Lines:
 def compact_lists(values: Floats) -> list[Any]:
     """Return the values as lists for JSON, rounded to keep the page small, with None for NaN.
 
-    A value keeps two decimals below 100, one below 10,000, and none from there on.
+    A value keeps two decimals below 100, one below 10,000, and none from there on. The
+    page rounds again, so one that would become a half in the page's last digit keeps more.
     """
     size = np.abs(values)
     scale = np.select([size < 100, size < 10_000], [100, 10], 1)
     rounded = np.round(values * scale) / scale
+    last_digit = np.select([size < 1, size < 10], [0.01, 0.1], 1)
+    is_half = np.isclose(np.abs(rounded) / last_digit % 1, 0.5)
+    rounded = np.where(is_half, np.round(values, 6), rounded)
     is_whole = (rounded == np.trunc(rounded)) & (size < 2**53)
     cells = np.full(values.shape, None)
     cells[is_whole] = rounded[is_whole].astype(np.int64)

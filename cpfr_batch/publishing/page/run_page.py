@@ -8,7 +8,9 @@ from typing import Any
 
 import polars as pl
 
-from cpfr_batch.core.grid import SERIES, Tables
+from cpfr_batch.core.grid import KEY, SERIES, Tables
+from cpfr_batch.planning.decisions.lasting_zeros import UNTIL_IT_SELLS
+from cpfr_batch.planning.decisions.record import FORECAST, TOPIC, from_stored
 from cpfr_batch.planning.exceptions.catalogue import KINDS
 from cpfr_batch.publishing.page.details import bands, of_single_points
 from cpfr_batch.publishing.page.lines import Lines
@@ -18,13 +20,12 @@ from cpfr_batch.publishing.page.points import Points, described_points
 from cpfr_batch.publishing.page.topics import shown_topics
 from cpfr_batch.publishing.series import history_dates
 from cpfr_batch.publishing.tables.levels import Levels
-from cpfr_batch.publishing.workbook import standing_overrides
 from cpfr_batch.store.manifest import Manifest
 
 MAX_BYTES = 9_000_000
 # Measured: the bytes that a scope takes in the page for each of its numbers, and for its texts.
 BYTES_PER_NUMBER, BYTES_PER_SCOPE = 6, 900
-MAX_OVERRIDES = 500
+MAX_DECISIONS = 500
 # What the page's scripts need to know of each kind of exception.
 SHOWN_TRAITS = "title", "handling", "is_about_periods", "zero_stops_series"
 MAX_SCOPES, MAX_LISTED_SKUS, MAX_REJECTED, MAX_WARNINGS = 5000, 300, 20, 200
@@ -70,9 +71,8 @@ def _run_data(tables: Tables, manifest: Manifest, around: Surroundings) -> dict[
     """Return the page's data about the run as a whole, which is the same for any scopes."""
     described, profit = manifest.as_json(), around.profit
     errors = tables("history").select(pl.sum("past_actual", "past_error", "past_miss"))
-    overrides = standing_overrides(tables).sort("issued", maintain_order=True).tail(MAX_OVERRIDES)
     return {
-        "overrides": records(overrides.drop("as_of", "action", "id", "impact").collect()),
+        **_decisions(tables),
         **{
             n: described[n]
             for n in ("as_of", "period", "dates", "counts", "corrections", "partners")
@@ -81,6 +81,7 @@ def _run_data(tables: Tables, manifest: Manifest, around: Surroundings) -> dict[
             name: {trait: getattr(kind, trait) for trait in SHOWN_TRAITS}
             for name, kind in KINDS.items()
         },
+        "downloads": manifest.downloads,
         "title": manifest.settings["title"],
         "folder": manifest.settings["out"],
         "warnings": manifest.warnings[:MAX_WARNINGS],
@@ -90,6 +91,25 @@ def _run_data(tables: Tables, manifest: Manifest, around: Surroundings) -> dict[
         "value_added": records(tables("value_added").collect()),
         "profit": records(profit.filter(pl.col("sku").is_null())) if profit is not None else [],
         "rejected": records(tables("rejected").head(MAX_REJECTED).collect()),
+    }
+
+
+def _decisions(tables: Tables) -> dict[str, Any]:
+    """Return the latest overrides, withdrawals and acceptances, and what their rules need."""
+    stored = from_stored(*(tables(name).collect() for name in ("scoped_decisions", "decisions")))
+    rows = stored.sort("issued", maintain_order=True).drop("impact")
+    on_forecasts = rows.filter(target=FORECAST)
+    # The page accepts all the exceptions of a series and date together.
+    accepted = rows.filter(action="accept").with_columns(id=pl.when(target=TOPIC).then("id"))
+    accepted = accepted.unique([*KEY, "id"], keep="last", maintain_order=True)
+    shown = pl.concat([part.tail(MAX_DECISIONS) for part in (on_forecasts, accepted)])
+    attributes = tables("listings").select(pl.col("column").unique(maintain_order=True)).collect()
+    return {
+        "decisions": records(shown),
+        "decisions_left_out": on_forecasts.height + accepted.height - shown.height,
+        "has_all_decisions": on_forecasts.height <= MAX_DECISIONS,
+        "columns": [*SERIES, *attributes["column"]],
+        "until_it_sells": UNTIL_IT_SELLS,
     }
 
 
@@ -128,6 +148,7 @@ def _scope_data(
     return {
         "topics": topics.cards,
         "scopes": scopes,
+        "product_columns": ["sku", *points.product_columns],
         "levels": [*outline.counts.items()],
         "names": _display_names(
             outline,

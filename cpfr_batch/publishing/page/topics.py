@@ -14,7 +14,7 @@ from cpfr_batch.publishing.page.outline import RANK, TOPIC, Shown
 from cpfr_batch.publishing.page.pages import records
 from cpfr_batch.publishing.page.points import NO_SALES, POINT, Points
 
-MAX_OPEN, MAX_RESOLVED, MAX_SERIES = 300, 50, 12
+MAX_OPEN, MAX_RESOLVED, MAX_SERIES, MAX_RESOLUTIONS = 300, 50, 12, 3
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def shown_topics(tables: Tables, points: Points, room: int) -> ShownTopics:
         .collect()
     )
     facts = rows.group_by(id="topic").agg(
-        pl.col("impact_unit", "resolution").drop_nulls().first(),
+        pl.col("impact_unit").drop_nulls().first(),
         skus=pl.col("sku").drop_nulls().unique().sort(),
         largest=pl.struct(SERIES).first(),
     )
@@ -62,6 +62,7 @@ def shown_topics(tables: Tables, points: Points, room: int) -> ShownTopics:
     largest = largest.with_columns(pl.cum_count(POINT).over("topic").alias(RANK))
     largest = largest.filter(pl.col(RANK) <= MAX_SERIES)
     topics = topics.drop("as_of", "exceptions").join(facts, "id", maintain_order="left")
+    topics = topics.join(_resolutions(rows), "id", "left", maintain_order="left")
     topics = topics.join(
         largest.group_by(id="topic").agg(points=POINT), "id", "left", maintain_order="left"
     )
@@ -71,6 +72,15 @@ def shown_topics(tables: Tables, points: Points, room: int) -> ShownTopics:
     for card in cards:
         card["takes_numbers"] = bool(card.pop("skus")) and not KINDS[card["kind"]].is_about_stock
     return ShownTopics(cards, scopes, largest.select(POINT, RANK))
+
+
+def _resolutions(rows: pl.DataFrame) -> pl.DataFrame:
+    """Return each topic's commonest `resolutions`, each with the number of its `series`."""
+    text = pl.col("resolution").str.strip_prefix("For its scope: ").str.strip_suffix(".")
+    counts = rows.drop_nulls("resolution").group_by("topic", text)
+    ranked = counts.agg(series=pl.struct(SERIES).n_unique()).sort("series", "resolution")
+    commonest = pl.struct("resolution", "series").reverse().head(MAX_RESOLUTIONS)
+    return ranked.group_by(id="topic").agg(resolutions=commonest)
 
 
 class _ScopeFinder:

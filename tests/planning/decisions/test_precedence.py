@@ -14,19 +14,24 @@ SCRIPT = ROOT / "cpfr_batch/publishing/page/assets/scripts/precedence.js"
 PREVIEW = """async ([source, series, decisions]) => {
   const url = `data:text/javascript,${encodeURIComponent(source)}`;
   const { inForce, overridden } = await import(url);
-  const rules = decisions.map(({ units, percent, ...named }) => {
-    const members = series.filter((one) => Object.keys(named).every((k) => one[k] === named[k]));
-    const scope = { key: JSON.stringify(named), members, series: members.length };
-    return { scope, units, percent };
+  const rules = decisions.map(({ units, percent, issued, ...values }) => {
+    const members = series.filter((one) => Object.keys(values).every((k) => one[k] === values[k]));
+    return { values, members, series: members.length, issued, units, percent };
   });
-  const values = overridden(inForce(rules, (a, b) => a.key === b.key), {
-    seriesOf: (scope) => scope.members,
+  const values = overridden(inForce(rules, () => true, ["sku", "store", "brand"]), {
+    seriesOf: (rule) => rule.members,
     forecastOf: (one) => one.forecast,
     isShut: () => false,
   });
   return series.map((one) => values.get(one) ?? one.forecast);
 }"""
 each_case = pytest.mark.parametrize("case", FILE["cases"], ids=lambda case: case["name"])
+
+
+def dated(case):
+    """A case's decisions are issued on successive days, unless it says otherwise."""
+    step = 0 if case.get("on one day") else 1
+    return [one | {"issued": str(day(step * n))} for n, one in enumerate(case["decisions"])]
 
 
 def expected(case):
@@ -38,9 +43,9 @@ def expected(case):
 def test_a_run_resolves_the_case(case):
     rows = [
         decision
-        | {"date": week(10), "issued": day(number)}
+        | {"date": week(10)}
         | {"action": "override" if decision.keys() & {"units", "percent"} else "withdraw"}
-        for number, decision in enumerate(case["decisions"])
+        for decision in dated(case)
     ]
     result = tables(
         table({(one["sku"], one["store"]): [one["forecast"]] * 10 for one in SERIES}),
@@ -59,5 +64,5 @@ def test_a_run_resolves_the_case(case):
 @each_case
 def test_the_page_previews_the_case(browser, case):
     with browser.new_page() as page:
-        previewed = page.evaluate(PREVIEW, [SCRIPT.read_text(), SERIES, case["decisions"]])
+        previewed = page.evaluate(PREVIEW, [SCRIPT.read_text(), SERIES, dated(case)])
     assert previewed == expected(case)

@@ -1,115 +1,31 @@
 import csv
-import json
 import re
-import shutil
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import polars as pl
 import pytest
 
-from cpfr_batch.cli.main import main
 from cpfr_batch.publishing.page import run_page
-from tests.support import Published, day, noisy, saved, sunday, table, week
+from cpfr_batch.publishing.page.lines import compact_lists
+from tests.publishing.page.planner import (
+    FLAGS,
+    FORMULA,
+    MARKUP,
+    SOLD,
+    address,
+    data_of,
+    decide,
+    downloaded,
+    follow,
+    numbers_in,
+    scope_of,
+    totals,
+)
+from tests.support import Published, day, saved, sunday, table, week
 
-MARKUP, FORMULA = '</script><img src=x onerror=alert(1)>, "b"', "=1+1"
-SOLD = noisy(4, periods=60, stores=3)
-SOLD |= {(FORMULA, store): [70] * 60 for store in "123"} | {
-    ("A0", "1"): [100] * 50 + [900] + [100] * 9
-}
-FLAGS = ["sales.parquet", "--preset", "fast", "--horizon", "4", "--level", "brand"]
-FLAGS += ["--partner", "<b>shop=shop.parquet", "--products", "products.parquet"]
-FLAGS += ["--stores", "stores.parquet", "--inventory", "stock.parquet"]
 pytestmark = pytest.mark.xdist_group("pages")
-
-
-@pytest.fixture(scope="module")
-def two_nights(tmp_path_factory):
-    """A partner expects a promotion of one SKU in its second week."""
-    folder = tmp_path_factory.mktemp("pages")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.chdir(folder)
-        saved(table(SOLD), "sales.parquet")
-        saved(
-            table({(FORMULA, s): [70, 70, 280, 70] for s in "123"}, 59, issued=week(58)),
-            "shop.parquet",
-        )
-        products = {"sku": ["A0", "A1", "A2", "A3", FORMULA], "name": [*"VWXY", MARKUP]}
-        saved(pl.DataFrame(products | {"brand": ["Own"] * 3 + ["@Fizz"] * 2}), "products.parquet")
-        stores = {"store": [*"123"], "name": ["Quay", "Hill", "Park"], "dc": "DC"}
-        saved(pl.DataFrame(stores), "stores.parquet")
-        stock = {"sku": "A1", "store": [*"123", "DC"], "on_hand": 400, "lead_time": 1}
-        saved(pl.DataFrame(stock), "stock.parquet")
-        for weeks in 59, 60:
-            assert main(["run", *FLAGS, "--as-of", str(sunday(weeks))]) == 0
-    return folder
-
-
-@pytest.fixture
-def run(two_nights, cpfr, tmp_path):
-    shutil.copytree(two_nights, tmp_path, dirs_exist_ok=True)
-    return Published()
-
-
-@pytest.fixture
-def page(browser):
-    """A page that must end with no console error, dialog or network request."""
-    page, faults = browser.new_page(), []
-    page.set_default_timeout(20_000)
-    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("dialog", lambda dialog: faults.append(dialog.message))
-    page.on("request", lambda request: "report.html" in request.url or faults.append(request.url))
-    yield page
-    page.close()
-    assert not faults
-
-
-def address(run, view=""):
-    return f"{(run.folder / 'report.html').absolute().as_uri()}#{view}"
-
-
-def data_of(run):
-    page = (run.folder / "report.html").read_text()
-    return json.loads(re.search(r'id="data">(.*?)</script>', page)[1])
-
-
-def scope_of(data, **values):
-    return next(s for s in data["scopes"] if s["values"] == values and s["level"] != "a topic")
-
-
-def numbers_in(page, row):
-    cells = page.locator("tr", has_text=row).first.locator("td").all_text_contents()
-    return [None if cell == "–" else float(cell.replace(",", "")) for cell in cells[1:]]
-
-
-def follow(page, name, heading):
-    page.get_by_role("link", name=name, exact=True).first.click()
-    page.get_by_role("heading", name=heading, exact=True).wait_for()
-
-
-def decide(page, choice, reason, amount=None, step=None):
-    page.select_option("[name=choice]", label=choice)
-    if step:
-        page.select_option("[name=first]", str(step))
-    if amount is not None:
-        page.fill("[name=amount]", str(amount))
-    page.fill("[name=reason]", reason)
-    page.press("[name=reason]", "Enter")
-    page.locator(".saved", has_text=reason).wait_for()
-
-
-def downloaded(page):
-    follow(page, re.compile("^Your decisions"), "Your decisions")
-    with page.expect_download() as download:
-        page.click("#download")
-    download.value.save_as(download.value.suggested_filename)
-    return download.value.suggested_filename
-
-
-def totals(run, *skus):
-    rows = run["consensus"].filter(pl.col("sku").is_in(skus))
-    return rows.group_by("date").agg(pl.sum("forecast")).sort("date")["forecast"].to_list()
 
 
 @pytest.mark.slow
@@ -187,7 +103,7 @@ def test_a_later_decision_replaces_one_that_it_would_contradict(run, page, cpfr)
     cpfr("run", *FLAGS, "--overrides", downloaded(page))
     assert totals(Published(), FORMULA)[1] == pytest.approx(600)
     page.get_by_role("button", name="Undo").first.click()
-    assert page.locator("tbody tr").count() == 1
+    assert page.locator("#view section").first.locator("tbody tr").count() == 1
 
 
 @pytest.mark.slow
@@ -255,7 +171,7 @@ def test_daily_sales_have_their_shut_days_and_a_year_before(cpfr):
 
 @pytest.mark.slow
 def test_a_page_with_little_room_keeps_a_way_down_from_each_group(cpfr, monkeypatch):
-    monkeypatch.setattr(run_page, "MAX_BYTES", 150_000)
+    monkeypatch.setattr(run_page, "MAX_BYTES", 175_000)
     sold = {(f"K{k}", f"S{s}"): [1 + k * k] * 12 for k in range(60) for s in range(4)}
     brands = pl.DataFrame({"sku": [f"K{k}" for k in range(60)], "brand": sorted("abc" * 20)})
     cpfr(
@@ -267,7 +183,32 @@ def test_a_page_with_little_room_keeps_a_way_down_from_each_group(cpfr, monkeypa
     )
     data = data_of(Published())
     series = [scope for scope in data["scopes"] if scope["level"] == "each series"]
-    assert (Published().folder / "report.html").stat().st_size <= 150_000
+    assert (Published().folder / "report.html").stat().st_size <= 175_000
     assert len(series) < 100
     assert {scope["common"]["brand"] for scope in series} == {*"abc"}
     assert data["scopes"][0]["sold"][0] == sum(values[0] for values in sold.values())
+
+
+@pytest.mark.slow
+def test_back_and_a_reload_keep_the_search_the_level_and_the_way_down(run, page):
+    def listed():
+        return page.locator("#below tbody a").all_text_contents()
+
+    page.goto(address(run, "browse"))
+    page.get_by_label("Find").fill("y")
+    assert listed()[0] == "Y"
+    page.get_by_role("button", name="Store", exact=True).click()
+    assert listed() == ["Quay"]
+    follow(page, "Quay", "Quay")
+    follow(page, "V", "V · Quay")
+    page.reload()
+    assert page.locator(".crumbs a").all_text_contents() == ["All products", "Quay"]
+    page.go_back()
+    page.go_back()
+    page.get_by_role("heading", name="All products").wait_for()
+    assert (page.get_by_label("Find").input_value(), listed()) == ("y", ["Quay"])
+
+
+def test_the_pages_numbers_round_as_the_true_ones_do():
+    values = np.random.default_rng(0).uniform(10, 20_000, 5000)
+    assert np.array_equal(np.floor(np.array(compact_lists(values)) + 0.5), np.round(values))

@@ -3,6 +3,7 @@ import { detail, exceptionNotes, workings } from "./detail.js";
 import { button, data, element, link, table, tag } from "./dom.js";
 import { count, day, number, signed, sum } from "./format.js";
 import { kindName } from "./kinds.js";
+import { remember, remembered } from "./memory.js";
 import { PAST, STEPS, yearBefore } from "./periods.js";
 import {
   addressOf,
@@ -10,11 +11,13 @@ import {
   codesOf,
   contains,
   isSame,
+  keyOf,
   levelName,
   nameOf,
   pathTo,
   SCOPES,
   scopeWith,
+  topicWith,
   within,
 } from "./scopes.js";
 
@@ -34,11 +37,29 @@ function overYear(scope) {
   return before.includes(null) ? null : over(scope, before);
 }
 
-export function scopeTable(scopes, above) {
+/** A centre's demand is its stores' orders, and the last of those may not be known. */
+function totalAhead(scope) {
+  const known = (scope.forecast ?? scope.demand ?? []).filter((units) => units != null);
+  const total = number(scope.total ?? sum(known));
+  return known.length < STEPS.length ? `${total} in ${count(known.length, data.period)}` : total;
+}
+
+const wayTo = (scope) => `way to ${keyOf(scope)}`;
+
+/** The scopes from the total down, by the way that the planner came. */
+function crumbsOf(scope) {
+  const parent = scopeWith(remembered(wayTo(scope))?.above);
+  if (!parent || !contains(parent, scope) || isSame(parent, scope)) return pathTo(scope);
+  const between = pathTo(scope).filter((one) => contains(parent, one) && !isSame(parent, one));
+  return [...crumbsOf(parent), parent, ...between];
+}
+
+export function scopeTable(scopes, above, topic) {
+  const way = topic ? { topic: topic.id } : { above: keyOf(above) };
   const ahead = count(STEPS.length, data.period);
   const columns = [
     ["Series", (scope) => (scopes.some(({ series }) => series > 1) ? scope.series : null), number],
-    [`Next ${ahead}`, (scope) => sum(scope.forecast ?? scope.demand ?? []), number],
+    [`Next ${ahead}`, totalAhead, String],
     [
       data.last_run && `Since ${day(data.last_run)}`,
       (scope) => over(scope, scope.last_run),
@@ -48,7 +69,11 @@ export function scopeTable(scopes, above) {
     ["Order now", (scope) => scope.orders?.[0][1], number],
   ].filter(([, value]) => scopes.some((scope) => value(scope) != null));
   const rows = scopes.map((scope) => [
-    link(addressOf(scope), nameOf(scope, above)),
+    element(
+      "a",
+      { href: addressOf(scope), onclick: () => remember(wayTo(scope), way) },
+      nameOf(scope, above),
+    ),
     ...columns.map(([, value, format]) => format(value(scope))),
   ]);
   return table(["Name", ...columns.map(([name]) => name)], rows);
@@ -61,9 +86,9 @@ function breakdown(scope) {
     .filter(([, scopes]) => scopes.length);
   // A level whose groups cross this scope's edge would show only some of it.
   const isWhole = ([level, scopes]) =>
-    !level.includes(" ") && level !== "sku"
-      ? sum(scopes.map((inner) => inner.series)) === scope.series || isCut(level)
-      : true;
+    level.includes(" ") ||
+    sum(scopes.map((inner) => inner.series)) === scope.series ||
+    (isCut(level) && Object.keys(scope.values).every((column) => splitsBy(level, column)));
   const levels = each
     .filter(isWhole)
     .filter(
@@ -83,16 +108,17 @@ function breakdown(scope) {
     placeholder: "Find by name or code",
     ariaLabel: "Find",
   });
-  const show = (chosen, limit = PAGE) => {
-    const [level, scopes] = levels[chosen];
-    for (const [index, tab] of tabs.entries()) tab.ariaPressed = String(index === chosen);
-    const terms = search.value.toLowerCase().split(/\s+/);
-    const pool = search.value.trim() ? levels.flatMap(([, all]) => all) : scopes;
-    const found = pool.filter((inner) =>
-      terms.every((term) =>
-        `${nameOf(inner)} ${Object.values(inner.values)}`.toLowerCase().includes(term),
-      ),
-    );
+  // A search looks in all levels, until a level is chosen for it.
+  const memory = `list of ${keyOf(scope)}`;
+  let view = { chosen: 0, limit: PAGE, text: "", isInAll: false, ...remembered(memory) };
+  const show = (changes) => {
+    view = { ...view, limit: PAGE, ...changes };
+    remember(memory, view);
+    const { limit, text, isInAll } = view;
+    const [level, scopes] = levels[view.chosen] ?? levels[0];
+    for (const [index, tab] of tabs.entries())
+      tab.ariaPressed = String(!isInAll && levels[index][0] === level);
+    const found = matching(isInAll ? levels.flatMap(([, all]) => all) : scopes, text, scope);
     const covered = sum(scopes.map((inner) => inner.series));
     const left =
       level !== CENTRES &&
@@ -105,20 +131,40 @@ function breakdown(scope) {
       tag(
         "p.note",
         found.length > limit &&
-          button("button", `Show more of ${number(found.length)}`, () => show(chosen, 4 * limit)),
+          button("button", `Show more of ${number(found.length)}`, () =>
+            show({ limit: 4 * limit }),
+          ),
         " ",
         left,
       ),
     );
-    search.oninput = () => show(chosen);
   };
   const tabs = levels.map(([level], index) =>
-    button("button", levelName(level), () => show(index)),
+    button("button", levelName(level), () => show({ chosen: index, isInAll: false })),
   );
-  show(0);
+  search.value = view.text;
+  search.oninput = () => show({ text: search.value, isInAll: search.value.trim() !== "" });
+  show(view);
   return tag("section.listing", tag("h2", "Go down by"), tag("div.row", tabs, search), rows);
 }
 
+/** The scopes that have all the words of `text`, those with just that name or code first. */
+function matching(scopes, text, above) {
+  const wanted = text.trim().toLowerCase();
+  const namesOf = (scope) =>
+    [nameOf(scope), nameOf(scope, above), ...Object.values(scope.values)].map((name) =>
+      String(name).toLowerCase(),
+    );
+  const isExact = (scope) => Number(namesOf(scope).includes(wanted));
+  return scopes
+    .filter((scope) => wanted.split(/\s+/).every((term) => namesOf(scope).join(" ").includes(term)))
+    .sort((a, b) => isExact(b) - isExact(a));
+}
+
+// A level that splits only the products has groups that reach into every store, and the reverse.
+const isOfProducts = (column) => data.product_columns.includes(column);
+const splitsBy = (level, column) =>
+  level.split(",").some((its) => isOfProducts(its) === isOfProducts(column));
 const isCut = (level) =>
   SCOPES.filter((scope) => scope.level === level).length < new Map(data.levels).get(level);
 
@@ -144,7 +190,8 @@ function topicsOf(scope) {
 
 export function browseView(key) {
   const scope = scopeWith(key) ?? SCOPES[0];
-  const crumbs = pathTo(scope).flatMap((outer, index, path) => [
+  const topic = topicWith(remembered(wayTo(scope))?.topic);
+  const crumbs = crumbsOf(scope).flatMap((outer, index, path) => [
     link(addressOf(outer), nameOf(outer, path[index - 1])),
     " › ",
   ]);
@@ -160,7 +207,8 @@ export function browseView(key) {
     element("h2", { tabIndex: -1 }, nameOf(scope)),
     below && button("button.quiet.back", "Go down ↓", () => below.querySelector("button").focus()),
     exceptionNotes(scope),
-    detail(scope),
+    topic && tag("p.note", "Opened from ", link(`#topics/${topic.id}`, kindName(topic.kind))),
+    detail(scope, null, topic),
     topicsOf(scope),
     workings(scope),
   );

@@ -1,19 +1,28 @@
-// The planner's decisions, kept in the browser until they are downloaded.
-//
-// One has a `topic` or else only a scope's `values`, an `action`, and `periods` by date. A period
-// of an override has `units` or `percent`.
+// The planner's decisions, kept in the browser. They are a log from which nothing is deleted, so
+// undoing one brings back what it replaced, and what was undone can be put back.
 import { data } from "./dom.js";
-import { isSame, keyOf, SCOPES, scopeWith, topicWith } from "./scopes.js";
+import { inTurn, whatIsLeft } from "./replacing.js";
+import { partsOf } from "./rules.js";
+import { covers, restoring, targetsOf } from "./standing.js";
 
 const KEY = `cpfr ${JSON.stringify([data.folder, data.title, data.as_of, data.counts.series])}`;
 const listeners = [];
-let state = { decisions: [], author: "", is_downloaded: true };
 let isStored = true;
+let state = {
+  decisions: [],
+  author: "",
+  // The run and this browser. Its downloads are numbered, so that a run knows the latest.
+  source: `${data.as_of} ${Math.random().toString(36).slice(2, 10)}`,
+  // The decisions in each download, as text.
+  files: [],
+  // Each target that a download has touched, and the decision that makes it what it was.
+  sent: [],
+};
 
 // Another tab may have the same page open.
 function load() {
   try {
-    if (isStored) state = JSON.parse(localStorage.getItem(KEY)) ?? state;
+    if (isStored) state = { ...state, ...JSON.parse(localStorage.getItem(KEY)) };
   } catch {
     isStored = false;
   }
@@ -21,73 +30,90 @@ function load() {
 
 function change(changes) {
   load();
-  state = { ...state, ...changes(state) };
+  state = { ...state, ...changes() };
   try {
     localStorage.setItem(KEY, JSON.stringify(state));
   } catch {
     isStored = false;
   }
-  for (const listener of listeners) listener();
+  for (const listener of listeners) listener({ isOwn: true });
 }
 
-export const decisions = () => state.decisions;
+const logged = () => state.decisions.map((decision, place) => ({ ...decision, place }));
+const asText = (decision) => JSON.stringify([decision.place, decision.periods]);
+
+export const decisions = () => inTurn(logged().filter(({ is_undone: isUndone }) => !isUndone));
+export const withDecision = (later) => inTurn([...decisions(), later]);
+export const displacedBy = (later) =>
+  decisions().filter((earlier) => whatIsLeft(earlier, later) !== earlier);
 export const author = () => state.author;
-export const isDownloaded = () => state.is_downloaded;
 export const survivesReload = () => isStored;
 export const onChange = (listener) => listeners.push(listener);
-export const markDownloaded = () => change(() => ({ is_downloaded: true }));
-export const scopeOf = (decision) =>
-  decision.topic && !decision.is_by_codes
-    ? SCOPES[topicWith(decision.topic)?.scope]
-    : scopeWith(keyOf(decision));
-export const decisionsOn = (scope, topic) =>
-  state.decisions.filter((decision) =>
-    topic ? decision.topic === topic.id : !decision.topic && scopeOf(decision) === scope,
-  );
+export const isDownloaded = () =>
+  String(decisions().map(asText)) === String(state.files.at(-1) ?? []);
 
-/** Whether their rows could give two numbers for the same thing, which a run refuses. */
-function clash(one, other) {
-  if (one.topic && one.topic === other.topic) return true;
-  const accepts = [one, other].filter(({ action }) => action === "accept");
-  if (accepts.length === 1 || accepts.some(({ topic }) => topic)) return false;
-  const [a, b] = [one, other].map(scopeOf);
-  if (!a || !b) return !one.topic && !other.topic && keyOf(one) === keyOf(other);
-  if (isSame(a, b)) return true;
-  const [several, rest] = a.sku_count ? [a, b] : [b, a];
-  const skus = rest.sku_count ? rest.skus : [rest.values.sku].filter(Boolean);
-  const overlap = !several.skus || !skus || skus.some((sku) => several.skus.includes(sku));
-  return (
-    Boolean(several.sku_count) && a.values.store === b.values.store && skus?.length !== 0 && overlap
-  );
+/** Those that were replaced or undone, and have not been put back. */
+export function dropped() {
+  const standing = new Set(decisions().map(({ place }) => place));
+  const putBack = new Set(state.decisions.map(({ copy_of: place }) => place));
+  return logged().filter(({ place }) => !standing.has(place) && !putBack.has(place));
 }
 
-function withoutPeriodsOf(later, earlier) {
-  if (!clash(later, earlier)) return [earlier];
-  if (later.action === "accept" || earlier.action === "accept") return [];
-  const periods = Object.entries(earlier.periods).filter(([date]) => !(date in later.periods));
-  return periods.length ? [{ ...earlier, periods: Object.fromEntries(periods) }] : [];
+/** "Saved", "Downloaded" or "Applied". */
+export function stageOf(decision) {
+  const isIn = (file) => file?.includes(asText(decision));
+  if (!isIn(state.files.at(-1))) return "Saved";
+  return isIn(state.files[data.downloads[state.source] - 1]) ? "Applied" : "Downloaded";
 }
 
-export const displacedBy = (later) =>
-  state.decisions.filter(
-    (earlier) => JSON.stringify(withoutPeriodsOf(later, earlier)) !== JSON.stringify([earlier]),
-  );
-export const withDecision = (later) => [
-  ...state.decisions.flatMap((earlier) => withoutPeriodsOf(later, earlier)),
-  later,
-];
+/** A run may have had an earlier download, so a file also restores what has since been undone. */
+export function restorations(all) {
+  const targets = all.flatMap(targetsOf);
+  return state.sent
+    .filter(([target]) => !targets.some((one) => covers(one, target)))
+    .map(([, restoration]) => restoration);
+}
+
+/** All that a download of those decisions would hold, each with one action. */
+export const contentsOf = (all) => [...restorations(all), ...all.flatMap(partsOf)];
+
+/** Notes that the decisions are being downloaded, and returns them with the file's stamp. */
+export function nextDownload() {
+  change(() => {
+    const known = new Set(state.sent.map(([target]) => JSON.stringify(target)));
+    const isNew = (target) => known.size < known.add(JSON.stringify(target)).size;
+    const targets = decisions().flatMap(targetsOf).filter(isNew);
+    return {
+      files: [...state.files, decisions().map(asText)],
+      sent: [...state.sent, ...targets.map((target) => [target, restoring(target)])],
+    };
+  });
+  return { contents: contentsOf(decisions()), stamp: `${state.source} ${state.files.length}` };
+}
 
 export function decide(decision) {
   change(() => ({
-    decisions: withDecision(decision),
-    author: decision.author,
-    is_downloaded: false,
+    decisions: [
+      ...state.decisions,
+      { ...decision, replaces: displacedBy(decision).map(({ place }) => place) },
+    ],
+    author: decision.author ?? state.author,
   }));
 }
 
-export function undo(decision) {
-  const isKept = (other) => JSON.stringify(other) !== JSON.stringify(decision);
-  change(({ decisions: all }) => ({ decisions: all.filter(isKept), is_downloaded: false }));
+export const replacedBy = ({ replaces = [] }) => replaces.map((place) => state.decisions[place]);
+export const putBack = (decision) =>
+  decide({ ...decision, is_undone: false, copy_of: decision.place });
+
+export function undo({ place }) {
+  change(() => ({
+    decisions: state.decisions.with(place, { ...state.decisions[place], is_undone: true }),
+  }));
 }
 
+addEventListener("storage", ({ key }) => {
+  if (key !== KEY) return;
+  load();
+  for (const listener of listeners) listener({ isOwn: false });
+});
 load();

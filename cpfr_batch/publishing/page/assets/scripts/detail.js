@@ -1,25 +1,29 @@
 // All that is shown of one scope, under a topic or while browsing.
-import { decisions, decisionsOn } from "./decisions.js";
+import { decisions, dropped } from "./decisions.js";
 import { cleaningNote, demandChart, demandTable } from "./demand.js";
 import { element, link, list, present, table, tag } from "./dom.js";
 import { withDecisions } from "./effect.js";
-import { decisionForm } from "./form.js";
+import { decisionForm, placeOf } from "./form.js";
 import { number, tidied, words } from "./format.js";
 import { placesOf } from "./kinds.js";
 import { DATES, longLabel } from "./periods.js";
-import { describe, undoButton } from "./review.js";
+import { isInSamePlace } from "./replacing.js";
+import { describe, putBackButton, replacedNote, stageBadge, undoButton } from "./review.js";
+import { scopeOf } from "./rules.js";
+import { isSame } from "./scopes.js";
 import { stockPlan } from "./stock.js";
 
-export function detail(scope, topic) {
+/** `about` is the topic whose periods matter: its own, or the one that it was opened from. */
+export function detail(scope, topic, about = topic) {
   const [figure, numbers] = [tag("div"), tag("div")];
   const show = (all) => {
     if (!scope.forecast) return;
     const decided = withDecisions(scope, all);
-    figure.replaceChildren(demandChart(scope, decided, topic ? placesOf(topic) : []));
+    figure.replaceChildren(demandChart(scope, decided, about ? placesOf(about) : []));
     numbers.replaceChildren(...demandTable(scope, decided));
   };
   show(decisions());
-  const form = decisionForm(scope, topic, show);
+  const form = decisionForm(scope, topic, show, about);
   if (form) form.append(...made(scope, topic));
   const isAboutStock = !scope.forecast || (topic && !topic.takes_numbers && topic.series > 0);
   const plan = stockPlan(scope);
@@ -30,20 +34,36 @@ export function detail(scope, topic) {
   );
 }
 
+/** The decisions on this scope, wherever they were made, and the last that was undone here. */
 function made(scope, topic) {
-  return decisionsOn(scope, topic).map((decision) => {
-    const text = `${describe(decision)}${decision.reason && `: ${decision.reason}`} `;
-    return element(
-      "p.saved",
+  const isHere = (one) => isInSamePlace(one, placeOf(scope, topic));
+  const isOnScope = (one) =>
+    one.action === "override" && scopeOf(one) && isSame(scopeOf(one), scope);
+  const line = (style, badge, decision, ...rest) =>
+    element(
+      style,
       { tabIndex: -1 },
-      tag("span.badge.decided", "Saved"),
-      " ",
-      text,
-      undoButton(decision),
-      " ",
-      link("#decisions", "Download…"),
+      badge,
+      ` ${describe(decision)}${decision.reason && `: ${decision.reason}`} `,
+      ...rest,
     );
-  });
+  const undone = dropped().findLast((one) => one.is_undone && isHere(one));
+  return present([
+    decisions()
+      .filter((one) => isHere(one) || isOnScope(one))
+      .map((one) =>
+        line(
+          "div.saved",
+          stageBadge(one),
+          one,
+          undoButton(one),
+          " ",
+          link("#decisions", "Download…"),
+          replacedNote(one),
+        ),
+      ),
+    undone && line("div.undone", tag("span.badge", "Undone"), undone, putBackButton(undone)),
+  ]);
 }
 
 export function exceptionNotes({ notes }) {

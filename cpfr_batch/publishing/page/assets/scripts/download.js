@@ -1,11 +1,10 @@
 // The decisions as the one CSV file that --overrides takes.
-import { decisions, markDownloaded } from "./decisions.js";
+import { nextDownload } from "./decisions.js";
 import { data, element } from "./dom.js";
+import { rowsOf } from "./rules.js";
 
 export const FILE_NAME = `decisions-${data.as_of}.csv`;
-const COLUMNS = ["date", "until", "units", "percent", "action", "reason", "author", "issued", "id"];
-// The run's own morning, so that an old file undoes no later decision.
-const ISSUED = new Date(Date.parse(data.as_of) + 86_400_000).toISOString().slice(0, 10);
+const COLUMNS = "date until units percent action reason author issued id download".split(" ");
 
 // An apostrophe keeps a spreadsheet from running text as a formula. The run takes it off.
 function cell(value) {
@@ -13,20 +12,9 @@ function cell(value) {
   return `"${value.replace(/^'*[=+\-@\t\r\n]/, "'$&").replaceAll('"', '""')}"`;
 }
 
-function rowsOf({ topic, values, action, periods, reason, author, is_by_codes: isByCodes }) {
-  const id = isByCodes ? null : topic;
-  const row = { ...(id ? { id } : values), action, reason, author, issued: ISSUED };
-  const dated = Object.entries(periods).map(([date, amount]) => ({
-    ...row,
-    ...amount,
-    date,
-    until: id ? date : null,
-  }));
-  return dated.length ? dated : [row];
-}
-
 export function download() {
-  const rows = decisions().flatMap(rowsOf);
+  const { contents, stamp } = nextDownload();
+  const rows = contents.flatMap(rowsOf).map((row) => ({ ...row, download: stamp }));
   const columns = [
     ...new Set([
       "sku",
@@ -42,5 +30,4 @@ export function download() {
     new Blob([`\ufeff${lines.join("\r\n")}\r\n`], { type: "text/csv" }),
   );
   element("a", { href, download: FILE_NAME }).click();
-  markDownloaded();
 }

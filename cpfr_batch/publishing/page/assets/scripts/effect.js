@@ -1,27 +1,29 @@
 // What decisions do to a scope's forecast, as the next run would work it out from today's numbers.
-import { scopeOf } from "./decisions.js";
+import { contentsOf } from "./decisions.js";
 import { data } from "./dom.js";
 import { sum } from "./format.js";
 import { PAST, STEPS } from "./periods.js";
 import { inForce, overridden } from "./precedence.js";
-import { BROWSED, contains, isSame, SCOPES, SERIES, topicWith } from "./scopes.js";
-import { STANDING } from "./standing.js";
+import { rulesOf, valuesBySku } from "./rules.js";
+import { BROWSED, contains, isSame, keyOf, SERIES } from "./scopes.js";
+import { STANDING_RULES } from "./standing.js";
 
 const EVERY_SERIES = BROWSED.filter(({ level }) => level === SERIES);
 // Without all series, scopes that overlap only in part cannot see each other.
-export const IS_EXACT =
-  EVERY_SERIES.length === data.counts.series && STANDING.length === data.counts.overrides;
+export const IS_EXACT = EVERY_SERIES.length === data.counts.series && data.has_all_decisions;
 
-/** Null if they leave it alone. */
+/** The forecast after a run on the download of those decisions. Null if they leave it alone. */
 export function withDecisions(scope, decisions) {
-  const given = decisions.filter(({ action }) => action !== "accept").flatMap(asApplied);
+  // Within a file, the shorter range wins.
+  const length = ({ date, until }) => Date.parse(until) - Date.parse(date);
+  const given = contentsOf(decisions)
+    .flatMap(rulesOf)
+    .sort((a, b) => length(b) - length(a));
   if (!scope.forecast || !given.length) return null;
-  const standing = STANDING.flatMap(asApplied);
-  const total = IS_EXACT ? bySeries(scope) : (rules, step) => byNesting(scope, rules, step);
-  const changes = STEPS.map(
-    (step) =>
-      total(rulesFor([...standing, ...given], step), step) - total(rulesFor(standing, step), step),
+  const [before, after] = [STANDING_RULES, [...STANDING_RULES, ...given]].map((rules) =>
+    totals(scope, rules),
   );
+  const changes = STEPS.map((step) => after[step] - before[step]);
   const isChanged = changes.some(
     (change, step) => Math.abs(change) > 0.01 + scope.forecast[step] / 10_000,
   );
@@ -30,52 +32,51 @@ export function withDecisions(scope, decisions) {
     : null;
 }
 
-/** A zero on a series that has stopped lasts. On such a topic, it spares the stores that sell. */
-export function asApplied(decision) {
-  const topic = topicWith(decision.topic);
-  const isZero = Object.values(decision.periods).some(({ units }) => units === 0);
-  const scopes =
-    isZero && data.kinds[topic?.kind]?.zero_stops_series
-      ? topic.below.map((index) => SCOPES[index])
-      : [scopeOf(decision)];
-  return scopes
-    .filter((scope) => scope?.forecast)
-    .map((scope) => {
-      const lasts = Boolean(scope.stopped) && decision.periods[data.dates[0]]?.units === 0;
-      const periods = lasts
-        ? Object.fromEntries(data.dates.map((date) => [date, { units: 0 }]))
-        : decision.periods;
-      return { scope, periods, lasts };
-    });
+function totals(scope, all) {
+  const rules = IS_EXACT
+    ? all.flatMap(bySku).map((rule) => ({ ...rule, series: seriesOf(rule).length }))
+    : all
+        .filter((rule) => rule.scope?.forecast)
+        .map((one) => ({ ...one, series: one.scope.series }));
+  return STEPS.map((step) => {
+    const isNow = ({ date, until }) => date <= data.dates[step] && data.dates[step] <= until;
+    return (IS_EXACT ? bySeries : byNesting)(scope, inForce(rules, isNow, data.columns), step);
+  });
 }
 
-/** The rules that are in force in one period, the narrowest first. */
-function rulesFor(decisions, step) {
-  const date = data.dates[step];
-  const rules = decisions
-    .filter(({ periods }) => date in periods)
-    .map(({ scope, periods }) => ({ scope, ...periods[date] }));
-  return inForce(rules, isSame);
+/** A run shares the units of a topic of several SKUs among them, by today's forecasts. */
+function bySku(rule) {
+  if (!rule.scope?.sku_count) return [rule];
+  const step = data.dates.indexOf(rule.date);
+  const parts = valuesBySku(rule).map((values) => ({ ...rule, values, scope: null }));
+  const forecasts = parts.map((part) => sum(seriesOf(part).map(({ forecast }) => forecast[step])));
+  const whole = sum(forecasts);
+  return parts.map((part, index) => ({
+    ...part,
+    units: rule.units && rule.units * (whole ? forecasts[index] / whole : 1 / parts.length),
+  }));
 }
 
 const members = new Map();
 
-function seriesOf(scope) {
-  if (!members.has(scope))
+function seriesOf({ values }) {
+  const key = keyOf({ values });
+  if (!members.has(key))
     members.set(
-      scope,
-      EVERY_SERIES.filter((series) => contains(scope, series)),
+      key,
+      EVERY_SERIES.filter((series) => contains({ values }, series)),
     );
-  return members.get(scope);
+  return members.get(key);
 }
 
 // A scope's total under some rules, from each of its series.
-const bySeries = (scope) => (rules, step) => {
+function bySeries(scope, rules, step) {
   const forecastOf = (series) => series.before_override[step];
   const isShut = (series) => series.shut?.includes(PAST + step);
   const values = overridden(rules, { seriesOf, forecastOf, isShut });
-  return sum(seriesOf(scope).map((series) => values.get(series) ?? forecastOf(series)));
-};
+  const inside = seriesOf(scope).filter((series) => contains(scope, series));
+  return sum(inside.map((series) => values.get(series) ?? forecastOf(series)));
+}
 
 // The same from the sums of scopes that lie within each other.
 function byNesting(scope, rules, step) {

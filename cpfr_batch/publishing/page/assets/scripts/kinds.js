@@ -19,6 +19,12 @@ export function placesOf({ kind, first, last }) {
 
 export const kindName = (kind) => data.kinds[kind].title || words(kind);
 
+/** What settled its exceptions, with how many series each did if that is not all of them. */
+function settledBy({ resolutions, series }) {
+  const share = (some) => (some < series ? ` (in ${some} of its ${series} series)` : "");
+  return resolutions?.map((one) => `${one.resolution}${share(one.series)}.`).join(" ");
+}
+
 export function whatWasDone(topic, scope) {
   const kind = data.kinds[topic.kind];
   const steps = kind.is_about_periods ? stepsOf(topic.first, topic.last) : [];
@@ -26,8 +32,7 @@ export function whatWasDone(topic, scope) {
   const isOverridden = steps.some((step) => scope.override?.includes(step));
   const isAboutOther = topic.kind === "unusual_input" && (isOverridden || !topic.series);
   const usual = isAboutOther ? !topic.series && "It kept that file out." : kind.handling;
-  const resolution = topic.resolution?.replace(/^For its scope: |\.$/g, "");
-  const sentences = [topic.status === "resolved" && resolution ? `${resolution}.` : usual];
+  const sentences = [(topic.status === "resolved" && settledBy(topic)) || usual];
   if (topic.takes_numbers && scope.forecast && steps.length) {
     const others = partnersOf(scope).filter(({ units }) =>
       steps.some((step) => units[step] != null),

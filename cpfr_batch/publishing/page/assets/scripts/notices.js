@@ -23,8 +23,16 @@ function plain(warning) {
 
 export function notices() {
   const { rejected_rows: rejected, series_without_inventory: unstocked } = data.counts;
-  const lines = [
+  const isAboutPartner = (warning) => warning.startsWith("partners.");
+  const worded = (warnings) => warnings.map(tidied).map(plain);
+  // What is said of a partner's file is never folded away.
+  const first = [
     ...Object.entries(data.partners).flatMap(heldBack),
+    ...worded(data.warnings.filter(isAboutPartner)),
+  ];
+  const shown = Math.max(SHOWN, first.length);
+  const lines = [
+    ...first,
     rejected > 0 &&
       tag(
         "span",
@@ -33,16 +41,16 @@ export function notices() {
       ),
     unstocked > 0 &&
       `No order was made for ${count(unstocked, "series")}, as the stock file lacks them.`,
-    ...data.warnings.map(tidied).map(plain),
+    ...worded(data.warnings.filter((warning) => !isAboutPartner(warning))),
     data.further_warnings > 0 && `manifest.json has ${number(data.further_warnings)} more.`,
   ].filter(Boolean);
-  if (lines.length <= SHOWN + 1) return lines.length ? [list(lines)] : [];
+  if (lines.length <= shown + 1) return lines.length ? [list(lines)] : [];
   return [
-    list(lines.slice(0, SHOWN)),
+    list(lines.slice(0, shown)),
     tag(
       "details",
-      tag("summary", count(lines.length - SHOWN, "more warning")),
-      list(lines.slice(SHOWN)),
+      tag("summary", count(lines.length - shown, "more warning")),
+      list(lines.slice(shown)),
     ),
   ];
 }

@@ -1,19 +1,30 @@
 // Which override sets each series' forecast in one period. The page cannot call the run's resolver,
 // so this states its rules again, and the tests run one file of cases through both.
 //
-// A rule has a `scope`, whose `series` is their number, and `units` or `percent`. A withdrawal has
-// neither.
+// A rule has the `values` that name its scope, the number of its `series`, the date on which it was
+// `issued`, and `units` or `percent`. A withdrawal has neither.
 
-/** Keeps the last of the rules on each scope, and returns those with a number, narrowest first. */
-export function inForce(rules, isSame) {
-  const last = rules.filter(
-    (rule, index) => !rules.slice(index + 1).some(({ scope }) => isSame(scope, rule.scope)),
-  );
-  // The sort is stable, so of two scopes as wide, the later comes first.
-  return last
-    .filter(({ units, percent }) => (units ?? percent) != null)
-    .reverse()
-    .sort((a, b) => a.scope.series - b.scope.series);
+const keyOf = ({ values, scope }) => JSON.stringify([Object.entries(values).sort(), scope?.skus]);
+
+/**
+ * Returns each scope's last rule of those that `isNow`, if it has a number, the narrowest first.
+ *
+ * Of two scopes as wide, the one with the latest rule comes first, then one that names a SKU, then
+ * the one that names more of the `columns`, and then the one that names an earlier one.
+ */
+export function inForce(rules, isNow, columns) {
+  const issued = new Map(rules.map((rule) => [keyOf(rule), Date.parse(rule.issued)]));
+  const last = new Map(rules.filter(isNow).map((rule) => [keyOf(rule), rule]));
+  const ranked = [...last].map(([key, rule]) => {
+    const blank = columns.map((column) => Number(!(column in rule.values)));
+    const isOneSeries = "sku" in rule.values && "store" in rule.values;
+    const named = Object.keys(rule.values).length;
+    return [rule, [isOneSeries ? 0 : rule.series, -issued.get(key), blank[0], -named, ...blank]];
+  });
+  return ranked
+    .filter(([{ units, percent }]) => (units ?? percent) != null)
+    .sort(([, a], [, b]) => a.map((value, index) => value - b[index]).find(Boolean) ?? 0)
+    .map(([rule]) => rule);
 }
 
 /**
@@ -25,8 +36,8 @@ export function inForce(rules, isSame) {
 export function overridden(rules, { seriesOf, forecastOf, isShut }) {
   const values = new Map();
   const total = (all, unitsOf) => all.reduce((sum, series) => sum + (unitsOf(series) ?? 0), 0);
-  for (const { scope, units, percent } of rules) {
-    const all = seriesOf(scope);
+  for (const rule of rules) {
+    const [{ units, percent }, all] = [rule, seriesOf(rule)];
     const free = all.filter((one) => !values.has(one) && (all.length === 1 || !isShut(one)));
     const left = Math.max(units - total(all, (series) => values.get(series)), 0);
     const whole = total(free, forecastOf);

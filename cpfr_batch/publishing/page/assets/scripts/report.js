@@ -26,14 +26,17 @@ function decoded(text) {
   }
 }
 
+function showCount() {
+  const [made, waiting] = [decisions().length, isDownloaded() ? "" : " to download"];
+  byId("decided-count").textContent = made || waiting ? `(${made || "changes"}${waiting})` : "";
+}
+
 function show() {
   const [asked, chosen = ""] = location.hash.slice(1).split("/");
   const name = VIEWS.has(asked) ? asked : "topics";
   for (const tab of document.querySelectorAll("header a"))
     tab.ariaCurrent = tab.hash === `#${name}` ? "page" : "false";
-  byId("decided-count").textContent = decisions().length
-    ? `(${decisions().length}${isDownloaded() ? "" : " to download"})`
-    : "";
+  showCount();
   byId("view").replaceChildren(...present([VIEWS.get(name)(decoded(chosen))]));
 }
 
@@ -44,13 +47,17 @@ byId("subtitle").textContent =
 byId("notices").append(...notices());
 byId("notices").hidden = !byId("notices").children.length;
 byId("bound").textContent = leftOut();
+// Back returns to the place on the page from which a link was followed.
+addEventListener("click", ({ target }) => target.closest("a") && history.replaceState(scrollY, ""));
 addEventListener("hashchange", () => {
   show();
+  if (history.state != null) return scrollTo(0, history.state);
   if (!location.hash.includes("/")) return;
   document.querySelector("#view h2[tabindex]")?.focus({ preventScroll: true });
   if (byId("view").getBoundingClientRect().top < 0) byId("view").scrollIntoView();
 });
-onChange(() => {
+onChange(({ isOwn }) => {
+  if (!isOwn) return document.querySelector("form.edited") ? showCount() : show();
   show();
   (
     [...document.querySelectorAll(".saved")].at(-1) ??

@@ -1,10 +1,14 @@
-// The planner's decisions, the way to the next run, and the overrides that stand.
+// The planner's decisions, the way to the next run, and the decisions that stand.
 import {
   author,
   decide,
   decisions,
+  dropped,
   isDownloaded,
-  scopeOf,
+  putBack,
+  replacedBy,
+  restorations,
+  stageOf,
   survivesReload,
   undo,
 } from "./decisions.js";
@@ -12,78 +16,124 @@ import { button, data, element, link, section, table, tag } from "./dom.js";
 import { download, FILE_NAME } from "./download.js";
 import { number } from "./format.js";
 import { spanOf } from "./periods.js";
+import { scopeOf, spansOf } from "./rules.js";
 import { addressOf, topicWith } from "./scopes.js";
-import { STANDING, withdrawalOf } from "./standing.js";
+import { covers, STANDING, takingBack, targetsOf } from "./standing.js";
 
-export function describe({ action, periods, partner }) {
+function datesOf({ periods, span }) {
+  if (span?.until === data.until_it_sells) return `${spanOf([span.date])}, until it sells again`;
+  if (span?.until > data.until_it_sells) return `${spanOf([span.date])} and all after it`;
+  return spanOf(span ? [span.date, span.until ?? span.date] : Object.keys(periods).sort());
+}
+
+export function describe(decision) {
+  const { action, partner, accepts } = decision;
   if (action === "accept") return "Accepted";
-  const span = spanOf(Object.keys(periods).sort());
-  if (action === "withdraw") return `Override withdrawn, for ${span}`;
-  const [{ units, percent }] = Object.values(periods);
+  if (action === "reopen") return "Acceptance taken back";
+  if (action === "withdraw") return `Override withdrawn, for ${datesOf(decision)}`;
+  if (accepts) return `Accepted, and fixed as it is for ${datesOf(decision)}`;
+  const [{ units, percent }] = spansOf(decision);
   const amount =
     units == null
       ? `${percent > 0 ? "+" : ""}${percent}%`
       : `${number(units)} units a ${data.period} in all`;
-  return `${partner ? `${partner}'s number` : amount}, for ${span}`;
+  return `${partner ? `${partner}'s number` : amount}, for ${datesOf(decision)}`;
 }
 
-export const undoButton = (decision) => button("button.quiet", "Undo", () => undo(decision));
+export const named = (decision) => `${decision.name} (${describe(decision)})`;
 
-function listing(shown, action, otherwise) {
+// The list moves under the pointer, so the second half of a double click would hit another row.
+const once = (text, act) => button("button.quiet", text, (event) => event.detail > 1 || act());
+export const undoButton = (decision) => once("Undo", () => undo(decision));
+export const putBackButton = (decision) => once("Put back", () => putBack(decision));
+
+export function stageBadge(decision) {
+  const stage = stageOf(decision);
+  return tag(`span.badge.${stage.toLowerCase()}-stage`, stage);
+}
+
+export function replacedNote(decision) {
+  const replaced = replacedBy(decision).map(named).join("; ");
+  return replaced && tag("p.note", `It replaced ${replaced}. Undo brings that back.`);
+}
+
+function listing(shown, stage, action, otherwise) {
   const rows = shown.map((decision) => {
-    const scope = scopeOf(decision);
+    const scope = decision.values && scopeOf(decision);
     const address = topicWith(decision.topic)
       ? `#topics/${decision.topic}`
       : scope && addressOf(scope);
     return [
       address ? link(address, decision.name) : decision.name,
-      describe(decision),
+      [describe(decision), replacedNote(decision)],
       decision.reason,
       decision.author,
+      stage(decision),
       action(decision),
     ];
   });
-  return table(["For", "Decision", "Reason", "By", ""], rows, { name: "table.prose", otherwise });
+  const header = ["For", "Decision", "Reason", "By", "State", ""];
+  return table(header, rows, { name: "table.prose", otherwise });
 }
 
-export function decisionsView() {
+function wayToTheRun() {
   const kept = survivesReload()
     ? "They are kept in this browser, and reach no run until you download them."
     : "This browser keeps nothing, so download them before you close the page.";
-  const withdraw = (override) =>
-    button("button.quiet", "Withdraw", () => decide(withdrawalOf(override, author())));
-  const ahead = STANDING.filter(({ periods }) => Object.keys(periods).length);
+  const onclick = (event) => event.detail > 1 || download();
+  return [
+    tag("div.row", element("button.main", { id: "download", onclick }, "Download decisions")),
+    element("p", { role: "status" }, isDownloaded() ? `Downloaded as ${FILE_NAME}.` : kept),
+    tag(
+      "p",
+      "Give the file to the next run: ",
+      tag("code", `--overrides ${FILE_NAME}`),
+      ". It takes the place of any that you downloaded from this page before.",
+      restorations(decisions()).length > 0 &&
+        " So it also takes back what you have undone or replaced since then.",
+    ),
+  ];
+}
+
+/** Those of the run's decisions with that action which no later one of them has replaced. */
+function standing(action) {
+  const targets = STANDING.map(targetsOf);
+  const isReplaced = (index) =>
+    targets.slice(index + 1).some((later) => later.some((one) => covers(one, targets[index][0])));
+  return STANDING.filter((one, index) => one.action === action && !isReplaced(index));
+}
+
+function standingSection(title, action, verb) {
+  const decided = decisions().filter(({ typed }) => !typed);
+  const takeBack = (decision) => {
+    const undoing = takingBack(decision, author());
+    const isTakenBack = decided
+      .flatMap(targetsOf)
+      .some((one) => covers(one, targetsOf(undoing)[0]));
+    return isTakenBack ? "Taken back above" : once(verb, () => decide(undoing));
+  };
+  const shown = standing(action);
+  const applied = () => tag("span.badge.applied-stage", "Applied");
+  return shown.length > 0 && section(title, listing(shown, applied, takeBack));
+}
+
+export function decisionsView() {
+  const hasFile = decisions().length + restorations([]).length > 0;
+  const why = ({ is_undone: isUndone }) => (isUndone ? "Undone" : "Replaced");
+  const none = "None yet. Open a topic, and decide under its chart.";
   return [
     section(
       "Your decisions",
-      listing(decisions(), undoButton, "None yet. Open a topic, and decide under its chart."),
-      decisions().length > 0 && [
-        tag(
-          "div.row",
-          element("button.main", { id: "download", onclick: download }, "Download decisions"),
-        ),
-        element("p", { role: "status" }, isDownloaded() ? `Downloaded as ${FILE_NAME}.` : kept),
-        tag(
-          "p",
-          "Give the file to the next run: ",
-          tag("code", `--overrides ${FILE_NAME}`),
-          ". It takes the place of any that you downloaded from this page before.",
-        ),
-        tag(
-          "p.note",
-          "Undo only takes a decision out of the file. Once a run has applied it, withdraw it among the overrides that stand.",
-        ),
-      ],
+      listing(decisions(), stageBadge, undoButton, none),
+      hasFile && wayToTheRun(),
     ),
-    data.counts.overrides > 0 &&
-      section(
-        "Overrides that stand",
-        listing(ahead, withdraw, "None is for the periods of this forecast."),
-        data.counts.overrides > STANDING.length &&
-          tag(
-            "p.note",
-            `These are the latest of ${number(data.counts.overrides)}. exceptions.xlsx lists more.`,
-          ),
+    dropped().length > 0 && section("Undone or replaced", listing(dropped(), why, putBackButton)),
+    standingSection("Overrides that stand", "override", "Withdraw"),
+    standingSection("Acceptances that stand", "accept", "Take back"),
+    data.decisions_left_out > 0 &&
+      tag(
+        "p.note",
+        `${number(data.decisions_left_out)} older ones are not shown. "cpfr decisions" lists them all.`,
       ),
   ];
 }

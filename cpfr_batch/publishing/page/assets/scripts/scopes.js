@@ -96,7 +96,7 @@ export function pathTo(scope) {
 }
 
 /** It outlasts a run of the same date again, which a scope's number does not. */
-export const keyOf = (scope) => JSON.stringify(Object.entries(scope.values).sort());
+export const keyOf = (scope) => JSON.stringify(Object.entries(scope.values ?? {}).sort());
 const BY_KEY = new Map(BROWSED.map((scope) => [keyOf(scope), scope]));
 // Where each SKU has one store, its code alone names the series.
 for (const scope of BROWSED.filter(({ level }) => level === SERIES)) {

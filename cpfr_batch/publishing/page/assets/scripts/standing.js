@@ -1,27 +1,74 @@
-// The overrides that the run has applied, in the shape of the planner's own decisions.
+// The decisions that the run has applied, in the shape of the planner's own, and their undoing.
 import { data } from "./dom.js";
 import { stepsOf } from "./periods.js";
-import { nameOf } from "./scopes.js";
+import { isOnExceptions, partsOf, rulesOf, scopeOf, spansOf, valuesBySku } from "./rules.js";
+import { keyOf, nameOf, SCOPES, topicWith } from "./scopes.js";
 
-export const STANDING = data.overrides.map(
-  ({ sku, store, scope, date, until, units, percent, reason, author }) => {
-    const named = Object.entries({ sku, store, ...JSON.parse(scope ?? "{}") });
-    const values = Object.fromEntries(named.filter(([, value]) => value != null));
-    const periods = Object.fromEntries(
-      stepsOf(date, until ?? date).map((step) => [data.dates[step], { units, percent }]),
-    );
-    return { values, name: nameOf({ values }), action: "override", periods, reason, author };
-  },
-);
+function asDecision({ sku, store, scope, date, until, units, percent, id, target, ...signed }) {
+  if (target === "topic") {
+    const shown = SCOPES[topicWith(id)?.scope];
+    return { ...signed, topic: id, name: shown ? nameOf(shown) : `Topic ${id}`, periods: {} };
+  }
+  const named = Object.entries({ sku, store, ...JSON.parse(scope ?? "{}") });
+  const values = Object.fromEntries(named.filter(([, value]) => value != null));
+  const dates = target === "exception" ? [date] : stepsOf(date, until ?? date).map(dateOf);
+  const periods = Object.fromEntries(dates.map((one) => [one, { units, percent }]));
+  const span = { date, until, units, percent };
+  return { ...signed, values, name: nameOf({ values }), periods, span };
+}
 
-export function withdrawalOf({ values, name, periods }, author) {
-  const dates = Object.keys(periods).map((date) => [date, {}]);
+const dateOf = (step) => data.dates[step];
+
+/** Overrides, their withdrawals and acceptances, the oldest first. */
+export const STANDING = data.decisions.map(asDecision);
+export const STANDING_RULES = STANDING.flatMap(rulesOf);
+
+export function takingBack({ action, topic, values, name, periods, span }, author) {
   return {
+    action: action === "accept" ? "reopen" : "withdraw",
+    topic,
     values,
     name,
-    action: "withdraw",
-    periods: Object.fromEntries(dates),
+    periods: Object.fromEntries(Object.keys(periods).map((date) => [date, {}])),
+    span: span && { date: span.date, until: span.until },
     reason: "",
     author,
+  };
+}
+
+/** What a decision acts on: a `topic`, or `values` with a `date` and an `until`. */
+export function targetsOf(decision) {
+  return partsOf(decision).flatMap((part) => {
+    const { topic, values } = part;
+    if (isOnExceptions(part))
+      return topic
+        ? [{ kind: "exceptions", topic }]
+        : spansOf(part).map(({ date }) => ({ kind: "exceptions", values, date, until: date }));
+    // The page does not know the SKUs of a very wide topic.
+    if (scopeOf(part)?.sku_count && !scopeOf(part).skus) return [{ kind: "forecast", topic }];
+    return rulesOf(part).flatMap(({ date, until, ...rule }) =>
+      valuesBySku(rule).map((one) => ({ kind: "forecast", values: one, date, until })),
+    );
+  });
+}
+
+export const covers = (outer, inner) =>
+  outer.kind === inner.kind &&
+  (outer.topic || inner.topic
+    ? outer.topic === inner.topic
+    : outer.date <= inner.date && inner.until <= outer.until && keyOf(outer) === keyOf(inner));
+
+/** A decision that makes a target again what it is in this run. */
+export function restoring(target) {
+  const { kind, topic, values, date, until } = target;
+  const stands = STANDING.findLast((one) => targetsOf(one).some((its) => covers(its, target)));
+  return {
+    action: stands?.action ?? (kind === "forecast" ? "withdraw" : "reopen"),
+    topic,
+    values,
+    periods: {},
+    span: date && { ...stands?.span, date, until: until === date ? null : until },
+    reason: stands?.reason,
+    author: stands?.author,
   };
 }

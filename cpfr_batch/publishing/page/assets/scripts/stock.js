@@ -14,7 +14,10 @@ export function stockPlan(scope) {
       ? `Order ${number(quantity)} today, to arrive on ${fullDate(arrival)}.`
       : "No order today.";
     // There is no chance on a day that is no order day.
-    const risk = chance === null ? "" : ` Chance of running out: ${percent(chance)}.`;
+    const risk =
+      chance === null
+        ? ""
+        : ` From ${fullDate(arrival)} until the delivery after it, the chance of running out is ${percent(chance)}.`;
     return tag("p", `${number(stock)} in stock. ${order}${risk}`);
   });
   return [
@@ -35,6 +38,7 @@ export function stockPlan(scope) {
       [demand, scope.demand],
       ["Arriving", scope.receipts],
       ["Orders to place", scope.order],
+      ["Lost sales", scope.lost_sales],
       ["Projected stock", scope.projected_stock],
     ]),
     tag(

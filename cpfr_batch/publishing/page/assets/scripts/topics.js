@@ -5,6 +5,7 @@ import { detail } from "./detail.js";
 import { data, element, link, select, tag } from "./dom.js";
 import { count, fullDate, number, tidied, words } from "./format.js";
 import { kindName, placesOf, whatWasDone } from "./kinds.js";
+import { remember, remembered } from "./memory.js";
 import { DATES, PAST, shortLabel } from "./periods.js";
 import {
   addressOf,
@@ -22,10 +23,10 @@ const filters = {
   kind: "",
   priority: "",
   status: data.topics.some(({ status }) => status === "open") ? "open" : "",
+  ...remembered("filters"),
 };
 const stake = ({ impact, impact_unit: unit }) =>
   `${number(impact)}${unit === "units" ? " units" : ""}`;
-let scrolled = 0;
 
 /** Its message, with names in place of its largest series' codes. */
 function happened({ message, series, largest: { sku, store } }) {
@@ -115,14 +116,13 @@ function listing(current) {
     control.value = filters[control.id];
     control.oninput = () => {
       filters[control.id] = control.value;
+      remember("filters", filters);
       show();
     };
   }
   show();
-  items.onscroll = () => {
-    scrolled = items.scrollTop;
-  };
-  queueMicrotask(() => items.scrollTo(0, scrolled));
+  items.onscroll = () => remember("scrolled", items.scrollTop);
+  queueMicrotask(() => items.scrollTo(0, remembered("scrolled") ?? 0));
   const open = data.counts.open_topics;
   const heading = `${count(
     Object.values(open).reduce((a, b) => a + b, 0),
@@ -181,7 +181,7 @@ function inFull(topic) {
         `The chart, and any number that you give, are for all ${count(scope.series, "series")} of this scope. To change only one, open it below.`,
       ),
     detail(scope, topic),
-    below.length > 0 && [tag("h3", heading), scopeTable(below, scope)],
+    below.length > 0 && [tag("h3", heading), scopeTable(below, scope, topic)],
     tag(
       "div.row",
       next && link(`#topics/${next.id}`, "Next topic →"),
