@@ -311,9 +311,7 @@ def _surroundings(work: Work, job: Job, profit: pl.DataFrame | None) -> Surround
     """Gather what the report needs beside the run's own tables."""
     shut = work.load(SHUT)
     shut = shut.select("store", date=job.timeline.calendar.label(shut["period"].to_numpy()))
-    last = job.history.last_run()
-    last_run = (last.timeline.as_of, last.table("consensus")) if last else None
-    return Surroundings(job.levels, shut, last_run, profit)
+    return Surroundings(job.levels, shut, job.history.last_run(), profit)
 
 
 def _write_reports(staged: Path, manifest: Manifest, around: Surroundings) -> float:

@@ -12,6 +12,7 @@ from scipy.sparse import coo_array, csc_array
 
 from cpfr_batch.core.arrays import Bools, Floats, Ints, filled
 from cpfr_batch.core.grid import KEY, SERIES, Tables
+from cpfr_batch.planning.components import COMPONENTS
 from cpfr_batch.publishing.page.outline import Outline
 from cpfr_batch.publishing.page.points import POINT
 from cpfr_batch.store.manifest import Manifest
@@ -75,6 +76,25 @@ class Lines:
             columns[name] = _lists_by_scope((sums[ours] + given["more"]).clip(0))
             columns[f"{name} covers"] = filled(given["series"]).max(axis=1).astype(int).tolist()
         return columns
+
+    def components(self, last_run: pl.LazyFrame | None) -> Columns:
+        """Return each scope's components over the horizon, without those that are zero throughout.
+
+        With `last_run`, the components table of the run before, `moved` has how far each has moved
+        in sum, over the series and periods that both runs forecast.
+        """
+        rows = self.tables("components")
+        sums = self._sum_by_date(rows, {name: pl.col(name) for name in COMPONENTS})
+        columns = {
+            name: _lists_by_scope(np.where(part.any(axis=1, keepdims=True), part, np.nan))
+            for name, part in sums.items()
+        }
+        if last_run is None:
+            return columns
+        changes = {name: pl.col(name) - pl.col(f"{name}_right") for name in COMPONENTS}
+        moved = np.stack([*self._sum_by_date(rows.join(last_run, KEY), changes).values()], axis=1)
+        totals = np.where(np.isnan(moved).all(axis=2), np.nan, np.nansum(moved, axis=2))
+        return columns | {"moved": _lists_by_scope(totals)}
 
     def plan(self) -> Columns:
         """Return each scope's order plan, if the run has one. A sum is unknown if any part is."""

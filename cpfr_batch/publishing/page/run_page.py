@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +19,7 @@ from cpfr_batch.publishing.page.points import Points, described_points
 from cpfr_batch.publishing.page.topics import shown_topics
 from cpfr_batch.publishing.series import history_dates
 from cpfr_batch.publishing.tables.levels import Levels
+from cpfr_batch.reading.gates.night import Night
 from cpfr_batch.store.manifest import Manifest
 
 MAX_BYTES = 9_000_000
@@ -38,13 +38,13 @@ class Surroundings:
     Attributes:
         levels: The columns that each level splits by.
         shut: Each `store` and `date` on which it is shut.
-        last_run: The date and the consensus of the run before, if it had the same periods.
+        last_run: The run before, if it had the same periods.
         profit: The `profit` table, which scores the earlier runs, if the run has one.
     """
 
     levels: Levels
     shut: pl.DataFrame
-    last_run: tuple[dt.date, pl.LazyFrame] | None
+    last_run: Night | None
     profit: pl.DataFrame | None
 
 
@@ -54,7 +54,7 @@ def run_page(tables: Tables, manifest: Manifest, around: Surroundings) -> bytes:
         tables, [*around.levels.values()], has_orders="orders" in manifest.series_tables
     )
     past = tables("history").select(pl.col("units").list.len().first()).collect().item()
-    numbers_per_scope = past + len(manifest.dates) * (10 + len(manifest.partners))
+    numbers_per_scope = past + len(manifest.dates) * (13 + len(manifest.partners))
     scope_bytes = BYTES_PER_NUMBER * numbers_per_scope + BYTES_PER_SCOPE
     room = min(MAX_SCOPES, MAX_BYTES // scope_bytes)
     run_data = _run_data(tables, manifest, around) | {"past_dates": history_dates(manifest, past)}
@@ -86,7 +86,7 @@ def _run_data(tables: Tables, manifest: Manifest, around: Surroundings) -> dict[
         "folder": manifest.settings["out"],
         "warnings": manifest.warnings[:MAX_WARNINGS],
         "further_warnings": len(manifest.warnings[MAX_WARNINGS:]),
-        "last_run": around.last_run[0] if around.last_run else None,
+        "last_run": around.last_run.timeline.as_of if around.last_run else None,
         "errors": records(errors.collect())[0],
         "value_added": records(tables("value_added").collect()),
         "profit": records(profit.filter(pl.col("sku").is_null())) if profit is not None else [],
@@ -123,7 +123,9 @@ def _scope_data(
     topics = shown_topics(tables, points, room // 4)
     outline = outline_of(points, topics.scopes, topics.urgent, room)
     lines = Lines(tables, manifest, outline, past)
-    columns = lines.ahead(around.last_run[1] if around.last_run else None)
+    last = around.last_run
+    columns = lines.ahead(last.table("consensus") if last else None)
+    columns |= lines.components(last.tables("components") if last else None)
     columns |= lines.history(around.shut) | lines.plan() | {"common": outline.in_common()}
     banded = bands(tables, outline, around.levels)
     single = of_single_points(lines)

@@ -20,6 +20,7 @@ from tests.publishing.page.planner import (
     downloaded,
     follow,
     numbers_in,
+    open_scope,
     scope_of,
     totals,
 )
@@ -212,3 +213,41 @@ def test_back_and_a_reload_keep_the_search_the_level_and_the_way_down(run, page)
 def test_the_pages_numbers_round_as_the_true_ones_do():
     values = np.random.default_rng(0).uniform(10, 20_000, 5000)
     assert np.array_equal(np.floor(np.array(compact_lists(values)) + 0.5), np.round(values))
+
+
+@pytest.mark.slow
+def test_a_scope_says_what_its_forecast_is_made_of_and_what_moved(run, page, cpfr):
+    saved(pl.DataFrame({"sku": "A3", "date": [week(61)], "percent": 200}), "more.parquet")
+    cpfr("run", *FLAGS, "--overrides", "more.parquet")
+    now, then = (
+        published["components"].filter(pl.col("sku").is_in(["A3", FORMULA]))
+        for published in (run, Published(as_of=sunday(59)))
+    )
+    open_scope(page, run, brand="@Fizz")
+    for name in "baseline", "partners", "decisions":
+        sums = now.group_by("date").agg(pl.sum(name)).sort("date")[name].to_list()
+        row = page.locator("table", has_text="Component")
+        assert numbers_in(row, name) == pytest.approx(sums, abs=0.6)
+    moved = now["decisions"].sum() - then["decisions"].sum()
+    assert f"both forecast: decisions +{moved:,.0f}" in page.text_content(".moved")
+
+
+@pytest.mark.slow
+def test_a_table_sorts_and_downloads_all_its_rows_with_their_codes(cpfr, page):
+    sold = {f"={k:02}": [1000 + 10 * k] * 12 for k in range(40)}
+    cpfr("run", saved(table(sold), "sales.parquet"), *FLAGS[1:5])
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(address(Published(), "browse"))
+    for _ in range(2):
+        page.get_by_role("button", name="Next 4 weeks").click()
+    page.reload()
+    names = page.locator("#below tbody a").all_text_contents()
+    assert (len(names), names[0]) == (25, "Product =00")
+    with page.expect_download() as download:
+        page.locator("#below").get_by_role("button", name="CSV").click()
+    rows = pl.read_csv(download.value.path())
+    assert rows["sku"].to_list() == [f"'{sku}" for sku in sold]
+    assert rows["Next 4 weeks"].to_list() == pytest.approx([4 * v[0] for v in sold.values()])
+    assert page.locator(".cue").first.is_visible()
+    page.set_viewport_size({"width": 1400, "height": 700})
+    page.locator(".cue").first.wait_for(state="hidden")

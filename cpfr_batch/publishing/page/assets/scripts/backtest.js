@@ -1,7 +1,8 @@
 // The backtest's page.
 import { BLUE, chart, styleOf } from "./chart.js";
-import { byId, data, list, section, table, tiles } from "./dom.js";
-import { count, number, percent, signed } from "./format.js";
+import { byId, data, list, section, tiles } from "./dom.js";
+import { count, percent, signed } from "./format.js";
+import { figure, table } from "./table.js";
 import { profit, valueAdded } from "./worth.js";
 
 const fixed = (value) => (value == null ? "–" : value.toFixed(3));
@@ -37,28 +38,28 @@ function byHorizon() {
 
 const scores = overall.map((row) => [
   row.member,
-  fixed(row.rmsse),
-  percent(row.wape),
-  signed(row.bias),
-  fixed(row.quantile_loss),
-  number(row.mse),
-  percent(row.mape),
-  percent(row.rmspe),
+  figure(row.rmsse, fixed),
+  figure(row.wape, percent),
+  figure(row.bias, signed),
+  figure(row.quantile_loss, fixed),
+  figure(row.mse),
+  figure(row.mape, percent),
+  figure(row.rmspe, percent),
 ]);
 const levels = data.level_scores
   .filter((row) => row.horizon == null)
   .map((row) => [
     row.level,
-    percent(row.wape),
-    signed(row.bias),
-    fixed(row.quantile_loss),
-    percent(row.coverage),
+    figure(row.wape, percent),
+    figure(row.bias, signed),
+    figure(row.quantile_loss, fixed),
+    figure(row.coverage, percent),
   ]);
 const parties = data.parties.map((row) => [
   row.party,
   row.other,
-  row.accuracy?.toPrecision(3) ?? "–",
-  fixed(row.correlation),
+  figure(row.accuracy, (value) => value?.toPrecision(3) ?? "–"),
+  figure(row.correlation, fixed),
 ]);
 
 byId("subtitle").textContent = `${count(data.series, "series")} · as of ${data.origins.join(", ")}`;

@@ -1,6 +1,6 @@
 // From the total down through the groups to a series.
 import { detail, exceptionNotes, workings } from "./detail.js";
-import { button, data, element, link, table, tag } from "./dom.js";
+import { button, data, element, link, tag } from "./dom.js";
 import { count, day, number, signed, sum } from "./format.js";
 import { kindName } from "./kinds.js";
 import { remember, remembered } from "./memory.js";
@@ -20,6 +20,7 @@ import {
   topicWith,
   within,
 } from "./scopes.js";
+import { figure, table } from "./table.js";
 
 const PAGE = 25;
 const MAX_TOPICS = 5;
@@ -38,10 +39,9 @@ function overYear(scope) {
 }
 
 /** A centre's demand is its stores' orders, and the last of those may not be known. */
-function totalAhead(scope) {
-  const known = (scope.forecast ?? scope.demand ?? []).filter((units) => units != null);
-  const total = number(scope.total ?? sum(known));
-  return known.length < STEPS.length ? `${total} in ${count(known.length, data.period)}` : total;
+function totalText(total, scope) {
+  const known = (scope.forecast ?? scope.demand ?? []).filter((units) => units != null).length;
+  return number(total) + (known < STEPS.length ? ` in ${count(known, data.period)}` : "");
 }
 
 const wayTo = (scope) => `way to ${keyOf(scope)}`;
@@ -59,7 +59,7 @@ export function scopeTable(scopes, above, topic) {
   const ahead = count(STEPS.length, data.period);
   const columns = [
     ["Series", (scope) => (scopes.some(({ series }) => series > 1) ? scope.series : null), number],
-    [`Next ${ahead}`, totalAhead, String],
+    [`Next ${ahead}`, (scope) => scope.total ?? sum(scope.demand ?? []), totalText],
     [
       data.last_run && `Since ${day(data.last_run)}`,
       (scope) => over(scope, scope.last_run),
@@ -74,9 +74,13 @@ export function scopeTable(scopes, above, topic) {
       { href: addressOf(scope), onclick: () => remember(wayTo(scope), way) },
       nameOf(scope, above),
     ),
-    ...columns.map(([, value, format]) => format(value(scope))),
+    ...columns.map(([, value, format]) => figure(value(scope), (one) => format(one, scope))),
   ]);
-  return table(["Name", ...columns.map(([name]) => name)], rows);
+  return table(["Name", ...columns.map(([name]) => name)], rows, {
+    codes: scopes.map(({ values }) => values),
+    limit: PAGE,
+    memory: `table of ${JSON.stringify(way)} ${scopes[0].level}`,
+  });
 }
 
 function breakdown(scope) {
@@ -110,11 +114,11 @@ function breakdown(scope) {
   });
   // A search looks in all levels, until a level is chosen for it.
   const memory = `list of ${keyOf(scope)}`;
-  let view = { chosen: 0, limit: PAGE, text: "", isInAll: false, ...remembered(memory) };
+  let view = { chosen: 0, text: "", isInAll: false, ...remembered(memory) };
   const show = (changes) => {
-    view = { ...view, limit: PAGE, ...changes };
+    view = { ...view, ...changes };
     remember(memory, view);
-    const { limit, text, isInAll } = view;
+    const { text, isInAll } = view;
     const [level, scopes] = levels[view.chosen] ?? levels[0];
     for (const [index, tab] of tabs.entries())
       tab.ariaPressed = String(!isInAll && levels[index][0] === level);
@@ -125,18 +129,8 @@ function breakdown(scope) {
       covered < scope.series &&
       `These hold ${number(covered)} of its ${count(scope.series, "series")}. The page has room only for the largest.`;
     rows.replaceChildren(
-      found.length
-        ? scopeTable(found.slice(0, limit), scope)
-        : tag("p.note", "Nothing on this page matches."),
-      tag(
-        "p.note",
-        found.length > limit &&
-          button("button", `Show more of ${number(found.length)}`, () =>
-            show({ limit: 4 * limit }),
-          ),
-        " ",
-        left,
-      ),
+      found.length ? scopeTable(found, scope) : tag("p.note", "Nothing on this page matches."),
+      tag("p.note", left),
     );
   };
   const tabs = levels.map(([level], index) =>

@@ -1,9 +1,10 @@
 // A scope's sales and forecasts, as a chart and as a table.
 import { BLUE, chart, DARK, GREEN, styleOf } from "./chart.js";
-import { button, data, table, tag } from "./dom.js";
+import { button, data, tag } from "./dom.js";
 import { count, day, month, number, range, signed } from "./format.js";
 import { DATES, longLabel, PAST, RECENT, STEPS, shortLabel, yearBefore } from "./periods.js";
 import { nameOf, partnersOf } from "./scopes.js";
+import { figure, table } from "./table.js";
 
 const MARKS = [
   ["promo", "Promotion", "▲", "#c98500"],
@@ -48,10 +49,10 @@ export function demandChart(scope, decided, shaded = []) {
   const toggle = () => {
     showsAll = !showsAll;
     const other = demandChart(scope, decided, shaded);
-    figure.replaceWith(other);
+    picture.replaceWith(other);
     other.querySelector("button").focus();
   };
-  const figure = chart({
+  const picture = chart({
     description: `Sales and forecast of ${nameOf(scope)}. The table below has the numbers.`,
     labels: places.map((place) => (data.period === "day" ? shortLabel : longLabel)(DATES[place])),
     ticks: places.map((place) => (showsAll || data.period === "month" ? month : day)(DATES[place])),
@@ -94,16 +95,18 @@ export function demandChart(scope, decided, shaded = []) {
       PAST > RECENT &&
       button("button.quiet", showsAll ? "Show the recent past" : "Show more history", toggle),
   });
-  return figure;
+  return picture;
 }
 
-export function periodTable(title, rows) {
+export function periodTable(scope, title, rows) {
   const given = rows.filter(([, values]) => values?.some((value) => value != null));
   const cells = given.map(([name, values, format = number]) => [
     name,
-    ...values.map((value) => format(value)),
+    ...values.map((value) => figure(value, format)),
   ]);
-  return table([title, ...data.dates.map(shortLabel)], cells);
+  return table([title, ...data.dates.map(shortLabel)], cells, {
+    codes: cells.map(() => scope.values),
+  });
 }
 
 export function demandTable(scope, decided) {
@@ -113,7 +116,7 @@ export function demandTable(scope, decided) {
   );
   const differs =
     partners.length || scope.statistical.some((units, step) => units !== scope.forecast[step]);
-  const rows = periodTable("Units", [
+  const rows = periodTable(scope, "Units", [
     ["Forecast", scope.forecast, (units) => tag("b", number(units))],
     ["With your decisions", decided, (units) => tag("b", number(units))],
     ["Low (1 in 10 below)", scope.p10],

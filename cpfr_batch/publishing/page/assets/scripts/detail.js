@@ -1,10 +1,10 @@
 // All that is shown of one scope, under a topic or while browsing.
 import { decisions, dropped } from "./decisions.js";
 import { cleaningNote, demandChart, demandTable } from "./demand.js";
-import { element, link, list, present, table, tag } from "./dom.js";
+import { element, link, list, present, tag } from "./dom.js";
 import { withDecisions } from "./effect.js";
 import { decisionForm, placeOf } from "./form.js";
-import { number, tidied, words } from "./format.js";
+import { tidied, words } from "./format.js";
 import { placesOf } from "./kinds.js";
 import { DATES, longLabel } from "./periods.js";
 import { isInSamePlace } from "./replacing.js";
@@ -12,14 +12,16 @@ import { describe, putBackButton, replacedNote, stageBadge, undoButton } from ".
 import { scopeOf } from "./rules.js";
 import { isSame } from "./scopes.js";
 import { stockPlan } from "./stock.js";
+import { figure, table } from "./table.js";
+import { why } from "./why.js";
 
 /** `about` is the topic whose periods matter: its own, or the one that it was opened from. */
 export function detail(scope, topic, about = topic) {
-  const [figure, numbers] = [tag("div"), tag("div")];
+  const [picture, numbers] = [tag("div"), tag("div")];
   const show = (all) => {
     if (!scope.forecast) return;
     const decided = withDecisions(scope, all);
-    figure.replaceChildren(demandChart(scope, decided, about ? placesOf(about) : []));
+    picture.replaceChildren(demandChart(scope, decided, about ? placesOf(about) : []));
     numbers.replaceChildren(...demandTable(scope, decided));
   };
   show(decisions());
@@ -29,8 +31,8 @@ export function detail(scope, topic, about = topic) {
   const plan = stockPlan(scope);
   return present(
     isAboutStock
-      ? [plan, form, scope.forecast && tag("h3", "Sales and forecast"), figure, numbers]
-      : [figure, form, numbers, topic ? [] : plan],
+      ? [plan, form, scope.forecast && tag("h3", "Sales and forecast"), picture, numbers]
+      : [picture, form, numbers, why(scope), topic ? [] : plan],
   );
 }
 
@@ -81,7 +83,11 @@ export function workings({ weights, cleanings }) {
   const rows = weights?.map(([name, weight, error]) => {
     const bar = tag("span.bar");
     bar.style.width = `${Math.max(0, Math.min(1, weight)) * 100}px`;
-    return [words(name), tag("span", bar, `${Math.round(100 * weight)}%`), number(error)];
+    return [
+      words(name),
+      figure(weight, () => [bar, `${Math.round(100 * weight)}%`]),
+      figure(error),
+    ];
   });
   const cleaned = cleanings?.map((cell) => `${longLabel(DATES[cell[0]])}: ${cleaningNote(cell)}`);
   return present([

@@ -11,7 +11,7 @@ export function element(name, properties = {}, ...children) {
   return node;
 }
 
-export const present = (nodes) => nodes.flat().filter((node) => node != null && node !== false);
+export const present = (nodes) => nodes.flat(2).filter((node) => node != null && node !== false);
 export const tag = (name, ...children) => element(name, {}, ...children);
 export const link = (href, ...children) => element("a", { href }, ...children);
 export const list = (lines) =>
@@ -34,19 +34,4 @@ export function select(properties, options) {
     properties,
     options.map(([value, text]) => new Option(text, value)),
   );
-}
-
-export function table(header, rows, { otherwise = "", name = "table" } = {}) {
-  if (!rows.length) return tag("p.note", otherwise);
-  const head = tag(
-    "tr",
-    header.map((cell) => element("th", { scope: "col" }, cell)),
-  );
-  const body = rows.map((row) =>
-    tag(
-      "tr",
-      row.map((cell) => tag("td", cell)),
-    ),
-  );
-  return tag("div.scroll", tag(name, tag("thead", head), tag("tbody", body)));
 }

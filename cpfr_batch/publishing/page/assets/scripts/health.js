@@ -1,7 +1,8 @@
 // How good the forecasts have been, and what was done to the data.
-import { data, list, section, table, tag, tiles } from "./dom.js";
+import { data, list, section, tag, tiles } from "./dom.js";
 import { count, number, percent, signed, sum } from "./format.js";
 import { SCOPES } from "./scopes.js";
+import { figure, table } from "./table.js";
 import { profit, valueAdded } from "./worth.js";
 
 function partnerLine([name, { coverage, record, bias_factor: factor }]) {
@@ -14,7 +15,7 @@ export function healthView() {
   const later = "This comes once sales arrive for an earlier run";
   const corrections = Object.entries(data.corrections).map(([what, times]) => [
     what,
-    number(times),
+    figure(times),
   ]);
   const rejected = data.rejected.map((row) => [row.file, row.row, row.reason]);
   return [

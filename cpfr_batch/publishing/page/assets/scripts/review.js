@@ -12,13 +12,14 @@ import {
   survivesReload,
   undo,
 } from "./decisions.js";
-import { button, data, element, link, section, table, tag } from "./dom.js";
+import { button, data, element, link, section, tag } from "./dom.js";
 import { download, FILE_NAME } from "./download.js";
 import { number } from "./format.js";
 import { spanOf } from "./periods.js";
 import { scopeOf, spansOf } from "./rules.js";
 import { addressOf, topicWith } from "./scopes.js";
 import { covers, STANDING, takingBack, targetsOf } from "./standing.js";
+import { table } from "./table.js";
 
 function datesOf({ periods, span }) {
   if (span?.until === data.until_it_sells) return `${spanOf([span.date])}, until it sells again`;
@@ -73,7 +74,11 @@ function listing(shown, stage, action, otherwise) {
     ];
   });
   const header = ["For", "Decision", "Reason", "By", "State", ""];
-  return table(header, rows, { name: "table.prose", otherwise });
+  return table(header, rows, {
+    name: "table.prose",
+    otherwise,
+    codes: shown.map(({ values }) => values ?? {}),
+  });
 }
 
 function wayToTheRun() {

@@ -34,7 +34,7 @@ export function stockPlan(scope) {
         { name: "Orders to place", values: scope.order, ...styleOf(0) },
       ],
     }),
-    periodTable("Units", [
+    periodTable(scope, "Units", [
       [demand, scope.demand],
       ["Arriving", scope.receipts],
       ["Orders to place", scope.order],

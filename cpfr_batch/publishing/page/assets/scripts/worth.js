@@ -1,12 +1,13 @@
 // What partners and overrides have been worth. Both pages show it.
-import { data, table, tag } from "./dom.js";
+import { data, tag } from "./dom.js";
 import { number, percent, signed } from "./format.js";
+import { figure, table } from "./table.js";
 
 export function valueAdded(otherwise) {
   const rows = data.value_added.map((row) => [
     row.member,
-    ...[row.own_wape, row.wape_with, row.wape_without].map(percent),
-    signed(row.value_added),
+    ...[row.own_wape, row.wape_with, row.wape_without].map((value) => figure(value, percent)),
+    figure(row.value_added, signed),
   ]);
   return table(
     ["Source", "Its own error", "Our error with it", "Without it", "Error saved"],
@@ -16,7 +17,8 @@ export function valueAdded(otherwise) {
 }
 
 export function profit(otherwise) {
-  const pair = (row, who) => `${number(row[`${who}_alone`])} → ${number(row[`${who}_consensus`])}`;
+  const pair = (row, who) =>
+    figure(row[`${who}_consensus`], (then) => `${number(row[`${who}_alone`])} → ${number(then)}`);
   const rows = data.profit.map((row) => [
     row.party === "statistical" ? "The models alone" : row.party,
     `the ${row.fractile}`,
