@@ -52,8 +52,10 @@ def expand_topics(
     is_withdrawal = pl.col("action") == "withdraw"
     for row in left.filter(is_withdrawal).iter_slices(1):
         parts.append(_withdrawal(row, stored, None, timeline))
+    # A second run of a night can erase the topic that it settled, so the page also gives the codes.
+    has_codes = pl.all_horizontal(pl.col("download", "sku").is_not_null())
     unknown = pl.format('the topic "{}" is in no run of this output folder', "id")
-    parts.append(left.filter(~is_withdrawal).with_columns(fault=unknown))
+    parts.append(left.filter(~is_withdrawal).with_columns(fault=pl.when(~has_codes).then(unknown)))
     return pl.concat(parts, how="diagonal_relaxed").sort("file", "row", maintain_order=True)
 
 
@@ -121,7 +123,8 @@ def _override(row: pl.DataFrame, topic: dict[str, Any], tables: Tables) -> pl.Da
     total = pl.sum("forecast").over("date")
     share = pl.when(total > 0).then(pl.col("forecast") / total).otherwise(1 / pl.len().over("date"))
     rows = bare.join(forecasts.select("sku", "date", share=share), how="cross")
-    return rows.with_columns(pl.col("units") * pl.col("share"), store=store).drop("share")
+    units = pl.col("units") * pl.col("share")
+    return rows.with_columns(units, store=store, is_share=True).drop("share")
 
 
 def _exceptions_of(topic: dict[str, Any], tables: Tables) -> pl.LazyFrame:

@@ -76,12 +76,12 @@ def distinct_decisions(
     )
     past = rows.filter(last < timeline.dates[0].item(), action="override")
     may_repeat = IS_ON_EXCEPTIONS | pl.col("is_topic")
-    changes, findings = without_repeats(
-        rows.filter(~may_repeat),
-        [*scope, "date", "until", "is_order"],
-        ["action", "units", "percent"],
-        "overrides",
-    )
+    changes, key = rows.filter(~may_repeat), [*scope, "date", "until", "is_order"]
+    if "is_share" in rows.columns:
+        # A SKU's own row is narrower than its share of a number on a topic of several SKUs.
+        is_share = pl.col("is_share").fill_null(False)
+        changes = changes.filter(~is_share | is_share.all().over(key))
+    changes, findings = without_repeats(changes, key, ["action", "units", "percent"], "overrides")
     findings.append(Correction("overrides: rows for periods that have passed", past.height))
     if rows["percent"].abs().is_between(0, 1, closed="none").any():
         small = (

@@ -4,6 +4,7 @@ import random
 import shutil
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -47,8 +48,9 @@ def test_a_number_is_shown_back_or_draws_a_question(run, page, cpfr):
         (PERCENT, "-101", "more than 100%"),
         (UNITS, "2k", "in digits"),
         (UNITS, "1e3", "in digits"),
-        (UNITS, "1,200", "type 1200, and if not 1.2000"),
+        (UNITS, "1,200", "type 1200, and if not 1.2."),
         (UNITS, "1.200", "type 1200"),
+        (UNITS, "1 200", "publish 1,200 units"),
         (UNITS, "+50", "not a change"),
     ]:
         page.select_option("[name=choice]", label=choice)
@@ -148,6 +150,49 @@ def test_a_lasting_zero_is_withdrawn_beyond_the_horizon(page, cpfr):
     rerun(cpfr, downloaded(page), FLAGS[:5])
     cpfr("run", *FLAGS[:3], "--horizon", 12)
     assert Published()["consensus"].filter(source="override").is_empty()
+
+
+def test_a_number_outlasts_the_topic_that_it_settled(run, page, cpfr):
+    slip = pl.DataFrame({"sku": "A2", "store": "1", "date": [week(62)], "units": 900})
+    doubted = rerun(cpfr, saved(slip, "slip.parquet"))
+    topic = doubted["topics"].filter(kind="unusual_input", sku="A2")["id"].item()
+    visit(page, doubted, f"topics/{topic}")
+    decide(page, UNITS, "meant", 110)
+    assert topic not in rerun(cpfr, downloaded(page))["topics"]["id"]
+    open_scope(page, run, sku="A3")
+    decide(page, PERCENT, "unrelated", 5)
+    consensus = rerun(cpfr, downloaded(page))["consensus"]
+    assert consensus.filter(sku="A2", store="1", date=week(62))["forecast"].item() == 110
+
+
+def test_withdrawing_a_range_leaves_a_later_decision_within_it(run, page, cpfr):
+    rows = {"sku": "A2", "date": [week(60), week(62)], "until": [week(70), None]}
+    given = saved(pl.DataFrame(rows | {"percent": [20, -10]}), "given.parquet")
+    before = totals(run, "A2")
+    visit(page, rerun(cpfr, given), "decisions")
+    click(page, "Withdraw", "+20%")
+    after = totals(rerun(cpfr, downloaded(page)), "A2")
+    assert np.divide(after, before) == pytest.approx([1, 1, 0.9, 1])
+    click(page, "Undo")
+    after = totals(rerun(cpfr, downloaded(page)), "A2")
+    assert np.divide(after, before) == pytest.approx([1.2, 1.2, 0.9, 1.2])
+
+
+def test_a_number_on_many_products_and_one_on_one_of_them_both_stand(page, cpfr):
+    sold = {(f"K{k}", store): [100 + 10 * k] * 30 for k in range(12) for store in "12"}
+    told = {key: [3 * units[0]] for key, units in sold.items() if key[1] == "2"}
+    saved(table(sold), "sales.parquet")
+    flags = [*FLAGS[:5], "--partner", f"shop={saved(table(told, 30), 'shop.parquet')}"]
+    cpfr("run", *flags)
+    visit(page, Published(), topic := gap(Published()))
+    decide(page, UNITS, "all", 3720)
+    open_scope(page, Published(), sku="K0", store="2")
+    decide(page, UNITS, "one", 50)
+    visit(page, Published(), topic)
+    previewed = numbers_in(page, "With your decisions")[0]
+    rows = rerun(cpfr, downloaded(page), flags)["consensus"].filter(store="2", horizon=1)
+    assert rows["forecast"].sum() == pytest.approx(previewed, abs=0.6)
+    assert rows["forecast"][:2].to_list() == pytest.approx([50, 220], abs=1)
 
 
 def test_a_download_has_what_another_tab_saved(run, page):

@@ -2,7 +2,7 @@
 // undoing one brings back what it replaced, and what was undone can be put back.
 import { data } from "./dom.js";
 import { inTurn, whatIsLeft } from "./replacing.js";
-import { partsOf } from "./rules.js";
+import { isOrphan, partsOf } from "./rules.js";
 import { covers, restoring, targetsOf } from "./standing.js";
 
 const KEY = `cpfr ${JSON.stringify([data.folder, data.title, data.as_of, data.counts.series])}`;
@@ -15,7 +15,7 @@ let state = {
   source: `${data.as_of} ${Math.random().toString(36).slice(2, 10)}`,
   // The decisions in each download, as text.
   files: [],
-  // Each target that a download has touched, and the decision that makes it what it was.
+  // Each target that a download has touched, the decision that makes it what it was, and its topic.
   sent: [],
 };
 
@@ -66,27 +66,48 @@ export function stageOf(decision) {
   return isIn(state.files[data.downloads[state.source] - 1]) ? "Applied" : "Downloaded";
 }
 
+const isCovered = (target, by) => by.flatMap(targetsOf).some((one) => covers(one, target));
+
 /** A run may have had an earlier download, so a file also restores what has since been undone. */
 export function restorations(all) {
   const targets = all.flatMap(targetsOf);
+  // What those act on can no longer be worked out, and they have not been undone.
+  const orphans = all.filter(isOrphan).map(({ topic }) => topic);
   return state.sent
+    .filter(([, , topic]) => !orphans.includes(topic))
     .filter(([target]) => !targets.some((one) => covers(one, target)))
     .map(([, restoration]) => restoration);
 }
 
+/** The later overrides within a withdrawn range, which are given again so that they stay. */
+function spared(all) {
+  const within = all.flatMap((one) => (one.spares ?? []).map((kept) => [one, kept]));
+  return within
+    .filter(([one, kept]) => {
+      const others = all.filter((other) => other !== one);
+      return !isCovered(targetsOf(kept)[0], others);
+    })
+    .map(([, kept]) => kept);
+}
+
 /** All that a download of those decisions would hold, each with one action. */
-export const contentsOf = (all) => [...restorations(all), ...all.flatMap(partsOf)];
+export function contentsOf(all) {
+  const isCarriedByRuns = (one) => isOrphan(one) && stageOf(one) === "Applied";
+  const given = all.filter((one) => !isCarriedByRuns(one));
+  return [...restorations(all), ...spared(all), ...given.flatMap(partsOf)];
+}
 
 /** Notes that the decisions are being downloaded, and returns them with the file's stamp. */
 export function nextDownload() {
   change(() => {
     const known = new Set(state.sent.map(([target]) => JSON.stringify(target)));
     const isNew = (target) => known.size < known.add(JSON.stringify(target)).size;
-    const targets = decisions().flatMap(targetsOf).filter(isNew);
-    return {
-      files: [...state.files, decisions().map(asText)],
-      sent: [...state.sent, ...targets.map((target) => [target, restoring(target)])],
-    };
+    const sent = [...decisions(), ...spared(decisions())].flatMap((one) =>
+      targetsOf(one)
+        .filter(isNew)
+        .map((target) => [target, restoring(target), one.topic ?? null]),
+    );
+    return { files: [...state.files, decisions().map(asText)], sent: [...state.sent, ...sent] };
   });
   return { contents: contentsOf(decisions()), stamp: `${state.source} ${state.files.length}` };
 }

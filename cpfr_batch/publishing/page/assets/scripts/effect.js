@@ -4,7 +4,7 @@ import { data } from "./dom.js";
 import { sum } from "./format.js";
 import { PAST, STEPS } from "./periods.js";
 import { inForce, overridden } from "./precedence.js";
-import { rulesOf, valuesBySku } from "./rules.js";
+import { holdsAt, rulesOf, valuesBySku } from "./rules.js";
 import { BROWSED, contains, isSame, keyOf, SERIES } from "./scopes.js";
 import { STANDING_RULES } from "./standing.js";
 
@@ -14,11 +14,12 @@ export const IS_EXACT = EVERY_SERIES.length === data.counts.series && data.has_a
 
 /** The forecast after a run on the download of those decisions. Null if they leave it alone. */
 export function withDecisions(scope, decisions) {
-  // Within a file, the shorter range wins.
+  // Within a file, the shorter range wins, and a SKU's own row wins over its share of a topic.
+  const isShared = ({ scope }) => Number(Boolean(scope?.sku_count));
   const length = ({ date, until }) => Date.parse(until) - Date.parse(date);
   const given = contentsOf(decisions)
     .flatMap(rulesOf)
-    .sort((a, b) => length(b) - length(a));
+    .sort((a, b) => length(b) - length(a) || isShared(b) - isShared(a));
   if (!scope.forecast || !given.length) return null;
   const [before, after] = [STANDING_RULES, [...STANDING_RULES, ...given]].map((rules) =>
     totals(scope, rules),
@@ -39,7 +40,7 @@ function totals(scope, all) {
         .filter((rule) => rule.scope?.forecast)
         .map((one) => ({ ...one, series: one.scope.series }));
   return STEPS.map((step) => {
-    const isNow = ({ date, until }) => date <= data.dates[step] && data.dates[step] <= until;
+    const isNow = (rule) => holdsAt(rule, step);
     return (IS_EXACT ? bySeries : byNesting)(scope, inForce(rules, isNow, data.columns), step);
   });
 }

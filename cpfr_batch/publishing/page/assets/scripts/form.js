@@ -6,7 +6,7 @@ import { number, range, sum } from "./format.js";
 import { PAST, STEPS, shortLabel, spanOf, stepsOf } from "./periods.js";
 import { isInSamePlace, whatIsLeft } from "./replacing.js";
 import { named } from "./review.js";
-import { rulesOf, scopeOf } from "./rules.js";
+import { holdsAt, rulesOf, scopeOf } from "./rules.js";
 import { contains, keyOf, nameOf, partnersOf, scopeWith, topicWith } from "./scopes.js";
 import { typedNumber } from "./typed.js";
 
@@ -137,7 +137,8 @@ export function decisionForm(scope, topic, preview, about = topic) {
 function outcomeOf(decision, scope) {
   if (decision.action !== "override") return "";
   const after = withDecisions(scope, withDecision(decision)) ?? scope.forecast;
-  const steps = STEPS.filter((step) => data.dates[step] in decision.periods);
+  const rules = rulesOf(decision);
+  const steps = STEPS.filter((step) => rules.some((rule) => holdsAt(rule, step)));
   const parts = (steps.length > MAX_LISTED ? [steps] : steps.map((step) => [step])).map((some) => {
     const [then, now] = [after, scope.forecast].map((all) => sum(some.map((step) => all[step])));
     const dates = spanOf(some.map((step) => data.dates[step]));
@@ -163,6 +164,8 @@ function remarksOn(decision, scope) {
     moved.length &&
       `It also changes what you accepted: ${moved.map(({ name }) => name).join("; ")}.`,
     decision.accepts && "A wider decision of yours would change it, so this fixes today's number.",
+    scope.shut?.some((place) => data.dates[place - PAST] in decision.periods) &&
+      "The plan says that it is shut in some of those periods.",
     isOverridden &&
       decision.typed.choice === "percent" &&
       "The percentage is of the forecast without the override that stands.",
@@ -191,7 +194,7 @@ function acceptedSteps({ topic: id, periods }) {
 function acceptanceOf(decision, scope) {
   const accepts = decision.topic ? [] : scope.open_dates.flat();
   const periods = Object.fromEntries(accepts.map((date) => [date, {}]));
-  const plain = { ...decision, action: "accept", periods, is_by_codes: false };
+  const plain = { ...decision, action: "accept", periods, is_by_codes: false, has_codes: false };
   if (!scope.forecast) return plain;
   const all = withDecision(plain);
   const own = all.filter((one) => scopeOf(one) && contains(scope, scopeOf(one)));
@@ -210,6 +213,7 @@ function decisionOf(scope, topic, inputs) {
     ...placeOf(scope, topic),
     action: "override",
     is_by_codes: !topic || (!scope.sku_count && SETTLED_BY_ANY_OVERRIDE.includes(topic.kind)),
+    has_codes: !scope.sku_count && !data.kinds[topic?.kind]?.zero_stops_series,
     name: nameOf(scope),
     reason: typed.reason,
     author: typed.author,

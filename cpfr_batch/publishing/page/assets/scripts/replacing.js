@@ -5,15 +5,11 @@ import { isSame, keyOf } from "./scopes.js";
 export const isInSamePlace = (one, other) =>
   one.topic || other.topic ? one.topic === other.topic : keyOf(one) === keyOf(other);
 
-/** A run shares a number on several SKUs among them, so it also meets one on any of those. */
+/** A run shares a number on several SKUs among them, so two of those meet in any that both have. */
 function meet(a, b) {
   if (isSame(a, b)) return true;
-  const [several, rest] = a.sku_count ? [a, b] : [b, a];
-  const skus = rest.sku_count ? rest.skus : [rest.values.sku].filter(Boolean);
-  const overlap = !several.skus || !skus || skus.some((sku) => several.skus.includes(sku));
-  return (
-    Boolean(several.sku_count) && a.values.store === b.values.store && skus?.length !== 0 && overlap
-  );
+  const overlap = !a.skus || !b.skus || a.skus.some((sku) => b.skus.includes(sku));
+  return Boolean(a.sku_count && b.sku_count) && a.values.store === b.values.store && overlap;
 }
 
 /** Whether their rows could say two things of the same target, which a run refuses. */

@@ -29,7 +29,7 @@ function datesOf({ periods, span }) {
 
 export function describe(decision) {
   const { action, partner, accepts } = decision;
-  if (action === "accept") return "Accepted";
+  if (action === "accept") return decision.span ? `Accepted, for ${datesOf(decision)}` : "Accepted";
   if (action === "reopen") return "Acceptance taken back";
   if (action === "withdraw") return `Override withdrawn, for ${datesOf(decision)}`;
   if (accepts) return `Accepted, and fixed as it is for ${datesOf(decision)}`;
@@ -75,7 +75,7 @@ function listing(shown, stage, action, otherwise) {
   });
   const header = ["For", "Decision", "Reason", "By", "State", ""];
   return table(header, rows, {
-    name: "table.prose",
+    name: "table.prose.cards",
     otherwise,
     codes: shown.map(({ values }) => values ?? {}),
   });
@@ -109,15 +109,14 @@ function standing(action) {
 }
 
 function standingSection(title, action, verb) {
-  const decided = decisions().filter(({ typed }) => !typed);
-  const takeBack = (decision) => {
-    const undoing = takingBack(decision, author());
-    const isTakenBack = decided
-      .flatMap(targetsOf)
-      .some((one) => covers(one, targetsOf(undoing)[0]));
-    return isTakenBack ? "Taken back above" : once(verb, () => decide(undoing));
-  };
   const shown = standing(action);
+  const undoings = decisions().filter(({ typed }) => !typed);
+  const takeBack = (decision) => {
+    const same = (one) => JSON.stringify([one.topic, one.values, one.span?.date, one.span?.until]);
+    if (undoings.some((one) => same(one) === same(decision))) return "Taken back above";
+    const later = shown.slice(shown.indexOf(decision) + 1);
+    return once(verb, () => decide(takingBack(decision, later, author())));
+  };
   const applied = () => tag("span.badge.applied-stage", "Applied");
   return shown.length > 0 && section(title, listing(shown, applied, takeBack));
 }

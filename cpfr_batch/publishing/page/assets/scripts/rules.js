@@ -12,17 +12,23 @@ export const ISSUED = new Date(Date.parse(data.as_of) + 86_400_000).toISOString(
 const NO_END = "9999-12-31";
 
 export const isOnExceptions = ({ action }) => action === "accept" || action === "reopen";
-export const scopeOf = (decision) =>
-  decision.topic && !decision.is_by_codes
-    ? SCOPES[topicWith(decision.topic)?.scope]
-    : scopeWith(keyOf(decision));
+// A second run of the same night may no longer have the topic that a decision settled.
+const shownTopicOf = (decision) => !decision.is_by_codes && topicWith(decision.topic);
+export const hasCodes = (decision) => !decision.topic || decision.is_by_codes || decision.has_codes;
+export const isOrphan = (decision) => !hasCodes(decision) && !topicWith(decision.topic);
+
+export function scopeOf(decision) {
+  const topic = shownTopicOf(decision);
+  if (topic) return SCOPES[topic.scope];
+  return hasCodes(decision) ? scopeWith(keyOf(decision)) : undefined;
+}
 
 /** Its numbers and its acceptance, as decisions with one action each. */
 export function partsOf(decision) {
   const { accepts, ...numbers } = decision;
   if (!accepts) return [decision];
   const periods = Object.fromEntries(accepts.map((date) => [date, {}]));
-  return [numbers, { ...numbers, action: "accept", periods, is_by_codes: false }];
+  return [numbers, { ...numbers, action: "accept", periods, is_by_codes: false, has_codes: false }];
 }
 
 export const spansOf = ({ span, periods }) =>
@@ -37,7 +43,7 @@ function untilOf({ until, units }) {
 export function rowsOf(decision) {
   const { topic, values, action, reason, author, is_by_codes: isByCodes } = decision;
   const id = isByCodes ? null : topic;
-  const row = { ...(id ? { id } : values), action, reason, author, issued: ISSUED };
+  const row = { ...(hasCodes(decision) && values), id, action, reason, author, issued: ISSUED };
   const dated = spansOf(decision).map((span) => ({
     ...row,
     ...span,
@@ -48,7 +54,7 @@ export function rowsOf(decision) {
 
 /** On a topic of series that have stopped, a zero spares the stores that sell. */
 export function scopesOf(decision, span) {
-  const topic = !decision.is_by_codes && topicWith(decision.topic);
+  const topic = shownTopicOf(decision);
   return span?.units === 0 && data.kinds[topic?.kind]?.zero_stops_series
     ? topic.below.map((index) => SCOPES[index])
     : [scopeOf(decision)];
@@ -56,24 +62,25 @@ export function scopesOf(decision, span) {
 
 /** Each has `values`, a `scope` if the page holds it, `date`, `until`, `issued` and its amount. */
 export function rulesOf(decision) {
-  if (isOnExceptions(decision)) return [];
-  const isOnTopic = decision.topic && !decision.is_by_codes;
+  if (isOnExceptions(decision) || isOrphan(decision)) return [];
+  const isOnTopic = shownTopicOf(decision);
   return spansOf(decision).flatMap((span) =>
-    scopesOf(decision, span)
-      .filter((scope) => scope || !isOnTopic)
-      .map((scope) => {
-        const isNextZero = span.units === 0 && span.date === data.dates[0] && !span.until;
-        const lasts = !decision.issued && isNextZero && Boolean(scope?.stopped);
-        return {
-          ...span,
-          until: lasts ? data.until_it_sells : (span.until ?? span.date),
-          scope,
-          values: isOnTopic ? scope.values : decision.values,
-          issued: decision.issued ?? ISSUED,
-        };
-      }),
+    scopesOf(decision, span).map((scope) => {
+      const isNextZero = span.units === 0 && span.date === data.dates[0] && !span.until;
+      const lasts = !decision.issued && isNextZero && Boolean(scope?.stopped);
+      return {
+        ...span,
+        until: lasts ? data.until_it_sells : (span.until ?? span.date),
+        scope,
+        values: isOnTopic ? scope.values : decision.values,
+        issued: decision.issued ?? ISSUED,
+      };
+    }),
   );
 }
 
 export const valuesBySku = ({ values, scope }) =>
   scope?.skus?.map((sku) => ({ ...values, sku })) ?? [values];
+
+export const holdsAt = ({ date, until }, step) =>
+  date <= data.dates[step] && data.dates[step] <= until;

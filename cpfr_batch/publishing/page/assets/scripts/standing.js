@@ -23,8 +23,12 @@ const dateOf = (step) => data.dates[step];
 export const STANDING = data.decisions.map(asDecision);
 export const STANDING_RULES = STANDING.flatMap(rulesOf);
 
-export function takingBack({ action, topic, values, name, periods, span }, author) {
+/** `later` are the decisions that stand and came after it. */
+export function takingBack(decision, later, author) {
+  const { action, topic, values, name, periods, span } = decision;
+  const isWithin = (other) => covers(targetsOf(decision)[0], targetsOf(other)[0]);
   return {
+    spares: later.filter(isWithin).map(({ issued: _, ...kept }) => kept),
     action: action === "accept" ? "reopen" : "withdraw",
     topic,
     values,

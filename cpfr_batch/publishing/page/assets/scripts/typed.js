@@ -5,14 +5,18 @@ const LARGEST = 1e12;
 
 /** Returns the `value` of a "percent" or of "units", or else the `problem` with the text. */
 export function typedNumber(text, kind) {
-  const signed = text.trim().replace(/^[\u2010-\u2015\u2212]/, "-");
+  const signed = text
+    .trim()
+    .replace(/^[\u2010-\u2015\u2212]/, "-")
+    .replace(/(?<=\d)\s(?=\d{3}(\D|$))/g, "");
   const bare = kind === "percent" ? signed.replace(/\s*%$/, "") : signed;
   if (!PLAIN.test(bare))
     return {
       problem: `Type a number in digits, such as ${kind === "percent" ? "-12.5" : "2000"}.`,
     };
   if (THOUSANDS_OR_DECIMALS.test(bare)) {
-    const [whole, decimal] = [bare.replace(/[.,]/, ""), `${bare.replace(",", ".")}0`];
+    const [whole, short] = [bare.replace(/[.,]/, ""), String(Number(bare.replace(",", ".")))];
+    const decimal = THOUSANDS_OR_DECIMALS.test(short) ? `${short}0` : short;
     return { problem: `Is ${bare} in thousands? If so type ${whole}, and if not ${decimal}.` };
   }
   const value = Number(bare.replace(",", "."));
