@@ -46,7 +46,7 @@ class AlignedPartners:
         level: Usual demand, shape (series,).
         scale: The usual change from one period to the next, shape (series,).
         largest: The largest sale, shape (series,).
-        alive: Where a series has begun and not ended, shape (series, horizon).
+        alive: Where a series has begun, has not ended and is not shut, shape (series, horizon).
         guessed: Which series have no demand of their own, and borrow from a group, shape (series,).
         in_scope: Which series lie in any of a partner's wide scopes, shape (series, partner).
     """
@@ -169,17 +169,18 @@ def align_partners(
     sold = panel.actuals()
     members = statistical.members
     cleaned = group_sum(np.abs(members.actuals - sold) > 0, panel.sku)[panel.sku] > 0
+    is_open = batch.trading[:, panel.targets] > 0
     aligned = AlignedPartners(
         series=grid.series,
         statistical=models,
-        pattern=pattern_of(without_gaps(models), batch.trading[:, panel.targets] > 0),
+        pattern=pattern_of(without_gaps(models), is_open),
         actuals=np.where(cleaned, np.nan, sold),
         sent=np.stack(sent, axis=-1),
         last_good=np.stack([source["last_good"].values for source in sources.values()], axis=-1),
         level=members.level,
         scale=members.scale,
         largest=filled(panel.units).max(axis=1),
-        alive=batch.alive,
+        alive=batch.alive & is_open[:, -1],
         guessed=batch.borrowed.guessed,
         in_scope=in_scope,
     )

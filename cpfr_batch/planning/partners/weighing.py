@@ -85,7 +85,8 @@ def weigh_partners(
                 corrected.set_aside[..., index].sum(),
             ),
             Correction(
-                f"partners.{name}: periods before a start or after an end, not used", outside
+                f"partners.{name}: periods that are shut, before a start or after an end, not used",
+                outside,
             ),
         ]
     return WithFindings(WeighedPartners(sent, absurd, members, blend, corrected), findings)

@@ -139,6 +139,14 @@ def test_a_plan_may_give_a_range_and_is_told_that_open_is_about_stores():
     assert "`open` shuts whole stores" in result.warnings
 
 
+def test_a_partner_sells_nothing_in_a_shut_store():
+    result = split_night(
+        plan=rows({"store": "S0", "date": 0, "open": False}),
+        partners={"maker": rows({"sku": "K0", "store": "S0", "date": 0, "units": 150})},
+    )
+    assert result.path("K0", store="S0")[0] == 0
+
+
 def test_a_partners_percentage_is_no_number_of_units():
     maker = rows(
         {"sku": "K0", "date": 0, "units": "+20%"}, {"sku": "K1", "date": 0, "units": "400"}
