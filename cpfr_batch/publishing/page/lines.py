@@ -102,6 +102,10 @@ class Lines:
             return {}
         values = {name: pl.col(name).fill_null(np.nan) for name in PLANNED}
         sums = self._sum_by_date(self.tables("order_plan"), values)
+        if "waste" in self.manifest.series_tables:
+            sums |= self._sum_by_date(
+                self.tables("waste"), {"waste": pl.col("units").fill_null(np.nan)}
+            )
         return {name: _lists_by_scope(part) for name, part in sums.items()}
 
     def history(self, shut: pl.DataFrame) -> Columns:

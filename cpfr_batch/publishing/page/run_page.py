@@ -8,11 +8,13 @@ from typing import Any
 import polars as pl
 
 from cpfr_batch.core.grid import KEY, SERIES, Tables
+from cpfr_batch.core.periods.calendar import DAY
 from cpfr_batch.planning.decisions.lasting_zeros import UNTIL_IT_SELLS
 from cpfr_batch.planning.decisions.record import FORECAST, TOPIC, from_stored
 from cpfr_batch.planning.exceptions.catalogue import KINDS
 from cpfr_batch.publishing.page.details import bands, of_single_points
 from cpfr_batch.publishing.page.lines import Lines
+from cpfr_batch.publishing.page.orders import todays_orders
 from cpfr_batch.publishing.page.outline import CENTRES, SERIES_LEVEL, Outline, outline_of
 from cpfr_batch.publishing.page.pages import records, render_page
 from cpfr_batch.publishing.page.points import Points, described_points
@@ -116,7 +118,7 @@ def _decisions(tables: Tables) -> dict[str, Any]:
 def _scope_data(
     tables: Tables, manifest: Manifest, around: Surroundings, points: Points, past: int, room: int
 ) -> dict[str, Any]:
-    """Return the page's data about the topics and scopes that it shows, with their charts.
+    """Return the page's data about the topics, scopes and orders that it shows.
 
     `past` is how many periods of history to show, and `room` about how many scopes fit.
     """
@@ -147,7 +149,10 @@ def _scope_data(
     for index, card in enumerate(topics.cards, start=1):
         below = [scope_of_point[p] for p in card.pop("points") or () if p in scope_of_point]
         card |= {"scope": index, "below": below}
+    has_orders = "order_lines" in manifest.series_tables
+    orders = todays_orders(tables, manifest.as_of + DAY) if has_orders else None
     return {
+        "orders": orders,
         "topics": topics.cards,
         "scopes": scopes,
         "product_columns": ["sku", *points.product_columns],
@@ -156,6 +161,7 @@ def _scope_data(
             outline,
             [
                 *columns["common"],
+                *(orders["rows"] if orders else ()),
                 *(card["largest"] for card in topics.cards),
                 *({"sku": sku} for s in topics.scopes for sku in (s.skus or [])[:2]),
             ],

@@ -9,6 +9,7 @@ import pytest
 
 from cpfr_batch.publishing.page import run_page
 from cpfr_batch.publishing.page.lines import compact_lists
+from cpfr_batch.publishing.page.pages import render_page
 from tests.publishing.page.planner import (
     FLAGS,
     FORMULA,
@@ -172,7 +173,8 @@ def test_daily_sales_have_their_shut_days_and_a_year_before(cpfr):
 
 @pytest.mark.slow
 def test_a_page_with_little_room_keeps_a_way_down_from_each_group(cpfr, monkeypatch):
-    monkeypatch.setattr(run_page, "MAX_BYTES", 175_000)
+    limit = len(render_page("report", {})) + 20_000
+    monkeypatch.setattr(run_page, "MAX_BYTES", limit)
     sold = {(f"K{k}", f"S{s}"): [1 + k * k] * 12 for k in range(60) for s in range(4)}
     brands = pl.DataFrame({"sku": [f"K{k}" for k in range(60)], "brand": sorted("abc" * 20)})
     cpfr(
@@ -184,7 +186,7 @@ def test_a_page_with_little_room_keeps_a_way_down_from_each_group(cpfr, monkeypa
     )
     data = data_of(Published())
     series = [scope for scope in data["scopes"] if scope["level"] == "each series"]
-    assert (Published().folder / "report.html").stat().st_size <= 175_000
+    assert (Published().folder / "report.html").stat().st_size <= limit
     assert len(series) < 100
     assert {scope["common"]["brand"] for scope in series} == {*"abc"}
     assert data["scopes"][0]["sold"][0] == sum(values[0] for values in sold.values())
@@ -251,3 +253,26 @@ def test_a_table_sorts_and_downloads_all_its_rows_with_their_codes(cpfr, page):
     assert page.locator(".cue").first.is_visible()
     page.set_viewport_size({"width": 1400, "height": 700})
     page.locator(".cue").first.wait_for(state="hidden")
+
+
+@pytest.mark.slow
+def test_todays_orders_say_what_limited_them_and_lead_to_their_plans(cpfr, page):
+    stock = {
+        "sku": [*"AB"],
+        "store": "1",
+        "on_hand": [0, 900],
+        "lead_time": 1,
+        "max_stock": [60, None],
+    }
+    saved(pl.DataFrame(stock | {"expires": [None, week(21)]}), "stock.parquet")
+    sales = saved(table({"A": [100] * 20, "B": [100] * 20}), "sales.parquet")
+    cpfr("run", sales, *FLAGS[1:3], "--inventory", "stock.parquet")
+    run = Published()
+    page.goto(address(run, "orders"))
+    line = run["order_lines"].filter(sku="A").row(0, named=True)
+    cells = page.locator("tbody tr").first.locator("td").all_text_contents()
+    assert cells == ["Product A", "60", f"{line['wanted']:.0f}", "Room on the shelf", str(week(21))]
+    open_scope(page, run, sku="B", store="1")
+    wasted = run["waste"].filter(sku="B")["units"].sum()
+    assert sum(units or 0 for units in numbers_in(page, "Waste")) == pytest.approx(wasted, abs=1)
+    assert wasted > 500

@@ -5,6 +5,7 @@ import { byId, data, present } from "./dom.js";
 import { count, fullDate } from "./format.js";
 import { healthView } from "./health.js";
 import { leftOut, notices } from "./notices.js";
+import { ordersView } from "./orders.js";
 import { spanOf } from "./periods.js";
 import { decisionsView } from "./review.js";
 import { topicsView } from "./topics.js";
@@ -13,6 +14,7 @@ const VIEWS = new Map(
   Object.entries({
     topics: topicsView,
     browse: browseView,
+    ...(data.orders && { orders: ordersView }),
     decisions: decisionsView,
     health: healthView,
   }),
@@ -46,6 +48,7 @@ byId("subtitle").textContent =
   `Sales up to ${fullDate(data.as_of)} · ${count(data.counts.series, "series")} · forecast for ${spanOf(data.dates)}`;
 byId("notices").append(...notices());
 byId("notices").hidden = !byId("notices").children.length;
+if (!data.orders) document.querySelector('header a[href="#orders"]').remove();
 byId("bound").textContent = leftOut();
 // Back returns to the place on the page from which a link was followed.
 addEventListener("click", ({ target }) => target.closest("a") && history.replaceState(scrollY, ""));

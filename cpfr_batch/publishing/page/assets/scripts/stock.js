@@ -39,6 +39,7 @@ export function stockPlan(scope) {
       ["Arriving", scope.receipts],
       ["Orders to place", scope.order],
       ["Lost sales", scope.lost_sales],
+      ["Waste", scope.waste],
       ["Projected stock", scope.projected_stock],
     ]),
     tag(
