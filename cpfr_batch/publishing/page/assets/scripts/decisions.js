@@ -3,7 +3,7 @@
 import { data } from "./dom.js";
 import { inTurn, whatIsLeft } from "./replacing.js";
 import { isOrphan, partsOf } from "./rules.js";
-import { covers, restoring, targetsOf } from "./standing.js";
+import { isCovered, restoring, targetsOf } from "./standing.js";
 
 const KEY = `cpfr ${JSON.stringify([data.folder, data.title, data.as_of, data.counts.series])}`;
 const listeners = [];
@@ -66,8 +66,6 @@ export function stageOf(decision) {
   return isIn(state.files[data.downloads[state.source] - 1]) ? "Applied" : "Downloaded";
 }
 
-const isCovered = (target, by) => by.flatMap(targetsOf).some((one) => covers(one, target));
-
 /** A run may have had an earlier download, so a file also restores what has since been undone. */
 export function restorations(all) {
   const targets = all.flatMap(targetsOf);
@@ -75,7 +73,7 @@ export function restorations(all) {
   const orphans = all.filter(isOrphan).map(({ topic }) => topic);
   return state.sent
     .filter(([, , topic]) => !orphans.includes(topic))
-    .filter(([target]) => !targets.some((one) => covers(one, target)))
+    .filter(([target]) => !isCovered(target, targets))
     .map(([, restoration]) => restoration);
 }
 
@@ -85,7 +83,7 @@ function spared(all) {
   return within
     .filter(([one, kept]) => {
       const others = all.filter((other) => other !== one);
-      return !isCovered(targetsOf(kept)[0], others);
+      return !isCovered(targetsOf(kept)[0], others.flatMap(targetsOf));
     })
     .map(([, kept]) => kept);
 }
@@ -100,14 +98,14 @@ export function contentsOf(all) {
 /** Notes that the decisions are being downloaded, and returns them with the file's stamp. */
 export function nextDownload() {
   change(() => {
-    const known = new Set(state.sent.map(([target]) => JSON.stringify(target)));
-    const isNew = (target) => known.size < known.add(JSON.stringify(target)).size;
-    const sent = [...decisions(), ...spared(decisions())].flatMap((one) =>
-      targetsOf(one)
-        .filter(isNew)
-        .map((target) => [target, restoring(target), one.topic ?? null]),
-    );
-    return { files: [...state.files, decisions().map(asText)], sent: [...state.sent, ...sent] };
+    const sent = new Map(state.sent.map((entry) => [JSON.stringify(entry[0]), entry]));
+    for (const one of [...decisions(), ...spared(decisions())]) {
+      for (const target of targetsOf(one)) {
+        const key = JSON.stringify(target);
+        if (!sent.has(key)) sent.set(key, [target, restoring(target), one.topic ?? null]);
+      }
+    }
+    return { files: [...state.files, decisions().map(asText)], sent: [...sent.values()] };
   });
   return { contents: contentsOf(decisions()), stamp: `${state.source} ${state.files.length}` };
 }

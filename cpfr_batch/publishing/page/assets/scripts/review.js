@@ -18,7 +18,7 @@ import { number } from "./format.js";
 import { spanOf } from "./periods.js";
 import { scopeOf, spansOf } from "./rules.js";
 import { addressOf, topicWith } from "./scopes.js";
-import { covers, STANDING, takingBack, targetsOf } from "./standing.js";
+import { isCovered, STANDING, takingBack, targetsOf } from "./standing.js";
 import { table } from "./table.js";
 
 function datesOf({ periods, span }) {
@@ -104,7 +104,7 @@ function wayToTheRun() {
 function standing(action) {
   const targets = STANDING.map(targetsOf);
   const isReplaced = (index) =>
-    targets.slice(index + 1).some((later) => later.some((one) => covers(one, targets[index][0])));
+    targets.slice(index + 1).some((later) => isCovered(targets[index][0], later));
   return STANDING.filter((one, index) => one.action === action && !isReplaced(index));
 }
 

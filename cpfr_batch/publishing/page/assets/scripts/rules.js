@@ -14,7 +14,8 @@ const NO_END = "9999-12-31";
 export const isOnExceptions = ({ action }) => action === "accept" || action === "reopen";
 // A second run of the same night may no longer have the topic that a decision settled.
 const shownTopicOf = (decision) => !decision.is_by_codes && topicWith(decision.topic);
-export const hasCodes = (decision) => !decision.topic || decision.is_by_codes || decision.has_codes;
+const hasCodes = (decision) => !decision.topic || decision.is_by_codes || decision.has_codes;
+/** Whether only its topic says what it acts on, and this run no longer has that topic. */
 export const isOrphan = (decision) => !hasCodes(decision) && !topicWith(decision.topic);
 
 export function scopeOf(decision) {

@@ -56,16 +56,18 @@ export function targetsOf(decision) {
   });
 }
 
-export const covers = (outer, inner) =>
+const covers = (outer, inner) =>
   outer.kind === inner.kind &&
   (outer.topic || inner.topic
     ? outer.topic === inner.topic
     : outer.date <= inner.date && inner.until <= outer.until && keyOf(outer) === keyOf(inner));
 
+export const isCovered = (target, targets) => targets.some((one) => covers(one, target));
+
 /** A decision that makes a target again what it is in this run. */
 export function restoring(target) {
   const { kind, topic, values, date, until } = target;
-  const stands = STANDING.findLast((one) => targetsOf(one).some((its) => covers(its, target)));
+  const stands = STANDING.findLast((one) => isCovered(target, targetsOf(one)));
   return {
     action: stands?.action ?? (kind === "forecast" ? "withdraw" : "reopen"),
     topic,
